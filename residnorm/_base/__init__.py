@@ -1,0 +1,1 @@
+"""Errors, limits, random streams and threads: what every layer shares."""

@@ -1,0 +1,15 @@
+"""Sizes past which a request is refused before anything is allocated."""
+
+from residnorm._base.errors import LimitError
+
+DENSE_ROWS = 10_000
+FOURTH_MOMENT_ROWS = 1_000
+DUMMY_CELLS = 250_000_000
+DRAWS = 10_000_000
+PLOT_PANELS = 100
+
+
+def enforce(limit: int, requested: int, what: str, remedy: str) -> None:
+    """Refuse a request that is past its limit."""
+    if requested > limit:
+        raise LimitError(f"The limit on {what} is {limit:,}; this needs {requested:,}. {remedy}")

@@ -1,0 +1,26 @@
+"""The plain sample, whose q only subtracts the mean."""
+
+import numpy as np
+
+from residnorm._base.arrays import Floats, Mask
+from residnorm._design.moments import B2Moments, moments_from_sums
+from residnorm._design.projection import Projection
+from residnorm._design.terms import centring_sums
+
+
+class PlainSample(Projection):
+    is_plain = True
+
+    def __init__(self, n: int) -> None:
+        self.n_rows, self.df_resid = n, max(n - 1, 0)
+        self.leverage = np.full(n, 1 / max(n, 1))
+
+    def project(self, observations: Floats) -> Floats:
+        centred: Floats = observations - observations.mean(axis=-1, keepdims=True)
+        return centred
+
+    def subset(self, rows: Mask) -> Projection:
+        return PlainSample(int(np.count_nonzero(rows)))
+
+    def _compute_moments(self, order: int) -> B2Moments:
+        return moments_from_sums(centring_sums(self.n, order), self.n, self.df_resid)

@@ -1,0 +1,31 @@
+"""The additive two-way table, whose q is a Kronecker product of centring matrices."""
+
+import numpy as np
+
+from residnorm._base.arrays import Floats, Mask
+from residnorm._design.linear import absorbing
+from residnorm._design.moments import B2Moments, moments_from_sums
+from residnorm._design.projection import Projection
+from residnorm._design.terms import two_way_sums
+
+
+class TwoWay(Projection):
+    """One observation a cell, in row-major order."""
+
+    def __init__(self, rows: int, columns: int) -> None:
+        self.shape = rows, columns
+        self.n_rows, self.df_resid = rows * columns, (rows - 1) * (columns - 1)
+        self.leverage = np.full(self.n_rows, 1 - self.df_resid / self.n_rows)
+
+    def project(self, observations: Floats) -> Floats:
+        tables = observations.reshape(-1, *self.shape)
+        residuals: Floats = tables - tables.mean(axis=1, keepdims=True)
+        residuals -= residuals.mean(axis=2, keepdims=True)
+        return residuals.reshape(observations.shape)
+
+    def subset(self, rows: Mask) -> Projection:
+        cells = np.flatnonzero(rows)
+        return absorbing(np.empty((len(cells), 0)), np.divmod(cells, self.shape[1]))
+
+    def _compute_moments(self, order: int) -> B2Moments:
+        return moments_from_sums(two_way_sums(*self.shape, order), self.n, self.df_resid)
