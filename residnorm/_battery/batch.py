@@ -1,0 +1,83 @@
+"""Samples of one size, sorted and standardized once for every statistic."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from residnorm._base.arrays import Floats, lazy, row_dots
+
+# In standard deviations: closer values differ by the rounding of a projection alone.
+TIE_TOLERANCE = 1e-10
+
+_Value = TypeVar("_Value")
+
+
+class Batch:
+    """One sample a row. `z` is sorted, with mean 0 and mean square 1.
+
+    The rows must vary, and be of moderate magnitude. `noise` is the rounding error that
+    each row carries, in its own units.
+    """
+
+    def __init__(self, samples: Floats, noise: Floats | float = 0.0) -> None:
+        self.n: int = samples.shape[1]
+        z = np.array(samples, order="C")
+        z.sort(axis=1)
+        z -= z.mean(axis=1, keepdims=True)
+        spread = np.sqrt(row_dots(z, z) / self.n)
+        z *= (1 / spread)[:, None]
+        self.z: Floats = z
+        self.tolerance: Floats = np.maximum(noise / spread, TIE_TOLERANCE)
+        self.results: dict[object, Any] = {}
+
+    def mean_product(self, left: Floats, right: Floats) -> Floats:
+        """The mean of left * right in each row."""
+        return row_dots(left, right) / self.n
+
+    @lazy
+    def squares(self) -> Floats:
+        return self.z * self.z
+
+    @lazy
+    def magnitudes(self) -> Floats:
+        return np.abs(self.z)
+
+    @lazy
+    def skewness(self) -> Floats:
+        return self.mean_product(self.squares, self.z)
+
+    @lazy
+    def kurtosis(self) -> Floats:
+        return self.mean_product(self.squares, self.squares)
+
+    @lazy
+    def median(self) -> Floats:
+        return (self.z[:, (self.n - 1) // 2] + self.z[:, self.n // 2]) / 2
+
+    @lazy
+    def robust_spread(self) -> Floats:
+        """Mean distance from the median, scaled to estimate a normal standard deviation."""
+        half = self.n // 2
+        distance = self.z[:, -half:].sum(axis=1) - self.z[:, :half].sum(axis=1)
+        spread: Floats = np.sqrt(np.pi / 2) * distance / self.n
+        return spread
+
+    @property
+    def to_sample_sd(self) -> float:
+        """The factor that standardizes `z` with divisor n - 1 instead."""
+        return float(np.sqrt((self.n - 1) / self.n))
+
+
+def shared(kernel: Callable[[Batch], _Value]) -> Callable[[Batch], _Value]:
+    """Compute a kernel once for each batch, however many tests use it."""
+
+    @functools.wraps(kernel)
+    def remembered(batch: Batch) -> _Value:
+        if kernel not in batch.results:
+            batch.results[kernel] = kernel(batch)
+        result: _Value = batch.results[kernel]
+        return result
+
+    return remembered
