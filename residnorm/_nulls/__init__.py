@@ -1,0 +1,1 @@
+"""Null distributions of the statistics, simulated or tabulated, and the verdict."""
