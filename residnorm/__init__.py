@@ -1,0 +1,56 @@
+"""Normality tests for residuals, with p-values that are right for the design.
+
+Importing the package adds the `.normality` accessor to pandas DataFrames and Series.
+"""
+
+from residnorm._accessors import dask_hook as _dask_hook
+from residnorm._accessors import frame as _frame
+from residnorm._accessors.mixin import NormalityMixin, with_normality
+from residnorm._analyses.alternatives import alternatives
+from residnorm._analyses.catalogue import NullDistribution, available_tests, null_distribution
+from residnorm._analyses.diagnose import anscombe_glynn, diagnose
+from residnorm._analyses.max_w import MaxWResult, max_w
+from residnorm._analyses.multisample import multisample
+from residnorm._analyses.power import power
+from residnorm._analyses.sarkadi import sarkadi
+from residnorm._base.errors import (
+    InputError,
+    LimitError,
+    NotTestableError,
+    ResidnormError,
+    UnsupportedModelError,
+)
+from residnorm._design.moments import B2Moments
+from residnorm._inputs.design import Design
+from residnorm._report.kurtosis import KurtosisResult
+from residnorm._report.report import Report
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "B2Moments",
+    "Design",
+    "InputError",
+    "KurtosisResult",
+    "LimitError",
+    "MaxWResult",
+    "NormalityMixin",
+    "NotTestableError",
+    "NullDistribution",
+    "Report",
+    "ResidnormError",
+    "UnsupportedModelError",
+    "alternatives",
+    "anscombe_glynn",
+    "available_tests",
+    "diagnose",
+    "max_w",
+    "multisample",
+    "null_distribution",
+    "power",
+    "sarkadi",
+    "with_normality",
+]
+
+_frame.register()
+_dask_hook.register()

@@ -1,0 +1,1 @@
+"""Front doors: the pandas and Dask accessors, and the statsmodels mixin."""

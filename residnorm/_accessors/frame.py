@@ -1,0 +1,230 @@
+"""The `.normality` accessor of DataFrames and Series."""
+
+from collections.abc import Hashable
+from typing import Any, Unpack
+
+import pandas as pd
+
+from residnorm._analyses.columns import (
+    adjusted,
+    check_adjustment,
+    tabulate,
+    with_missing_keys_noted,
+)
+from residnorm._analyses.diagnose import anscombe_glynn, diagnose, report_on
+from residnorm._analyses.max_w import MaxWResult, max_w
+from residnorm._analyses.multisample import multisample
+from residnorm._analyses.panels import plot_grid
+from residnorm._analyses.sarkadi import sarkadi
+from residnorm._base.errors import unknown_name
+from residnorm._inputs.formula import from_frame
+from residnorm._inputs.frames import one_column
+from residnorm._inputs.groups import read_groups
+from residnorm._inputs.options import Options, read_options
+from residnorm._inputs.table import from_table
+from residnorm._report.kurtosis import KurtosisResult
+from residnorm._report.report import Report
+
+
+class FrameNormality:
+    """`df.normality`. Every method takes the options of `residnorm.diagnose`.
+
+    Examples
+    --------
+    >>> import residnorm, statsmodels.api as sm
+    >>> data = sm.datasets.grunfeld.load_pandas().data
+    >>> data.normality.summary(["invest", "year"])[["n", "reject", "shape"]]
+              n  reject                       shape
+    column
+    invest  220    True  right-skewed, heavy-tailed
+    year    220    True                light-tailed
+    """
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+
+    def test(
+        self, columns: Any = None, *, by: Any = None, design: Any = None, **options: Unpack[Options]
+    ) -> pd.DataFrame:
+        """Every test on each column, within each group.
+
+        Parameters
+        ----------
+        columns : label or list of labels, optional
+            By default, every numeric column but the group keys.
+        by : optional
+            Group keys, as in `groupby`.
+        design : Design or array_like, optional
+            Each column is then a response on this one design.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by (the keys, `column`, `test`), with the columns of `Report.table`.
+            What cannot be tested gets NaN, and the reason in `note`.
+        """
+        settings = read_options(options)
+        table = tabulate(self._frame, columns, by, design, settings, each_test=True)
+        return with_missing_keys_noted(table, settings.nan_policy)
+
+    def summary(
+        self,
+        columns: Any = None,
+        *,
+        by: Any = None,
+        design: Any = None,
+        adjust: str | None = "holm",
+        **options: Unpack[Options],
+    ) -> pd.DataFrame:
+        """One verdict for each column within each group, adjusted for their number.
+
+        Parameters
+        ----------
+        columns, by, design
+            As in `test`.
+        adjust : str or None, default "holm"
+            A method of `statsmodels.stats.multitest.multipletests`, such as "fdr_bh".
+
+        Returns
+        -------
+        DataFrame
+            Indexed by (the keys, `column`): n, n_missing, skewness, kurtosis, pvalue,
+            pvalue_adjusted, reject, shape, note.
+        """
+        settings = read_options(options).for_verdict()
+        check_adjustment(adjust)
+        table = tabulate(self._frame, columns, by, design, settings, each_test=False)
+        return adjusted(with_missing_keys_noted(table, settings.nan_policy), adjust, settings.alpha)
+
+    def diagnose(
+        self,
+        column_or_formula: Hashable,
+        *,
+        absorb: Any = None,
+        weights: Any = None,
+        **options: Unpack[Options],
+    ) -> Report:
+        """Diagnose a column, or the least-squares regression that a formula describes.
+
+        Parameters
+        ----------
+        column_or_formula : label or str
+        absorb : label, index level, array_like, or a list of them, optional
+            Factors with a fixed effect for each level, fitted without the largest one's dummies.
+        weights : label or array_like, optional
+            Inverse variances, as in WLS.
+        """
+        settings = read_options(options)
+        observations = from_frame(
+            self._frame, column_or_formula, absorb, weights, settings.nan_policy
+        )
+        return report_on(observations, settings)
+
+    def twoway(
+        self,
+        value: Hashable | None = None,
+        *,
+        row: Any = None,
+        column: Any = None,
+        **options: Unpack[Options],
+    ) -> Report:
+        """Diagnose the additive fit of a two-way table. By default the frame is the table."""
+        settings = read_options(options)
+        return report_on(from_table(self._frame, value, row, column, settings.nan_policy), settings)
+
+    def multisample(self, value: Hashable, *, by: Any, **options: Any) -> Report:
+        """One verdict from many small groups; see `residnorm.multisample`."""
+        return multisample(one_column(self._frame, value), self._codes(by), **options)
+
+    def sarkadi(self, value: Hashable, *, by: Any, **options: Any) -> "pd.Series[float]":
+        """Sarkadi's transformed values; see `residnorm.sarkadi`."""
+        options = _known(options, sarkadi)
+        return sarkadi(one_column(self._frame, value), self._codes(by), **options)
+
+    def plot(
+        self,
+        columns: Any = None,
+        *,
+        by: Any = None,
+        kind: str = "qq",
+        ax: Any = None,
+        **options: Unpack[Options],
+    ) -> Any:
+        """Draw a panel for each column within each group, and return the array of their axes.
+
+        `kind` is as in `Report.plot`, and `ax` holds the axes to draw on. Needs the `plot` extra.
+        """
+        return plot_grid(self._frame, columns, by, kind, ax, read_options(options).for_verdict())
+
+    def _codes(self, by: Any) -> Any:
+        codes = read_groups(self._frame, by).codes
+        return pd.arrays.IntegerArray(codes, codes < 0)
+
+
+class SeriesNormality:
+    """`series.normality`: the frame's methods for one column, and `max_w`."""
+
+    def __init__(self, series: "pd.Series[Any]") -> None:
+        self._series = series
+        self._label = 0 if series.name is None else series.name
+
+    @property
+    def _as_frame(self) -> FrameNormality:
+        frame = self._series.to_frame()
+        frame.columns = pd.Index([self._label], tupleize_cols=False)
+        return FrameNormality(frame)
+
+    def test(
+        self, *, by: Any = None, design: Any = None, **options: Unpack[Options]
+    ) -> pd.DataFrame:
+        """Every test, within each group; see `DataFrame.normality.test`."""
+        return self._as_frame.test([self._label], by=by, design=design, **options)
+
+    def summary(
+        self,
+        *,
+        by: Any = None,
+        design: Any = None,
+        adjust: str | None = "holm",
+        **options: Unpack[Options],
+    ) -> pd.DataFrame:
+        """One verdict for each group; see `DataFrame.normality.summary`."""
+        return self._as_frame.summary([self._label], by=by, design=design, adjust=adjust, **options)
+
+    def diagnose(self, *, design: Any = None, **options: Unpack[Options]) -> Report:
+        """See `residnorm.diagnose`."""
+        return diagnose(self._series, design=design, **options)
+
+    def anscombe_glynn(self, **options: Any) -> KurtosisResult:
+        """See `residnorm.anscombe_glynn`."""
+        return anscombe_glynn(self._series, **_known(options, anscombe_glynn))
+
+    def multisample(self, *, by: Any, **options: Any) -> Report:
+        """See `residnorm.multisample`."""
+        return multisample(self._series, self._as_frame._codes(by), **options)
+
+    def sarkadi(self, *, by: Any, **options: Any) -> "pd.Series[float]":
+        """See `residnorm.sarkadi`."""
+        return sarkadi(self._series, self._as_frame._codes(by), **_known(options, sarkadi))
+
+    def max_w(self, **options: Any) -> MaxWResult:
+        """See `residnorm.max_w`."""
+        return max_w(self._series, **_known(options, max_w))
+
+    def plot(
+        self, *, by: Any = None, kind: str = "qq", ax: Any = None, **options: Unpack[Options]
+    ) -> Any:
+        """The axes of one plot or, with `by`, an array of them; see `DataFrame.normality.plot`."""
+        axes = self._as_frame.plot([self._label], by=by, kind=kind, ax=ax, **options)
+        return axes[0] if by is None else axes
+
+
+def _known(options: dict[str, Any], function: Any) -> dict[str, Any]:
+    for name in options.keys() - function.__kwdefaults__.keys():
+        raise unknown_name("option", name, function.__kwdefaults__)
+    return options
+
+
+def register() -> None:
+    pd.api.extensions.register_dataframe_accessor("normality")(FrameNormality)
+    pd.api.extensions.register_series_accessor("normality")(SeriesNormality)

@@ -1,0 +1,73 @@
+"""Normality methods on statsmodels results."""
+
+import functools
+from typing import Any, Unpack
+
+from residnorm._analyses.diagnose import anscombe_glynn, diagnose
+from residnorm._base.errors import InputError
+from residnorm._design.moments import B2Moments
+from residnorm._inputs.options import Options
+from residnorm._models.registry import check_fitted, from_fit, is_model
+from residnorm._report.kurtosis import KurtosisResult
+from residnorm._report.report import Report
+
+
+class NormalityMixin:
+    """Adds three methods to a statsmodels results class. For one fit, use `with_normality`."""
+
+    def normality(self, **options: Unpack[Options]) -> Report:
+        """See `residnorm.diagnose`."""
+        return diagnose(self, **options)
+
+    def b2_moments(self, order: int = 3) -> B2Moments:
+        """See `residnorm.Design.b2_moments`."""
+        return from_fit(self, "omit").design.b2_moments(order)
+
+    def anscombe_glynn(self, **options: Any) -> KurtosisResult:
+        """See `residnorm.anscombe_glynn`."""
+        return anscombe_glynn(self, **options)
+
+
+def with_normality(fit: Any) -> Any:
+    """The same results, with the methods of `NormalityMixin` added.
+
+    The new object is a shallow copy: it shares its model and data with `fit`, which is not
+    changed. It can be pickled.
+
+    Examples
+    --------
+    >>> import residnorm, statsmodels.api as sm
+    >>> data = sm.datasets.longley.load_pandas()
+    >>> fit = residnorm.with_normality(sm.OLS(data.endog, sm.add_constant(data.exog)).fit())
+    >>> fit.normality().reject, round(fit.b2_moments().mean, 3), int(fit.df_resid)
+    (False, 2.554, 9)
+    """
+    if isinstance(fit, NormalityMixin):
+        return fit
+    if not is_model(fit):
+        raise InputError(
+            f"with_normality takes fitted statsmodels results; got {type(fit).__name__}."
+        )
+    check_fitted(fit)
+    base: type = type(fit)
+    return _copy_as(_extended(base), fit)
+
+
+def _copy_as(cls: type, source: object) -> Any:
+    copy: Any = object.__new__(cls)
+    vars(copy).update(vars(source))
+    return copy
+
+
+@functools.cache
+def _extended(base: type) -> type:
+    def reduce(self: object, protocol: int) -> tuple[Any, ...]:
+        # The class exists only at run time, so a pickle holds the plain results.
+        return with_normality, (_copy_as(base, self),)
+
+    def members(self: object) -> list[str]:
+        return [*dir(_copy_as(base, self)), "normality", "b2_moments", "anscombe_glynn"]
+
+    return type(
+        base.__name__, (NormalityMixin, base), {"__reduce_ex__": reduce, "__dir__": members}
+    )

@@ -1,0 +1,116 @@
+"""`.normality.test` and `.summary` on a Dask DataFrame.
+
+The rows are shuffled so that each group lies in one partition, which the pandas code then
+tests. Only the result tables, and a little evidence about rounding, come back to the client.
+"""
+
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from residnorm._analyses.columns import (
+    adjusted,
+    check_adjustment,
+    tabulate,
+    with_missing_keys_noted,
+)
+from residnorm._base.arrays import Floats
+from residnorm._base.errors import InputError
+from residnorm._inputs import rounding
+from residnorm._inputs.frames import chosen_positions, is_label, read_columns
+from residnorm._inputs.groups import read_groups
+from residnorm._inputs.options import Options, Settings, read_options
+
+
+class PartitionedNormality:
+    """`ddf.normality`. The methods compute at once, and return pandas DataFrames."""
+
+    def __init__(self, frame: Any) -> None:
+        self._frame = frame
+
+    def test(
+        self, columns: Any = None, *, by: Any = None, **options: Unpack[Options]
+    ) -> pd.DataFrame:
+        """As on a pandas DataFrame; `by` is required, and names one or more columns."""
+        return self._tabulate(columns, by, read_options(options), each_test=True)
+
+    def summary(
+        self,
+        columns: Any = None,
+        *,
+        by: Any = None,
+        adjust: str | None = "holm",
+        **options: Unpack[Options],
+    ) -> pd.DataFrame:
+        """As on a pandas DataFrame, with the adjustment across all groups."""
+        settings = read_options(options).for_verdict()
+        check_adjustment(adjust)
+        return adjusted(
+            self._tabulate(columns, by, settings, each_test=False), adjust, settings.alpha
+        )
+
+    def _tabulate(self, columns: Any, by: Any, settings: Settings, each_test: bool) -> pd.DataFrame:
+        import dask
+
+        frame, keys = self._frame, by if isinstance(by, list) else [by]
+        empty = pd.DataFrame(columns=frame.columns).astype(frame.dtypes.to_dict())
+        if frame.index.name is not None and not is_label(empty, frame.index.name):
+            empty = empty.rename_axis(frame.index.name)
+        if not all(isinstance(key, str | int) for key in keys):
+            raise InputError(f"On a Dask DataFrame, by must name one or more columns; got {by!r}.")
+        read_groups(empty, keys)
+        names = _numeric_names(empty, columns, keys)
+        if not all(is_label(empty, key) for key in keys):
+            frame = frame.reset_index()
+        frame = frame[list(dict.fromkeys([*keys, *names]))]
+
+        units = np.full(
+            len(names), settings.resolution if isinstance(settings.resolution, float) else np.nan
+        )
+        if not isinstance(settings.resolution, float):
+            lowest = dask.compute(
+                *(dask.delayed(_lowest)(p, names, keys) for p in frame.to_delayed())
+            )
+            units = rounding.find_units(np.hstack(lowest))
+        task = dask.delayed(_tabulate_part)
+        quiet = dask.delayed(replace(settings, progress=False), traverse=False)
+        parts = dask.compute(
+            *(
+                task(p, names, keys, quiet, each_test, units)
+                for p in frame.shuffle(keys).to_delayed()
+            )
+        )
+        table = _in_key_order([part for part in parts if len(part)] or list(parts[:1]), len(keys))
+        table.attrs["n_missing_key"] = sum(part.attrs["n_missing_key"] for part in parts)
+        return with_missing_keys_noted(table, settings.nan_policy)
+
+
+def _numeric_names(empty: pd.DataFrame, columns: Any, keys: list[Any]) -> list[Any]:
+    if columns is None:
+        candidates = empty.iloc[:, chosen_positions(empty, None, keys)]
+        # Whether text holds numbers could differ between partitions, so it is read only by name.
+        empty = candidates.loc[:, [dtype.kind in "iufm" for dtype in candidates.dtypes]]
+    return read_columns(empty, columns).labels.tolist()
+
+
+def _lowest(part: pd.DataFrame, names: list[Any], keys: list[Any]) -> Floats:
+    return rounding.grid_evidence(read_columns(part.dropna(subset=keys), names).values)
+
+
+def _tabulate_part(
+    part: pd.DataFrame,
+    names: list[Any],
+    keys: list[Any],
+    settings: Settings,
+    each_test: bool,
+    units: Floats,
+) -> pd.DataFrame:
+    return tabulate(part, names, keys, None, settings, each_test=each_test, units=units)
+
+
+def _in_key_order(parts: list[pd.DataFrame], n_keys: int) -> pd.DataFrame:
+    table = pd.concat(parts)
+    keys = table.index.to_frame(index=False).iloc[:, :n_keys]
+    return table.iloc[keys.sort_values(list(keys.columns), kind="stable").index].copy()

@@ -1,0 +1,1 @@
+"""The analyses that the public functions and the accessor run."""

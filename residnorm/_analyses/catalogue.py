@@ -1,0 +1,155 @@
+"""The list of tests, and each one's null distribution."""
+
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from residnorm._base.arrays import Floats
+from residnorm._base.errors import InputError, NotTestableError
+from residnorm._battery import registry
+from residnorm._battery.entry import Test
+from residnorm._inputs.design import design_for_size
+from residnorm._inputs.options import NullOptions, Rng, flag, one_of, read_options
+from residnorm._nulls.choice import null_for
+from residnorm._nulls.classical import ClassicalNull
+from residnorm._nulls.null import Marginals
+from residnorm._report.evidence import out_of_range
+
+
+def available_tests() -> pd.DataFrame:
+    """Every test: what it detects, the sizes it takes, and where it comes from.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by `test`. `set` is the smallest named set that holds it. The classical
+        range is NaN where no approximation was published.
+
+    Examples
+    --------
+    >>> import residnorm
+    >>> residnorm.available_tests().loc["dagostino_d", ["least_n", "classical_least_n"]].tolist()
+    [np.int64(3), np.float64(50.0)]
+    """
+    rows = {
+        test.name: {
+            "set": next(name for name, tests in registry.SETS.items() if test in tests),
+            "detects": test.detects,
+            "tail": test.tail,
+            "least_n": test.least_n,
+            "most_n": float(test.most_n),
+            "classical_least_n": float(test.classical.least_n) if test.classical else np.nan,
+            "classical_most_n": float(test.classical.most_n) if test.classical else np.nan,
+            "reference": test.reference,
+        }
+        for test in registry.TESTS.values()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("test")
+
+
+class NullDistribution:
+    """One statistic's distribution under normal errors. Made by `null_distribution`."""
+
+    def __init__(self, test: str, n: int, null: Marginals) -> None:
+        self.test, self.n, self.method, self._null = test, n, null.method, null
+
+    @property
+    def _test(self) -> Test:
+        return registry.TESTS[self.test]
+
+    def pvalue(self, statistic: Any) -> Any:
+        """The test's p-value for one statistic, or for an array of them."""
+        values = _within(statistic, "statistic", *self._test.support)
+        if self._test.logged:
+            values = np.log(np.maximum(values, 1e-300))
+        return self._null.pvalue(self._test, values.ravel()).value.reshape(values.shape)[()]
+
+    def ppf(self, q: Any) -> Any:
+        """The quantiles of the statistic: `ppf(0.05)` is the lower 5% point, whatever the test."""
+        levels = _within(q, "q", 0, 1)
+        inside = np.where((levels > 0) & (levels < 1), levels, 0.5).ravel()
+        quantiles = self._null.quantiles(self._test, inside)
+        if self._test.logged:
+            quantiles = np.exp(np.minimum(quantiles, 0))
+        low, high = self._test.support
+        quantiles = np.clip(quantiles, low, high).reshape(levels.shape)
+        edges = [levels == 0, levels == 1, np.isnan(levels)]
+        return np.select(edges, [low, high, np.nan], quantiles)[()]
+
+    def __repr__(self) -> str:
+        return f"NullDistribution(test={self.test!r}, n={self.n}, method={self.method!r})"
+
+
+def _within(given: Any, name: str, low: float, high: float) -> Floats:
+    try:
+        values = np.asarray(given, np.float64)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must be a number or an array of numbers; got {given!r}."
+        ) from None
+    if len(outside := values[(values < low) | (values > high)]):
+        raise InputError(f"{name} must lie between {low:g} and {high:g}; got {outside[0]:g}.")
+    return values
+
+
+def null_distribution(
+    test: str,
+    *,
+    n: int | None = None,
+    design: Any = None,
+    classical: bool = False,
+    rng: Rng = 0,
+    **options: Unpack[NullOptions],
+) -> NullDistribution:
+    """A statistic's null distribution: for critical values, or a p-value from a published one.
+
+    Parameters
+    ----------
+    test : str
+        A name from `available_tests`.
+    n, design
+        The size of a plain sample, or a design; give one.
+    classical : bool, default False
+        Use the published approximation, which ignores the design.
+    method, n_resamples, rng, progress
+        As in `diagnose`.
+
+    Returns
+    -------
+    NullDistribution
+        With ``pvalue(statistic)`` and ``ppf(q)``.
+
+    Examples
+    --------
+    The second worked example of Royston (1982):
+
+    >>> import residnorm
+    >>> null = residnorm.null_distribution("shapiro_wilk_1982", n=5, classical=True)
+    >>> print(f"{null.pvalue(0.690):.4f}")
+    0.0088
+    """
+    settings = read_options({**options, "rng": rng}, [*NullOptions.__annotations__, "rng"])
+    entry = registry.TESTS[one_of(test, "test", registry.TESTS)]
+    projection = design_for_size(n, design)
+    size = projection.n
+    if not entry.applies(projection.n_rows if projection.is_plain else size):
+        raise NotTestableError(f"{test} {out_of_range(entry, size or projection.n_rows)}.")
+    if obstacle := projection.obstacle():
+        raise NotTestableError(f"{test} has no null distribution: {obstacle}.")
+    if flag(classical, "classical"):
+        published = entry.classical
+        if published is None or not published.covers(size):
+            scope = (
+                f"for n from {published.least_n} to {published.most_n}" if published else "at all"
+            )
+            word = "only " if published else "not "
+            raise InputError(
+                f"{test} has a classical approximation {word}{scope}; got n={size}. "
+                "Use classical=False."
+            )
+        return NullDistribution(test, size, ClassicalNull(size))
+    null = null_for(projection, [entry], settings)
+    if not null.varies(entry):
+        raise NotTestableError(f"{test} is not testable: this design fixes the statistic.")
+    return NullDistribution(test, size, null)

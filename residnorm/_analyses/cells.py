@@ -1,0 +1,205 @@
+"""Test every column within every group, a batch of equal-sized cells at a time."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from residnorm._base.arrays import Floats, Ints, Texts, order_by_code, runs_by_size, slices
+from residnorm._base.errors import InputError
+from residnorm._base.parallel import tracked
+from residnorm._battery.batch import Batch
+from residnorm._design.projection import LEAST_N, Projection, too_few
+from residnorm._design.residuals import flat_reason, residuals_of
+from residnorm._design.sample import PlainSample
+from residnorm._inputs import rounding
+from residnorm._inputs.design import projection_of, read_design
+from residnorm._inputs.frames import Columns
+from residnorm._inputs.groups import Groups
+from residnorm._inputs.options import Settings
+from residnorm._inputs.values import infinite_reason, omit_missing
+from residnorm._nulls.choice import null_for
+from residnorm._nulls.tabulated import TabulatedNull
+from residnorm._report import grid_notes
+from residnorm._report.evidence import Evidence, joined, phrases
+
+_BATCH_VALUES = 1 << 17
+
+
+class Cells:
+    """Evidence for each cell. Cell g × (number of columns) + c is column c within group g.
+
+    `units` is each column's grid, for callers that see more of the data than `columns` holds.
+    """
+
+    def __init__(
+        self,
+        columns: Columns,
+        groups: Groups,
+        labels: "pd.Index[Any]",
+        design: Any,
+        settings: Settings,
+        units: Floats | None = None,
+    ) -> None:
+        self._settings = settings
+        self._width, n_groups = len(columns.labels), len(groups.keys)
+        values, codes = columns.values, groups.codes
+        sizes = np.bincount(codes + 1, minlength=n_groups + 1)[1:]
+        projection = None
+        if design is not None:
+            design, rows, incomplete = read_design(design, labels, len(labels), "the frame")
+            omit_missing(incomplete, "The design", settings.nan_policy)
+            projection, values, codes = projection_of(design), values[:, rows], codes[rows]
+
+        order = order_by_code(codes + 1)[np.count_nonzero(codes < 0) :]
+        values, codes = values.take(order, axis=1), codes[order]
+        present = ~np.isnan(values)
+        n = self._count(present, codes, n_groups)
+        self.n_missing: Ints = np.repeat(sizes, self._width) - n
+        self.evidence = Evidence(n.copy(), settings)
+        self._screen(columns, n, self._count(np.isinf(values), codes, n_groups))
+
+        units = rounding.units_for(values, settings.resolution) if units is None else units
+        self._units: Floats = np.tile(units, n_groups)
+        self.approximate = (settings.resolution is not None) & ~np.isnan(self._units)
+        self._keys = np.zeros(len(n), np.uint64)
+        if self.approximate.any() and groups.keys.shape[1]:
+            hashes = pd.util.hash_pandas_object(
+                groups.keys.astype(object).map(_canonical), index=False
+            )
+            self._keys = np.repeat(hashes.to_numpy(), self._width)
+        self._coarseness: Floats = np.full(len(n), np.nan)
+        self._distinct_values, self._distinct_residuals, self._exact_rows = np.zeros(
+            (3, len(n)), np.intp
+        )
+
+        if projection is None:
+            self._test_samples(values[present], n)
+        else:
+            self._test_on_design(values, codes, order, projection)
+
+    def _count(self, flags: Any, codes: Ints, n_groups: int) -> Ints:
+        """How many flags are set in each cell; `codes` is sorted."""
+        sizes = np.bincount(codes, minlength=n_groups)
+        counts = np.zeros((n_groups, self._width), np.intp)
+        if flags.any():
+            starts = (np.cumsum(sizes) - sizes)[sizes > 0]
+            counts[sizes > 0] = np.add.reduceat(flags, starts, axis=1, dtype=np.intp).T
+        return counts.ravel()
+
+    def _screen(self, columns: Columns, n: Ints, infinite: Ints) -> None:
+        reason = phrases(n, n < LEAST_N, too_few)
+        reason = np.where(infinite > 0, phrases(infinite, infinite > 0, infinite_reason), reason)
+        for column, problem in columns.problems.items():
+            reason[column :: self._width], self.n_missing[column :: self._width] = problem, 0
+        self.evidence.reason = reason
+        missing = self.n_missing.reshape(-1, self._width).sum(axis=0)
+        if missing.any():
+            column = int(np.flatnonzero(missing)[0])
+            what = f"Column {columns.labels[[column]].tolist()[0]!r}"
+            omit_missing(np.ones(missing[column], np.bool_), what, self._settings.nan_policy)
+
+    def _test_samples(self, values: Floats, n: Ints) -> None:
+        evidence, settings = self.evidence, self._settings
+        # The values run column by column, and the cells group by group.
+        cell_of_run = np.arange(len(n)).reshape(-1, self._width).T.ravel()
+        testable, by_run = evidence.reason == "", n[cell_of_run]
+        sizes, counts = np.unique(by_run[by_run > 0], return_counts=True)
+        total = int(np.ceil(counts / np.maximum(_BATCH_VALUES // sizes, 1)).sum())
+        batches = runs_by_size(by_run, _BATCH_VALUES)
+        for runs, positions in tracked(batches, total, "Testing", settings.progress):
+            wanted = testable[cell_of_run[runs]]
+            if wanted.any():
+                sample = PlainSample(positions.shape[1])
+                self._record(cell_of_run[runs[wanted]], values[positions[wanted]], sample)
+
+        cells = np.flatnonzero(evidence.reason == "")
+        if settings.method == "simulated":
+            for size in tracked(sizes.tolist(), len(sizes), "Group sizes", settings.progress):
+                self._judge(cells[n[cells] == size], PlainSample(size))
+        elif len(cells):
+            evidence.judge(cells, TabulatedNull(n[cells]))
+
+    def _test_on_design(self, values: Floats, codes: Ints, rows: Ints, whole: Projection) -> None:
+        """`rows` is the design's row for each of the values, which are in order of group."""
+        if len(self.evidence.n) > self._width and not whole.is_linear:
+            raise InputError("by cannot be combined with the design of a multisample report.")
+        patterns = list(self._patterns(values, codes))
+        for cells, used in tracked(patterns, len(patterns), "Designs", self._settings.progress):
+            kept = np.zeros(whole.n_rows, np.bool_)
+            kept[rows[used]] = True
+            projection = whole if kept.all() else whole.subset(kept)
+            if obstacle := projection.obstacle():
+                self.evidence.reason[cells] = obstacle
+                continue
+            self._exact_rows[cells] = projection.n_rows - projection.n
+            for part in slices(len(cells), _BATCH_VALUES // len(used)):
+                self._record(
+                    cells[part], values[np.ix_(cells[part] % self._width, used)], projection
+                )
+            self._judge(cells[self.evidence.reason[cells] == ""], projection)
+
+    def _patterns(self, values: Floats, codes: Ints) -> Iterator[tuple[Ints, Ints]]:
+        """Cells that use the same rows, and so share a design; and those rows."""
+        testable = (self.evidence.reason == "").reshape(-1, self._width)
+        for group in np.flatnonzero(testable.any(axis=1)):
+            start, stop = np.searchsorted(codes, [group, group + 1])
+            columns = np.flatnonzero(testable[group])
+            present = ~np.isnan(values[columns, start:stop])
+            packed = np.packbits(present, axis=1)
+            _, first, pattern = np.unique(
+                packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True
+            )
+            for place, example in enumerate(first):
+                cells = group * self._width + columns[pattern == place]
+                yield cells, start + np.flatnonzero(present[example])
+
+    def _record(self, cells: Ints, responses: Floats, projection: Projection) -> None:
+        residuals = residuals_of(responses, projection)
+        if residuals.flat.any():
+            self.evidence.reason[cells[residuals.flat]] = flat_reason(projection)
+            if not residuals.flat.all():
+                self._record(cells[~residuals.flat], responses[~residuals.flat], projection)
+            return
+        units, undo = self._units[cells], self.approximate[cells]
+        self._coarseness[cells] = units / residuals.scale / residuals.spread
+        self._distinct_values[cells] = grid_notes.count_distinct(np.sort(responses, axis=1))
+        if undo.any():
+            responses[undo] = rounding.unround(
+                responses[undo],
+                units[undo],
+                projection,
+                self._keys[cells[undo]],
+                self._settings.seed,
+            )
+            residuals = residuals_of(responses, projection)
+        batch = Batch(residuals.values, residuals.noise)
+        self.evidence.record(cells, batch)
+        if not np.isnan(units).all():
+            self._distinct_residuals[cells] = grid_notes.distinct_residuals(batch)
+
+    def _judge(self, cells: Ints, projection: Projection) -> None:
+        if len(cells):
+            self.evidence.judge(cells, null_for(projection, self._settings.tests, self._settings))
+
+    def notes(self) -> Texts:
+        """What to say about each cell that was tested."""
+        n, tested = self.evidence.n, self.evidence.reason == ""
+        undone = tested & self.approximate
+        counts = self._distinct_values, self._distinct_residuals
+        coarse = grid_notes.distorts(self._settings, n, self._coarseness, *counts)
+        return joined(
+            grid_notes.few_values(n, self._distinct_values),
+            grid_notes.coarse_grid(self._units, tested & ~undone & coarse),
+            grid_notes.unrounded(self._units, undone),
+            grid_notes.too_coarse(self._coarseness, undone),
+            phrases(
+                self._exact_rows, self._exact_rows > 0, "rows of leverage one left out: {:,}".format
+            ),
+        )
+
+
+def _canonical(key: object) -> str:
+    """The same text for a key whatever its dtype, which can differ between parts of a frame."""
+    return str(int(key) if isinstance(key, float) and key.is_integer() else key)

@@ -1,0 +1,134 @@
+"""The families of transformations that `max_w` fits."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import scipy
+
+from residnorm._base.arrays import Floats, Ints
+
+Params = Mapping[str, float]
+#: Maps row numbers, and a point of the search for each, to those rows' transformed values.
+Curve = Callable[[Ints, Floats], Floats]
+
+
+class Family(ABC):
+    """The search runs in coordinates that are free of the data's units, over a box."""
+
+    dimensions = 1
+    #: The search starts from the best of these in each coordinate, and stays within them.
+    starts: Floats
+
+    @abstractmethod
+    def curve(self, ordered: Floats) -> Curve:
+        """The transformation of sorted rows, up to a linear function."""
+
+    @abstractmethod
+    def params(self, ordered: Floats, point: Floats) -> dict[str, float]: ...
+
+    @abstractmethod
+    def transform(self, x: Floats, params: Params) -> Floats: ...
+
+    @abstractmethod
+    def inverse(self, y: Floats, params: Params) -> Floats: ...
+
+    def image(self, params: Params) -> tuple[float, float]:
+        """The values that the transformation can take."""
+        return -math.inf, math.inf
+
+
+def _from_each_end(ordered: Floats) -> tuple[Floats, Floats]:
+    low, high = ordered[:, :1], ordered[:, -1:]
+    return (ordered - low) / (high - low), (high - ordered) / (high - low)
+
+
+class Lognormal3(Family):
+    """log(s (x - c)). The coordinate is log((max - c) / (min - c)), which is 0 for no skew."""
+
+    starts = np.linspace(-24, 24, 13)
+
+    @staticmethod
+    def _away_from_zero(point: Floats) -> Floats:
+        return np.copysign(np.maximum(np.abs(point), 1e-5), point)
+
+    def curve(self, ordered: Floats) -> Curve:
+        above, below = _from_each_end(ordered)
+        return lambda rows, point: np.log(
+            below[rows] + above[rows] * np.exp(self._away_from_zero(point))
+        )
+
+    def params(self, ordered: Floats, point: Floats) -> dict[str, float]:
+        t = float(self._away_from_zero(point)[0])
+        sign = math.copysign(1, t)
+        return {"shift": _beyond(ordered, -sign, 1 / math.expm1(abs(t))), "sign": sign}
+
+    def transform(self, x: Floats, params: Params) -> Floats:
+        return np.log(params["sign"] * (x - params["shift"]))
+
+    def inverse(self, y: Floats, params: Params) -> Floats:
+        return params["shift"] + params["sign"] * np.exp(y)
+
+
+class JohnsonSB(Family):
+    """log((x - lower) / (upper - x)). The coordinates are the log margins beyond the data."""
+
+    dimensions = 2
+    starts = np.linspace(-17, 7, 7)
+
+    def curve(self, ordered: Floats) -> Curve:
+        above, below = _from_each_end(ordered)
+        return lambda rows, point: np.log(
+            (above[rows] + np.exp(point[:, :1])) / (below[rows] + np.exp(point[:, 1:]))
+        )
+
+    def params(self, ordered: Floats, point: Floats) -> dict[str, float]:
+        lower, upper = np.exp(point)
+        return {"lower": _beyond(ordered, -1, lower), "upper": _beyond(ordered, 1, upper)}
+
+    def transform(self, x: Floats, params: Params) -> Floats:
+        return np.log((x - params["lower"]) / (params["upper"] - x))
+
+    def inverse(self, y: Floats, params: Params) -> Floats:
+        share: Floats = scipy.special.expit(y)
+        return params["lower"] + (params["upper"] - params["lower"]) * share
+
+
+class BoxCox(Family):
+    """((x / scale) ** λ - 1) / λ. The scale is 1 unless that would lose the data's digits."""
+
+    starts = np.linspace(-5, 5, 11)
+
+    def curve(self, ordered: Floats) -> Curve:
+        logs = np.log(ordered / ordered[:, [ordered.shape[1] // 2]])
+
+        def transformed(rows: Ints, point: Floats) -> Floats:
+            return np.asarray(
+                np.expm1(np.minimum(logs[rows] * np.where(point == 0, 1e-12, point), 300))
+            )
+
+        return transformed
+
+    def params(self, ordered: Floats, point: Floats) -> dict[str, float]:
+        power, median = float(point[0]), float(ordered[len(ordered) // 2])
+        return {"lambda": power, "scale": 1.0 if -12 < power * math.log(median) < 200 else median}
+
+    def transform(self, x: Floats, params: Params) -> Floats:
+        return np.asarray(scipy.special.boxcox(x / params["scale"], params["lambda"]))
+
+    def inverse(self, y: Floats, params: Params) -> Floats:
+        return params["scale"] * np.asarray(scipy.special.inv_boxcox(y, params["lambda"]))
+
+    def image(self, params: Params) -> tuple[float, float]:
+        power = params["lambda"]
+        return -1 / power if power > 0 else -math.inf, -1 / power if power < 0 else math.inf
+
+
+def _beyond(ordered: Floats, side: float, margin: float) -> float:
+    """A point `margin` ranges outside the data, and strictly so despite rounding."""
+    end = float(ordered[-1 if side > 0 else 0])
+    return end + side * max(margin * float(ordered[-1] - ordered[0]), math.ulp(end))
+
+
+FAMILIES = {"lognormal3": Lognormal3(), "johnson_sb": JohnsonSB(), "box_cox": BoxCox()}

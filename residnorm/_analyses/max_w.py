@@ -1,0 +1,221 @@
+"""Royston's method of maximum W."""
+
+import itertools
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from residnorm._analyses.families import FAMILIES, Family, Params
+from residnorm._base.arrays import Floats, Ints, binary_scale, largest_magnitude, row_dots
+from residnorm._base.errors import InputError, counted
+from residnorm._base.streams import Purpose
+from residnorm._battery.correlation import shapiro_wilk_weights
+from residnorm._battery.registry import TESTS
+from residnorm._design.projection import too_few
+from residnorm._inputs import rounding
+from residnorm._inputs.observations import from_values
+from residnorm._inputs.options import Resolution, Rng, one_of, read_options
+from residnorm._inputs.values import has_labels, not_testable, read_sample
+from residnorm._nulls.draws import default_draws, simulate
+from residnorm._nulls.simulated import SimulatedNull
+from residnorm._report import grid_notes
+
+FamilyName = Literal["lognormal3", "johnson_sb", "box_cox"]
+_MOST_STEPS = 300
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaxWResult:
+    """A fitted transformation to normality.
+
+    Attributes
+    ----------
+    family : str
+    params : dict
+        "shift" and "sign" in log(sign (x - shift)); "lower" and "upper" in
+        log((x - lower) / (upper - x)); or "lambda" and "scale" in Box–Cox of x / scale.
+    statistic : float
+        Shapiro–Wilk's W of the transformed values.
+    pvalue : float
+        For the hypothesis that some member of the family makes the data normal.
+    n : int
+    notes : tuple of str
+    """
+
+    family: str
+    params: dict[str, float]
+    statistic: float
+    pvalue: float
+    n: int
+    notes: tuple[str, ...]
+    _data: Any = field(repr=False, compare=False)
+
+    def transform(self, x: Any = None) -> Any:
+        """The transformed values: of the fitted data, unless others are given."""
+        return self._apply(FAMILIES[self.family].transform, self._data if x is None else x, "x")
+
+    def inverse(self, y: Any = None) -> Any:
+        """Transformed values on the original scale."""
+        return self._apply(FAMILIES[self.family].inverse, self.transform() if y is None else y, "y")
+
+    def _apply(self, function: Any, data: Any, name: str) -> Any:
+        scalar = np.isscalar(data)
+        values, labels, _ = read_sample([data] if scalar else data, name)
+        with np.errstate(all="ignore"):
+            result = function(values, self.params)
+        if len(outside := values[np.isnan(result) & ~np.isnan(values)]):
+            raise InputError(
+                f"{name} has {counted(len(outside), 'value')} outside the range of the fitted "
+                f"transformation, such as {outside[0]:g}; its parameters are {self.params}."
+            )
+        if has_labels(data):
+            return pd.Series(result, index=labels, name=data.name if data.ndim == 1 else None)
+        return float(result[0]) if scalar else result
+
+
+def max_w(
+    x: Any,
+    *,
+    family: FamilyName = "lognormal3",
+    n_resamples: int | None = None,
+    rng: Rng = 0,
+    nan_policy: Literal["omit", "raise"] = "omit",
+    resolution: Resolution = None,
+    progress: bool | None = None,
+) -> MaxWResult:
+    """Find the transformation that makes a sample most nearly normal, by maximizing W.
+
+    W's ordinary p-value is too large after such a fit. This one comes from simulating the
+    fitted distribution and fitting again.
+
+    Parameters
+    ----------
+    x : one-dimensional array_like
+    family : {"lognormal3", "johnson_sb", "box_cox"}
+        The lognormal takes either direction of skew. Box–Cox needs positive values, and
+        searches λ between -5 and 5.
+    n_resamples : int, optional
+        By default 9,999 up to n = 50, falling to 999 past n = 250.
+    resolution : float or "auto", optional
+        The simulated samples are rounded to this unit too.
+    rng, nan_policy, progress
+        As in `diagnose`.
+
+    Returns
+    -------
+    MaxWResult
+
+    References
+    ----------
+    Royston (1982), Applied Statistics 31, 115-124, section 5.
+
+    Examples
+    --------
+    >>> import numpy as np, residnorm
+    >>> weights = 12 + np.random.default_rng(1).lognormal(2, 0.5, size=600)
+    >>> result = residnorm.max_w(weights)
+    >>> 11 < result.params["shift"] < 13, result.params["sign"], result.pvalue > 0.05
+    (True, 1.0, True)
+    """
+    given = {"n_resamples": n_resamples, "rng": rng, "resolution": resolution, "progress": progress}
+    settings = read_options({**given, "nan_policy": nan_policy})
+    chosen = FAMILIES[one_of(family, "family", FAMILIES)]
+    values, labels, what = read_sample(x, "The sample")
+    data = pd.Series(values, index=labels, name=getattr(x, "name", None), copy=True)
+    observations = from_values(data, None, nan_policy)
+    ordered, n = np.sort(observations.response), len(observations.response)
+    if n < 4 + chosen.dimensions:
+        raise not_testable(what, too_few(n, 4 + chosen.dimensions))
+    residuals = observations.residuals()
+    if family == "box_cox" and ordered[0] <= 0:
+        raise InputError(
+            f"Box–Cox needs positive values; got {ordered[0]:g}. Use family='lognormal3'."
+        )
+
+    points, w = maximize(chosen, ordered[None] / binary_scale(largest_magnitude(ordered)), 1e-7)
+    params = chosen.params(ordered, points[0])
+    unit = rounding.units_for(ordered[None], settings.resolution)
+    rounded = resolution is not None and not np.isnan(unit[0])
+    transformed = chosen.transform(ordered, params)
+
+    def refitted(generator: np.random.Generator, size: int) -> Floats:
+        samples = _draw(chosen, params, transformed, generator, size)
+        if rounded:
+            samples = ordered[0] + np.rint((samples - ordered[0]) / unit) * unit
+        if family == "box_cox":
+            samples = np.maximum(samples, min(unit[0], ordered[0]) if rounded else 1e-300)
+        return maximize(chosen, np.sort(samples, axis=1), 2e-3)[1]
+
+    draws = settings.n_resamples or default_draws(n, full_up_to=50)
+    null = simulate(
+        refitted, observations.projection, draws, settings.seed, Purpose.MAX_W, progress
+    )
+    test = TESTS["shapiro_wilk"]
+
+    sizes, distinct = np.array([n]), grid_notes.count_distinct(ordered[None])
+    coarseness = unit / residuals.scale / residuals.spread
+    coarse = grid_notes.distorts(settings, sizes, coarseness, distinct, distinct) & (not rounded)
+    notes = grid_notes.few_values(sizes, distinct), grid_notes.coarse_grid(unit, coarse)
+    return MaxWResult(
+        family=family,
+        params=params,
+        statistic=float(w[0]),
+        pvalue=float(SimulatedNull({test.name: null}, n).pvalue(test, w).value[0]),
+        n=n,
+        notes=observations.notes + grid_notes.sentences(*notes) + _edge_notes(chosen, points[0]),
+        _data=data if has_labels(x) else data.to_numpy(),
+    )
+
+
+def _edge_notes(family: Family, point: Floats) -> tuple[str, ...]:
+    if np.isin(point, family.starts[[0, -1]]).any():
+        return (
+            "W is greatest at the edge of the range searched, so a parameter is poorly determined.",
+        )
+    return ()
+
+
+def _draw(
+    family: Family, params: Params, transformed: Floats, rng: np.random.Generator, size: int
+) -> Floats:
+    """Samples from the fitted distribution: normal after transformation, where that is possible."""
+    mean, sd = transformed.mean(), transformed.std(ddof=1)
+    low, high = scipy.special.ndtr((np.array(family.image(params)) - mean) / sd)
+    normal = scipy.special.ndtri(rng.uniform(low, high, (size, len(transformed))))
+    with np.errstate(over="ignore"):
+        return np.clip(family.inverse(mean + sd * normal, params), -1e300, 1e300)
+
+
+def maximize(family: Family, ordered: Floats, precision: float) -> tuple[Floats, Floats]:
+    """The best point for each sorted row, and its W, by a pattern search on the whole batch."""
+    size, n = ordered.shape
+    weights, rows = shapiro_wilk_weights(n), np.arange(size)
+    best, w = np.zeros((size, family.dimensions)), np.zeros(size)
+
+    def try_points(rows: Ints, points: Floats) -> None:
+        y = curve(rows, points)
+        y -= y.mean(axis=1, keepdims=True)
+        trial = row_dots(y, weights) ** 2 / row_dots(y, y)
+        better = trial > w[rows] + 1e-14
+        best[rows[better]], w[rows[better]] = points[better], trial[better]
+
+    # A simulated sample can be rounded to a constant; it then keeps W = 0.
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        curve = family.curve(ordered)
+        for start in itertools.product(family.starts, repeat=family.dimensions):
+            try_points(rows, np.tile(start, (size, 1)))
+        step = np.full(size, (family.starts[1] - family.starts[0]) / 2)
+        moves = [
+            move for move in itertools.product((-1, 0, 1), repeat=family.dimensions) if any(move)
+        ]
+        for _ in range(_MOST_STEPS):
+            centre, before = best[rows], w[rows]
+            for move in moves:
+                try_points(rows, np.clip(centre + step[rows, None] * move, *family.starts[[0, -1]]))
+            step[rows[w[rows] == before]] /= 3
+            if not len(rows := rows[step[rows] > precision]):
+                break
+    return best, np.minimum(w, 1)

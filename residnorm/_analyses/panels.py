@@ -1,0 +1,72 @@
+"""A grid of plots, one for each column within each group."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from residnorm._analyses.diagnose import report_on
+from residnorm._base import limits
+from residnorm._base.errors import InputError, NotTestableError
+from residnorm._inputs.frames import read_columns
+from residnorm._inputs.groups import read_groups
+from residnorm._inputs.observations import from_values
+from residnorm._inputs.options import Settings, one_of
+from residnorm._inputs.values import omit_missing
+from residnorm._report import plots
+from residnorm._report.formatting import label_text, pvalue_phrase
+
+
+def plot_grid(
+    frame: pd.DataFrame, columns: Any, by: Any, kind: Any, ax: Any, settings: Settings
+) -> NDArray[Any]:
+    one_of(kind, "kind", plots.KINDS)
+    groups = read_groups(frame, by)
+    chosen = read_columns(frame, columns, groups.columns)
+    notes = omit_missing(groups.codes < 0, "The group key", settings.nan_policy)
+    keys, names = groups.keys.to_numpy(object), chosen.labels.tolist()
+    remedy = "Use .summary() to find the columns or groups worth plotting."
+    limits.enforce(limits.PLOT_PANELS, len(keys) * len(names), "panels", remedy)
+    axes = _axes(len(keys) * len(names), ax)
+
+    for place, panel in enumerate(axes):
+        group, column = divmod(place, len(names))
+        rows = groups.codes == group
+        sample = pd.Series(chosen.values[column, rows], index=frame.index[rows])
+        title = [*keys[group], *([names[column]] if len(names) > 1 or by is None else [])]
+        missing = int(sample.isna().sum())
+        detail = f"n = {len(sample) - missing:,}" + (f", {missing:,} missing" if missing else "")
+        try:
+            if column in chosen.problems:
+                raise NotTestableError(chosen.problems[column])
+            report = report_on(from_values(sample, None, settings.nan_policy), settings)
+            report.plot(kind, ax=panel)
+            detail += ", " + pvalue_phrase(report.pvalue, "extended" in report.method)
+        except NotTestableError as error:
+            plots.draw_reason(panel, str(error))
+        plots.set_plain_title(panel, ", ".join(map(label_text, title)) + "\n" + detail)
+    if ax is None:
+        plots.share_captions(axes, " ".join(notes))
+    return axes
+
+
+def _axes(count: int, given: Any) -> NDArray[Any]:
+    if not count:
+        raise NotTestableError("There is no group to plot.")
+    if given is not None:
+        axes: NDArray[Any] = np.asarray(given, dtype=object).ravel()
+        if len(axes) < count:
+            raise InputError(f"ax must hold {count} axes, one for each panel; got {len(axes)}.")
+        return axes[:count]
+    across = count if count <= 3 else math.ceil(math.sqrt(count))
+    down = math.ceil(count / across)
+    size = (6.4, 4.8) if count == 1 else (0.5 + 2.9 * across, 0.5 + 2.7 * down)
+    _, grid = plots.pyplot().subplots(
+        down, across, figsize=size, squeeze=False, layout="constrained"
+    )
+    axes = grid.ravel()
+    for spare in axes[count:]:
+        spare.remove()
+    return np.asarray(axes[:count])

@@ -1,0 +1,156 @@
+"""How often each test detects a given departure."""
+
+import itertools
+import threading
+import zlib
+from collections.abc import Iterable, Mapping
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from residnorm._analyses.alternatives import alternatives
+from residnorm._base import limits
+from residnorm._base.arrays import Floats
+from residnorm._base.errors import InputError, NotTestableError
+from residnorm._base.parallel import tracked
+from residnorm._base.streams import Purpose
+from residnorm._battery import registry
+from residnorm._battery.batch import Batch
+from residnorm._design.projection import Projection
+from residnorm._design.residuals import residuals_of
+from residnorm._inputs.design import design_for_size
+from residnorm._inputs.options import NullOptions, Rng, Settings, level, read_options, whole_number
+from residnorm._nulls.choice import null_for
+from residnorm._nulls.draws import simulate
+
+
+def power(
+    distributions: Mapping[Any, Any] | str,
+    *,
+    n: int | Iterable[int] | None = None,
+    design: Any = None,
+    tests: str | Iterable[str] = "omnibus",
+    alpha: float | Iterable[float] = 0.05,
+    n_trials: int = 10_000,
+    rng: Rng = 0,
+    **options: Unpack[NullOptions],
+) -> pd.DataFrame:
+    """Simulate how often each test, and the verdict, rejects errors of given distributions.
+
+    Parameters
+    ----------
+    distributions : mapping, or the name of a study in `alternatives`
+        Maps names to SciPy distributions, or to functions ``f(rng, size)`` that return an
+        array of shape `size`, which is (data sets, rows).
+    n : int or list of int, optional
+        Sizes of plain samples.
+    design : Design or array_like, optional
+        In place of `n`: the errors are projected through it.
+    alpha : float or list of float, default 0.05
+    n_trials : int, default 10_000
+    tests, method, n_resamples, rng, progress
+        As in `diagnose`.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by (`distribution`, `n`, `alpha`, `test`), with `power` and its binomial
+        `stderr`. Both are NaN for a test that cannot be used.
+
+    Examples
+    --------
+    >>> import residnorm, scipy.stats
+    >>> result = residnorm.power({"expon": scipy.stats.expon()}, n=20, tests="core")
+    >>> print(result["power"].xs("shapiro_wilk", level="test").round(1).item())
+    0.8
+    """
+    allowed = [*NullOptions.__annotations__, "tests", "rng"]
+    settings = read_options({**options, "tests": tests, "rng": rng}, allowed)
+    n_trials = whole_number(n_trials, "n_trials", 1)
+    limits.enforce(limits.DRAWS, n_trials, "n_trials", "The standard error is already 0.0002.")
+    levels = [level(value) for value in _several(alpha, "alpha")]
+    if isinstance(distributions, str):
+        distributions = alternatives(distributions)
+    if not isinstance(distributions, Mapping) or not distributions:
+        raise InputError(
+            "distributions must map names to distributions, as in {'t5': scipy.stats.t(5)}; "
+            f"got {distributions!r}."
+        )
+    projections = [design_for_size(size, design) for size in _several(n, "n")]
+    for projection in projections:
+        if obstacle := projection.obstacle():
+            raise NotTestableError(f"There is no power to simulate: {obstacle}.")
+
+    rates = []
+    cases = list(itertools.product(distributions.items(), projections))
+    for (name, distribution), projection in tracked(cases, len(cases), "Power", settings.progress):
+        pvalues = simulate_pvalues(name, distribution, projection, n_trials, settings)
+        unusable = np.isnan(pvalues).all(axis=0)
+        rates += [np.where(unusable, np.nan, (pvalues <= value).mean(axis=0)) for value in levels]
+    index = pd.MultiIndex.from_product(
+        [
+            pd.Index(list(distributions), tupleize_cols=False),
+            [projection.n_rows for projection in projections],
+            levels,
+            [*settings.test_names, "verdict"],
+        ],
+        names=["distribution", "n", "alpha", "test"],
+    )
+    rate = np.concatenate(rates)
+    return pd.DataFrame({"power": rate, "stderr": np.sqrt(rate * (1 - rate) / n_trials)}, index)
+
+
+def _several(value: Any, name: str) -> list[Any]:
+    values = list(dict.fromkeys(value)) if pd.api.types.is_list_like(value) else [value]
+    if not values:
+        raise InputError(f"{name} is empty. Give at least one value.")
+    return values
+
+
+def simulate_pvalues(
+    name: Any, distribution: Any, projection: Projection, n_trials: int, settings: Settings
+) -> Floats:
+    """A row for each trial; a column for each test and one for the verdict."""
+    tests, one_at_a_time = registry.with_core(settings.tests), threading.Lock()
+    null = null_for(projection, tests, settings)
+
+    def trials(rng: np.random.Generator, size: int) -> Floats:
+        with one_at_a_time:  # the user's sampler need not be thread-safe
+            errors = _sample(name, distribution, rng, (size, projection.n_rows))
+        residuals = residuals_of(errors, projection)
+        values, varied = np.full((size, len(tests)), np.nan), ~residuals.flat
+        if varied.any():
+            batch = Batch(residuals.values[varied], residuals.noise[varied])
+            values[varied] = np.column_stack([test.values(batch) for test in tests])
+        return values
+
+    # Keyed by name and size, so that a case does not change when others are added.
+    key = zlib.crc32(str(name).encode()), projection.n_rows
+    progress = None if settings.progress else settings.progress
+    values = simulate(trials, projection, n_trials, settings.seed, Purpose.POWER, progress, key)
+    statistics = {test.name: column for test, column in zip(tests, values.T, strict=True)}
+    pvalues = [null.pvalue(test, statistics[test.name]).value for test in settings.tests]
+    return np.column_stack([*pvalues, null.verdict(statistics).value])
+
+
+def _sample(
+    name: Any, distribution: Any, rng: np.random.Generator, size: tuple[int, int]
+) -> Floats:
+    expected = "a SciPy distribution with its parameters set, or a function f(rng, size)"
+    try:
+        if hasattr(distribution, "rvs"):
+            drawn = distribution.rvs(size=size, random_state=rng)
+        elif hasattr(distribution, "sample"):
+            drawn = distribution.sample(size, rng=rng)
+        else:
+            drawn = distribution(rng, size)
+    except TypeError as error:
+        raise InputError(f"Distribution {name!r} must be {expected}: {error}") from error
+    errors = np.asarray(drawn, np.float64)
+    if errors.shape != size or not np.isfinite(errors).all():
+        found = "values that are not finite" if errors.shape == size else f"shape {errors.shape}"
+        raise InputError(
+            f"Distribution {name!r} must give finite values of shape {size}; got {found}."
+        )
+    return errors

@@ -1,0 +1,1 @@
+"""The one way in: users' values, labels, designs and options become checked arrays."""

@@ -1,0 +1,209 @@
+"""The public Design: a projection, with checks and row labels."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from residnorm._base import limits
+from residnorm._base.arrays import Floats, Ints, Mask, binary_scale, largest_magnitude
+from residnorm._base.errors import InputError, counted
+from residnorm._design.basis import regressors_behind
+from residnorm._design.linear import Linear, absorbing, one_way
+from residnorm._design.moments import B2Moments
+from residnorm._design.projection import Projection
+from residnorm._design.sample import PlainSample
+from residnorm._design.two_way import TwoWay
+from residnorm._inputs.labels import (
+    aligned,
+    alignment,
+    crossed_codes,
+    factor_codes,
+    labels_of,
+    split_factors,
+)
+from residnorm._inputs.options import whole_number
+from residnorm._inputs.values import as_floats, as_series, has_labels, read_matrix
+
+
+class Design:
+    """The matrix q that turns observations into residuals, without storing it.
+
+    Build one with `from_exog`, `from_q`, `sample`, `one_way` or `two_way`. A design keeps the
+    null distributions simulated for it, so further responses cost no simulation. If it was
+    built from pandas objects, labelled responses are aligned with their rows.
+
+    Examples
+    --------
+    >>> from residnorm import Design
+    >>> design = Design.two_way(6, 8)
+    >>> design
+    Design(n=48, df_resid=35)
+    >>> round(design.b2_moments().mean, 4)
+    2.8378
+    """
+
+    def __init__(self, projection: Projection, labels: "pd.Index[Any] | None" = None) -> None:
+        if not isinstance(projection, Projection):
+            raise InputError(
+                f"Design cannot be called on {type(projection).__name__}. Use Design.from_exog, "
+                ".from_q, .sample, .one_way or .two_way."
+            )
+        self._projection, self._labels = projection, labels
+
+    @classmethod
+    def from_exog(cls, X: Any, *, absorb: Any = None) -> "Design":
+        """The least-squares design of these regressors, of any rank.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p), or None
+            Used as given: no intercept is added. None means no regressors but `absorb`.
+        absorb : array_like, list of them, or DataFrame, optional
+            Factors with a fixed effect for each level. The one with most levels needs no
+            dummy columns.
+        """
+        factors = [] if absorb is None else split_factors(absorb)
+        labelled = next((part for part in (X, *factors) if has_labels(part)), None)
+        if X is None and factors:
+            X = np.empty((len(as_series(factors[0], "absorb")), 0))
+        exog = _finite(read_matrix(X, "X"), "X")
+        rows = labelled if labelled is not None and len(labelled) == len(exog) else exog
+        codes = [factor_codes(aligned(f, rows, "absorb", "X"), "absorb") for f in factors]
+        return cls(absorbing(exog, [_complete(c, "absorb") for c in codes]), labels_of(rows))
+
+    @classmethod
+    def from_q(cls, Q: Any) -> "Design":
+        """The design with this symmetric projection matrix, of up to 10,000 rows."""
+        rows = len(Q) if hasattr(Q, "__len__") else 0
+        limits.enforce(limits.DENSE_ROWS, rows, "the rows of a dense q", "Use Design.from_exog.")
+        q = _finite(read_matrix(Q, "Q"), "Q")
+        if q.shape[0] != q.shape[1] or not len(q):
+            raise InputError(
+                f"Q must be square; got shape {q.shape}. Use from_exog for regressors."
+            )
+        return cls(Linear(regressors_behind(q)), labels_of(Q))
+
+    @classmethod
+    def sample(cls, n: int) -> "Design":
+        """A plain sample of n values with one mean."""
+        return cls(PlainSample(whole_number(n, "n", 1)))
+
+    @classmethod
+    def one_way(cls, groups: Any) -> "Design":
+        """A mean for each group. `groups` holds each row's group label."""
+        factors = [
+            f if has_labels(f) else as_series(f, "groups").array for f in split_factors(groups)
+        ]
+        codes = crossed_codes(factors, factors[0], "groups", "the first factor")
+        return cls(one_way(_complete(codes, "groups")), labels_of(factors[0]))
+
+    @classmethod
+    def two_way(cls, rows: int, columns: int) -> "Design":
+        """An additive table with one value a cell, the cells in row-major order."""
+        return cls(TwoWay(whole_number(rows, "rows", 1), whole_number(columns, "columns", 1)))
+
+    @property
+    def n(self) -> int:
+        """The number of rows. Those of leverage one count here, but are never tested."""
+        return self._projection.n_rows
+
+    @property
+    def df_resid(self) -> int:
+        """The residual degrees of freedom, which is the trace of q."""
+        return self._projection.df_resid
+
+    @property
+    def leverage(self) -> Floats:
+        """1 - q_ii for each row."""
+        return self._projection.leverage.copy()
+
+    def residuals(self, y: Any) -> Floats:
+        """q @ y, in the design's row order. `y` has n values, or n rows and several columns."""
+        several = len(getattr(y, "shape", ())) == 2
+        values = read_matrix(y, "y") if several else as_floats(as_series(y, "y"), "y")[:, None]
+        responses = _finite(values[order_for(self, labels_of(y), len(values), "y")], "y").T
+        scale = binary_scale(largest_magnitude(responses))[:, None]
+        residuals = self._projection.project(responses / scale)
+        if self._projection.is_linear:
+            residuals *= scale
+        return residuals.T if several else residuals.reshape(-1)
+
+    def q(self) -> Floats:
+        """The dense n × n matrix, for up to 10,000 rows."""
+        return self._projection.q()
+
+    def b2_moments(self, order: int = 3) -> B2Moments:
+        """Moments of the residuals' kurtosis b2 under normal errors.
+
+        Parameters
+        ----------
+        order : {3, 4}
+            With 4, `beta2` is included. That is immediate for samples, one-way layouts and
+            two-way tables, and limited to 1,000 rows otherwise.
+
+        References
+        ----------
+        Anscombe and Glynn (1983), Biometrika 70, 227-234.
+        """
+        if whole_number(order, "order", 0) not in (3, 4):
+            raise InputError(f"order must be 3 or 4; got {order!r}.")
+        return self._projection.b2_moments(int(order))
+
+    def __repr__(self) -> str:
+        return f"Design(n={self.n}, df_resid={self.df_resid})"
+
+
+def projection_of(design: Design) -> Projection:
+    return design._projection
+
+
+def order_for(
+    design: Design, labels: "pd.Index[Any] | None", length: int, what: str
+) -> Ints | slice:
+    """Positions that put data with these labels in the design's row order."""
+    if design._labels is None:
+        return alignment(None, length, pd.RangeIndex(design.n), what, "the design")
+    return alignment(labels, length, design._labels, what, "the design")
+
+
+def read_design(
+    design: Any, labels: "pd.Index[Any] | None", length: int, what: str
+) -> tuple[Design, Ints, Mask]:
+    """A `design` argument for data of this length.
+
+    Returns the design, the position in the data of each of its rows, and the mask of the
+    rows that were dropped for missing regressors.
+    """
+    positions = np.arange(length)
+    if isinstance(design, Design):
+        return design, positions[order_for(design, labels, length, what)], np.zeros(length, bool)
+    exog = read_matrix(design, "design")
+    own = None if labels is None else labels_of(design)
+    target = pd.RangeIndex(length) if labels is None else labels
+    exog = exog[alignment(own, len(exog), target, "design", what)]
+    missing = np.isnan(exog).any(axis=1)
+    projection = Linear(_finite(exog[~missing] if missing.any() else exog, "design"))
+    return Design(projection), positions[~missing], np.asarray(missing)
+
+
+def design_for_size(n: Any, design: Any) -> Projection:
+    """For calls that take either a sample size or a design."""
+    if (n is None) == (design is None):
+        raise InputError("Give either n, for a plain sample, or design, but not both.")
+    if design is None:
+        return projection_of(Design.sample(n))
+    return projection_of(design if isinstance(design, Design) else Design.from_exog(design))
+
+
+def _finite(matrix: Floats, what: str) -> Floats:
+    if not np.isfinite(matrix).all():
+        rows = counted(int(np.count_nonzero(~np.isfinite(matrix).all(axis=1))), "row")
+        raise InputError(f"{what} has {rows} with missing or infinite values. Drop them first.")
+    return matrix
+
+
+def _complete(codes: Ints, what: str) -> Ints:
+    if missing := int(np.count_nonzero(codes < 0)):
+        raise InputError(f"{what} has {counted(missing, 'missing label')}. Drop those rows first.")
+    return codes

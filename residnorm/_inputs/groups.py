@@ -1,0 +1,104 @@
+"""The `by` argument, with the meanings that `groupby` gives it."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from residnorm._base.arrays import Ints
+from residnorm._base.errors import InputError
+from residnorm._inputs.frames import column_or_values, is_label
+
+
+@dataclass(frozen=True)
+class Groups:
+    """`codes` is each row's place in `keys`, or -1 if its key is missing."""
+
+    codes: Ints
+    #: One row a group, in sorted order; no columns if the frame is not grouped.
+    keys: pd.DataFrame
+    #: The columns that serve as keys.
+    columns: tuple[Hashable, ...]
+
+
+def key_list(frame: Any, by: Any) -> list[Any]:
+    """`by` as a list of keys; a list of one label for each row is itself a key."""
+    if not isinstance(by, list):
+        return [by]
+    if not by:
+        raise InputError("by is empty. Name a key, or pass None to test the columns whole.")
+    are_keys = (
+        is_label(frame, key) or not pd.api.types.is_scalar(key) or key in frame.index.names
+        for key in by
+    )
+    return [pd.Series(by).array] if len(by) == len(frame) and not all(are_keys) else by
+
+
+def read_groups(frame: pd.DataFrame, by: Any) -> Groups:
+    if by is None:
+        return Groups(np.zeros(len(frame), np.intp), pd.DataFrame(index=range(1)), ())
+    given = key_list(frame, by)
+    keys = [_key_values(frame, key) for key in given]
+    codes = np.zeros(len(frame), np.intp)
+    for place, key in enumerate(keys):
+        try:
+            own = pd.factorize(key, sort=True)[0]
+        except TypeError as error:
+            raise InputError(f"by must hold labels such as numbers or text: {error}.") from None
+        if place:
+            known = (codes >= 0) & (own >= 0)
+            own[known] = pd.factorize((codes * len(frame) + own)[known], sort=True)[0]
+            own[~known] = -1
+        codes = own
+    example = np.zeros(codes.max(initial=-1) + 2, np.intp)
+    example[codes] = np.arange(len(frame))
+    table = pd.DataFrame({place: key.array[example[:-1]] for place, key in enumerate(keys)})
+    table.columns = pd.Index([key.name for key in keys], dtype=object, tupleize_cols=False)
+    return Groups(
+        codes, table, tuple(filter(lambda c: c is not None, map(_column_of(frame), given)))
+    )
+
+
+def _column_of(frame: pd.DataFrame) -> Any:
+    def column(key: Any) -> Hashable:
+        if isinstance(key, pd.Series):
+            return key.name if is_label(frame, key.name) and key.equals(frame[key.name]) else None
+        name = getattr(key, "key", None) if isinstance(key, pd.Grouper) else key
+        return name if is_label(frame, name) else None
+
+    return column
+
+
+def _key_values(frame: pd.DataFrame, key: Any) -> "pd.Series[Any]":
+    if isinstance(key, pd.Grouper):
+        return _grouper_values(frame, key)
+    if isinstance(key, pd.Series) and not key.index.equals(frame.index):
+        if not key.index.is_unique or (len(frame) and not frame.index.isin(key.index).any()):
+            raise InputError(
+                "The row labels of by and the frame differ and cannot be aligned. "
+                "Give them the same labels, or pass by as an array to match by position."
+            )
+        return key.reindex(frame.index)
+    if isinstance(key, dict) or callable(key):
+        return pd.Series(frame.index.map(key))
+    return column_or_values(frame, key, "by")
+
+
+def _grouper_values(frame: pd.DataFrame, grouper: Any) -> "pd.Series[Any]":
+    try:
+        if grouper.key is None:
+            values = pd.Series(frame.index.get_level_values(grouper.level or 0))
+        else:
+            values = column_or_values(frame, grouper.key, "by").reset_index(drop=True)
+        if grouper.freq is None:
+            return values
+        # On sorted times the bins are runs, so their sizes tell each row's bin.
+        times = values.dropna().sort_values(kind="stable")
+        holder = frame.iloc[times.index, :0] if grouper.key is None else times.to_frame()
+        sizes = holder.groupby(grouper).size()
+    except (KeyError, IndexError, TypeError) as error:
+        raise InputError(f"by={grouper!r} does not apply to this frame: {error}") from error
+    bins = pd.Series(sizes.index.repeat(sizes.to_numpy()), index=times.index, name=values.name)
+    return bins.reindex(values.index)

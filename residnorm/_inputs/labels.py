@@ -1,0 +1,79 @@
+"""Row labels and group labels."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from residnorm._base.arrays import Ints
+from residnorm._base.errors import InputError
+from residnorm._inputs.values import as_series, has_labels
+
+
+def alignment(
+    labels: "pd.Index[Any] | None", length: int, target: "pd.Index[Any]", what: str, other: str
+) -> Ints | slice:
+    """Positions that put `what` in the order of `target`: by label, if it has labels."""
+    if length != len(target):
+        raise InputError(
+            f"{what} has {length:,} rows, but {other} has {len(target):,}. "
+            "They must describe the same rows."
+        )
+    if labels is None or labels.equals(target):
+        return slice(None)
+    problem = "some occur more than once"
+    if labels.is_unique and target.is_unique:
+        comparable = labels.nlevels == target.nlevels
+        positions = labels.get_indexer(target) if comparable else np.full(length, -1)
+        if (positions >= 0).all():
+            return positions
+        problem = f"{target[positions < 0].tolist()[0]!r} is in only one of them"
+    raise InputError(
+        f"The row labels of {what} and {other} differ and cannot be aligned: {problem}. "
+        "Give them the same labels, or pass one as an array to match by position."
+    )
+
+
+def labels_of(data: Any) -> "pd.Index[Any] | None":
+    return data.index if has_labels(data) else None
+
+
+def aligned(data: Any, to: Any, what: str, other: str) -> "pd.Series[Any]":
+    """A one-dimensional companion of `to`, in its order."""
+    series = as_series(data, what)
+    target = labels_of(to)
+    labels = None if target is None else labels_of(data)
+    target = pd.RangeIndex(len(to)) if target is None else target
+    return series.iloc[alignment(labels, len(series), target, what, other)]
+
+
+def factor_codes(factor: "pd.Series[Any]", what: str) -> Ints:
+    """Each row's group as a number from 0, or -1 if it is missing."""
+    try:
+        return pd.factorize(factor)[0]
+    except TypeError as error:
+        raise InputError(f"{what} must hold labels such as numbers or text: {error}.") from None
+
+
+def split_factors(factors: Any) -> list[Any]:
+    """One factor, a list of them, or the columns of a table, as a list of factors."""
+    if isinstance(factors, pd.DataFrame):
+        return [column for _, column in factors.items()]
+    if isinstance(factors, np.ndarray) and factors.ndim == 2:
+        return list(factors.T)
+    if isinstance(factors, list | tuple) and len(factors):
+        first = factors[0]
+        if pd.api.types.is_list_like(first) and not isinstance(first, tuple):
+            return list(factors)
+    return [factors]
+
+
+def crossed_codes(groups: Any, to: Any, what: str, other: str) -> Ints:
+    """Codes for the combinations of one or more factors, in the order of `to`."""
+    codes = np.zeros(len(to), np.intp)
+    for factor in split_factors(groups):
+        own = factor_codes(aligned(factor, to, what, other), what)
+        known = (codes >= 0) & (own >= 0)
+        codes[known] = pd.factorize((codes * len(own) + own)[known])[0]
+        codes[~known] = -1
+    return codes

@@ -1,0 +1,73 @@
+"""One data set, ready to test: a response, its design, and what to tell the user about them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from residnorm._base.arrays import Floats
+from residnorm._design.projection import Projection
+from residnorm._design.residuals import Residuals, flat_reason, residuals_of
+from residnorm._design.sample import PlainSample
+from residnorm._inputs.design import Design, projection_of, read_design
+from residnorm._inputs.labels import labels_of
+from residnorm._inputs.values import not_testable, omit_missing, read_sample, refuse_infinite
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observations:
+    """The design applies to (response - offset) × row_scale, or to whiten(response - offset)."""
+
+    #: As recorded, which is where any rounding happened.
+    response: Floats
+    design: Design
+    #: One for each row of the design.
+    labels: "pd.Index[Any]"
+    #: What is tested, as a title and as the subject of an error.
+    subject: str
+    notes: tuple[str, ...] = ()
+    offset: Floats | float = 0.0
+    row_scale: Floats | None = None
+    whiten: Callable[[Floats], Floats] | None = None
+    approximate: bool = False
+
+    @property
+    def projection(self) -> Projection:
+        return projection_of(self.design)
+
+    def whitened(self) -> Floats:
+        values = self.response - self.offset
+        if self.whiten is not None:
+            return self.whiten(values)
+        return values if self.row_scale is None else values * self.row_scale
+
+    def residuals(self) -> Residuals:
+        """As a batch of one. Raises if there is nothing to test."""
+        refuse_infinite(self.response, self.subject)
+        if obstacle := self.projection.obstacle():
+            raise not_testable(self.subject, obstacle)
+        residuals = residuals_of(self.whitened()[None], self.projection)
+        if residuals.flat[0]:
+            raise not_testable(self.subject, flat_reason(self.projection))
+        return residuals
+
+
+def from_values(data: Any, design: Any, nan_policy: str) -> Observations:
+    """A sample, or a response on a design."""
+    values, labels, what = read_sample(data, "The sample" if design is None else "The response")
+    missing = np.isnan(values)
+    if design is None:
+        rows = np.flatnonzero(~missing)
+        design = Design(PlainSample(len(rows)))
+    else:
+        design, rows, incomplete = read_design(design, labels_of(data), len(values), "the response")
+        if missing[rows].any():
+            present = ~missing[rows]
+            design, rows = Design(projection_of(design).subset(present)), rows[present]
+        missing = missing | incomplete
+    notes = omit_missing(missing, what, nan_policy)
+    return Observations(
+        response=values[rows], design=design, labels=labels[rows], subject=what, notes=notes
+    )

@@ -1,0 +1,140 @@
+"""The options that mean the same wherever they apply."""
+
+import datetime
+import math
+import numbers
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypeAlias, TypedDict
+
+import numpy as np
+import pandas as pd
+
+from residnorm._base import limits
+from residnorm._base.errors import InputError, unknown_name
+from residnorm._battery import registry
+from residnorm._battery.entry import Test
+from residnorm._nulls.choice import NullSettings
+
+Rng: TypeAlias = (
+    "int | Iterable[int] | np.random.Generator | np.random.SeedSequence"
+    " | np.random.BitGenerator | None"
+)
+Resolution: TypeAlias = float | datetime.timedelta | Literal["auto"] | None
+LEAST_DRAWS = 19
+
+
+class NullOptions(TypedDict, total=False):
+    """Keyword options that choose the null distribution."""
+
+    method: Literal["auto", "simulated"]
+    n_resamples: int | None
+    progress: bool | None
+
+
+class OptionsButResolution(NullOptions, total=False):
+    tests: str | Iterable[str]
+    alpha: float
+    rng: Rng
+    nan_policy: Literal["omit", "raise"]
+
+
+class Options(OptionsButResolution, total=False):
+    """Keyword options of `diagnose` and its relatives."""
+
+    resolution: Resolution
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(NullSettings):
+    """Checked options."""
+
+    test_names: tuple[str, ...]
+    alpha: float
+    nan_policy: str
+    resolution: float | Literal["auto"] | None
+
+    @property
+    def tests(self) -> tuple[Test, ...]:
+        return registry.select(self.test_names)
+
+    def for_verdict(self) -> "Settings":
+        """Without the tests that the verdict does not need."""
+        return replace(self, test_names=tuple(test.name for test in registry.CORE))
+
+
+def read_options(
+    options: Mapping[str, Any], allowed: Collection[str] = tuple(Options.__annotations__)
+) -> Settings:
+    for name in options:
+        if name not in allowed:
+            raise unknown_name("option", name, allowed)
+    n_resamples, progress = options.get("n_resamples"), options.get("progress")
+    if n_resamples is not None:
+        n_resamples = whole_number(n_resamples, "n_resamples", LEAST_DRAWS)
+        remedy = "Small p-values need no more: the tails are continued past the draws."
+        limits.enforce(limits.DRAWS, n_resamples, "n_resamples", remedy)
+    return Settings(
+        test_names=tuple(test.name for test in registry.select(options.get("tests", "omnibus"))),
+        method=one_of(options.get("method", "auto"), "method", ("auto", "simulated")),
+        alpha=level(options.get("alpha", 0.05)),
+        n_resamples=n_resamples,
+        nan_policy=one_of(options.get("nan_policy", "omit"), "nan_policy", ("omit", "raise")),
+        resolution=_resolution(options.get("resolution")),
+        progress=None if progress is None else flag(progress, "progress"),
+        seed=_seed(options.get("rng", 0)),
+    )
+
+
+def one_of(value: object, name: str, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise unknown_name(name, value, choices)
+    return value
+
+
+def flag(value: object, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def whole_number(value: Any, name: str, least: int) -> int:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not least <= value < math.inf or value != int(value):
+        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+    return int(value)
+
+
+def level(alpha: Any) -> float:
+    if not isinstance(alpha, numbers.Real) or not 0 < float(alpha) < 1:
+        raise InputError(f"alpha must be a number between 0 and 1, such as 0.05; got {alpha!r}.")
+    return float(alpha)
+
+
+def _resolution(value: Any) -> float | Literal["auto"] | None:
+    if value is None:
+        return None
+    if isinstance(value, str) and value == "auto":
+        return "auto"
+    is_duration = isinstance(value, datetime.timedelta | np.timedelta64)
+    unit = pd.Timedelta(value) / pd.Timedelta(seconds=1) if is_duration else value
+    if (
+        isinstance(unit, bool)
+        or not isinstance(unit, numbers.Real)
+        or not 0 < float(unit) < math.inf
+    ):
+        raise InputError(
+            "resolution must be the positive unit that the data were rounded to, 'auto' or None; "
+            f"got {value!r}."
+        )
+    return float(unit)
+
+
+def _seed(rng: Any) -> int:
+    """Entropy for the private streams. A Generator is advanced, as SPEC 7 expects."""
+    try:
+        return int.from_bytes(np.random.default_rng(rng).bytes(16), "little")
+    except (TypeError, ValueError):
+        raise InputError(
+            f"rng must be a non-negative integer, a NumPy Generator or None; got {rng!r}."
+        ) from None

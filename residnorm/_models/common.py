@@ -1,0 +1,125 @@
+"""What the adapters share. This is the one place that reads `model.data`, which has no
+documented interface."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from residnorm._base.arrays import Floats, binary_scale, largest_magnitude
+from residnorm._base.errors import InputError, UnsupportedModelError
+from residnorm._design.linear import Linear
+from residnorm._inputs.design import Design
+from residnorm._inputs.formula import zero_weight_notes
+from residnorm._inputs.observations import Observations
+
+NOT_LEAST_SQUARES = (
+    "its residuals are not least-squares residuals, so their null distribution is unknown. "
+    "To check the errors, fit the same terms by ordinary least squares and diagnose that"
+)
+
+
+def refusal(fit: Any, reason: str) -> UnsupportedModelError:
+    return UnsupportedModelError(f"Cannot test this {type(fit.model).__name__} fit: {reason}.")
+
+
+def dropped_rows(model: Any) -> list[int]:
+    """Positions of the rows that statsmodels dropped for missing values."""
+    return list(getattr(model.data, "missing_row_idx", None) or [])
+
+
+def row_labels(model: Any, n: int) -> "pd.Index[Any]":
+    """The labels of the model's last n rows; for arrays, their positions in the input."""
+    labels = model.data.row_labels
+    if labels is None:
+        dropped = dropped_rows(model)
+        labels = np.delete(np.arange(len(model.data.endog) + len(dropped)), dropped)
+    index: pd.Index[Any] = labels if isinstance(labels, pd.Index) else pd.Index(labels)
+    return index[len(index) - n :]
+
+
+def subject(model: Any) -> str:
+    formula = getattr(model, "formula", None)
+    name = type(model).__name__
+    if isinstance(formula, str):
+        return f"The {name} fit {formula}"
+    return f"The {name} fit of {model.endog_names}"
+
+
+def response_of(fit: Any) -> Floats:
+    endog = np.asarray(fit.model.endog)
+    if endog.ndim > 1 and endog.shape[1] > 1:
+        raise refusal(fit, "it has several responses. Pass one column of its residuals at a time")
+    if endog.dtype.kind == "c":
+        raise refusal(fit, "its response is complex")
+    return endog.astype(np.float64, copy=False).reshape(-1)
+
+
+def regressors(exog: Any, n: int) -> Floats:
+    return np.empty((n, 0)) if exog is None else np.asarray(exog, np.float64).reshape(n, -1)
+
+
+def linear_observations(
+    fit: Any, response: Floats, whitened_exog: Floats, **details: Any
+) -> Observations:
+    """`details` are further fields of Observations."""
+    if np.isnan(response).any() or not np.isfinite(whitened_exog).all():
+        raise InputError(
+            "The model was fitted to missing or infinite values, so it has no residuals. "
+            "Refit it with missing='drop'."
+        )
+    if "labels" not in details:
+        details["labels"] = row_labels(fit.model, len(whitened_exog))
+    design = Design(Linear(whitened_exog), details["labels"])
+    return Observations(response=response, design=design, subject=subject(fit.model), **details)
+
+
+def weighted_observations(fit: Any, weights: Any, offset: Any = 0.0) -> Observations:
+    response = response_of(fit)
+    n = len(response)
+    exog, offset = regressors(fit.model.exog, n), np.broadcast_to(offset, n)
+    weights = np.broadcast_to(np.asarray(weights, np.float64).reshape(-1), n)
+    notes, used = zero_weight_notes(weights), weights > 0
+    if (weights == 1).all():
+        return linear_observations(fit, response, exog, offset=offset)
+    scale = np.sqrt(weights[used])
+    return linear_observations(
+        fit,
+        response[used],
+        exog[used] * scale[:, None],
+        labels=row_labels(fit.model, n)[used],
+        offset=offset[used],
+        row_scale=scale,
+        notes=notes,
+    )
+
+
+def confirmed(fit: Any, observations: Observations, own_residuals: Any) -> Observations:
+    """Refuse a fit whose residuals are not those of least squares, whatever its class says."""
+    whitened = observations.whitened()
+    if not np.isfinite(whitened).all() or not len(whitened):
+        return observations
+    scale = binary_scale(largest_magnitude(whitened))
+    expected = observations.projection.project(whitened[None] / scale)[0]
+    difference = np.asarray(own_residuals, np.float64).reshape(-1) / scale - expected
+    # Loose enough for a fit in single precision, or by iteration.
+    single = any(np.asarray(a).dtype == np.float32 for a in (fit.model.endog, fit.params))
+    allowance = 1e-3 * largest_magnitude(expected) + (1e-4 if single else 1e-10)
+    if largest_magnitude(difference) <= allowance:
+        return observations
+    exog = regressors(fit.model.exog, len(fit.model.endog))
+    singular = np.linalg.svd(exog, compute_uv=False)
+    rank = observations.projection.n_rows - observations.projection.df_resid
+    if 0 < rank <= len(singular) and singular[rank - 1] < (1e-4 if single else 1e-9) * singular[0]:
+        note = (
+            "The regressors are so ill-conditioned that the fit's own residuals are inaccurate. "
+            "The exact least-squares residuals were tested; centre and scale the regressors."
+        )
+        return replace(observations, notes=(*observations.notes, note))
+    raise refusal(fit, "it is penalized, constrained or not converged: " + NOT_LEAST_SQUARES)
+
+
+def approximate(observations: Observations, why: str) -> Observations:
+    note = f"The p-values are approximate: {why}."
+    return replace(observations, approximate=True, notes=(*observations.notes, note))

@@ -1,0 +1,96 @@
+"""Which adapter serves which model, and why the others are refused."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from residnorm._base.errors import InputError, UnsupportedModelError
+from residnorm._inputs.observations import Observations
+from residnorm._inputs.values import omit_missing
+from residnorm._models import common, least_squares, mixed, time_series
+
+_NOT_NORMAL = "the model does not assume normal errors, so there is nothing to test"
+_PENALIZED = "it is penalized, so " + common.NOT_LEAST_SQUARES
+
+# By the name of a statsmodels class, so that nothing is imported to look a model up. The
+# nearest ancestor decides: a string is the reason for refusing it.
+FAMILIES: dict[str, Callable[[Any], Observations] | str] = {
+    "WLS": least_squares.weighted,
+    "GLS": least_squares.generalized,
+    "GLSAR": least_squares.autocorrelated,
+    "GLM": least_squares.gaussian_glm,
+    "MixedLM": mixed.mixed_linear,
+    "AutoReg": time_series.autoregression,
+    "MLEModel": time_series.state_space,
+    "ETSModel": time_series.state_space,
+    "QuantReg": "quantile regression does not assume normal errors, and "
+    + common.NOT_LEAST_SQUARES,
+    "RLM": "robust regression does not assume normal errors, and " + common.NOT_LEAST_SQUARES,
+    "IV2SLS": (
+        "instrumental-variable residuals are not least-squares residuals, so their null "
+        "distribution is unknown. Diagnose the reduced form, or in a large sample pass fit.resid"
+    ),
+    "GEE": "estimating equations do not assume normal errors. For clusters, consider MixedLM",
+    "GLSHet": "its weights were estimated from the residuals. Refit by WLS to take them as known",
+    "UECM": "its residuals are those of the equivalent ARDL model. Fit and diagnose that",
+    "PenalizedMixin": _PENALIZED,
+    "TheilGLS": _PENALIZED,
+    "DiscreteModel": _NOT_NORMAL,
+    "OrderedModel": _NOT_NORMAL,
+    "BetaModel": _NOT_NORMAL,
+    "PHReg": _NOT_NORMAL,
+}
+
+
+def _statsmodels_ancestors(instance: object) -> list[str]:
+    classes = type(instance).__mro__
+    return [cls.__name__ for cls in classes if cls.__module__.startswith("statsmodels.")]
+
+
+def is_model(data: object) -> bool:
+    """Whether this is a model or its results, from any library, rather than data."""
+    if hasattr(data, "__len__") or hasattr(data, "__array__"):
+        return False
+    return bool(_statsmodels_ancestors(data)) or hasattr(data, "fit") or hasattr(data, "params")
+
+
+def check_fitted(fit: Any) -> None:
+    name = type(fit).__name__
+    if not _statsmodels_ancestors(fit):
+        raise UnsupportedModelError(
+            f"Cannot test a {name}, which is not from statsmodels. For a least-squares fit, pass "
+            "the response and design=, with a column of ones if it has an intercept."
+        )
+    if hasattr(fit, "fit") and not hasattr(fit, "params"):
+        raise InputError(f"This {name} model is not fitted. Pass the result of its fit().")
+    if getattr(fit, "model", None) is None:
+        raise UnsupportedModelError(
+            f"Cannot test a {name}: it is not the result of a fitted model."
+        )
+
+
+def from_fit(fit: Any, nan_policy: str) -> Observations:
+    check_fitted(fit)
+    known = (FAMILIES[cls] for cls in _statsmodels_ancestors(fit.model) if cls in FAMILIES)
+    adapter = next(known, None) or (
+        "residnorm does not know the null distribution of its residuals. If they should be "
+        "independent and normal, pass them as a sample for a rough check"
+    )
+    if isinstance(adapter, str):
+        raise common.refusal(fit, adapter)
+    if type(fit).__name__.startswith("Regularized") or getattr(fit, "regularized", False):
+        raise common.refusal(fit, _PENALIZED)
+    if fit.model.endog is None:
+        raise InputError(
+            "The data of this fit were removed by remove_data(), so it has no residuals. "
+            "Diagnose it before removing them, or refit it."
+        )
+
+    missing = len(common.dropped_rows(fit.model))
+    if adapter is time_series.state_space:
+        missing += int(np.isnan(common.response_of(fit)).sum())
+    notes = omit_missing(np.ones(missing, np.bool_), common.subject(fit.model), nan_policy)
+    observations = adapter(fit)
+    return replace(observations, notes=notes + observations.notes)

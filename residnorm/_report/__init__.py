@@ -1,0 +1,1 @@
+"""From residuals to evidence, and from evidence to words, tables and figures."""

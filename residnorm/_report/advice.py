@@ -1,0 +1,144 @@
+"""Notes that say how much a result matters, and what to do next."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from residnorm._base.arrays import Floats, Ints
+from residnorm._base.errors import counted
+from residnorm._battery import registry
+from residnorm._battery.batch import Batch
+from residnorm._design.basis import orthonormal_basis
+from residnorm._design.grouping import Grouping
+from residnorm._design.linear import Linear
+from residnorm._design.residuals import residuals_of
+from residnorm._inputs.options import Settings
+from residnorm._nulls.choice import null_for
+from residnorm._nulls.null import Null
+from residnorm._report.evidence import Evidence
+from residnorm._report.fitted import Fitted
+from residnorm._report.formatting import label_text, pvalue_phrase
+
+LITTLE_POWER_BELOW_DF = 30
+_MOST_ROWS_BLAMED = 10
+# Past this size, a null simulated with a few more rows serves as well as a new one.
+_SAME_NULL_FROM = 20_000
+_VARIANCE_LEVEL = 0.01
+_MOST_VARIANCE_REGRESSORS = 24
+
+
+def little_power(fitted: Fitted) -> list[str]:
+    df = fitted.projection.df_resid
+    if df >= LITTLE_POWER_BELOW_DF:
+        return []
+    return [
+        f"The sample is too small to detect much: with {df} residual degrees of freedom, even "
+        "clearly skewed (Gumbel) or heavy-tailed (Laplace) errors usually pass."
+    ]
+
+
+def few_rows(fitted: Fitted, rows: Ints, null: Null, settings: Settings) -> list[str]:
+    """Whether the verdict changes when the model is refitted without its outliers."""
+    projection = fitted.projection
+    if not 0 < len(rows) <= min(max(2, projection.n // 50), _MOST_ROWS_BLAMED):
+        return []
+    response = np.zeros(projection.n_rows)
+    response[projection.tested] = fitted.residuals
+    kept = projection.tested.copy()
+    kept[np.flatnonzero(kept)[rows]] = False
+    rest = projection.subset(kept)
+    if rest.obstacle():
+        return []
+    residuals = residuals_of(response[None, kept], rest)
+    outcome = "the other rows are fitted perfectly"
+    if not residuals.flat[0]:
+        if rest.n < _SAME_NULL_FROM or settings.uses_tables(rest):
+            quick = replace(settings, n_resamples=min(settings.draws(rest.n_rows), 1999))
+            null = null_for(rest, registry.CORE, quick)
+        statistics = registry.compute(Batch(residuals.values), registry.VERDICT)
+        pvalue = float(null.verdict(statistics).value[0])
+        if not pvalue > settings.alpha:
+            return []
+        outcome = f"there is no evidence against normality ({pvalue_phrase(pvalue)})"
+    names = ", ".join(label_text(label) for label in fitted.labels[rows].tolist())
+    cause, them = ("causes", "it") if len(rows) == 1 else ("cause", "them")
+    return [
+        f"{counted(len(rows), 'outlying row')} alone {cause} the rejection ({names}): without "
+        f"{them}, {outcome}. Check for recording errors; if there are none, consider a robust fit."
+    ]
+
+
+def slight(fitted: Fitted, evidence: Evidence, coverage: float) -> list[str]:
+    tail_excess = evidence.kurtosis[0] - fitted.projection.mean_b2()
+    if (
+        abs(evidence.skewness[0]) > 0.3
+        or abs(tail_excess) > 0.6
+        or abs(coverage - 0.95) > 0.01
+        or evidence.statistics["shapiro_wilk"][0] < 0.99
+    ):
+        return []
+    return [
+        f"The departure is significant but slight: the normal 95% limits still hold {coverage:.1%} "
+        "of the residuals. With this many rows it hardly affects tests and intervals for means "
+        "or coefficients, though it may affect extreme quantiles."
+    ]
+
+
+def unequal_variance(fitted: Fitted) -> list[str]:
+    projection = fitted.projection
+    if projection.is_plain or not projection.is_linear:
+        return []
+    # Clipping keeps one outlier from passing for a trend in the variance.
+    clipped = np.clip(fitted.standardized, -3, 3)
+    checks = {"Breusch-Pagan": _breusch_pagan(fitted, clipped)}
+    if isinstance(projection, Linear) and projection.grouping is not None:
+        codes = projection.grouping.codes[projection.tested]
+        checks["Brown-Forsythe"] = _brown_forsythe(clipped, Grouping(codes))
+    name = min(checks, key=checks.__getitem__)
+    if checks[name] > _VARIANCE_LEVEL:
+        return []
+    return [
+        f"Unequal variance could explain the rejection ({name} {pvalue_phrase(checks[name])}): "
+        "normal errors of different spreads look heavy-tailed together. Consider weights, a "
+        "transformed response or robust standard errors; for groups, multisample()."
+    ]
+
+
+def _breusch_pagan(fitted: Fitted, standardized: Floats) -> float:
+    from statsmodels.stats.diagnostic import het_breuschpagan
+
+    projection, n = fitted.projection, len(standardized)
+    level = fitted.fitted - fitted.fitted.mean()
+    columns = [level, level**2] if np.ptp(level) > 100 * fitted.noise else []
+    if isinstance(projection, Linear) and projection.width <= min(
+        _MOST_VARIANCE_REGRESSORS, n / 3.9
+    ):
+        columns += list(projection.keep_tested(projection.basis))
+    basis, singular = orthonormal_basis(
+        np.reshape(columns, (-1, n)).T, Grouping(np.zeros(n, np.intp))
+    )
+    basis = basis[singular > 1e-6]
+    if not 0 < len(basis) < n - 2 or np.ptp(standardized**2) < 1e-9:
+        return 1.0
+    exog = np.column_stack([np.ones(n), basis.T * math.sqrt(n)])
+    with np.errstate(divide="ignore"):
+        return float(het_breuschpagan(standardized, exog)[1])
+
+
+def _brown_forsythe(standardized: Floats, grouping: Grouping) -> float:
+    from statsmodels.stats.oneway import anova_generic
+
+    codes = grouping.codes
+    distance = (pd.Series(standardized).groupby(codes).transform("median") - standardized).abs()
+    # A group's smallest distance is zero or a repeat by construction (Hines and Hines 2000).
+    informative = (distance.groupby(codes).rank(method="first") > 1) & (grouping.sizes[codes] >= 4)
+    groups = (
+        distance[informative].groupby(codes[informative.to_numpy()]).agg(["mean", "var", "count"])
+    )
+    if len(groups) < 2 or not groups["var"].max() > 0:
+        return 1.0
+    result = anova_generic(*groups.to_numpy().T, use_var="equal")
+    # Among very many small groups, the test's own bias would be significant.
+    return float(result.pvalue) if result.statistic > 1.5 else 1.0
