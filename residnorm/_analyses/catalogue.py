@@ -29,8 +29,8 @@ def available_tests() -> pd.DataFrame:
     Examples
     --------
     >>> import residnorm
-    >>> residnorm.available_tests().loc["dagostino_d", ["least_n", "classical_least_n"]].tolist()
-    [np.int64(3), np.float64(50.0)]
+    >>> residnorm.available_tests().loc["kurtosis", "detects"]
+    'heavy or light tails'
     """
     rows = {
         test.name: {
@@ -139,14 +139,13 @@ def null_distribution(
         raise NotTestableError(f"{test} has no null distribution: {obstacle}.")
     if flag(classical, "classical"):
         published = entry.classical
-        if published is None or not published.covers(size):
-            scope = (
-                f"for n from {published.least_n} to {published.most_n}" if published else "at all"
-            )
-            word = "only " if published else "not "
+        if published is None:
+            raise InputError(f"{test} has no classical approximation. Use classical=False.")
+        if not published.covers(size):
+            upper = "" if np.isinf(published.most_n) else f" to {published.most_n:,}"
             raise InputError(
-                f"{test} has a classical approximation {word}{scope}; got n={size}. "
-                "Use classical=False."
+                f"The classical approximation of {test} holds for n from {published.least_n}"
+                f"{upper}; got n={size}. Use classical=False."
             )
         return NullDistribution(test, size, ClassicalNull(size))
     null = null_for(projection, [entry], settings)

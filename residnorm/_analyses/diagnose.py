@@ -103,7 +103,7 @@ def anscombe_glynn(
     >>> data = sm.datasets.stackloss.load_pandas()
     >>> result = residnorm.anscombe_glynn(sm.OLS(data.endog, sm.add_constant(data.exog)).fit())
     >>> round(result.statistic, 3), round(result.moments.mean, 3), round(result.pvalue, 2)
-    (3.107, 2.713, 0.44)
+    (3.107, 2.713, 0.46)
     """
     one_of(alternative, "alternative", ALTERNATIVES)
     settings = read_options({"nan_policy": nan_policy, "resolution": resolution, "rng": rng})

@@ -128,7 +128,7 @@ class BoxCox(Family):
 def _beyond(ordered: Floats, side: float, margin: float) -> float:
     """A point `margin` ranges outside the data, and strictly so despite rounding."""
     end = float(ordered[-1 if side > 0 else 0])
-    return end + side * max(margin * float(ordered[-1] - ordered[0]), math.ulp(end))
+    return end + side * max(float(margin * (ordered[-1] - ordered[0])), math.ulp(end))
 
 
 FAMILIES = {"lognormal3": Lognormal3(), "johnson_sb": JohnsonSB(), "box_cox": BoxCox()}

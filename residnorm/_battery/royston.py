@@ -92,7 +92,8 @@ def deviate(w: Floats, n: int) -> Floats:
 def _as_three_values(w: Floats, n: int) -> Floats:
     """The W for n = 3 that has the same p-value; NaN outside the fitted range."""
     (lowest, highest), lower, upper = _SMALLEST_SIZES[n]
-    least_w = _EXACT_WEIGHTS[n][0] ** 2 * n / (n - 1)
+    # For n = 5 the paper works with 0.5523, where the exact weight gives 0.5522.
+    least_w = 0.5523 if n == 5 else _EXACT_WEIGHTS[n][0] ** 2 * n / (n - 1)
     u = scipy.special.logit((w - least_w) / (1 - least_w))
     u = np.where((u >= lowest) & (u <= highest), u, np.nan)
     above = np.exp(Polynomial(upper)(np.log(np.maximum(u, 1.4))))

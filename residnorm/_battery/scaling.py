@@ -57,7 +57,8 @@ DAGOSTINO_D = _affine(
 )
 BONETT_SEIER = _affine(moments.bonett_seier_drift, np.ones_like)
 LILLIEFORS = _affine(lambda n: -1 / (6 * n), lambda n: 1 / np.sqrt(n))
-ROYSTON = Scaling(lambda w, n: np.log(np.maximum(1 - w, 1e-300)), lambda y, n: 1 - np.exp(y))
+# Royston's (1982) 1 - W falls only like n ** -0.2 over its range.
+ROYSTON = _affine(np.ones_like, lambda n: n**-0.2)
 # Half the range is about the maximum, whose tail probability is of order 1/n.
 RANGE = Scaling(
     lambda u, n: np.log(n) + scipy.special.log_ndtr(-u / 2),

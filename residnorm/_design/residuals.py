@@ -33,6 +33,7 @@ def residuals_of(responses: Floats, projection: Projection) -> Residuals:
     values = projection.keep_tested(projection.project(projection.project(scaled)))
     centred = values - values.mean(axis=1, keepdims=True)
     spread = np.sqrt(row_dots(centred, centred) / values.shape[1])
+    scale = scale if projection.is_linear else np.ones_like(scale)
     return Residuals(values, scale, spread, NOISE * magnitude, spread <= FLAT * magnitude)
 
 

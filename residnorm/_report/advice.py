@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from residnorm._base.arrays import Floats, Ints
 from residnorm._base.errors import counted
@@ -111,7 +112,9 @@ def _breusch_pagan(fitted: Fitted, standardized: Floats) -> float:
 
     projection, n = fitted.projection, len(standardized)
     level = fitted.fitted - fitted.fitted.mean()
-    columns = [level, level**2] if np.ptp(level) > 100 * fitted.noise else []
+    # Fitted values that are mostly noise follow the large errors, whatever the variance.
+    noise = (n - projection.df_resid) * np.sum(fitted.residuals**2) / projection.df_resid
+    columns = [level, level**2] if np.sum(level**2) > max(10 * noise, n * fitted.noise**2) else []
     if isinstance(projection, Linear) and projection.width <= min(
         _MOST_VARIANCE_REGRESSORS, n / 3.9
     ):
@@ -124,7 +127,9 @@ def _breusch_pagan(fitted: Fitted, standardized: Floats) -> float:
         return 1.0
     exog = np.column_stack([np.ones(n), basis.T * math.sqrt(n)])
     with np.errstate(divide="ignore"):
-        return float(het_breuschpagan(standardized, exog)[1])
+        multiplier = het_breuschpagan(standardized, exog)[0]
+    # Residuals repeat each other's information, in pairs exactly so.
+    return float(scipy.special.chdtrc(len(basis), multiplier * projection.df_resid / n))
 
 
 def _brown_forsythe(standardized: Floats, grouping: Grouping) -> float:

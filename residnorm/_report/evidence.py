@@ -93,7 +93,7 @@ class Evidence:
         level = np.maximum(self.settings.alpha, np.minimum(np.minimum(p_skewness, p_tails), 0.2))
         skewed, tailed = p_skewness <= level, p_tails <= level
         # Heavy tails alone inflate the skewness, so the median has to confirm it.
-        skewed &= ~(tailed & self._heavy) | (self._asymmetry * np.sign(self.skewness) > 2.5)
+        skewed &= ~(tailed & self._heavy) | (self._asymmetry * np.sign(self.skewness) > 1.645)
         sides, tails = ("", "left-skewed", "right-skewed"), ("", "light-tailed", "heavy-tailed")
         words = [[", ".join(filter(None, (s, t))) or "irregular" for t in tails] for s in sides]
         chosen: Texts = np.array(words, dtype=object)[
