@@ -60,7 +60,9 @@ def large_panel() -> None:
     """Runs in a process of its own, so that the peak includes everything."""
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.normal(size=(10**6, 4)), columns=["y", "a", "b", "c"])
-    frame["unit"] = rng.permutation(np.r_[np.tile(range(200_000), 2), rng.integers(0, 200_000, 600_000)])
+    frame["unit"] = rng.permutation(
+        np.r_[np.tile(range(200_000), 2), rng.integers(0, 200_000, 600_000)]
+    )
     times = []
     for tests in ("core", "omnibus"):
         start = time.perf_counter()

@@ -3,11 +3,13 @@
 python benchmarks/speed.py
 """
 
+import compileall
 import statistics
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -57,7 +59,9 @@ def dense_sums(exog: Any) -> list[float]:
 
 def simulation(n: int, p: int, tests: str) -> Callable[[], object]:
     y, exog = regression(n, p)
-    return lambda: residnorm.diagnose(y, design=exog, tests=tests, method="simulated", progress=False)
+    return lambda: residnorm.diagnose(
+        y, design=exog, tests=tests, method="simulated", progress=False
+    )
 
 
 def draw_and_sort() -> None:
@@ -95,7 +99,9 @@ def rows() -> Iterator[Row]:
     yield Row(job, "the OLS fit", 5, lambda: residnorm.diagnose(fit).summary(), fit_ols)
     for tests, target in [("core", 2.5), ("omnibus", 12)]:
         job = f'`"{tests}"`, 9,999 draws, n = 1,000, p = 20'
-        yield Row(job, "draw and sort, one thread", target, simulation(1000, 20, tests), draw_and_sort)
+        yield Row(
+            job, "draw and sort, one thread", target, simulation(1000, 20, tests), draw_and_sort
+        )
     sample = sm.OLS(*regression(100, 5)).fit().resid
     yield Row(
         '`"core"`, 9,999 draws, n = 100, p = 5',
@@ -113,6 +119,8 @@ def rows() -> Iterator[Row]:
 
 
 def import_times() -> tuple[float, float]:
+    # As pip does on installing; otherwise the time could be that of compiling the source.
+    compileall.compile_dir(Path(residnorm.__file__).parent, quiet=1)
     code = (
         "import time; a = time.perf_counter(); import pandas; b = time.perf_counter();"
         "import residnorm; print(time.perf_counter() - b, b - a)"
@@ -121,11 +129,17 @@ def import_times() -> tuple[float, float]:
     return float(ours), float(theirs)
 
 
-def line(job: str, baseline: str, target: float, pairs: list[tuple[float, float]]) -> dict[str, str]:
+def line(
+    job: str, baseline: str, target: float, pairs: list[tuple[float, float]]
+) -> dict[str, str]:
     ours, theirs = (statistics.median(times) for times in zip(*pairs, strict=True))
 
     def ratio(value: float) -> str:
-        return f"{1 / value:.3g} times faster" if target < 1 / 2 and "import" not in job else f"{value:.2g} times"
+        return (
+            f"{1 / value:.3g} times faster"
+            if target < 1 / 2 and "import" not in job
+            else f"{value:.2g} times"
+        )
 
     return {
         "job": job,
@@ -149,8 +163,12 @@ def main() -> None:
     y, exog = regression(10**6, 10)
     fit = sm.OLS(y, exog).fit()
     memory = peak_bytes(lambda: residnorm.diagnose(fit).summary()) / exog.nbytes
-    remark = f"At n = 10⁶, `diagnose` peaks at {memory:.1f} times the regressors' memory (target: 4)."
-    publish("performance.md", "speed", "\n\n".join([markdown(pd.DataFrame(lines)), remark, machine()]))
+    remark = (
+        f"At n = 10⁶, `diagnose` peaks at {memory:.1f} times the regressors' memory (target: 4)."
+    )
+    publish(
+        "performance.md", "speed", "\n\n".join([markdown(pd.DataFrame(lines)), remark, machine()])
+    )
 
 
 if __name__ == "__main__":

@@ -130,7 +130,9 @@ def test_by_means_what_it_does_in_groupby(frame, key, rng):
     frame["time"] = pd.Timestamp("2021") + pd.to_timedelta(days, unit="D")
     frame.index = pd.MultiIndex.from_arrays([np.arange(90) % 2, range(90)], names=["level", "row"])
     by = KEYS[key](frame)
-    expected = frame.groupby(by, observed=True)["a"].agg(["count", "skew"]).query("count > 0").sort_index()
+    expected = (
+        frame.groupby(by, observed=True)["a"].agg(["count", "skew"]).query("count > 0").sort_index()
+    )
     summary = frame.normality.summary("a", by=by).droplevel("column")
     assert list(summary.index) == list(expected.index)
     assert list(summary.n) == list(expected["count"])

@@ -8,7 +8,7 @@ import pandas as pd
 
 from residnorm._base.arrays import Floats, Ints, Texts, order_by_code, runs_by_size, slices
 from residnorm._base.errors import InputError
-from residnorm._base.parallel import tracked
+from residnorm._base.parallel import keep_freed_memory, tracked
 from residnorm._battery.batch import Batch
 from residnorm._design.projection import LEAST_N, Projection, too_few
 from residnorm._design.residuals import flat_reason, residuals_of
@@ -45,6 +45,7 @@ class Cells:
         self._settings = settings
         self._width, n_groups = len(columns.labels), len(groups.keys)
         values, codes = columns.values, groups.codes
+        keep_freed_memory()
         sizes = np.bincount(codes + 1, minlength=n_groups + 1)[1:]
         projection = None
         if design is not None:
@@ -81,9 +82,9 @@ class Cells:
 
     def _count(self, flags: Any, codes: Ints, n_groups: int) -> Ints:
         """How many flags are set in each cell; `codes` is sorted."""
-        sizes = np.bincount(codes, minlength=n_groups)
         counts = np.zeros((n_groups, self._width), np.intp)
         if flags.any():
+            sizes = np.diff(np.searchsorted(codes, np.arange(n_groups + 1)))
             starts = (np.cumsum(sizes) - sizes)[sizes > 0]
             counts[sizes > 0] = np.add.reduceat(flags, starts, axis=1, dtype=np.intp).T
         return counts.ravel()
@@ -164,7 +165,9 @@ class Cells:
             return
         units, undo = self._units[cells], self.approximate[cells]
         self._coarseness[cells] = units / residuals.scale / residuals.spread
-        self._distinct_values[cells] = grid_notes.count_distinct(np.sort(responses, axis=1))
+        values_are_residuals = projection.is_plain and not undo.any()
+        if not values_are_residuals:
+            self._distinct_values[cells] = grid_notes.count_distinct(np.sort(responses, axis=1))
         if undo.any():
             responses[undo] = rounding.unround(
                 responses[undo],
@@ -176,8 +179,9 @@ class Cells:
             residuals = residuals_of(responses, projection)
         batch = Batch(residuals.values, residuals.noise)
         self.evidence.record(cells, batch)
-        if not np.isnan(units).all():
-            self._distinct_residuals[cells] = grid_notes.distinct_residuals(batch)
+        self._distinct_residuals[cells] = grid_notes.distinct_residuals(batch)
+        if values_are_residuals:
+            self._distinct_values[cells] = self._distinct_residuals[cells]
 
     def _judge(self, cells: Ints, projection: Projection) -> None:
         if len(cells):

@@ -52,7 +52,7 @@ def map_blocks(
     threaded: bool = True,
 ) -> Iterator[_Result]:
     """Yield work(block) for each block, in order."""
-    _keep_freed_memory()
+    keep_freed_memory()
     threads = min(thread_count(), len(blocks)) if threaded else 1
     results = _on_threads(work, blocks, threads) if threads > 1 else map(work, blocks)
     return tracked(results, len(blocks), label, progress)
@@ -72,7 +72,7 @@ def _on_threads(
             yield pending.popleft().result()
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     # glibc hands freed blocks back to the system, to fault them in again for the next batch,
     # until it has seen one large block freed. The block is never touched, so it costs nothing.
     np.empty(30 << 20, dtype=np.uint8)

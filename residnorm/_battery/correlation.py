@@ -7,12 +7,16 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from residnorm._base.arrays import Floats
+from residnorm._base.arrays import Floats, row_dots
 from residnorm._battery.batch import Batch
 
-# Royston (1992): corrections to the two outermost weights, highest power of 1/sqrt(n) first.
-_OUTERMOST = (-2.706056, 4.434685, -2.071190, -0.147981, 0.221157, 0)
-_SECOND_OUTERMOST = (-3.582633, 5.682633, -1.752461, -0.293762, 0.042981, 0)
+# Royston (1992): corrections to the two outermost weights, in powers 1 to 5 of 1/sqrt(n).
+_CORRECTIONS = np.array(
+    [
+        [0.221157, -0.147981, -2.071190, 4.434685, -2.706056],
+        [0.042981, -0.293762, -1.752461, 5.682633, -3.582633],
+    ]
+)
 
 
 def normal_scores(n: int, offset: float = 3 / 8) -> Floats:
@@ -32,7 +36,7 @@ def squared_correlation(scores: Callable[[int], Floats]) -> Callable[[Batch], Fl
     @functools.lru_cache(maxsize=4)
     def standardized(n: int) -> Floats:
         raw = scores(n)
-        return raw / math.sqrt(np.mean(raw * raw))
+        return raw / math.sqrt(row_dots(raw, raw) / n)
 
     def kernel(batch: Batch) -> Floats:
         return np.minimum(batch.mean_product(batch.z, standardized(batch.n)) ** 2, 1.0)
@@ -43,12 +47,11 @@ def squared_correlation(scores: Callable[[int], Floats]) -> Callable[[Batch], Fl
 def shapiro_wilk_weights(n: int) -> Floats:
     """Royston's (1992) weights, which have unit length."""
     scores = normal_scores(n)
-    total = float(np.sum(scores * scores))
+    total = float(row_dots(scores, scores))
     if n == 3:
         return scores / math.sqrt(total)
-    corrections = (_OUTERMOST, _SECOND_OUTERMOST)[: 1 if n <= 5 else 2]
-    ends = scores[: len(corrections)]
-    outer = ends / math.sqrt(total) - [np.polyval(c, 1 / math.sqrt(n)) for c in corrections]
+    ends = scores[: 1 if n <= 5 else 2]
+    outer = ends / math.sqrt(total) - _CORRECTIONS[: len(ends)] @ n ** (-np.arange(1, 6) / 2)
     inner = math.sqrt((1 - 2 * (outer @ outer)) / (total - 2 * (ends @ ends)))
     return mirrored(np.concatenate([outer, inner * scores[len(ends) : n // 2]]), n)
 

@@ -95,7 +95,8 @@ def _read_objects(series: "pd.Series[Any]", what: str) -> Floats:
 
     distinct = {str(item): item for item in items[:10_000]}
     numeric = sum(
-        not np.isnan(_number(item)) or (isinstance(item, str) and bool(_LOOKS_NUMERIC.fullmatch(text)))
+        not np.isnan(_number(item))
+        or (isinstance(item, str) and bool(_LOOKS_NUMERIC.fullmatch(text)))
         for text, item in distinct.items()
     )
     if 2 * numeric < len(distinct) and len(unread) >= len(items) / 2:

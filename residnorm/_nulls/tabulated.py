@@ -111,10 +111,13 @@ def _interpolate(table: Table, scaling: Scaling, sizes: Ints) -> Floats:
 def _normal_score(quantiles: Floats, row: Ints, values: Floats) -> Floats:
     """np.interp(value, quantiles[row], SCORES), with a row for each value."""
     last = len(SCORES) - 1
-    column = np.zeros(len(values), np.intp)
-    for power in reversed(range(last.bit_length())):
-        trial = np.minimum(column + (1 << power), last - 1)
-        column = np.where(quantiles[row, trial] < values, trial, column)
+    if len(quantiles) == 1:
+        column = np.searchsorted(quantiles[0, 1:last], values)
+    else:
+        flat, start, column = quantiles.ravel(), row * len(SCORES), np.zeros(len(values), np.intp)
+        for power in reversed(range(last.bit_length())):
+            trial = np.minimum(column + (1 << power), last - 1)
+            column += (trial - column) * (flat.take(start + trial) < values)
     low, high = quantiles[row, column], quantiles[row, column + 1]
     share = np.clip((values - low) / np.maximum(high - low, 1e-100), 0, 1)
     score: Floats = SCORES[column] + share * (SCORES[1] - SCORES[0])

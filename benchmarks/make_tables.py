@@ -1,7 +1,7 @@
 """Regenerate the tables that ship with the package.
 
-    python tools/make_tables.py hosking   # the constants of Hosking's statistic
-    python tools/make_tables.py nulls     # then the null distributions
+    python benchmarks/make_tables.py hosking   # the constants of Hosking's statistic
+    python benchmarks/make_tables.py nulls     # then the null distributions
 
 Both are seeded. The second takes about half an hour on two cores.
 """
@@ -103,7 +103,7 @@ def write_hosking() -> None:
     rows = [hosking_row(n) for n in (*range(4, 21), 25, 30, 40, 60, 100, 200)]
     # The limits of Hosking (1990).
     rows.append((math.inf, 30 / math.pi * math.atan(math.sqrt(2)) - 9, 0.1866, 0.0883))
-    header = "Made by tools/make_tables.py.\nn, mean of tau4, n var(tau3), n var(tau4)"
+    header = "Made by benchmarks/make_tables.py.\nn, mean of tau4, n var(tau3), n var(tau4)"
     np.savetxt(PACKAGE / "_battery" / "hosking.csv", rows, "%.8g", ",", header=header)
 
 

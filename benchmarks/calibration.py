@@ -1,0 +1,31 @@
+"""Rerun the calibration study, and write its tables into docs/.
+
+    python benchmarks/calibration.py            # all of it: about half an hour on two cores
+    python benchmarks/calibration.py band tails # some parts
+
+Everything is seeded.
+"""
+
+import argparse
+
+from study import levels, models, papers, refinements, small_groups
+
+PARTS = {
+    "samples": levels.samples,
+    "designs": levels.designs,
+    "rule": levels.table_rule,
+    "tails": refinements.tails,
+    "band": refinements.band,
+    "rounding": refinements.rounding,
+    "max_w": refinements.max_w,
+    "multisample": small_groups.multisample,
+    "models": models.approximate_models,
+    "anscombe_glynn": papers.anscombe_glynn,
+    "power": papers.power,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
+    for part in [PARTS[name] for name in parser.parse_args().parts or PARTS]:
+        part()
