@@ -48,7 +48,7 @@ def plot_grid(
             plots.draw_reason(panel, str(error))
         plots.set_plain_title(panel, ", ".join(map(label_text, title)) + "\n" + detail)
     if ax is None:
-        plots.share_captions(axes, " ".join(notes))
+        plots.share_captions(axes, " ".join(notes), keep_legends=kind == "kurtosis")
     return axes
 
 

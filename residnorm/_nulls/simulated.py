@@ -8,7 +8,7 @@ from residnorm._base.arrays import Floats, Ints, lazy
 from residnorm._battery.entry import Test
 from residnorm._battery.registry import VERDICT
 from residnorm._nulls.null import Null, Probability
-from residnorm._nulls.tails import PowerTail, continue_verdict
+from residnorm._nulls.tails import ContinuedTail, continue_verdict
 
 # Relative to the statistic: values this close are tied, and a null this narrow is constant.
 _TIE = 1e-11
@@ -33,7 +33,7 @@ class _Side:
         if len(draws) >= _LEAST_DRAWS_TO_EXTEND and top[-1] > top[0] + self.tolerance > 0 < top[0]:
             seen = 1 / np.log(top[1:] / top[0]).mean()  # Hill's estimator
         level = 1 / (len(draws) + 1)
-        self.power_tail = PowerTail.fitted(test, np.array(n), top[-1], level, np.array(seen))
+        self.continued = ContinuedTail.fitted(test, np.array(n), top[-1], level, np.array(seen))
 
     def signed(self, values: Floats) -> Floats:
         return self.sign * np.clip(values, -_HUGE, _HUGE)
@@ -46,9 +46,9 @@ class _Side:
         count = self.count(signed)
         extended = (count == 0) & ~np.isnan(signed)
         ranked = (1 + count) / (len(self.ordered) + 1)
-        value = np.where(count > 0, ranked, self.power_tail.probability(signed - self.median))
+        value = np.where(count > 0, ranked, self.continued.probability(signed - self.median))
         value[np.isnan(signed)] = np.nan
-        return Probability(value, extended & (self.power_tail.exponent > 0))
+        return Probability(value, extended & (self.continued.slope > 0))
 
 
 class SimulatedNull(Null):
@@ -74,9 +74,9 @@ class SimulatedNull(Null):
     def quantiles(self, test: Test, levels: Floats) -> Floats:
         upper, lower = self._side(test, 1), self._side(test, -1)
         inside = np.quantile(upper.ordered, levels, method="weibull")
-        above = upper.median + upper.power_tail.distance(1 - levels)
-        below = -lower.median - lower.power_tail.distance(levels)
-        edge = upper.power_tail.level
+        above = upper.median + upper.continued.distance(1 - levels)
+        below = -lower.median - lower.continued.distance(levels)
+        edge = upper.continued.level
         return np.asarray(np.select([levels < edge, 1 - levels < edge], [below, above], inside))
 
     @lazy

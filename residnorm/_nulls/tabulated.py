@@ -13,12 +13,12 @@ from residnorm._battery.scaling import STEADY, Scaling
 from residnorm._nulls import table_file
 from residnorm._nulls.null import Null, Probability
 from residnorm._nulls.table_file import MIDDLE, SCORES, Table
-from residnorm._nulls.tails import PowerTail, continue_verdict
+from residnorm._nulls.tails import ContinuedTail, continue_verdict
 
 # From this size, n modulo 4 no longer matters to the median-based statistics.
 _PERIOD_FADES = 500
 _EDGE_LEVEL = math.erfc(SCORES[-1] / math.sqrt(2)) / 2
-# The tail's exponent is read between this column, near the 1% point, and the last.
+# The tail's slope is read between this column, near the 1% point, and the last.
 _INNER = -17
 _INNER_LEVEL = math.erfc(SCORES[_INNER] / math.sqrt(2)) / 2
 
@@ -48,11 +48,11 @@ class TabulatedNull(Null):
     def _signed(self, test: Test, sign: int) -> Floats:
         return sign * self._quantiles(test.name, test.scaling, test.period)[:, ::sign]
 
-    def _power_tail(self, test: Test, quantiles: Floats, row: Ints) -> PowerTail:
+    def _continued(self, test: Test, quantiles: Floats, row: Ints) -> ContinuedTail:
         inner, edge = (quantiles[:, [_INNER, -1]] - quantiles[:, [MIDDLE]]).T
         with np.errstate(divide="ignore"):
             seen = math.log(_INNER_LEVEL / _EDGE_LEVEL) / np.log(edge / inner)
-        return PowerTail.fitted(test, self._sizes[row] * 1.0, edge[row], _EDGE_LEVEL, seen[row])
+        return ContinuedTail.fitted(test, self._sizes[row] * 1.0, edge[row], _EDGE_LEVEL, seen[row])
 
     def _half_step(self, test: Test) -> Floats:
         # A discrete statistic was tabulated with each value spread evenly over its step.
@@ -66,14 +66,14 @@ class TabulatedNull(Null):
         if extended.any():
             far = row[extended]
             distance = signed[extended] - quantiles[far, MIDDLE]
-            value[extended] = self._power_tail(test, quantiles, far).probability(distance)
+            value[extended] = self._continued(test, quantiles, far).probability(distance)
         return Probability(value, extended)
 
     def quantiles(self, test: Test, levels: Floats) -> Floats:
         upper, lower = self._signed(test, 1), self._signed(test, -1)
         inside = np.interp(scipy.special.ndtri(levels), SCORES, upper[0])
-        above = upper[0, MIDDLE] + self._power_tail(test, upper, self._row).distance(1 - levels)
-        below = upper[0, MIDDLE] - self._power_tail(test, lower, self._row).distance(levels)
+        above = upper[0, MIDDLE] + self._continued(test, upper, self._row).distance(1 - levels)
+        below = upper[0, MIDDLE] - self._continued(test, lower, self._row).distance(levels)
         beyond = [levels < _EDGE_LEVEL, 1 - levels < _EDGE_LEVEL]
         return np.asarray(np.select(beyond, [below, above], inside) + self._half_step(test))
 

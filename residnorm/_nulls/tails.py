@@ -1,15 +1,19 @@
 """Continue a null distribution past its most extreme simulated value.
 
 Without this, no p-value could fall below 1 / (draws + 1), and no adjustment over thousands
-of groups could reject. The tail is continued as a power of the distance from the median,
-with the exponent seen in the last stretch that was simulated. True tails steepen further
-out, so the result is an upper bound. The exception is a statistic that a lone outlier can
-drive: there the tail may flatten to that of the largest normal value, which caps the exponent.
+of groups could reject. Let d be the distance from the median. The continued log-probability
+starts with the slope against log d that was seen in the last stretch simulated, and that
+slope then grows like a power of d.
+
+The slowest tail comes from a lone outlier x, whose log-probability is about -x² / 2. If the
+statistic grows like x ** k, the slope is then x² / k, and grows like d ** (2 / k). Capping
+the slope there, and taking half that power, makes the result an upper bound.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from residnorm._base.arrays import Floats
 from residnorm._battery.entry import Test
@@ -19,27 +23,32 @@ _SAFETY = 0.85
 
 
 @dataclass(frozen=True)
-class PowerTail:
-    """P(distance ≥ d) = level × (d / edge) ** -exponent, for d ≥ edge."""
+class ContinuedTail:
+    """log P(distance ≥ d) = log level - slope ((d / edge) ** growth - 1) / growth, for d ≥ edge."""
 
     edge: Floats
     level: float
-    exponent: Floats
+    slope: Floats
+    growth: float
 
     @classmethod
-    def fitted(cls, test: Test, n: Floats, edge: Floats, level: float, seen: Floats) -> "PowerTail":
+    def fitted(
+        cls, test: Test, n: Floats, edge: Floats, level: float, seen: Floats
+    ) -> "ContinuedTail":
         outlier_squared = 2 * np.log(n / level) - 4
-        return cls(edge, level, _SAFETY * np.minimum(seen, outlier_squared / test.outlier_degree))
+        slope = _SAFETY * np.minimum(seen, outlier_squared / test.outlier_degree)
+        return cls(edge, level, slope, 1 / test.outlier_degree)
 
     def probability(self, distance: Floats) -> Floats:
         ratio = np.clip(distance / np.maximum(self.edge, 1e-100), 1, 1e100)
-        return np.maximum(self.level * ratio**-self.exponent, SMALLEST_PVALUE)
+        fall = self.slope * scipy.special.boxcox(ratio, self.growth)
+        return np.maximum(self.level * np.exp(-np.minimum(fall, 700)), SMALLEST_PVALUE)
 
     def distance(self, probability: Floats) -> Floats:
-        with np.errstate(divide="ignore", over="ignore"):
-            return np.asarray(
-                self.edge * (np.minimum(probability / self.level, 1)) ** (-1 / self.exponent)
-            )
+        fall = np.log(self.level / np.minimum(probability, self.level))
+        return self.edge * scipy.special.inv_boxcox(
+            fall / np.maximum(self.slope, 1e-100), self.growth
+        )
 
 
 def continue_verdict(smallest: Floats, at_edge: Floats, level: Floats, components: int) -> Floats:

@@ -87,7 +87,7 @@ def slight(fitted: Fitted, evidence: Evidence, coverage: float) -> list[str]:
     ]
 
 
-def unequal_variance(fitted: Fitted) -> list[str]:
+def unequal_variance(fitted: Fitted, shape: str) -> list[str]:
     projection = fitted.projection
     if projection.is_plain or not projection.is_linear:
         return []
@@ -100,10 +100,16 @@ def unequal_variance(fitted: Fitted) -> list[str]:
     name = min(checks, key=checks.__getitem__)
     if checks[name] > _VARIANCE_LEVEL:
         return []
+    test = f"({name} {pvalue_phrase(checks[name])})"
+    finding = f"The variance is unequal too {test}, though that would not cause this shape."
+    if "heavy-tailed" in shape or shape == "irregular":
+        finding = (
+            f"Unequal variance could explain the rejection {test}: normal errors of different "
+            "spreads look heavy-tailed together."
+        )
     return [
-        f"Unequal variance could explain the rejection ({name} {pvalue_phrase(checks[name])}): "
-        "normal errors of different spreads look heavy-tailed together. Consider weights, a "
-        "transformed response or robust standard errors; for groups, multisample()."
+        f"{finding} Consider weights, a transformed response or robust standard errors; for "
+        "groups, multisample()."
     ]
 
 

@@ -92,8 +92,11 @@ class Evidence:
         # The verdict can reject where neither moment does; the nearer one then gives a hint.
         level = np.maximum(self.settings.alpha, np.minimum(np.minimum(p_skewness, p_tails), 0.2))
         skewed, tailed = p_skewness <= level, p_tails <= level
-        # Heavy tails alone inflate the skewness, so the median has to confirm it.
-        skewed &= ~(tailed & self._heavy) | (self._asymmetry * np.sign(self.skewness) > 1.645)
+        # Heavy tails alone inflate the skewness. So the median has to confirm it, or else it
+        # has to account for much of the kurtosis, as it does when only one tail is long.
+        confirmed = self._asymmetry * np.sign(self.skewness) > 1.96
+        one_sided = self.skewness**2 > (self.kurtosis - 1) / 3
+        skewed &= ~(tailed & self._heavy) | confirmed | one_sided
         sides, tails = ("", "left-skewed", "right-skewed"), ("", "light-tailed", "heavy-tailed")
         words = [[", ".join(filter(None, (s, t))) or "irregular" for t in tails] for s in sides]
         chosen: Texts = np.array(words, dtype=object)[

@@ -64,7 +64,11 @@ def draw_qq(ax: "Axes", qq: pd.DataFrame, outliers: Ints, alpha: float, detrend:
     _label_outliers(ax, x, y, outliers[:_MOST_LABELS], qq.index)
     ax.set_xlabel("Expected under normal errors")
     ax.set_ylabel("Observed − expected" if detrend else "Standardized residual")
-    ax.legend(loc="upper center" if detrend else "upper left", frameon=False, fontsize="small")
+    if detrend:
+        bottom, top = ax.get_ylim()
+        ax.set_ylim(bottom, top + 0.12 * (top - bottom))  # room for the legend
+    place: Any = "upper center" if detrend else "lower right"
+    ax.legend(loc=place, ncols=1 + detrend, frameon=False, fontsize="small")
 
 
 def _distinguishable(x: Floats, y: Floats) -> Ints:
@@ -118,8 +122,11 @@ def draw_kurtosis(ax: "Axes", b2: float, null: Null, analytic: KurtosisResult) -
         ax.plot(x, curve, color=_REFERENCE, lw=1.2, label="Anscombe–Glynn curve")
     reach = 1.5 * (high - low)
     at = float(np.clip(b2, low - reach, high + reach))
-    name = f"observed, {b2:.3g}" + ("" if at == b2 else " (off the scale)")
-    ax.axvline(at, ymax=0.72, color=_ALERT, ls="-" if at == b2 else ":", label=name)
+    if at == b2:
+        ax.axvline(b2, ymax=0.72, color=_ALERT, label=f"observed, {b2:.3g}")
+    else:
+        name = f"observed, {b2:.3g} (off the scale)"
+        ax.plot(at, density.max() / 10, ">" if b2 > at else "<", color=_ALERT, label=name)
     ax.set(xlabel="Kurtosis $b_2$", ylabel="Density")
     ax.legend(loc="upper right", frameon=False, fontsize="small")
 
@@ -137,19 +144,20 @@ def set_plain_title(ax: "Axes", title: str) -> None:
     ax.set_title(title, fontsize="medium", **_PLAIN)
 
 
-def share_captions(axes: Any, heading: str) -> None:
-    """Move the panels' common axis labels to their figure, and keep one legend."""
+def share_captions(axes: Any, heading: str, keep_legends: bool) -> None:
+    """Move the panels' common axis labels and legend to their figure."""
     drawn = [ax for ax in axes if ax.get_legend()]
     figure = axes[0].figure
     if heading:
-        figure.suptitle(heading, fontsize="small")
-    if len(axes) > 1 and drawn:
-        figure.supxlabel(drawn[0].get_xlabel(), fontsize="medium")
-        figure.supylabel(drawn[0].get_ylabel(), fontsize="medium")
-        legends = [ax.get_legend() for ax in drawn]
-        fullest = max(legends, key=lambda legend: len(legend.get_texts()))
-        for ax, legend in zip(drawn, legends, strict=True):
-            ax.set(xlabel="", ylabel="")
-            # A legend that gives the observed value differs from panel to panel.
-            if legend is not fullest and "observed" not in legend.get_texts()[-1].get_text():
-                legend.remove()
+        figure.suptitle(heading, fontsize="small", x=0.01, ha="left")
+    if len(axes) == 1 or not drawn:
+        return
+    figure.supxlabel(drawn[0].get_xlabel(), fontsize="medium")
+    figure.supylabel(drawn[0].get_ylabel(), fontsize="medium")
+    for ax in drawn:
+        ax.set(xlabel="", ylabel="")
+    if not keep_legends:
+        entries = max((ax.get_legend_handles_labels() for ax in drawn), key=lambda e: len(e[1]))
+        figure.legend(*entries, loc="outside upper right", ncols=2, frameon=False, fontsize="small")
+        for ax in drawn:
+            ax.get_legend().remove()

@@ -135,7 +135,7 @@ class Report:
             return advice.little_power(fitted)
         blamed = self._rows_to_blame()
         slight = [] if blamed else advice.slight(fitted, self._evidence, self.coverage)
-        return blamed + advice.unequal_variance(fitted) + slight
+        return blamed + advice.unequal_variance(fitted, self.shape) + slight
 
     def _rows_to_blame(self) -> list[str]:
         return advice.few_rows(self._fitted, self._outliers[0], self._null, self._settings)
