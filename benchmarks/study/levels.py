@@ -139,7 +139,6 @@ def designs() -> None:
 
 def table_rule() -> None:
     """Designs as far from a plain sample as the rule for using the tables allows."""
-    rng = generator("rule")
 
     def farthest(build: Any, steps: Any) -> Design:
         candidates = [build(step) for step in steps]

@@ -80,7 +80,8 @@ def power() -> None:
     gap, other = abs(cells.ours - cells.published), abs(cells.ours - cells.recomputed)
     remark = (
         f"Over all {len(cells)} cells, the mean distance is {gap.mean():.2f} points from the paper "
-        f"(at most {gap.max():.1f}),\nand {other.mean():.2f} from the recomputation (at most {other.max():.1f})."
+        f"(at most {gap.max():.1f}),\n"
+        f"and {other.mean():.2f} from the recomputation (at most {other.max():.1f})."
     )
     show("study 2020", differing(cells, 10_000, 60_000), remark, "power.md")
 
@@ -91,5 +92,8 @@ def power() -> None:
     cells["ours"] = 100 * result.power.xs("dagostino_d", level="test").to_numpy()
     gap = abs(cells.ours - cells.published)
     far = differing(cells, 200, np.inf)
-    remark = f"Over all {len(cells)} alternatives, the mean distance is {gap.mean():.1f} points (at most {gap.max():.1f})."
+    remark = (
+        f"Of the {len(cells)} alternatives, {len(far)} differ by over 3 standard errors. "
+        f"The mean distance is {gap.mean():.1f} points."
+    )
     show("study 1971", far if len(far) else cells.loc[[gap.idxmax()]].round(1), remark, "power.md")

@@ -1,0 +1,12 @@
+"""Print pip constraints that pin each dependency to the lower bound in pyproject.toml."""
+
+import re
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
+extras = project["optional-dependencies"]
+for requirement in [*project["dependencies"], *extras["plot"], *extras["dask"]]:
+    print(re.sub(r"\[.*\]", "", requirement).replace(">=", "=="))
+# The oldest that Dask takes. Recent releases need NumPy 2, but do not tell pip so.
+print("pyarrow==14.0.1")

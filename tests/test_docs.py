@@ -1,0 +1,70 @@
+"""The examples run, and the manual keeps up with the code."""
+
+import doctest
+import re
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import nbclient
+import nbformat
+import pytest
+from conftest import ROOT
+
+import residnorm
+from residnorm._base import limits
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+
+
+def text_of(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if ">>>" in text_of(p)], ids=lambda p: p.name)
+def test_examples(page):
+    flags = doctest.NORMALIZE_WHITESPACE | doctest.DONT_ACCEPT_BLANKLINE
+    # Blank lines inside an output would end it, so they are dropped: whitespace is ignored anyway.
+    blocks = re.findall(r"```pycon\n(.*?)```", text_of(page), re.DOTALL)
+    source = re.sub(r"\n+", "\n", "\n".join(blocks))
+    test = doctest.DocTestParser().get_doctest(source, {}, page.name, str(page), 0)
+    result = doctest.DocTestRunner(optionflags=flags).run(test)
+    plt.close("all")
+    assert result.attempted == text_of(page).count(">>> ")
+    assert result.failed == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    assert "```python" not in text_of(page), "examples must be pycon blocks, which are run"
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text_of(page)):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_manual_names_everything_public():
+    report = [name for name in vars(residnorm.Report) if not name.startswith("_")]
+    reference = text_of("docs/reference.md")
+    for name in [*residnorm.__all__, *residnorm.available_tests().index, *report]:
+        assert f"`{name}" in reference
+    for name, value in vars(limits).items():
+        assert not name.isupper() or f" {value:,} " in text_of("docs/limits.md")
+
+
+def test_the_tour(tmp_path):
+    command = [sys.executable, "-m", "residnorm"]
+    output = subprocess.check_output(command, cwd=tmp_path, text=True, errors="replace")
+    assert "Normality is rejected" in output
+    assert "No evidence against normality" in output
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebooks_are_stored_with_output_and_run(path):
+    notebook = nbformat.read(path, as_version=4)
+    assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
+    assert any(cell.get("outputs") for cell in notebook.cells)
+    nbclient.execute(notebook)
