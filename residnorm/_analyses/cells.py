@@ -164,7 +164,7 @@ class Cells:
                 self._record(cells[~residuals.flat], responses[~residuals.flat], projection)
             return
         units, undo = self._units[cells], self.approximate[cells]
-        self._coarseness[cells] = units / residuals.scale / residuals.spread
+        self._coarseness[cells] = grid_notes.coarseness_of(units, residuals)
         values_are_residuals = projection.is_plain and not undo.any()
         if not values_are_residuals:
             self._distinct_values[cells] = grid_notes.count_distinct(np.sort(responses, axis=1))

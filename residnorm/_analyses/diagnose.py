@@ -141,7 +141,7 @@ def _with_rounding(
     notes = [grid_notes.few_values(n, distinct)]
     if not np.isnan(unit[0]):
         row_scale = 1.0 if observations.row_scale is None else np.median(observations.row_scale)
-        coarseness, yes = unit / residuals.scale * row_scale / residuals.spread, np.array([True])
+        coarseness, yes = grid_notes.coarseness_of(unit * row_scale, residuals), np.array([True])
         if settings.resolution is None:
             ties = grid_notes.distinct_residuals(Batch(residuals.values, residuals.noise))
             matters = grid_notes.distorts(settings, n, coarseness, distinct, ties)

@@ -18,7 +18,7 @@ from residnorm._design.projection import too_few
 from residnorm._inputs import rounding
 from residnorm._inputs.observations import from_values
 from residnorm._inputs.options import Resolution, Rng, one_of, read_options
-from residnorm._inputs.values import has_labels, not_testable, read_sample
+from residnorm._inputs.values import has_labels, not_testable, read_sample, refuse_huge
 from residnorm._nulls.draws import default_draws, simulate
 from residnorm._nulls.simulated import SimulatedNull
 from residnorm._report import grid_notes
@@ -130,6 +130,7 @@ def max_w(
     if n < 4 + chosen.dimensions:
         raise not_testable(what, too_few(n, 4 + chosen.dimensions))
     residuals = observations.residuals()
+    refuse_huge(ordered, what)
     if family == "box_cox" and ordered[0] <= 0:
         raise InputError(
             f"Box–Cox needs positive values; got {ordered[0]:g}. Use family='lognormal3'."
@@ -144,7 +145,7 @@ def max_w(
     def refitted(generator: np.random.Generator, size: int) -> Floats:
         samples = _draw(chosen, params, transformed, generator, size)
         if rounded:
-            samples = ordered[0] + np.rint((samples - ordered[0]) / unit) * unit
+            samples += unit / 2 - np.mod(samples - ordered[0] + unit / 2, unit)
         if family == "box_cox":
             samples = np.maximum(samples, min(unit[0], ordered[0]) if rounded else 1e-300)
         return maximize(chosen, np.sort(samples, axis=1), 2e-3)[1]
@@ -156,7 +157,7 @@ def max_w(
     test = TESTS["shapiro_wilk"]
 
     sizes, distinct = np.array([n]), grid_notes.count_distinct(ordered[None])
-    coarseness = unit / residuals.scale / residuals.spread
+    coarseness = grid_notes.coarseness_of(unit, residuals)
     coarse = grid_notes.distorts(settings, sizes, coarseness, distinct, distinct) & (not rounded)
     notes = grid_notes.few_values(sizes, distinct), grid_notes.coarse_grid(unit, coarse)
     return MaxWResult(

@@ -14,7 +14,13 @@ from residnorm._design.scaled_groups import LEAST_GROUP
 from residnorm._inputs import rounding
 from residnorm._inputs.labels import crossed_codes
 from residnorm._inputs.options import Settings
-from residnorm._inputs.values import not_testable, omit_missing, read_sample, refuse_infinite
+from residnorm._inputs.values import (
+    not_testable,
+    omit_missing,
+    read_sample,
+    refuse_huge,
+    refuse_infinite,
+)
 from residnorm._report import grid_notes
 
 
@@ -39,6 +45,7 @@ def read_small_groups(values: Any, groups: Any, equal_var: bool, settings: Setti
     notes = omit_missing(missing, what, settings.nan_policy)
     x, labels, grouping = x[~missing], labels[~missing], Grouping(codes[~missing])
     refuse_infinite(x, what)
+    refuse_huge(x, what)
 
     least = 2 if equal_var else LEAST_GROUP
     unit = float(rounding.units_for(x[None], settings.resolution)[0])

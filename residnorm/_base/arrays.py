@@ -44,7 +44,7 @@ def largest_magnitude(values: Floats, axis: int = -1) -> Floats:
 
 def binary_scale(magnitude: Floats) -> Floats:
     """A power of two near each magnitude: dividing by it is exact and prevents overflow."""
-    scale: Floats = np.ldexp(0.5, np.frexp(magnitude)[1])
+    scale: Floats = np.ldexp(0.5, np.maximum(np.frexp(magnitude)[1], -1000))
     return scale
 
 

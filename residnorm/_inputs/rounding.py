@@ -9,13 +9,15 @@ from residnorm._base.arrays import Floats, Ints, Mask, binary_scale, largest_mag
 from residnorm._base.streams import Purpose, stream
 from residnorm._design.projection import Projection
 from residnorm._design.residuals import NOISE
+from residnorm._inputs.values import refuse_huge
 
 Keys = NDArray[np.uint64]
 
 #: The grid is judged from this many of the smallest distinct values.
 GRID_EVIDENCE = 1000
 _FINEST_DIVISION = 20
-# With fewer degrees of freedom, the fitted normal is too rough a guide within a cell.
+# With fewer degrees of freedom for each of many fitted means, the errors of the fitted normal
+# add up, and uniform noise does better.
 LEAST_DF_FOR_FITTED = 15
 
 
@@ -128,6 +130,7 @@ def unround(
 
     The noise depends on the data, the key and the seed, and not on the order of the rows.
     """
+    refuse_huge(responses, "The response")
     unit = np.maximum(units, NOISE * largest_magnitude(responses))[:, None]
     steps = responses / unit - responses.min(axis=1, keepdims=True) / unit
     places = np.argsort(np.argsort(responses, axis=1, kind="stable"), axis=1)
@@ -139,7 +142,8 @@ def unround(
     # Rounding adds scale² / 12 to the variance of each whitened value.
     total = row_dots(residuals, residuals)[:, None] / projection.df_resid
     variance = (total - np.mean(scale**2) / 12) / scale**2 + 1 / 12
-    df = np.array(projection.df_resid / (projection.n_rows - projection.df_resid or 1))
+    rank = projection.n_rows - projection.df_resid
+    df = np.array(np.inf if rank <= 1 else projection.df_resid / rank)
     return np.asarray(
         responses + unit * offsets_within_cells(residuals / scale, variance, df, uniform)
     )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from residnorm._base.arrays import Floats, Mask
+from residnorm._base.arrays import Floats, Mask, largest_magnitude
 from residnorm._base.errors import InputError, NotTestableError, counted
 
 _LOOKS_NUMERIC = re.compile(r"[^\w]*\d[\d.,\s']*([eE][-+]?\d+)?[^\w]*")
@@ -71,6 +71,8 @@ def as_floats(series: "pd.Series[Any]", what: str) -> Floats:
     kind = series.dtype.kind
     if kind in "iuf":
         with np.errstate(over="ignore"):
+            if isinstance(series.dtype, np.dtype):
+                return np.asarray(series.to_numpy(), np.float64)
             return series.to_numpy(np.float64, na_value=np.nan)
     if kind == "m":
         return np.asarray(pd.TimedeltaIndex(series) / pd.Timedelta(seconds=1), np.float64)
@@ -131,7 +133,7 @@ def read_sample(data: Any, what: str) -> tuple[Floats, "pd.Index[Any]", str]:
 
 
 def is_plain_number(dtype: object) -> bool:
-    return isinstance(dtype, np.dtype) and dtype.kind in "iuf"
+    return isinstance(dtype, np.dtype) and dtype.kind in "iuf" and dtype.isnative
 
 
 def read_matrix(data: Any, what: str) -> Floats:
@@ -175,6 +177,12 @@ def infinite_reason(count: int) -> str:
 
 def not_testable(what: str, reason: str) -> NotTestableError:
     return NotTestableError(f"{what} is not testable: {reason}.")
+
+
+def refuse_huge(values: Floats, what: str) -> None:
+    """For the few steps that work in the data's own units."""
+    if (largest := largest_magnitude(values.ravel())) > 1e300:
+        raise InputError(f"{what} has values as large as {largest:g}, past 1e300. Rescale them.")
 
 
 def refuse_infinite(values: Floats, what: str) -> None:

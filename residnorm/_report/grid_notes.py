@@ -5,6 +5,7 @@ import numpy as np
 from residnorm._base.arrays import Floats, Ints, Mask, Texts
 from residnorm._battery.batch import Batch
 from residnorm._battery.registry import with_core
+from residnorm._design.residuals import Residuals
 from residnorm._inputs.options import Settings
 from residnorm._report.evidence import phrases
 
@@ -18,6 +19,12 @@ def count_distinct(ordered: Floats, tolerance: Floats | float = 0.0) -> Ints:
 
 def distinct_residuals(batch: Batch) -> Ints:
     return count_distinct(batch.z, batch.tolerance[:, None])
+
+
+def coarseness_of(units: Floats, residuals: Residuals) -> Floats:
+    """The grid's step in standard deviations of the residuals, up to a thousand."""
+    with np.errstate(over="ignore"):
+        return np.minimum(units / residuals.scale / residuals.spread, 1e3)
 
 
 def few_values(n: Ints, distinct: Ints) -> Texts:
@@ -34,7 +41,7 @@ def distorts(
     row, which smooths it out and leaves only its effect on the kurtosis.
     """
     tolerance = min(test.rounding_tolerance for test in with_core(settings.tests))
-    squared = np.minimum(coarseness, 1e3) ** 2
+    squared = coarseness**2
     shifts = np.maximum(residuals / np.maximum(responses, 1), 1)
     staircase = (residuals < n) & (n * squared > tolerance * shifts)
     kurtosis_bias = squared**2 / 120 > 0.3 * np.sqrt(24 / np.maximum(n, 1))

@@ -59,7 +59,7 @@ _HEADING = "font-weight:600;margin:1em 0 .3em"
 
 def as_html(outline: Outline) -> str:
     def cell(tag: str, text: str, right: bool = False, style: str = "") -> str:
-        align = "right" if right else "left"
+        align = "right;white-space:nowrap" if right else "left"
         style = f"padding:.15em 1.2em .15em 0;text-align:{align};vertical-align:top;{style}"
         return f'<{tag} style="{style}">{html.escape(text)}</{tag}>'
 
