@@ -299,3 +299,14 @@ def test_absorbing_builds_no_dummies(rng):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 200e6
+
+
+def test_time_series_get_notes_on_a_poor_start_and_a_changing_variance():
+    gdp = sm.datasets.macrodata.load_pandas().data.realgdp
+    usual, large, logged = (
+        " ".join(diagnose(sm.tsa.ARIMA(y, order=(1, 1, 0)).fit()).notes)
+        for y in (gdp, 1000 * gdp, 100 * np.log(gdp))
+    )
+    assert "use_exact_diffuse" in large
+    assert "use_exact_diffuse" not in usual + logged
+    assert "Unequal variance" in logged

@@ -144,3 +144,9 @@ def test_ties_never_give_infinite_values():
 def test_groups_narrower_than_the_unit_get_a_note(rng):
     report = residnorm.multisample((unequal_groups(rng) / 6).round(), GROUPS, n_resamples=99)
     assert any("under half a rounding unit" in note for note in report.notes)
+
+
+def test_a_binary_response_is_not_taken_for_a_rounded_one(rng):
+    report = residnorm.multisample(rng.integers(0, 2, 600), np.arange(600) % 5, n_resamples=99)
+    assert report.reject
+    assert "two distinct values" in report.notes[0]

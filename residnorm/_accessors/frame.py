@@ -113,6 +113,19 @@ class FrameNormality:
             Factors with a fixed effect for each level, fitted without the largest one's dummies.
         weights : label or array_like, optional
             Inverse variances, as in WLS.
+        **options
+            As in `residnorm.diagnose`.
+
+        Returns
+        -------
+        Report
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> firms = sm.datasets.grunfeld.load_pandas().data
+        >>> firms.normality.diagnose("invest ~ value", absorb="firm", tests="core").design
+        Design(n=220, df_resid=208)
         """
         settings = read_options(options)
         observations = from_frame(

@@ -8,10 +8,10 @@ import pandas as pd
 
 from residnorm._analyses.cells import Cells
 from residnorm._base.arrays import Floats
-from residnorm._base.errors import InputError, counted
+from residnorm._base.errors import InputError, counted, unknown_name
 from residnorm._inputs.frames import read_columns
 from residnorm._inputs.groups import Groups, read_groups
-from residnorm._inputs.options import Settings, one_of
+from residnorm._inputs.options import Settings
 from residnorm._report.evidence import NO_DEPARTURE, joined
 
 _OUTPUT_NAMES = {
@@ -98,8 +98,9 @@ def with_missing_keys_noted(table: pd.DataFrame, nan_policy: str) -> pd.DataFram
 def check_adjustment(adjust: str | None) -> None:
     from statsmodels.stats.multitest import multitest_alias
 
-    if adjust is not None:
-        one_of(adjust, "adjust", multitest_alias)
+    if adjust is not None and not (isinstance(adjust, str) and adjust in multitest_alias):
+        # One-letter aliases would make misleading suggestions.
+        raise unknown_name("adjust", adjust, [name for name in multitest_alias if len(name) > 3])
 
 
 def adjusted(table: pd.DataFrame, adjust: str | None, alpha: float) -> pd.DataFrame:

@@ -160,13 +160,18 @@ def max_w(
     coarseness = grid_notes.coarseness_of(unit, residuals)
     coarse = grid_notes.distorts(settings, sizes, coarseness, distinct, distinct) & (not rounded)
     notes = grid_notes.few_values(sizes, distinct), grid_notes.coarse_grid(unit, coarse)
+    pvalue = float(SimulatedNull({test.name: null}, n).pvalue(test, w).value[0])
+    failure = ("Even the best transformation of this family is rejected at the 5% level.",)
     return MaxWResult(
         family=family,
         params=params,
         statistic=float(w[0]),
-        pvalue=float(SimulatedNull({test.name: null}, n).pvalue(test, w).value[0]),
+        pvalue=pvalue,
         n=n,
-        notes=observations.notes + grid_notes.sentences(*notes) + _edge_notes(chosen, points[0]),
+        notes=observations.notes
+        + grid_notes.sentences(*notes)
+        + _edge_notes(chosen, points[0])
+        + (failure if pvalue <= 0.05 else ()),
         _data=data if has_labels(x) else data.to_numpy(),
     )
 

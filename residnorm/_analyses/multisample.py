@@ -40,7 +40,11 @@ def multisample(
         "pooled" standardizes each group and simulates the null for these group sizes; it
         gives up no values and does not depend on row order. "sarkadi" tests the output of
         `sarkadi`. "wilk_shapiro" combines the groups' own Shapiro–Wilk p-values.
-    resolution, **options
+    resolution : float, "auto" or None, default "auto"
+        Ties upset small groups, so values on a grid are by default taken to be rounded, and
+        spread at random within their cells; the result then depends on `rng`. Pass None for
+        counts and scores that are discrete in truth.
+    **options
         As in `diagnose`.
 
     Returns

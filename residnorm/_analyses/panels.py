@@ -29,7 +29,7 @@ def plot_grid(
     keys, names = groups.keys.to_numpy(object), chosen.labels.tolist()
     remedy = "Use .summary() to find the columns or groups worth plotting."
     limits.enforce(limits.PLOT_PANELS, len(keys) * len(names), "panels", remedy)
-    axes = _axes(len(keys) * len(names), ax)
+    axes = _axes(len(keys), len(names), ax)
 
     for place, panel in enumerate(axes):
         group, column = divmod(place, len(names))
@@ -52,7 +52,8 @@ def plot_grid(
     return axes
 
 
-def _axes(count: int, given: Any) -> NDArray[Any]:
+def _axes(groups: int, columns: int, given: Any) -> NDArray[Any]:
+    count = groups * columns
     if not count:
         raise NotTestableError("There is no group to plot.")
     if given is not None:
@@ -61,6 +62,8 @@ def _axes(count: int, given: Any) -> NDArray[Any]:
             raise InputError(f"ax must hold {count} axes, one for each panel; got {len(axes)}.")
         return axes[:count]
     across = count if count <= 3 else math.ceil(math.sqrt(count))
+    if groups > 1 and columns > 1:
+        across = columns * max(across // columns, 1)  # a variable keeps its place in every row
     down = math.ceil(count / across)
     size = (6.4, 4.8) if count == 1 else (0.5 + 2.9 * across, 0.5 + 2.7 * down)
     _, grid = plots.pyplot().subplots(

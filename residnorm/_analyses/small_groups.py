@@ -64,6 +64,8 @@ def read_small_groups(values: Any, groups: Any, equal_var: bool, settings: Setti
     kept = usable[grouping.codes]
     x, labels, grouping = x[kept], labels[kept], grouping.subset(kept)
 
+    distinct = grid_notes.count_distinct(np.sort(x)[None])
+    notes += grid_notes.sentences(grid_notes.few_values(np.array([len(x)]), distinct))
     if undo:
         x, rounding_notes = _unround(x, grouping, unit, equal_var, settings.seed)
         notes += rounding_notes
@@ -123,6 +125,6 @@ def _unround(
     if narrow := int(np.count_nonzero(variance < 0.25)):
         notes += (
             f"In {counted(narrow, 'group')} the standard deviation is under half a rounding unit. "
-            "Where the true spread is that small, rounding can still cause false alarms.",
+            "Where the true spread is that small, neither a pass nor a rejection is reliable.",
         )
     return x + step * offsets, notes

@@ -40,7 +40,7 @@ def tracked(
         if progress is not False and time.monotonic() >= shown_from:
             from tqdm import tqdm
 
-            yield from tqdm(remaining, desc=label, total=total, initial=done, leave=False)
+            yield from tqdm(remaining, label, total, leave=False, mininterval=1, initial=done)
 
 
 def map_blocks(

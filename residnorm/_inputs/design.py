@@ -190,7 +190,9 @@ def read_design(
 def design_for_size(n: Any, design: Any) -> Projection:
     """For calls that take either a sample size or a design."""
     if (n is None) == (design is None):
-        raise InputError("Give either n, for a plain sample, or design, but not both.")
+        raise InputError(
+            f"Give either n, for a plain sample, or design; got {'neither' if n is None else 'both'}."
+        )
     if design is None:
         return projection_of(Design.sample(n))
     return projection_of(design if isinstance(design, Design) else Design.from_exog(design))

@@ -56,6 +56,11 @@ def from_frame(
     row_scale = None if weights is None else np.sqrt(weight)
     if row_scale is not None:
         exog = exog * row_scale[:, None]
+    levels = sum(len(np.unique(codes[used])) for codes in factors)
+    extras = [counted(levels, "absorbed level")] * bool(factors) + ["weights"] * (
+        weights is not None
+    )
+    subject += f" with {' and '.join(extras)}" if extras else ""
     labels = frame.index[rows]
     design = Design(absorbing(exog, [codes[used] for codes in factors], row_scale), labels)
     return Observations(

@@ -32,6 +32,7 @@ class Observations:
     row_scale: Floats | None = None
     whiten: Callable[[Floats], Floats] | None = None
     approximate: bool = False
+    in_time_order: bool = False
 
     @property
     def projection(self) -> Projection:

@@ -16,6 +16,8 @@ Keys = NDArray[np.uint64]
 #: The grid is judged from this many of the smallest distinct values.
 GRID_EVIDENCE = 1000
 _FINEST_DIVISION = 20
+# Any shares of three neighbouring cells fit some rounded normal, so undoing it would pass anything.
+_LEAST_DISTINCT = 4
 # With fewer degrees of freedom for each of many fitted means, the errors of the fitted normal
 # add up, and uniform noise does better.
 LEAST_DF_FOR_FITTED = 15
@@ -46,7 +48,7 @@ def find_units(columns: Floats) -> Floats:
             return units
     ordered, repeats = _sorted_with_repeats(grid_evidence(columns))
     ordered[repeats] = np.nan
-    rows = repeats.any(axis=1)
+    rows = repeats.any(axis=1) & (np.count_nonzero(~np.isnan(ordered), axis=1) >= _LEAST_DISTINCT)
     units[rows] = _common_step(np.sort(ordered[rows], axis=1))
     return units
 

@@ -47,6 +47,8 @@ def as_series(data: Any, what: str) -> "pd.Series[Any]":
     if not shape or shape[1:] not in ((), (1,)):
         received = f"{type(data).__name__} of shape {shape}" if shape else type(data).__name__
         remedy = " For several columns, use df.normality.summary()." if shape else ""
+        if isinstance(data, str) and "~" in data:
+            remedy = " For a formula, use df.normality.diagnose(formula)."
         raise InputError(f"{what} must be one-dimensional; got {received}.{remedy}")
     array = np.asarray(data).reshape(-1)
     series = pd.Series(array.astype(array.dtype.newbyteorder("="), copy=False), copy=False)
@@ -143,7 +145,10 @@ def read_matrix(data: Any, what: str) -> Floats:
     if not has_labels(data):
         array = np.asarray(data, dtype=None if hasattr(data, "shape") else object)
         if array.ndim not in (1, 2):
-            raise InputError(f"{what} must be a matrix; got {array.ndim} dimensions.")
+            raise InputError(
+                f"{what} must be a matrix; got {type(data).__name__} of shape {array.shape}. "
+                "The design of a fitted model is diagnose(fit).design."
+            )
         array = array[:, None] if array.ndim == 1 else array
         if array.dtype.kind in "biuf":
             floats = array.astype(np.float64, copy=False)

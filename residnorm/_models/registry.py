@@ -67,7 +67,7 @@ def check_fitted(fit: Any) -> None:
         raise InputError(f"This {name} model is not fitted. Pass the result of its fit().")
     if getattr(fit, "model", None) is None:
         raise UnsupportedModelError(
-            f"Cannot test a {name}: it is not the result of a fitted model."
+            f"Cannot test a {name}: it has no fitted model. Pass its residuals as a sample."
         )
 
 

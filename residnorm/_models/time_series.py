@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from residnorm._base.arrays import Floats
 from residnorm._base.errors import counted
 from residnorm._design.sample import PlainSample
 from residnorm._inputs.design import Design
@@ -19,7 +20,7 @@ def autoregression(fit: Any) -> Observations:
     columns = [np.asarray(model.predict(unit))[-n:] for unit in np.eye(len(fit.params))]
     exog = np.column_stack(columns) if columns else np.empty((n, 0))
     observations = common.linear_observations(
-        fit, response[-n:], exog, notes=_start_up_notes(len(response) - n)
+        fit, response[-n:], exog, notes=_start_up_notes(len(response) - n), in_time_order=True
     )
     if not np.allclose(response[-n:] - exog @ np.asarray(fit.params), own, atol=1e-6 * own.std()):
         raise common.refusal(fit, "its regressors cannot be recovered. Fit it with AutoReg or ARDL")
@@ -54,11 +55,24 @@ def state_space(fit: Any) -> Observations:
         design=Design(PlainSample(len(labels)), labels),
         labels=labels,
         subject=common.subject(model),
-        notes=_start_up_notes(burn),
+        notes=_start_up_notes(burn) + (_poor_start_notes(fit, response) if burn else ()),
+        in_time_order=True,
     )
     why = "the standardized one-step errors were treated as an independent sample"
     return common.approximate(observations, why)
 
 
 def _start_up_notes(rows: int) -> tuple[str, ...]:
-    return (f"Left out the first {counted(rows, 'row')}, as burn-in.",) if rows else ()
+    return (f"Left out {counted(rows, 'row')} at the start, as burn-in.",) if rows else ()
+
+
+def _poor_start_notes(fit: Any, response: Floats) -> tuple[str, ...]:
+    """statsmodels' default start is a large finite variance, which large data can outgrow."""
+    variance = fit.filter_results.forecasts_error_cov[0, 0]
+    first = np.abs(response[~np.isnan(response)][:1]).sum()
+    if fit.nobs_diffuse or first * np.sqrt(np.median(variance)) <= variance[0]:
+        return ()
+    return (
+        "The series is too large for the model's approximate diffuse start, which can distort "
+        "the fit and its errors. Rescale it, or refit with use_exact_diffuse=True.",
+    )

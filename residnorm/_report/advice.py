@@ -66,7 +66,7 @@ def few_rows(fitted: Fitted, rows: Ints, null: Null, settings: Settings) -> list
     names = ", ".join(label_text(label) for label in fitted.labels[rows].tolist())
     cause, them = ("causes", "it") if len(rows) == 1 else ("cause", "them")
     return [
-        f"{counted(len(rows), 'outlying row')} alone {cause} the rejection ({names}): without "
+        f"{counted(len(rows), 'outlying row')} alone {cause} the rejection: {names}. Without "
         f"{them}, {outcome}. Check for recording errors; if there are none, consider a robust fit."
     ]
 
@@ -89,7 +89,7 @@ def slight(fitted: Fitted, evidence: Evidence, coverage: float) -> list[str]:
 
 def unequal_variance(fitted: Fitted, shape: str) -> list[str]:
     projection = fitted.projection
-    if projection.is_plain or not projection.is_linear:
+    if (projection.is_plain and not fitted.in_time_order) or not projection.is_linear:
         return []
     # Clipping keeps one outlier from passing for a trend in the variance.
     clipped = np.clip(fitted.standardized, -3, 3)
@@ -100,17 +100,27 @@ def unequal_variance(fitted: Fitted, shape: str) -> list[str]:
     name = min(checks, key=checks.__getitem__)
     if checks[name] > _VARIANCE_LEVEL:
         return []
-    test = f"({name} {pvalue_phrase(checks[name])})"
-    finding = f"The variance is unequal too {test}, though that would not cause this shape."
-    if "heavy-tailed" in shape or shape == "irregular":
-        finding = (
-            f"Unequal variance could explain the rejection {test}: normal errors of different "
-            "spreads look heavy-tailed together."
-        )
+    role = "explain" if shape in ("heavy-tailed", "irregular") else "contribute to"
     return [
-        f"{finding} Consider weights, a transformed response or robust standard errors; for "
-        "groups, multisample()."
+        f"Unequal variance could {role} the rejection ({name} {pvalue_phrase(checks[name])}): "
+        "normal errors of different spreads look heavy-tailed together. Model the variance, "
+        "with weights or a transformed response, and test again."
     ]
+
+
+def remedy(shape: str) -> list[str]:
+    """For a departure that nothing more specific accounts for."""
+    if "skewed" in shape:
+        step = "Try a transformation (max_w fits one to a sample), or a model for counts or positive values."
+    elif shape == "heavy-tailed":
+        step = (
+            "Normal limits will miss extreme values too often. Consider a robust fit or t errors."
+        )
+    elif shape == "light-tailed":
+        step = "Look for a bounded or discrete response, or a grouping that the model leaves out."
+    else:
+        step = "Look at plot('detrended') for steps or clusters."
+    return [step]
 
 
 def _breusch_pagan(fitted: Fitted, standardized: Floats) -> float:
@@ -121,7 +131,10 @@ def _breusch_pagan(fitted: Fitted, standardized: Floats) -> float:
     # Fitted values that are mostly noise follow the large errors, whatever the variance.
     noise = (n - projection.df_resid) * np.sum(fitted.residuals**2) / projection.df_resid
     columns = [level, level**2] if np.sum(level**2) > max(10 * noise, n * fitted.noise**2) else []
-    if isinstance(projection, Linear) and projection.width <= min(
+    if fitted.in_time_order:
+        time = np.linspace(-1, 1, n)
+        columns = [time, time**2]
+    elif isinstance(projection, Linear) and projection.width <= min(
         _MOST_VARIANCE_REGRESSORS, n / 3.9
     ):
         columns += list(projection.keep_tested(projection.basis))

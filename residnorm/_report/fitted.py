@@ -21,6 +21,9 @@ class Fitted:
     def __init__(self, observations: Observations, residuals: Residuals) -> None:
         self.design, self.projection = observations.design, observations.projection
         self.subject, self.approximate = observations.subject, observations.approximate
+        self.in_time_order = observations.in_time_order
+        is_whitened = observations.whiten is not None or observations.row_scale is not None
+        self.kind = "whitened " if is_whitened else "" if self.projection.is_linear else "scaled "
         self.residuals: Floats = residuals.values[0]
         self.scale, self.noise = float(residuals.scale[0]), float(residuals.noise[0])
         keep = self.projection.keep_tested

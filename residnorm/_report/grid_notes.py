@@ -68,7 +68,9 @@ def unrounded(units: Floats, chosen: Mask) -> Texts:
 
 
 def too_coarse(coarseness: Floats, chosen: Mask) -> Texts:
-    phrase = "the spread is under half a rounding unit, too little to undo the rounding reliably"
+    phrase = (
+        "the spread is under half a rounding unit, so neither a pass nor a rejection is reliable"
+    )
     return np.where(chosen & (coarseness > 2), phrase, "").astype(object)
 
 

@@ -26,18 +26,22 @@ def facts(
     size = f"{projection.n:,}"
     if not projection.is_plain:
         size += f", with {projection.df_resid:,} residual degrees of freedom"
-    tails = f"b2 = {kurtosis.statistic:.2f}; normal errors would give {moments.mean:.2f}"
+    # The table's b2 is about the mean, which is not zero for weighted fits or without an intercept.
+    about = " about zero" if abs(fitted.residuals.mean()) > 1e-6 * fitted.residuals.std() else ""
+    tails = f"b2{about} = {kurtosis.statistic:.2f}; normal errors would give {moments.mean:.2f}"
     tails += f" ± {math.sqrt(moments.variance):.2g}"
     if not math.isnan(kurtosis.zscore):
         tails += f" (z = {kurtosis.zscore:.2f})"
-    return [
+    lines = [
         ("data", fitted.subject),
         ("n", size),
         ("p-values", source),
         ("skewness", f"{round(skewness, 2) + 0.0:.2f}"),
         ("kurtosis", tails),
-        ("coverage", f"{coverage:.1%} of standardized residuals are inside the normal 95% limits"),
     ]
+    # Scaling a small group bounds its values, so their coverage would mislead.
+    inside = f"{coverage:.1%} of standardized residuals are inside the normal 95% limits"
+    return [*lines, ("coverage", inside)] if projection.is_linear else lines
 
 
 def tests_grid(table: pd.DataFrame) -> Grid:
@@ -55,7 +59,7 @@ def tests_grid(table: pd.DataFrame) -> Grid:
     return Grid(title, ("test", "statistic", "p-value", "classical", ""), rows, range(1, 4))
 
 
-def outliers_grid(outliers: pd.DataFrame) -> Grid:
+def outliers_grid(outliers: pd.DataFrame, kind: str) -> Grid:
     shown = outliers.head(_OUTLIERS_SHOWN)
     rows = [
         (label_text(label), number_text(residual), number_text(t), pvalue_text(pvalue))
@@ -64,4 +68,4 @@ def outliers_grid(outliers: pd.DataFrame) -> Grid:
     title = "Outliers"
     if len(outliers) > len(shown):
         title += f" (the worst {len(shown)} of {len(outliers):,})"
-    return Grid(title, ("row", "residual", "studentized", "Bonferroni p"), rows, range(1, 4))
+    return Grid(title, ("row", f"{kind}residual", "studentized", "Bonferroni p"), rows, range(1, 4))

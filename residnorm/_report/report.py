@@ -135,7 +135,8 @@ class Report:
             return advice.little_power(fitted)
         blamed = self._rows_to_blame()
         slight = [] if blamed else advice.slight(fitted, self._evidence, self.coverage)
-        return blamed + advice.unequal_variance(fitted, self.shape) + slight
+        specific = blamed + advice.unequal_variance(fitted, self.shape) + slight
+        return specific or advice.remedy(self.shape)
 
     def _rows_to_blame(self) -> list[str]:
         return advice.few_rows(self._fitted, self._outliers[0], self._null, self._settings)
@@ -204,7 +205,7 @@ class Report:
         skewness = float(np.mean(self._scaled_residuals() ** 2 * self._scaled_residuals()))
         grids = [outline.tests_grid(self._table)]
         if len(outliers := self.outliers):
-            grids.insert(0, outline.outliers_grid(outliers))
+            grids.insert(0, outline.outliers_grid(outliers, self._fitted.kind))
         return views.Outline(
             outline.verdict_line(self.pvalue, self.method, self.alpha, self.shape),
             self.reject,
