@@ -12,6 +12,7 @@ from study import levels, models, papers, refinements, small_groups
 
 PARTS = {
     "samples": levels.samples,
+    "large": levels.large_samples,
     "designs": levels.designs,
     "rule": levels.table_rule,
     "tails": refinements.tails,

@@ -150,7 +150,7 @@ def test_rows_with_a_missing_key_are_counted(frame):
     summary = frame.normality.summary("a", by="g")
     assert (len(summary), summary.n.sum(), summary.attrs["n_missing_key"]) == (3, 86, 4)
     assert summary.note.str.contains("4 rows with a missing key").all()
-    with pytest.raises(InputError, match="missing in 4 rows"):
+    with pytest.raises(InputError, match="key has 4 rows with missing"):
         frame.normality.test("a", by="g", nan_policy="raise")
 
 
@@ -222,5 +222,7 @@ def test_misspelt_names_get_the_nearest(regression):
             call()
     with pytest.raises(InputError, match="Did you mean 'holm'"):
         accessor.summary(adjust="holms")
+    with pytest.raises(InputError, match="Did you mean 'absorb'"):
+        accessor.diagnose("x", absorbs="g")
     with pytest.raises(InputError, match="Did you mean 'shuffle'"):
         accessor.sarkadi("x", by="g", shufle=False)

@@ -94,3 +94,9 @@ def test_bad_input():
         residnorm.max_w([1, 2, 4, 9])
     with pytest.raises(residnorm.NotTestableError, match="constant"):
         residnorm.max_w([2] * 9)
+
+
+@pytest.mark.parametrize("family", SAMPLERS)
+def test_heavy_ties_are_rejected(family, rng):
+    for x in ([1, 2] * 50, 1 + np.r_[np.zeros(70), rng.exponential(size=30)]):
+        assert residnorm.max_w(x, family=family, n_resamples=99).pvalue <= 0.01

@@ -156,6 +156,16 @@ REFUSED = {
         lambda f: smf.ols("y ~ x + w", f).fit_regularized(alpha=0.3, refit=True),
         "penalized",
     ),
+    "penalized MixedLM": (
+        lambda f: sm.MixedLM(
+            f.y.to_numpy(), f[["x", "w"]].to_numpy(), f.g.to_numpy()
+        ).fit_regularized(alpha=5.0),
+        "penalized",
+    ),
+    "other data": (
+        lambda f: sm.tsa.AutoReg(f.y.to_numpy(), 1).fit().apply(f.w.to_numpy()),
+        "other data",
+    ),
     "constrained": (lambda f: smf.glm("y ~ x", f).fit_constrained("x = 1"), "constrained"),
     "Poisson": (lambda f: smf.poisson("g ~ x", f).fit(disp=0), "not assume normal"),
     "logit": (lambda f: smf.logit("I(g % 2) ~ x", f).fit(disp=0), "not assume normal"),
@@ -243,7 +253,7 @@ def test_a_formula_sees_local_names_and_extension_dtypes(regression):
     awkward = regression.astype({"x": "Float64", "g": "string", "y": str}).set_index(
         "g", append=True
     )
-    report = awkward.normality.diagnose("y ~ squared(x) + g", n_resamples=99)
+    report = awkward.normality.diagnose("y ~ squared(x) + C(g)", n_resamples=99)
     assert_allclose(report.residuals, expected)
     assert report.residuals.index.equals(awkward.index)
 
@@ -310,3 +320,59 @@ def test_time_series_get_notes_on_a_poor_start_and_a_changing_variance():
     assert "use_exact_diffuse" in large
     assert "use_exact_diffuse" not in usual + logged
     assert "Unequal variance" in logged
+
+
+@pytest.mark.parametrize(("gap", "seasonal"), [(0, (0, 0, 0, 0)), (2, (0, 1, 0, 4))])
+def test_a_gap_in_the_burn_in_makes_no_outlier(gap, seasonal, rng):
+    series = 1e4 + rng.normal(size=200).cumsum()
+    series[gap] = np.nan
+    fit = sm.tsa.ARIMA(series, order=(0, 1, 0), seasonal_order=seasonal).fit()
+    assert diagnose(fit).residuals.abs().max() < 4.5
+
+
+def test_a_perfect_state_space_fit():
+    with pytest.raises(NotTestableError, match="perfect"):
+        diagnose(sm.tsa.ARIMA(np.arange(50) * 0.1, order=(0, 1, 0), trend="t").fit())
+
+
+def test_a_reports_design_can_be_reused(regression):
+    frame = regression.reset_index(drop=True).sort_values("x").assign(k=lambda f: f.index % 5)
+    from_arrays = diagnose(sm.OLS(frame.y.to_numpy(), frame[["x"]].to_numpy()).fit())
+    assert diagnose(frame.y, design=from_arrays.design).pvalue == from_arrays.pvalue
+    table = frame.normality.twoway("y", row="g", column="k", n_resamples=99)
+    assert_allclose(diagnose(frame.y.to_numpy(), design=table.design).residuals, table.residuals)
+    weighted = diagnose(EXACT["WLS"](frame)).design
+    assert "whitened" in diagnose(frame.y, design=weighted).notes[0]
+    assert "whitened" in frame.normality.summary("y", design=weighted).note.item()
+
+
+def test_formulas_on_awkward_columns(regression):
+    def report(frame, formula, **options):
+        return frame.normality.diagnose(formula, tests="core", n_resamples=99, **options)
+
+    expected = report(regression, "y ~ x").residuals
+    text = regression.astype({"x": str})
+    assert_allclose(report(text, "y ~ x").residuals, expected)
+    with pytest.raises(InputError, match="'n/a'"):
+        report(text.assign(x=["n/a", *text.x[1:]]), "y ~ x")
+    outside = regression.x
+    assert_allclose(regression.normality.diagnose("y ~ outside").residuals, expected)
+    with pytest.raises(InputError, match="cannot be evaluated"):
+        regression.loc[outside.index[::-1]].normality.diagnose("y ~ outside")
+    with pytest.raises(InputError, match="Did you mean 'x'"):
+        report(regression, "y ~ Q('xx')")
+    assert "formula is undefined" in report(regression, "np.log(y) ~ x").notes[1]
+    dated = regression.assign(t=pd.to_datetime(regression.g.where(regression.g > 0), unit="D"))
+    assert report(dated, "y ~ C(t)").n == 55
+    assert report(regression, "y", absorb=[]).design.df_resid == 59
+    assert (
+        "does not lie on a grid" in report(regression, "np.log(g + 1) ~ x", resolution=1).notes[0]
+    )
+
+
+def test_removing_data_from_an_extended_fit_leaves_the_original(regression):
+    fit = EXACT["OLS"](regression)
+    extended = residnorm.with_normality(fit)
+    extended.remove_data()
+    assert extended.model.endog is None
+    assert diagnose(fit).n == 60

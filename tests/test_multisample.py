@@ -150,3 +150,10 @@ def test_a_binary_response_is_not_taken_for_a_rounded_one(rng):
     report = residnorm.multisample(rng.integers(0, 2, 600), np.arange(600) % 5, n_resamples=99)
     assert report.reject
     assert "two distinct values" in report.notes[0]
+
+
+def test_mixed_precision_gets_a_note(rng):
+    values = unequal_groups(rng).round()
+    assert not any("are tied" in note for note in residnorm.sarkadi(values, GROUPS).attrs["notes"])
+    notes = residnorm.sarkadi(values, GROUPS, resolution=0.01).attrs["notes"]
+    assert any("are tied" in note for note in notes)

@@ -258,3 +258,11 @@ def test_any_floats_give_a_result_or_our_error_and_are_not_changed(x, resolution
         return
     assert table.pvalue.dropna().between(0, 1).all()
     assert (table.note[table.pvalue.isna()] != "").all()
+
+
+def test_a_stray_value_neither_hides_a_grid_nor_invents_one(rng):
+    frame = pd.DataFrame(rng.normal(170, 4, (1000, 50)).round())
+    frame.iloc[0] = frame.mean()
+    assert frame.normality.summary().note.str.contains("grid of 1,").all()
+    logs = np.log(frame.iloc[1:] - 140).normality.summary(resolution="auto").note
+    assert logs.str.contains("more values are tied").all()

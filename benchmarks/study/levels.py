@@ -47,13 +47,13 @@ def usual_rates(case: str, design: Design, trials: int) -> list[dict[str, Any]]:
 
 
 def measure(
-    case: str, design: Design, trials: int, usual_trials: int, simulated: bool
+    case: str, design: Design, trials: int, usual_trials: int, simulated: bool, tests: Any = "all"
 ) -> pd.DataFrame:
     seed = int(generator(case).integers(2**32))
     ours = residnorm.power(
         {case: normal},
         design=design,
-        tests="all",
+        tests=tests,
         alpha=LEVELS,
         n_trials=trials,
         rng=seed,
@@ -90,11 +90,10 @@ def summarize(name: str, parts: list[pd.DataFrame], title: str) -> None:
         }
         beside.append({title: case, **cells})
     discrete = rates.query("test == 'pearson_chi2' and alpha == 0.05").rate * 100
-    show(
-        name,
-        ours,
-        f"At 5%, the discrete `pearson_chi2` rejects {discrete.min():.1f}–{discrete.max():.1f}%.",
+    remark = (
+        f"At 5%, the discrete `pearson_chi2` rejects {discrete.min():.1f}–{discrete.max():.1f}%."
     )
+    show(name, ours, remark if len(discrete) else "")
     if (rates.tool == "usual").any():
         show(f"{name}, usual", beside)
 
@@ -105,6 +104,26 @@ def samples() -> None:
         trials = 100_000 if n < 500 else 40_000 if n < 5000 else 10_000 if n < 50_000 else 6000
         parts.append(measure(f"{n:,}", Design.sample(n), trials, 4000 if n < 5000 else 1000, False))
     summarize("samples", parts, "n")
+
+
+def large_samples() -> None:
+    """More trials, and a size past the tables, for the tests that settle slowly."""
+    slow = [
+        "core",
+        "shapiro_francia",
+        "filliben",
+        "de_wet_venter",
+        "jarque_bera",
+        "bontemps_meddahi_36",
+        "bonett_seier",
+        "studentized_range",
+    ]
+    cases = [(100_000, 30_000), (1_000_000, 3000)]
+    summarize(
+        "large",
+        [measure(f"n = {n:,}", Design.sample(n), trials, 0, False, slow) for n, trials in cases],
+        "sample",
+    )
 
 
 def with_constant(columns: Any) -> Design:
@@ -129,6 +148,7 @@ def designs() -> None:
         "20 groups of 2 and 3 of 30": Design.one_way(groups_of([2] * 20 + [30] * 3)),
         "15 singletons and 10 groups of 6": Design.one_way(groups_of([1] * 15 + [6] * 10)),
         "2,000 units of 2–20 rows": Design.from_exog(rng.normal(size=(len(unit), 2)), absorb=unit),
+        "1,500 units of 2 rows and 500 of 20": Design.one_way(groups_of([2] * 1500 + [20] * 500)),
     }
     parts = [
         measure(case, design, *((50_000, 4000) if design.n < 1000 else (6000, 1000)), True)

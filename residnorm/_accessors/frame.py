@@ -16,11 +16,10 @@ from residnorm._analyses.max_w import MaxWResult, max_w
 from residnorm._analyses.multisample import multisample
 from residnorm._analyses.panels import plot_grid
 from residnorm._analyses.sarkadi import sarkadi
-from residnorm._base.errors import unknown_name
-from residnorm._inputs.formula import from_frame
 from residnorm._inputs.frames import one_column
 from residnorm._inputs.groups import read_groups
-from residnorm._inputs.options import Options, read_options
+from residnorm._inputs.options import Options, checked_keywords, read_options
+from residnorm._inputs.regression import from_frame
 from residnorm._inputs.table import from_table
 from residnorm._report.kurtosis import KurtosisResult
 from residnorm._report.report import Report
@@ -43,6 +42,7 @@ class FrameNormality:
     def __init__(self, frame: pd.DataFrame) -> None:
         self._frame = frame
 
+    @checked_keywords
     def test(
         self, columns: Any = None, *, by: Any = None, design: Any = None, **options: Unpack[Options]
     ) -> pd.DataFrame:
@@ -67,6 +67,7 @@ class FrameNormality:
         table = tabulate(self._frame, columns, by, design, settings, each_test=True)
         return with_missing_keys_noted(table, settings.nan_policy)
 
+    @checked_keywords
     def summary(
         self,
         columns: Any = None,
@@ -96,6 +97,7 @@ class FrameNormality:
         table = tabulate(self._frame, columns, by, design, settings, each_test=False)
         return adjusted(with_missing_keys_noted(table, settings.nan_policy), adjust, settings.alpha)
 
+    @checked_keywords
     def diagnose(
         self,
         column_or_formula: Hashable,
@@ -133,6 +135,7 @@ class FrameNormality:
         )
         return report_on(observations, settings)
 
+    @checked_keywords
     def twoway(
         self,
         value: Hashable | None = None,
@@ -151,9 +154,9 @@ class FrameNormality:
 
     def sarkadi(self, value: Hashable, *, by: Any, **options: Any) -> "pd.Series[float]":
         """Sarkadi's transformed values; see `residnorm.sarkadi`."""
-        options = _known(options, sarkadi)
         return sarkadi(one_column(self._frame, value), self._codes(by), **options)
 
+    @checked_keywords
     def plot(
         self,
         columns: Any = None,
@@ -187,12 +190,14 @@ class SeriesNormality:
         frame.columns = pd.Index([self._label], tupleize_cols=False)
         return FrameNormality(frame)
 
+    @checked_keywords
     def test(
         self, *, by: Any = None, design: Any = None, **options: Unpack[Options]
     ) -> pd.DataFrame:
         """Every test, within each group; see `DataFrame.normality.test`."""
         return self._as_frame.test([self._label], by=by, design=design, **options)
 
+    @checked_keywords
     def summary(
         self,
         *,
@@ -204,13 +209,14 @@ class SeriesNormality:
         """One verdict for each group; see `DataFrame.normality.summary`."""
         return self._as_frame.summary([self._label], by=by, design=design, adjust=adjust, **options)
 
+    @checked_keywords
     def diagnose(self, *, design: Any = None, **options: Unpack[Options]) -> Report:
         """See `residnorm.diagnose`."""
         return diagnose(self._series, design=design, **options)
 
     def anscombe_glynn(self, **options: Any) -> KurtosisResult:
         """See `residnorm.anscombe_glynn`."""
-        return anscombe_glynn(self._series, **_known(options, anscombe_glynn))
+        return anscombe_glynn(self._series, **options)
 
     def multisample(self, *, by: Any, **options: Any) -> Report:
         """See `residnorm.multisample`."""
@@ -218,24 +224,19 @@ class SeriesNormality:
 
     def sarkadi(self, *, by: Any, **options: Any) -> "pd.Series[float]":
         """See `residnorm.sarkadi`."""
-        return sarkadi(self._series, self._as_frame._codes(by), **_known(options, sarkadi))
+        return sarkadi(self._series, self._as_frame._codes(by), **options)
 
     def max_w(self, **options: Any) -> MaxWResult:
         """See `residnorm.max_w`."""
-        return max_w(self._series, **_known(options, max_w))
+        return max_w(self._series, **options)
 
+    @checked_keywords
     def plot(
         self, *, by: Any = None, kind: str = "qq", ax: Any = None, **options: Unpack[Options]
     ) -> Any:
         """The axes of one plot or, with `by`, an array of them; see `DataFrame.normality.plot`."""
         axes = self._as_frame.plot([self._label], by=by, kind=kind, ax=ax, **options)
         return axes[0] if by is None else axes
-
-
-def _known(options: dict[str, Any], function: Any) -> dict[str, Any]:
-    for name in options.keys() - function.__kwdefaults__.keys():
-        raise unknown_name("option", name, function.__kwdefaults__)
-    return options
 
 
 def register() -> None:

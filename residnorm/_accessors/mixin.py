@@ -1,5 +1,6 @@
 """Normality methods on statsmodels results."""
 
+import copy
 import functools
 from typing import Any, Unpack
 
@@ -54,9 +55,9 @@ def with_normality(fit: Any) -> Any:
 
 
 def _copy_as(cls: type, source: object) -> Any:
-    copy: Any = object.__new__(cls)
-    vars(copy).update(vars(source))
-    return copy
+    twin: Any = object.__new__(cls)
+    vars(twin).update(vars(source))
+    return twin
 
 
 @functools.cache
@@ -65,9 +66,17 @@ def _extended(base: type) -> type:
         # The class exists only at run time, so a pickle holds the plain results.
         return with_normality, (_copy_as(base, self),)
 
+    def remove_data(self: Any) -> None:
+        # The data are shared with the original results, which must keep them.
+        own = copy.deepcopy(_copy_as(base, self))
+        own.remove_data()
+        vars(self).update(vars(own))
+
     def members(self: object) -> list[str]:
         return [*dir(_copy_as(base, self)), "normality", "b2_moments", "anscombe_glynn"]
 
     return type(
-        base.__name__, (NormalityMixin, base), {"__reduce_ex__": reduce, "__dir__": members}
+        base.__name__,
+        (NormalityMixin, base),
+        {"__reduce_ex__": reduce, "__dir__": members, "remove_data": remove_data},
     )

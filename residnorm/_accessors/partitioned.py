@@ -18,10 +18,10 @@ from residnorm._analyses.columns import (
 )
 from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError
-from residnorm._inputs import rounding
+from residnorm._inputs import grid
 from residnorm._inputs.frames import chosen_positions, is_label, read_columns
 from residnorm._inputs.groups import read_groups
-from residnorm._inputs.options import Options, Settings, read_options
+from residnorm._inputs.options import Options, Settings, checked_keywords, read_options
 
 
 class PartitionedNormality:
@@ -30,12 +30,14 @@ class PartitionedNormality:
     def __init__(self, frame: Any) -> None:
         self._frame = frame
 
+    @checked_keywords
     def test(
         self, columns: Any = None, *, by: Any = None, **options: Unpack[Options]
     ) -> pd.DataFrame:
         """As on a pandas DataFrame; `by` is required, and names one or more columns."""
         return self._tabulate(columns, by, read_options(options), each_test=True)
 
+    @checked_keywords
     def summary(
         self,
         columns: Any = None,
@@ -73,7 +75,7 @@ class PartitionedNormality:
             lowest = dask.compute(
                 *(dask.delayed(_lowest)(p, names, keys) for p in frame.to_delayed())
             )
-            units = rounding.find_units(np.hstack(lowest))
+            units = grid.find_units(np.hstack(lowest))
         task = dask.delayed(_tabulate_part)
         quiet = dask.delayed(replace(settings, progress=False), traverse=False)
         parts = dask.compute(
@@ -91,12 +93,16 @@ def _numeric_names(empty: pd.DataFrame, columns: Any, keys: list[Any]) -> list[A
     if columns is None:
         candidates = empty.iloc[:, chosen_positions(empty, None, keys)]
         # Whether text holds numbers could differ between partitions, so it is read only by name.
-        empty = candidates.loc[:, [dtype.kind in "iufm" for dtype in candidates.dtypes]]
+        empty = candidates.loc[:, [not _may_be_text(dtype) for dtype in candidates.dtypes]]
     return read_columns(empty, columns).labels.tolist()
 
 
+def _may_be_text(dtype: Any) -> bool:
+    return dtype.kind in "OUS" and not pd.api.types.is_numeric_dtype(dtype)
+
+
 def _lowest(part: pd.DataFrame, names: list[Any], keys: list[Any]) -> Floats:
-    return rounding.grid_evidence(read_columns(part.dropna(subset=keys), names).values)
+    return grid.grid_evidence(read_columns(part.dropna(subset=keys), names).values)
 
 
 def _tabulate_part(

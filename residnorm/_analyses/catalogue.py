@@ -10,7 +10,7 @@ from residnorm._base.errors import InputError, NotTestableError
 from residnorm._battery import registry
 from residnorm._battery.entry import Test
 from residnorm._inputs.design import design_for_size
-from residnorm._inputs.options import NullOptions, Rng, flag, one_of, read_options
+from residnorm._inputs.options import NullOptions, Rng, checked_keywords, flag, one_of, read_options
 from residnorm._nulls.choice import null_for
 from residnorm._nulls.classical import ClassicalNull
 from residnorm._nulls.null import Marginals
@@ -93,6 +93,7 @@ def _within(given: Any, name: str, low: float, high: float) -> Floats:
     return values
 
 
+@checked_keywords
 def null_distribution(
     test: str,
     *,
@@ -129,7 +130,7 @@ def null_distribution(
     >>> print(f"{null.pvalue(0.690):.4f}")
     0.0088
     """
-    settings = read_options({**options, "rng": rng}, [*NullOptions.__annotations__, "rng"])
+    settings = read_options({**options, "rng": rng})
     entry = registry.TESTS[one_of(test, "test", registry.TESTS)]
     projection = design_for_size(n, design)
     size = projection.n

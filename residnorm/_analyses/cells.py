@@ -6,15 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from residnorm._base.arrays import Floats, Ints, Texts, order_by_code, runs_by_size, slices
+from residnorm._base.arrays import (
+    CACHE_VALUES,
+    Floats,
+    Ints,
+    Texts,
+    order_by_code,
+    runs_by_size,
+    slices,
+)
 from residnorm._base.errors import InputError
 from residnorm._base.parallel import keep_freed_memory, tracked
 from residnorm._battery.batch import Batch
 from residnorm._design.projection import LEAST_N, Projection, too_few
 from residnorm._design.residuals import flat_reason, residuals_of
 from residnorm._design.sample import PlainSample
-from residnorm._inputs import rounding
-from residnorm._inputs.design import projection_of, read_design
+from residnorm._inputs import grid, rounding
+from residnorm._inputs.design import projection_of, read_design, whitening_notes
 from residnorm._inputs.frames import Columns
 from residnorm._inputs.groups import Groups
 from residnorm._inputs.options import Settings
@@ -23,8 +31,6 @@ from residnorm._nulls.choice import null_for
 from residnorm._nulls.tabulated import TabulatedNull
 from residnorm._report import grid_notes
 from residnorm._report.evidence import Evidence, joined, phrases
-
-_BATCH_VALUES = 1 << 17
 
 
 class Cells:
@@ -47,10 +53,11 @@ class Cells:
         values, codes = columns.values, groups.codes
         keep_freed_memory()
         sizes = np.bincount(codes + 1, minlength=n_groups + 1)[1:]
-        projection = None
+        projection, self._design_note = None, ""
         if design is not None:
             design, rows, incomplete = read_design(design, labels, len(labels), "the frame")
-            omit_missing(incomplete, "The design", settings.nan_policy)
+            self._design_note = "".join(whitening_notes(design))
+            omit_missing(incomplete.sum(), "The design", settings.nan_policy)
             projection, values, codes = projection_of(design), values[:, rows], codes[rows]
 
         order = order_by_code(codes + 1)[np.count_nonzero(codes < 0) :]
@@ -61,7 +68,7 @@ class Cells:
         self.evidence = Evidence(n.copy(), settings)
         self._screen(columns, n, self._count(np.isinf(values), codes, n_groups))
 
-        units = rounding.units_for(values, settings.resolution) if units is None else units
+        units = grid.units_for(values, settings.resolution) if units is None else units
         self._units: Floats = np.tile(units, n_groups)
         self.approximate = (settings.resolution is not None) & ~np.isnan(self._units)
         self._keys = np.zeros(len(n), np.uint64)
@@ -99,7 +106,7 @@ class Cells:
         if missing.any():
             column = int(np.flatnonzero(missing)[0])
             what = f"Column {columns.labels[[column]].tolist()[0]!r}"
-            omit_missing(np.ones(missing[column], np.bool_), what, self._settings.nan_policy)
+            omit_missing(missing[column], what, self._settings.nan_policy)
 
     def _test_samples(self, values: Floats, n: Ints) -> None:
         evidence, settings = self.evidence, self._settings
@@ -107,8 +114,8 @@ class Cells:
         cell_of_run = np.arange(len(n)).reshape(-1, self._width).T.ravel()
         testable, by_run = evidence.reason == "", n[cell_of_run]
         sizes, counts = np.unique(by_run[by_run > 0], return_counts=True)
-        total = int(np.ceil(counts / np.maximum(_BATCH_VALUES // sizes, 1)).sum())
-        batches = runs_by_size(by_run, _BATCH_VALUES)
+        total = int(np.ceil(counts / np.maximum(CACHE_VALUES // sizes, 1)).sum())
+        batches = runs_by_size(by_run, CACHE_VALUES)
         for runs, positions in tracked(batches, total, "Testing", settings.progress):
             wanted = testable[cell_of_run[runs]]
             if wanted.any():
@@ -135,7 +142,7 @@ class Cells:
                 self.evidence.reason[cells] = obstacle
                 continue
             self._exact_rows[cells] = projection.n_rows - projection.n
-            for part in slices(len(cells), _BATCH_VALUES // len(used)):
+            for part in slices(len(cells), CACHE_VALUES // len(used)):
                 self._record(
                     cells[part], values[np.ix_(cells[part] % self._width, used)], projection
                 )
@@ -194,7 +201,8 @@ class Cells:
         counts = self._distinct_values, self._distinct_residuals
         coarse = grid_notes.distorts(self._settings, n, self._coarseness, *counts)
         return joined(
-            grid_notes.few_values(n, self._distinct_values),
+            np.where(tested, self._design_note, "").astype(object),
+            grid_notes.repeated_values(n, self._distinct_values, self._units),
             grid_notes.coarse_grid(self._units, tested & ~undone & coarse),
             grid_notes.unrounded(self._units, undone),
             grid_notes.too_coarse(self._coarseness, undone),

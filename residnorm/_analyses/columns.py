@@ -8,10 +8,11 @@ import pandas as pd
 
 from residnorm._analyses.cells import Cells
 from residnorm._base.arrays import Floats
-from residnorm._base.errors import InputError, counted, unknown_name
+from residnorm._base.errors import counted, unknown_name
 from residnorm._inputs.frames import read_columns
 from residnorm._inputs.groups import Groups, read_groups
 from residnorm._inputs.options import Settings
+from residnorm._inputs.values import omit_missing
 from residnorm._report.evidence import NO_DEPARTURE, joined
 
 _OUTPUT_NAMES = {
@@ -82,12 +83,7 @@ def _level_names(keys: Iterable[Hashable]) -> list[Hashable]:
 
 def with_missing_keys_noted(table: pd.DataFrame, nan_policy: str) -> pd.DataFrame:
     count = table.attrs["n_missing_key"]
-    if count and nan_policy == "raise":
-        raise InputError(
-            f"The group key is missing in {counted(count, 'row')}, and nan_policy is 'raise'. "
-            "Drop or fill them, or pass nan_policy='omit'."
-        )
-    if count:
+    if omit_missing(count, "The group key", nan_policy):
         note = np.array(
             [f"left out of all groups: {counted(count, 'row')} with a missing key"], object
         )

@@ -8,9 +8,17 @@ import numpy as np
 from residnorm._base.errors import InputError
 from residnorm._battery.batch import Batch
 from residnorm._design.residuals import Residuals
-from residnorm._inputs import rounding
+from residnorm._inputs import grid, rounding
 from residnorm._inputs.observations import Observations, from_values
-from residnorm._inputs.options import Options, Resolution, Rng, Settings, one_of, read_options
+from residnorm._inputs.options import (
+    Options,
+    Resolution,
+    Rng,
+    Settings,
+    checked_keywords,
+    one_of,
+    read_options,
+)
 from residnorm._inputs.values import not_testable
 from residnorm._models.registry import from_fit, is_model
 from residnorm._report import grid_notes
@@ -19,6 +27,7 @@ from residnorm._report.kurtosis import ALTERNATIVES, KurtosisResult, curve_obsta
 from residnorm._report.report import Report, finished
 
 
+@checked_keywords
 def diagnose(data: Any, *, design: Any = None, **options: Unpack[Options]) -> Report:
     """Test whether errors are normal, with p-values that are right for the design.
 
@@ -69,6 +78,7 @@ def diagnose(data: Any, *, design: Any = None, **options: Unpack[Options]) -> Re
     return report_on(observe(data, design, settings.nan_policy), settings)
 
 
+@checked_keywords
 def anscombe_glynn(
     data: Any,
     *,
@@ -136,9 +146,9 @@ def _with_rounding(
 ) -> tuple[Observations, Residuals]:
     """Undo rounding if asked to, or else note a grid that matters."""
     response, projection = observations.response[None], observations.projection
-    unit = rounding.units_for(response, settings.resolution)
+    unit = grid.units_for(response, settings.resolution)
     n, distinct = np.array([projection.n]), grid_notes.count_distinct(np.sort(response))
-    notes = [grid_notes.few_values(n, distinct)]
+    notes = [grid_notes.repeated_values(n, distinct, unit)]
     if not np.isnan(unit[0]):
         row_scale = 1.0 if observations.row_scale is None else np.median(observations.row_scale)
         coarseness, yes = grid_notes.coarseness_of(unit * row_scale, residuals), np.array([True])
@@ -147,6 +157,7 @@ def _with_rounding(
             matters = grid_notes.distorts(settings, n, coarseness, distinct, ties)
             notes.append(grid_notes.coarse_grid(unit, matters))
         else:
+            notes.append(grid_notes.off_grid(unit, not grid.is_on_grid(response[0], unit[0])))
             restored = rounding.unround(
                 response,
                 unit,

@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from residnorm._analyses.families import FAMILIES, Family, Params
+from residnorm._analyses.families import FAMILIES, Family
 from residnorm._base.arrays import Floats, Ints, binary_scale, largest_magnitude, row_dots
 from residnorm._base.errors import InputError, counted
 from residnorm._base.streams import Purpose
-from residnorm._battery.correlation import shapiro_wilk_weights
+from residnorm._battery.batch import Batch
+from residnorm._battery.correlation import shapiro_wilk, shapiro_wilk_weights
 from residnorm._battery.registry import TESTS
 from residnorm._design.projection import too_few
-from residnorm._inputs import rounding
+from residnorm._inputs import grid
 from residnorm._inputs.observations import from_values
-from residnorm._inputs.options import Resolution, Rng, one_of, read_options
+from residnorm._inputs.options import Resolution, Rng, checked_keywords, one_of, read_options
 from residnorm._inputs.values import has_labels, not_testable, read_sample, refuse_huge
 from residnorm._nulls.draws import default_draws, simulate
 from residnorm._nulls.simulated import SimulatedNull
@@ -76,6 +77,7 @@ class MaxWResult:
         return float(result[0]) if scalar else result
 
 
+@checked_keywords
 def max_w(
     x: Any,
     *,
@@ -138,17 +140,21 @@ def max_w(
 
     points, w = maximize(chosen, ordered[None] / binary_scale(largest_magnitude(ordered)), 1e-7)
     params = chosen.params(ordered, points[0])
-    unit = rounding.units_for(ordered[None], settings.resolution)
+    unit = grid.units_for(ordered[None], settings.resolution)
     rounded = resolution is not None and not np.isnan(unit[0])
     transformed = chosen.transform(ordered, params)
 
     def refitted(generator: np.random.Generator, size: int) -> Floats:
-        samples = _draw(chosen, params, transformed, generator, size)
+        normal = _draw(chosen.image(params), transformed, generator, size)
+        with np.errstate(over="ignore"):
+            samples = np.clip(chosen.inverse(normal, params), -1e300, 1e300)
         if rounded:
             samples += unit / 2 - np.mod(samples - ordered[0] + unit / 2, unit)
         if family == "box_cox":
             samples = np.maximum(samples, min(unit[0], ordered[0]) if rounded else 1e-300)
-        return maximize(chosen, np.sort(samples, axis=1), 2e-3)[1]
+        found = maximize(chosen, np.sort(samples, axis=1), 2e-3)[1]
+        # After an extreme fit, the transformation that made the draws can lie outside the search.
+        return found if rounded else np.maximum(found, shapiro_wilk(Batch(normal)))
 
     draws = settings.n_resamples or default_draws(n, full_up_to=50)
     null = simulate(
@@ -159,9 +165,8 @@ def max_w(
     sizes, distinct = np.array([n]), grid_notes.count_distinct(ordered[None])
     coarseness = grid_notes.coarseness_of(unit, residuals)
     coarse = grid_notes.distorts(settings, sizes, coarseness, distinct, distinct) & (not rounded)
-    notes = grid_notes.few_values(sizes, distinct), grid_notes.coarse_grid(unit, coarse)
+    notes = grid_notes.repeated_values(sizes, distinct, unit), grid_notes.coarse_grid(unit, coarse)
     pvalue = float(SimulatedNull({test.name: null}, n).pvalue(test, w).value[0])
-    failure = ("Even the best transformation of this family is rejected at the 5% level.",)
     return MaxWResult(
         family=family,
         params=params,
@@ -170,29 +175,31 @@ def max_w(
         n=n,
         notes=observations.notes
         + grid_notes.sentences(*notes)
-        + _edge_notes(chosen, points[0])
-        + (failure if pvalue <= 0.05 else ()),
+        + _fit_notes(chosen, points[0], pvalue),
         _data=data if has_labels(x) else data.to_numpy(),
     )
 
 
-def _edge_notes(family: Family, point: Floats) -> tuple[str, ...]:
+def _fit_notes(family: Family, point: Floats, pvalue: float) -> tuple[str, ...]:
+    notes = []
     if np.isin(point, family.starts[[0, -1]]).any():
-        return (
-            "W is greatest at the edge of the range searched, so a parameter is poorly determined.",
+        notes.append(
+            "W is greatest at the edge of the search, so a parameter is poorly determined."
         )
-    return ()
+    if pvalue <= 0.05:
+        notes.append("Even the best transformation of this family is rejected at the 5% level.")
+    return tuple(notes)
 
 
 def _draw(
-    family: Family, params: Params, transformed: Floats, rng: np.random.Generator, size: int
+    image: tuple[float, float], transformed: Floats, rng: np.random.Generator, size: int
 ) -> Floats:
-    """Samples from the fitted distribution: normal after transformation, where that is possible."""
+    """Samples from the normal fitted to the transformed values, truncated to `image`."""
     mean, sd = transformed.mean(), transformed.std(ddof=1)
-    low, high = scipy.special.ndtr((np.array(family.image(params)) - mean) / sd)
-    normal = scipy.special.ndtri(rng.uniform(low, high, (size, len(transformed))))
-    with np.errstate(over="ignore"):
-        return np.clip(family.inverse(mean + sd * normal, params), -1e300, 1e300)
+    low, high = scipy.special.ndtr((np.array(image) - mean) / sd)
+    return np.asarray(
+        mean + sd * scipy.special.ndtri(rng.uniform(low, high, (size, len(transformed))))
+    )
 
 
 def maximize(family: Family, ordered: Floats, precision: float) -> tuple[Floats, Floats]:
@@ -205,13 +212,14 @@ def maximize(family: Family, ordered: Floats, precision: float) -> tuple[Floats,
         y = curve(rows, points)
         y -= y.mean(axis=1, keepdims=True)
         trial = row_dots(y, weights) ** 2 / row_dots(y, y)
-        better = trial > w[rows] + 1e-14
+        better = trial > w[rows] + 1e-13
         best[rows[better]], w[rows[better]] = points[better], trial[better]
 
     # A simulated sample can be rounded to a constant; it then keeps W = 0.
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         curve = family.curve(ordered)
-        for start in itertools.product(family.starts, repeat=family.dimensions):
+        # The mildest start goes first, and so wins where W is the same for all.
+        for start in itertools.product(sorted(family.starts, key=abs), repeat=family.dimensions):
             try_points(rows, np.tile(start, (size, 1)))
         step = np.full(size, (family.starts[1] - family.starts[0]) / 2)
         moves = [

@@ -12,13 +12,21 @@ from residnorm._design.sample import PlainSample
 from residnorm._design.scaled_groups import ScaledGroups
 from residnorm._inputs.design import Design
 from residnorm._inputs.observations import Observations
-from residnorm._inputs.options import OptionsButResolution, Resolution, flag, one_of, read_options
+from residnorm._inputs.options import (
+    OptionsButResolution,
+    Resolution,
+    checked_keywords,
+    flag,
+    one_of,
+    read_options,
+)
 from residnorm._report.fitted import Fitted
 from residnorm._report.report import Report, finished
 
 Approach = Literal["pooled", "sarkadi", "wilk_shapiro"]
 
 
+@checked_keywords
 def multisample(
     values: Any,
     groups: Any,

@@ -25,7 +25,7 @@ def plot_grid(
     one_of(kind, "kind", plots.KINDS)
     groups = read_groups(frame, by)
     chosen = read_columns(frame, columns, groups.columns)
-    notes = omit_missing(groups.codes < 0, "The group key", settings.nan_policy)
+    notes = omit_missing(np.count_nonzero(groups.codes < 0), "The group key", settings.nan_policy)
     keys, names = groups.keys.to_numpy(object), chosen.labels.tolist()
     remedy = "Use .summary() to find the columns or groups worth plotting."
     limits.enforce(limits.PLOT_PANELS, len(keys) * len(names), "panels", remedy)

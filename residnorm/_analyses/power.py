@@ -20,11 +20,20 @@ from residnorm._battery.batch import Batch
 from residnorm._design.projection import Projection
 from residnorm._design.residuals import residuals_of
 from residnorm._inputs.design import design_for_size
-from residnorm._inputs.options import NullOptions, Rng, Settings, level, read_options, whole_number
+from residnorm._inputs.options import (
+    NullOptions,
+    Rng,
+    Settings,
+    checked_keywords,
+    level,
+    read_options,
+    whole_number,
+)
 from residnorm._nulls.choice import null_for
 from residnorm._nulls.draws import simulate
 
 
+@checked_keywords
 def power(
     distributions: Mapping[Any, Any] | str,
     *,
@@ -65,8 +74,7 @@ def power(
     >>> print(result["power"].xs("shapiro_wilk", level="test").round(1).item())
     0.8
     """
-    allowed = [*NullOptions.__annotations__, "tests", "rng"]
-    settings = read_options({**options, "tests": tests, "rng": rng}, allowed)
+    settings = read_options({**options, "tests": tests, "rng": rng})
     n_trials = whole_number(n_trials, "n_trials", 1)
     limits.enforce(limits.DRAWS, n_trials, "n_trials", "The standard error is already 0.0002.")
     levels = [level(value) for value in _several(alpha, "alpha")]
@@ -145,7 +153,7 @@ def _sample(
             drawn = distribution.sample(size, rng=rng)
         else:
             drawn = distribution(rng, size)
-    except TypeError as error:
+    except (TypeError, ValueError) as error:
         raise InputError(f"Distribution {name!r} must be {expected}: {error}") from error
     errors = np.asarray(drawn, np.float64)
     if errors.shape != size or not np.isfinite(errors).all():

@@ -9,12 +9,13 @@ import scipy
 from residnorm._analyses.small_groups import SmallGroups, left_out, read_small_groups
 from residnorm._base.arrays import Floats
 from residnorm._base.streams import Purpose, stream
-from residnorm._inputs.options import Resolution, Rng, flag, read_options
+from residnorm._inputs.options import Resolution, Rng, checked_keywords, flag, read_options
 from residnorm._inputs.values import not_testable
 
 _TIE = 1e-14
 
 
+@checked_keywords
 def sarkadi(
     values: Any,
     groups: Any,

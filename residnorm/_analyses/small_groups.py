@@ -11,7 +11,7 @@ from residnorm._base.errors import counted
 from residnorm._design.grouping import Grouping
 from residnorm._design.residuals import FLAT, NOISE
 from residnorm._design.scaled_groups import LEAST_GROUP
-from residnorm._inputs import rounding
+from residnorm._inputs import grid, rounding
 from residnorm._inputs.labels import crossed_codes
 from residnorm._inputs.options import Settings
 from residnorm._inputs.values import (
@@ -42,13 +42,13 @@ def read_small_groups(values: Any, groups: Any, equal_var: bool, settings: Setti
         groups, values if isinstance(values, pd.Series | pd.DataFrame) else x, "groups", "values"
     )
     missing = np.isnan(x) | (codes < 0)
-    notes = omit_missing(missing, what, settings.nan_policy)
+    notes = omit_missing(missing.sum(), what, settings.nan_policy)
     x, labels, grouping = x[~missing], labels[~missing], Grouping(codes[~missing])
     refuse_infinite(x, what)
     refuse_huge(x, what)
 
     least = 2 if equal_var else LEAST_GROUP
-    unit = float(rounding.units_for(x[None], settings.resolution)[0])
+    unit = float(grid.units_for(x[None], settings.resolution)[0])
     undo = settings.resolution is not None and not np.isnan(unit)
     low, high = _extremes(x, grouping)
     small = grouping.sizes < least
@@ -64,19 +64,10 @@ def read_small_groups(values: Any, groups: Any, equal_var: bool, settings: Setti
     kept = usable[grouping.codes]
     x, labels, grouping = x[kept], labels[kept], grouping.subset(kept)
 
-    distinct = grid_notes.count_distinct(np.sort(x)[None])
-    notes += grid_notes.sentences(grid_notes.few_values(np.array([len(x)]), distinct))
+    notes += _tie_notes(x, grouping, unit, undo)
     if undo:
         x, rounding_notes = _unround(x, grouping, unit, equal_var, settings.seed)
         notes += rounding_notes
-    elif _has_ties_within(x, grouping):
-        coarse = grid_notes.sentences(
-            grid_notes.coarse_grid(np.array([unit]), np.array([unit > 0]))
-        )
-        notes += coarse or (
-            "Some groups have tied values, which can cause false alarms, and no common grid was "
-            "found. If the values were rounded, pass the unit as resolution.",
-        )
     low, high = _extremes(x, grouping)
     deviations = x - grouping.spread(low)
     if not equal_var:
@@ -96,8 +87,18 @@ def _extremes(x: Floats, grouping: Grouping) -> tuple[Floats, Floats]:
     return by_group.min().to_numpy(), by_group.max().to_numpy()
 
 
-def _has_ties_within(x: Floats, grouping: Grouping) -> bool:
-    return bool(pd.DataFrame({"group": grouping.codes, "x": x}).duplicated().any())
+def _tie_notes(x: Floats, grouping: Grouping, unit: float, undo: bool) -> tuple[str, ...]:
+    units, distinct = np.array([unit]), grid_notes.count_distinct(np.sort(x)[None])
+    notes = grid_notes.repeated_values(np.array([len(x)]), distinct, units)
+    ties = int(pd.DataFrame({"group": grouping.codes, "x": x}).duplicated().sum())
+    # Two normal values share a cell with probability about 0.28 unit / σ, and σ is near range / 2.
+    low, high = _extremes(x, grouping)
+    pairs = grouping.sizes * (grouping.sizes - 1) / 2
+    explained = np.sum(pairs * unit / np.maximum(high - low, unit))
+    if ties and not notes[0] and not ties <= 2 * explained + 3:
+        notes[0] = grid_notes.UNEXPLAINED_TIES
+    coarse = grid_notes.coarse_grid(units, np.array([ties > 0 and unit > 0 and not undo]))
+    return grid_notes.sentences(notes, coarse)
 
 
 def _unround(

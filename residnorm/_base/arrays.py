@@ -12,6 +12,8 @@ Mask: TypeAlias = NDArray[np.bool_]
 Texts: TypeAlias = NDArray[np.object_]
 
 EPS = float(np.finfo(np.float64).eps)
+#: Values to work on at a time, so that they stay in the processor's cache.
+CACHE_VALUES = 1 << 17
 
 _Value = TypeVar("_Value")
 
@@ -54,7 +56,7 @@ def slices(total: int, step: int) -> list[slice]:
     return [slice(start, min(start + step, total)) for start in range(0, total, step)]
 
 
-def runs_by_size(sizes: Ints, most_values: int = 1 << 17) -> Iterator[tuple[Ints, Ints]]:
+def runs_by_size(sizes: Ints, most_values: int = CACHE_VALUES) -> Iterator[tuple[Ints, Ints]]:
     """Batch consecutive runs of equal length.
 
     Yields the numbers of some runs of one length, and a matrix with their positions in the

@@ -5,11 +5,18 @@ import math
 import numpy as np
 import scipy
 
-from residnorm._base.arrays import EPS, Floats, binary_scale, largest_magnitude, row_dots, slices
+from residnorm._base.arrays import (
+    CACHE_VALUES,
+    EPS,
+    Floats,
+    binary_scale,
+    largest_magnitude,
+    row_dots,
+    slices,
+)
 from residnorm._base.errors import InputError
 from residnorm._design.grouping import Grouping
 
-_BLOCK_VALUES = 1 << 17
 _PROJECTION_TOLERANCE = 1e-8
 
 
@@ -60,7 +67,7 @@ def rotate(rows: Floats, matrix: Floats) -> None:
 
 
 def _row_blocks(columns: Floats) -> list[slice]:
-    return slices(columns.shape[1], max(_BLOCK_VALUES // len(columns), 1024))
+    return slices(columns.shape[1], max(CACHE_VALUES // len(columns), 1024))
 
 
 def regressors_behind(q: Floats) -> Floats:

@@ -125,7 +125,7 @@ def absorbing(exog: Floats, factors: Sequence[Ints], row_scale: Floats | None = 
 
     With weights, `exog` is already multiplied by `row_scale`, their square roots.
     """
-    if not factors:
+    if not factors or not len(exog):
         return Linear(exog)
     largest, *others = sorted(
         (Grouping(codes, row_scale) for codes in factors), key=lambda factor: -factor.rank

@@ -19,11 +19,10 @@ import math
 
 import numpy as np
 
-from residnorm._base.arrays import Floats, row_dots, runs_by_size, slices
+from residnorm._base.arrays import CACHE_VALUES, Floats, row_dots, runs_by_size, slices
 from residnorm._design.grouping import Grouping
 from residnorm._design.terms import Sums
 
-_BLOCK_VALUES = 1 << 17
 # Larger groups are cut into pieces; the pairs lost are of relative size 1 / _PIECE³.
 _PIECE = 64
 
@@ -35,7 +34,7 @@ class LeadingTerms:
         self._basis, self._grouping, self._h = basis, grouping, leverage
         self._d = d = 1 - leverage
         h, p = leverage, len(basis)
-        blocks = slices(len(d), max(_BLOCK_VALUES // max(p, 1), 1024))
+        blocks = slices(len(d), max(CACHE_VALUES // max(p, 1), 1024))
 
         self._inner = np.zeros((p, p))
         for rows in blocks:
@@ -99,7 +98,7 @@ class LeadingTerms:
         values, vectors = np.linalg.eigh(self._inner)
         a, b = np.triu_indices(len(values))
         gram, gram_h = np.zeros((2, len(a), len(a)))
-        for rows in slices(len(h), max(_BLOCK_VALUES // len(a), 512)):
+        for rows in slices(len(h), max(CACHE_VALUES // len(a), 512)):
             u = vectors.T @ self._basis[:, rows]
             k = u[a] * u[b]
             gram += k @ k.T
@@ -133,7 +132,7 @@ class LeadingTerms:
         place = np.arange(len(order)) - np.repeat(grouping.starts, grouping.sizes)
         pieces = np.diff(np.flatnonzero(place % _PIECE == 0), append=len(order))
         remainder, covered = np.zeros(3), 0.0
-        for _, positions in runs_by_size(pieces, _BLOCK_VALUES // (len(self._basis) + 8)):
+        for _, positions in runs_by_size(pieces, CACHE_VALUES // (len(self._basis) + 8)):
             rows = order[positions]
             group = grouping.codes[rows[:, 0]]
             g, d, h = (v[rows][:, :, None] for v in (grouping.loadings, self._d, self._h))

@@ -43,13 +43,19 @@ class Design:
     2.8378
     """
 
-    def __init__(self, projection: Projection, labels: "pd.Index[Any] | None" = None) -> None:
+    def __init__(
+        self,
+        projection: Projection,
+        labels: "pd.Index[Any] | None" = None,
+        *,
+        whitened: bool = False,
+    ) -> None:
         if not isinstance(projection, Projection):
             raise InputError(
                 f"Design cannot be called on {type(projection).__name__}. Use Design.from_exog, "
                 ".from_q, .sample, .one_way or .two_way."
             )
-        self._projection, self._labels = projection, labels
+        self._projection, self._labels, self._whitened = projection, labels, whitened
 
     @classmethod
     def from_exog(cls, X: Any, *, absorb: Any = None) -> "Design":
@@ -158,6 +164,15 @@ def projection_of(design: Design) -> Projection:
     return design._projection
 
 
+def whitening_notes(design: Design) -> tuple[str, ...]:
+    """For a design that came from a weighted fit, and is now given another response."""
+    note = (
+        "this design is for whitened values, such as a fit's wendog or wresid, "
+        "and the result is wrong for raw ones"
+    )
+    return (note,) if design._whitened else ()
+
+
 def order_for(
     design: Design, labels: "pd.Index[Any] | None", length: int, what: str
 ) -> Ints | slice:
@@ -190,9 +205,8 @@ def read_design(
 def design_for_size(n: Any, design: Any) -> Projection:
     """For calls that take either a sample size or a design."""
     if (n is None) == (design is None):
-        raise InputError(
-            f"Give either n, for a plain sample, or design; got {'neither' if n is None else 'both'}."
-        )
+        given = "neither" if n is None else "both"
+        raise InputError(f"Give either n, for a plain sample, or design; got {given}.")
     if design is None:
         return projection_of(Design.sample(n))
     return projection_of(design if isinstance(design, Design) else Design.from_exog(design))

@@ -1,149 +1,100 @@
-"""A regression written as a formula on a frame, with fixed effects and weights."""
+"""Evaluate a formula on a frame, with statsmodels' own machinery."""
 
+import re
 import sys
-from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from residnorm._base.arrays import Floats
+from residnorm._base.arrays import Floats, Ints
 from residnorm._base.errors import InputError, counted, unknown_name
-from residnorm._design.linear import absorbing
-from residnorm._inputs.design import Design
-from residnorm._inputs.frames import column_or_values, is_label, one_column
-from residnorm._inputs.labels import factor_codes, split_factors
-from residnorm._inputs.observations import Observations
-from residnorm._inputs.values import (
-    as_floats,
-    describe,
-    not_testable,
-    omit_missing,
-    refuse_infinite,
-)
+from residnorm._inputs.frames import column_or_values
+from residnorm._inputs.values import NotNumericError, as_floats, not_testable
 
 
-def from_frame(
-    frame: pd.DataFrame, column_or_formula: Hashable, absorb: Any, weights: Any, nan_policy: str
-) -> Observations:
-    """A column alone is regressed on a constant."""
-    target = column_or_formula
-    if isinstance(target, str) and "~" in target and not is_label(frame, target):
-        subject, (rows, response, exog) = f"The model {target}", _evaluate(frame, target)
-    else:
-        column = one_column(frame, target)
-        subject = describe(column, "The column")
-        response = as_floats(column, subject)
-        rows = np.flatnonzero(~np.isnan(response))
-        response, exog = response[rows], np.ones((len(rows), 1 if absorb is None else 0))
-
-    factors = [
-        factor_codes(column_or_values(frame, factor, "absorb"), "absorb")[rows]
-        for factor in _factors(frame, absorb)
-    ]
-    weight = np.ones(len(rows))
-    if weights is not None:
-        weight = as_floats(column_or_values(frame, weights, "weights"), "weights")[rows]
-    complete = np.logical_and.reduce([~np.isnan(weight), *(codes >= 0 for codes in factors)])
-    missing = np.ones(len(frame), np.bool_)
-    missing[rows[complete]] = False
-    notes = omit_missing(missing, subject, nan_policy) + zero_weight_notes(weight[complete])
-
-    used = complete & (weight > 0)
-    if not used.all():
-        rows, response, exog, weight = rows[used], response[used], exog[used], weight[used]
-    refuse_infinite(exog, subject)
-    row_scale = None if weights is None else np.sqrt(weight)
-    if row_scale is not None:
-        exog = exog * row_scale[:, None]
-    levels = sum(len(np.unique(codes[used])) for codes in factors)
-    extras = [counted(levels, "absorbed level")] * bool(factors) + ["weights"] * (
-        weights is not None
-    )
-    subject += f" with {' and '.join(extras)}" if extras else ""
-    labels = frame.index[rows]
-    design = Design(absorbing(exog, [codes[used] for codes in factors], row_scale), labels)
-    return Observations(
-        response=response,
-        design=design,
-        labels=labels,
-        subject=subject,
-        notes=notes,
-        row_scale=row_scale,
-    )
-
-
-def zero_weight_notes(weights: Floats) -> tuple[str, ...]:
-    """Check the weights, and count the rows that they leave out."""
-    if len(bad := weights[~np.isfinite(weights) | (weights < 0)]):
-        raise InputError(f"weights must be finite and not negative; got {bad[0]:g}.")
-    zeros = int(np.count_nonzero(weights == 0))
-    return (f"Left out {counted(zeros, 'row')} of zero weight.",) if zeros else ()
-
-
-def _factors(frame: pd.DataFrame, absorb: Any) -> list[Any]:
-    if absorb is None:
-        return []
-    if is_label(frame, absorb):
-        return [absorb]
-    if isinstance(absorb, list | tuple) and len(absorb) != len(frame):
-        return list(absorb)
-    return split_factors(absorb)
-
-
-def _evaluate(frame: pd.DataFrame, formula: str) -> tuple[Any, Floats, Floats]:
+class Evaluated(NamedTuple):
     """The positions of the complete rows, and their response and regressors."""
-    from statsmodels.regression.linear_model import OLS
 
-    response_name = formula.split("~")[0].strip()
-    data = pd.DataFrame(index=pd.RangeIndex(len(frame)))
-    names = [*frame.columns, *(level for level in frame.index.names if level not in frame.columns)]
-    for name in dict.fromkeys(names):
-        if isinstance(name, str) and name in formula:
-            data[name] = _for_formula(column_or_values(frame, name, name), name == response_name)
+    rows: Ints
+    response: Floats
+    exog: Floats
+    notes: tuple[str, ...]
+
+
+def evaluate(frame: pd.DataFrame, formula: str) -> Evaluated:
     if not len(frame):
         raise not_testable(f"The model {formula}", "the frame has no rows")
+    # The frame's own labels let the engine check any Series that the formula takes from outside.
+    data = pd.DataFrame(index=frame.index if frame.index.is_unique else pd.RangeIndex(len(frame)))
+    names = [
+        name for name in dict.fromkeys([*frame.columns, *frame.index.names]) if name is not None
+    ]
+    notes: tuple[str, ...] = ()
+    for name in names:
+        if isinstance(name, str) and _mentions(formula, name):
+            column = column_or_values(frame, name, name)
+            data[name] = _for_engine(column, name, formula).set_axis(data.index)
+            if pd.api.types.infer_dtype(column) == "string" and data[name].dtype.kind == "f":
+                notes += (f"Column {name!r} is text, read as numbers; C() would make it a factor.",)
+
+    endog, exog = _matrices(formula, data, names)
+    rows = data.index.get_indexer(endog.index)
+    if (undefined := int(data.notna().all(axis=1).sum()) - len(rows)) > 0:
+        notes += (
+            f"In {counted(undefined, 'row')} the formula is undefined, as for the "
+            "log of a negative number. Leaving such rows out can itself cause a rejection.",
+        )
+    return Evaluated(rows, endog.to_numpy(np.float64)[:, 0], exog.to_numpy(np.float64), notes)
+
+
+def _mentions(text: str, name: str, before: str = r"(?<![\w.])") -> bool:
+    return bool(re.search(before + re.escape(name) + r"(?!\w)", text))
+
+
+def _for_engine(column: "pd.Series[Any]", name: str, formula: str) -> "pd.Series[Any]":
+    """Formula engines know NumPy's dtypes and categories only."""
+    kind, left = column.dtype.kind, formula.split("~")[0]
+    is_response = left.strip() == name
+    if not is_response:
+        if isinstance(column.dtype, pd.CategoricalDtype) or (kind == "M" and not column.hasnans):
+            return column
+        if kind in "iub" and not column.hasnans:
+            return column.astype(bool) if kind == "b" else column.astype(np.int64)
+    if kind in "iuf" or not _mentions(formula, name, r"\bC\(\s*(Q\(.)?"):
+        try:
+            return pd.Series(as_floats(column, f"Column {name!r}"))
+        except NotNumericError:
+            if is_response:
+                raise
+    return pd.Series(np.where(column.isna(), np.array(None), column.to_numpy(object)), dtype="O")
+
+
+def _matrices(
+    formula: str, data: pd.DataFrame, names: list[Any]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    from statsmodels.regression.linear_model import OLS
 
     class Matrices(OLS):  # type: ignore[misc]
-        # Takes the matrices from statsmodels' formula machinery, and skips the model's set-up.
+        # Skips the model's set-up, which costs an SVD. from_formula still writes to `data`.
         def __init__(self, endog: pd.DataFrame, exog: pd.DataFrame, **_: Any) -> None:
             self.data, self.matrices = self, (endog, exog)
 
     try:
-        # The log of a negative number is reported below as a missing value, not as a warning.
         with np.errstate(all="ignore"):
-            endog, exog = Matrices.from_formula(formula, data, eval_env=_caller_depth()).matrices
+            model = Matrices.from_formula(formula, data, eval_env=_caller_depth())
     except Exception as error:
-        cause: BaseException | None = error
-        while cause is not None and not isinstance(cause, NameError):
-            cause = cause.__cause__ or cause.__context__
-        if cause is not None:
-            raise unknown_name("column", cause.name, names) from None
+        if unknown := re.search(
+            r"(?:name|named|factor) [`'\"](.+?)[`'\"] (?:is not|found)", str(error)
+        ):
+            raise unknown_name("column", unknown[1], names) from None
         raise InputError(f"The formula {formula!r} cannot be evaluated: {error}") from error
-    return endog.index.to_numpy(), endog.to_numpy(np.float64)[:, 0], exog.to_numpy(np.float64)
-
-
-def _for_formula(column: "pd.Series[Any]", is_response: bool) -> Any:
-    """Formula engines know NumPy's dtypes and categories only."""
-    if isinstance(column.dtype, pd.CategoricalDtype) and not is_response:
-        return column.array
-    holds_numbers = pd.api.types.infer_dtype(column) in (
-        "integer",
-        "floating",
-        "mixed-integer-float",
-        "decimal",
-    )
-    if column.dtype.kind in "iub" and not is_response and not column.hasnans:
-        return np.asarray(column.to_numpy(np.bool_ if column.dtype.kind == "b" else np.int64))
-    if is_response or holds_numbers or column.dtype.kind in "iufm":
-        return as_floats(column, describe(column, "The response"))
-    if column.dtype.kind == "M":
-        return column.array
-    return pd.Series(np.where(column.isna(), np.array(None), column.to_numpy(object)), dtype="O")
+    matrices: tuple[pd.DataFrame, pd.DataFrame] = model.matrices
+    return matrices
 
 
 def _caller_depth() -> int:
-    """How far above `_evaluate` the user's code is, whose names the formula may use."""
+    """How far above `_matrices` the user's code is, whose names the formula may use."""
     frame, depth = sys._getframe(1), 0
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("residnorm._"):
         frame, depth = frame.f_back, depth + 1

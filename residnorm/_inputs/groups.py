@@ -1,5 +1,6 @@
 """The `by` argument, with the meanings that `groupby` gives it."""
 
+import copy
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,8 @@ import pandas as pd
 
 from residnorm._base.arrays import Ints
 from residnorm._base.errors import InputError
-from residnorm._inputs.frames import column_or_values, is_label
+from residnorm._inputs.frames import column_or_values, is_label, one_column
+from residnorm._inputs.labels import combined_codes, factor_codes
 
 
 @dataclass(frozen=True)
@@ -41,48 +43,35 @@ def read_groups(frame: pd.DataFrame, by: Any) -> Groups:
         return Groups(np.zeros(len(frame), np.intp), pd.DataFrame(index=range(1)), ())
     given = key_list(frame, by)
     keys = [_key_values(frame, key) for key in given]
-    codes = np.zeros(len(frame), np.intp)
-    for place, key in enumerate(keys):
-        try:
-            own = pd.factorize(key, sort=True)[0]
-        except TypeError as error:
-            raise InputError(f"by must hold labels such as numbers or text: {error}.") from None
-        if place:
-            known = (codes >= 0) & (own >= 0)
-            own[known] = pd.factorize((codes * len(frame) + own)[known], sort=True)[0]
-            own[~known] = -1
-        codes = own
+    codes = combined_codes([factor_codes(key, "by", sort=True) for key in keys])
     example = np.zeros(codes.max(initial=-1) + 2, np.intp)
     example[codes] = np.arange(len(frame))
     table = pd.DataFrame({place: key.array[example[:-1]] for place, key in enumerate(keys)})
     table.columns = pd.Index([key.name for key in keys], dtype=object, tupleize_cols=False)
-    return Groups(
-        codes, table, tuple(filter(lambda c: c is not None, map(_column_of(frame), given)))
-    )
+    return Groups(codes, table, tuple(name for key in given for name in _columns_of(frame, key)))
 
 
-def _column_of(frame: pd.DataFrame) -> Any:
-    def column(key: Any) -> Hashable:
-        if isinstance(key, pd.Series):
-            return key.name if is_label(frame, key.name) and key.equals(frame[key.name]) else None
-        name = getattr(key, "key", None) if isinstance(key, pd.Grouper) else key
-        return name if is_label(frame, name) else None
-
-    return column
+def _columns_of(frame: pd.DataFrame, key: Any) -> list[Hashable]:
+    """The column that serves as this key, if one does."""
+    name = key.name if isinstance(key, pd.Series) else getattr(key, "key", key)
+    if not is_label(frame, name) or (isinstance(key, pd.Series) and not key.equals(frame[name])):
+        return []
+    return [one_column(frame, name).name]
 
 
 def _key_values(frame: pd.DataFrame, key: Any) -> "pd.Series[Any]":
     if isinstance(key, pd.Grouper):
         return _grouper_values(frame, key)
     if isinstance(key, pd.Series) and not key.index.equals(frame.index):
-        if not key.index.is_unique or (len(frame) and not frame.index.isin(key.index).any()):
+        comparable = key.index.is_unique and key.index.nlevels == frame.index.nlevels
+        if not comparable or (len(frame) and not frame.index.isin(key.index).any()):
             raise InputError(
                 "The row labels of by and the frame differ and cannot be aligned. "
                 "Give them the same labels, or pass by as an array to match by position."
             )
         return key.reindex(frame.index)
     if isinstance(key, dict) or callable(key):
-        return pd.Series(frame.index.map(key))
+        return pd.Series(frame.index.map(key).to_flat_index())
     return column_or_values(frame, key, "by")
 
 
@@ -97,7 +86,7 @@ def _grouper_values(frame: pd.DataFrame, grouper: Any) -> "pd.Series[Any]":
         # On sorted times the bins are runs, so their sizes tell each row's bin.
         times = values.dropna().sort_values(kind="stable")
         holder = frame.iloc[times.index, :0] if grouper.key is None else times.to_frame()
-        sizes = holder.groupby(grouper).size()
+        sizes = holder.groupby(copy.copy(grouper)).size()
     except (KeyError, IndexError, TypeError) as error:
         raise InputError(f"by={grouper!r} does not apply to this frame: {error}") from error
     bins = pd.Series(sizes.index.repeat(sizes.to_numpy()), index=times.index, name=values.name)

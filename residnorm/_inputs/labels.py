@@ -47,19 +47,19 @@ def aligned(data: Any, to: Any, what: str, other: str) -> "pd.Series[Any]":
     return series.iloc[alignment(labels, len(series), target, what, other)]
 
 
-def factor_codes(factor: "pd.Series[Any]", what: str) -> Ints:
+def factor_codes(factor: "pd.Series[Any]", what: str, sort: bool = False) -> Ints:
     """Each row's group as a number from 0, or -1 if it is missing."""
     try:
-        return pd.factorize(factor)[0]
+        return pd.factorize(factor, sort=sort)[0]
     except TypeError as error:
         raise InputError(f"{what} must hold labels such as numbers or text: {error}.") from None
 
 
 def split_factors(factors: Any) -> list[Any]:
     """One factor, a list of them, or the columns of a table, as a list of factors."""
-    if isinstance(factors, pd.DataFrame):
+    if isinstance(factors, pd.DataFrame) and factors.shape[1]:
         return [column for _, column in factors.items()]
-    if isinstance(factors, np.ndarray) and factors.ndim == 2:
+    if isinstance(factors, np.ndarray) and factors.ndim == 2 and factors.shape[1]:
         return list(factors.T)
     if isinstance(factors, list | tuple) and len(factors):
         first = factors[0]
@@ -70,10 +70,15 @@ def split_factors(factors: Any) -> list[Any]:
 
 def crossed_codes(groups: Any, to: Any, what: str, other: str) -> Ints:
     """Codes for the combinations of one or more factors, in the order of `to`."""
-    codes = np.zeros(len(to), np.intp)
-    for factor in split_factors(groups):
-        own = factor_codes(aligned(factor, to, what, other), what)
-        known = (codes >= 0) & (own >= 0)
-        codes[known] = pd.factorize((codes * len(own) + own)[known])[0]
-        codes[~known] = -1
+    factors = [aligned(factor, to, what, other) for factor in split_factors(groups)]
+    return combined_codes([factor_codes(factor, what) for factor in factors])
+
+
+def combined_codes(factors: list[Ints]) -> Ints:
+    """Codes for the combinations that occur, in lexical order; -1 if any part is missing."""
+    codes, *others = factors
+    for other in others:
+        known = (codes >= 0) & (other >= 0)
+        pairs, codes = (codes * len(other) + other)[known], np.full(len(other), -1)
+        codes[known] = pd.factorize(pairs, sort=True)[0]
     return codes

@@ -11,7 +11,7 @@ from residnorm._base.arrays import Floats
 from residnorm._design.projection import Projection
 from residnorm._design.residuals import Residuals, flat_reason, residuals_of
 from residnorm._design.sample import PlainSample
-from residnorm._inputs.design import Design, projection_of, read_design
+from residnorm._inputs.design import Design, projection_of, read_design, whitening_notes
 from residnorm._inputs.labels import labels_of
 from residnorm._inputs.values import not_testable, omit_missing, read_sample, refuse_infinite
 
@@ -59,16 +59,18 @@ def from_values(data: Any, design: Any, nan_policy: str) -> Observations:
     """A sample, or a response on a design."""
     values, labels, what = read_sample(data, "The sample" if design is None else "The response")
     missing = np.isnan(values)
+    remarks: tuple[str, ...] = ()
     if design is None:
         rows = np.flatnonzero(~missing)
         design = Design(PlainSample(len(rows)))
     else:
         design, rows, incomplete = read_design(design, labels_of(data), len(values), "the response")
+        remarks = tuple(f"Check the response: {note}." for note in whitening_notes(design))
         if missing[rows].any():
             present = ~missing[rows]
             design, rows = Design(projection_of(design).subset(present)), rows[present]
         missing = missing | incomplete
-    notes = omit_missing(missing, what, nan_policy)
+    notes = omit_missing(missing.sum(), what, nan_policy) + remarks
     return Observations(
         response=values[rows], design=design, labels=labels[rows], subject=what, notes=notes
     )

@@ -1,11 +1,12 @@
 """The options that mean the same wherever they apply."""
 
 import datetime
+import functools
 import math
 import numbers
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeAlias, TypedDict
+from typing import Any, Literal, ParamSpec, TypeAlias, TypedDict, TypeVar, get_args
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,9 @@ Rng: TypeAlias = (
 )
 Resolution: TypeAlias = float | datetime.timedelta | Literal["auto"] | None
 LEAST_DRAWS = 19
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 
 class NullOptions(TypedDict, total=False):
@@ -63,12 +67,27 @@ class Settings(NullSettings):
         return replace(self, test_names=tuple(test.name for test in registry.CORE))
 
 
-def read_options(
-    options: Mapping[str, Any], allowed: Collection[str] = tuple(Options.__annotations__)
-) -> Settings:
-    for name in options:
-        if name not in allowed:
-            raise unknown_name("option", name, allowed)
+def checked_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Answer a misspelt keyword with the nearest one. `**options` stands for its TypedDict."""
+    known = list(
+        function.__code__.co_varnames[
+            : function.__code__.co_argcount + function.__code__.co_kwonlyargcount
+        ]
+    )
+    if unpacked := get_args(function.__annotations__.get("options")):
+        known += unpacked[0].__annotations__
+
+    @functools.wraps(function)
+    def checked(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
+        for name in keywords:
+            if name not in known:
+                raise unknown_name("option", name, [name for name in known if name != "self"])
+        return function(*arguments, **keywords)
+
+    return checked
+
+
+def read_options(options: Mapping[str, Any]) -> Settings:
     n_resamples, progress = options.get("n_resamples"), options.get("progress")
     if n_resamples is not None:
         n_resamples = whole_number(n_resamples, "n_resamples", LEAST_DRAWS)

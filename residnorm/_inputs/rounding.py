@@ -1,11 +1,11 @@
-"""Find the grid that data were rounded to, and put values back inside their rounding cells."""
+"""Put rounded values back inside their rounding cells."""
 
 import numpy as np
 import pandas as pd
 import scipy
 from numpy.typing import NDArray
 
-from residnorm._base.arrays import Floats, Ints, Mask, binary_scale, largest_magnitude, row_dots
+from residnorm._base.arrays import Floats, Ints, largest_magnitude, row_dots
 from residnorm._base.streams import Purpose, stream
 from residnorm._design.projection import Projection
 from residnorm._design.residuals import NOISE
@@ -13,73 +13,9 @@ from residnorm._inputs.values import refuse_huge
 
 Keys = NDArray[np.uint64]
 
-#: The grid is judged from this many of the smallest distinct values.
-GRID_EVIDENCE = 1000
-_FINEST_DIVISION = 20
-# Any shares of three neighbouring cells fit some rounded normal, so undoing it would pass anything.
-_LEAST_DISTINCT = 4
 # With fewer degrees of freedom for each of many fitted means, the errors of the fitted normal
 # add up, and uniform noise does better.
 LEAST_DF_FOR_FITTED = 15
-
-
-def _sorted_with_repeats(columns: Floats) -> tuple[Floats, Mask]:
-    ordered = np.sort(np.where(np.isinf(columns), np.nan, columns), axis=1)
-    repeats = np.zeros(ordered.shape, np.bool_)
-    repeats[:, 1:] = ordered[:, 1:] == ordered[:, :-1]
-    return ordered, repeats
-
-
-def grid_evidence(columns: Floats) -> Floats:
-    """All that `find_units` looks at: each row's smallest distinct values, at most twice each."""
-    ordered, repeats = _sorted_with_repeats(columns)
-    ordered[:, 1:][repeats[:, 1:] & repeats[:, :-1]] = np.nan
-    ordered[np.cumsum(~repeats, axis=1) > GRID_EVIDENCE] = np.nan
-    return np.sort(ordered, axis=1)[:, : 2 * GRID_EVIDENCE]
-
-
-def find_units(columns: Floats) -> Floats:
-    """The grid step of each row of values, or NaN. Data with no repeated value have none."""
-    units = np.full(len(columns), np.nan)
-    if columns.shape[1] > 10 * GRID_EVIDENCE:
-        # Most data have no repeat among their smallest values, which needs no full sort to see.
-        lowest = np.partition(columns, GRID_EVIDENCE, axis=1)[:, : GRID_EVIDENCE + 1]
-        if np.isfinite(lowest).all() and not _sorted_with_repeats(lowest)[1].any():
-            return units
-    ordered, repeats = _sorted_with_repeats(grid_evidence(columns))
-    ordered[repeats] = np.nan
-    rows = repeats.any(axis=1) & (np.count_nonzero(~np.isnan(ordered), axis=1) >= _LEAST_DISTINCT)
-    units[rows] = _common_step(np.sort(ordered[rows], axis=1))
-    return units
-
-
-def _common_step(distinct: Floats) -> Floats:
-    magnitude = largest_magnitude(np.nan_to_num(distinct))
-    scale = binary_scale(magnitude)
-    gaps = np.nan_to_num(np.diff(distinct / scale[:, None], axis=1))
-    gaps[gaps <= 2 * NOISE] = 0
-    least = gaps.min(axis=1, where=gaps > 0, initial=np.inf)
-    # A loose fit admits decimals stored as float32, but needs more gaps as evidence.
-    tolerance = np.where(np.count_nonzero(gaps, axis=1) > 4, 5e-3, 1e-5)
-    step = np.full(len(gaps), np.nan)
-    for division in range(1, _FINEST_DIVISION + 1):
-        rows = np.flatnonzero(np.isnan(step) & np.isfinite(least))
-        multiples = gaps[rows] * (division / least[rows, None])
-        whole = np.rint(multiples)
-        # The error of the smallest gap grows with the multiple, so long gaps prove nothing.
-        fits = (np.abs(multiples - whole) <= tolerance[rows, None] * np.maximum(whole / 10, 1)).all(
-            axis=1
-        )
-        rows, short = rows[fits], whole[fits] <= 10 * division
-        step[rows] = (gaps[rows] * short).sum(axis=1) / (whole[fits] * short).sum(axis=1)
-    return np.asarray(step * scale)
-
-
-def units_for(columns: Floats, resolution: float | str | None) -> Floats:
-    """The unit that the user gave, or else the grid of each row of values."""
-    return (
-        np.full(len(columns), resolution) if isinstance(resolution, float) else find_units(columns)
-    )
 
 
 def uniforms(keys: Keys, places: Ints, seed: int) -> Floats:

@@ -36,7 +36,7 @@ def from_table(
         )
 
     missing = np.isnan(values) | (rows < 0) | (columns < 0)
-    notes = omit_missing(missing, "The two-way table", nan_policy)
+    notes = omit_missing(missing.sum(), "The two-way table", nan_policy)
     kept = np.flatnonzero(~missing)
     (row_levels, rows), (column_levels, columns) = (
         np.unique(codes[kept], return_inverse=True) for codes in (rows, columns)
@@ -46,7 +46,7 @@ def from_table(
     filled, size = len(np.unique(cells)), shape[0] * shape[1]
     projection: Projection
     if 0 < filled == size == len(kept):
-        kept, projection = kept[np.argsort(cells)], TwoWay(*shape)
+        projection = TwoWay(*shape, cells)
     else:
         projection = absorbing(np.empty((len(kept), 0)), [rows, columns])
         notes += (

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from residnorm._base.arrays import Floats, Mask, largest_magnitude
+from residnorm._base.arrays import Floats, largest_magnitude
 from residnorm._base.errors import InputError, NotTestableError, counted
 
 _LOOKS_NUMERIC = re.compile(r"[^\w]*\d[\d.,\s']*([eE][-+]?\d+)?[^\w]*")
@@ -165,9 +165,9 @@ def read_matrix(data: Any, what: str) -> Floats:
     return np.column_stack(columns)
 
 
-def omit_missing(missing: Mask, what: str, nan_policy: str) -> tuple[str, ...]:
+def omit_missing(missing: int | np.integer[Any], what: str, nan_policy: str) -> tuple[str, ...]:
     """The note that counts the rows left out, or the error that the policy asks for."""
-    count = int(np.count_nonzero(missing))
+    count = int(missing)
     if count and nan_policy == "raise":
         raise InputError(
             f"{what} has {counted(count, 'row')} with missing values, and nan_policy is 'raise'. "

@@ -1,5 +1,4 @@
-"""What the adapters share. This is the one place that reads `model.data`, which has no
-documented interface."""
+"""What the adapters share. Only this module reads a fit's `model.data`, which is undocumented."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,9 +9,10 @@ import pandas as pd
 from residnorm._base.arrays import Floats, binary_scale, largest_magnitude
 from residnorm._base.errors import InputError, UnsupportedModelError
 from residnorm._design.linear import Linear
+from residnorm._design.projection import Projection
 from residnorm._inputs.design import Design
-from residnorm._inputs.formula import zero_weight_notes
 from residnorm._inputs.observations import Observations
+from residnorm._inputs.regression import zero_weight_notes
 
 NOT_LEAST_SQUARES = (
     "its residuals are not least-squares residuals, so their null distribution is unknown. "
@@ -37,6 +37,13 @@ def row_labels(model: Any, n: int) -> "pd.Index[Any]":
         labels = np.delete(np.arange(len(model.data.endog) + len(dropped)), dropped)
     index: pd.Index[Any] = labels if isinstance(labels, pd.Index) else pd.Index(labels)
     return index[len(index) - n :]
+
+
+def design_for(
+    model: Any, projection: Projection, labels: "pd.Index[Any]", whitened: bool
+) -> Design:
+    """Positions are not labels: nothing should be aligned with them."""
+    return Design(projection, None if model.data.row_labels is None else labels, whitened=whitened)
 
 
 def subject(model: Any) -> str:
@@ -71,7 +78,8 @@ def linear_observations(
         )
     if "labels" not in details:
         details["labels"] = row_labels(fit.model, len(whitened_exog))
-    design = Design(Linear(whitened_exog), details["labels"])
+    whitened = "whiten" in details or "row_scale" in details
+    design = design_for(fit.model, Linear(whitened_exog), details["labels"], whitened)
     return Observations(response=response, design=design, subject=subject(fit.model), **details)
 
 
@@ -117,7 +125,10 @@ def confirmed(fit: Any, observations: Observations, own_residuals: Any) -> Obser
             "The exact least-squares residuals were tested; centre and scale the regressors."
         )
         return replace(observations, notes=(*observations.notes, note))
-    raise refusal(fit, "it is penalized, constrained or not converged: " + NOT_LEAST_SQUARES)
+    raise refusal(
+        fit,
+        "it is penalized, constrained, unconverged or fitted to other data: " + NOT_LEAST_SQUARES,
+    )
 
 
 def approximate(observations: Observations, why: str) -> Observations:

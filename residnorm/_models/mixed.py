@@ -11,6 +11,9 @@ from residnorm._models import common
 
 def mixed_linear(fit: Any) -> Observations:
     model = fit.model
+    # fit_regularized marks its results only by leaving this out.
+    if not hasattr(fit, "reml") or model.fe_pen is not None:
+        raise common.refusal(fit, "it is penalized, so " + common.NOT_LEAST_SQUARES)
     if not fit.scale > 0 or not np.isfinite(np.asarray(fit.params)).all():
         raise common.refusal(fit, "its variance estimates are not finite and positive")
     values, vectors = np.linalg.eigh(np.atleast_2d(np.asarray(fit.cov_re, np.float64)))

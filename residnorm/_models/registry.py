@@ -91,6 +91,6 @@ def from_fit(fit: Any, nan_policy: str) -> Observations:
     missing = len(common.dropped_rows(fit.model))
     if adapter is time_series.state_space:
         missing += int(np.isnan(common.response_of(fit)).sum())
-    notes = omit_missing(np.ones(missing, np.bool_), common.subject(fit.model), nan_policy)
+    notes = omit_missing(missing, common.subject(fit.model), nan_policy)
     observations = adapter(fit)
     return replace(observations, notes=notes + observations.notes)

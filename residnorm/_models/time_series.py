@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from residnorm._base.arrays import Floats
+from residnorm._base.arrays import Floats, Mask, largest_magnitude
 from residnorm._base.errors import counted
 from residnorm._design.sample import PlainSample
-from residnorm._inputs.design import Design
 from residnorm._inputs.observations import Observations
+from residnorm._inputs.values import not_testable
 from residnorm._models import common
 
 
@@ -22,8 +22,7 @@ def autoregression(fit: Any) -> Observations:
     observations = common.linear_observations(
         fit, response[-n:], exog, notes=_start_up_notes(len(response) - n), in_time_order=True
     )
-    if not np.allclose(response[-n:] - exog @ np.asarray(fit.params), own, atol=1e-6 * own.std()):
-        raise common.refusal(fit, "its regressors cannot be recovered. Fit it with AutoReg or ARDL")
+    observations = common.confirmed(fit, observations, own)
     return common.approximate(observations, "lagged values were treated as fixed regressors")
 
 
@@ -35,24 +34,30 @@ def state_space(fit: Any) -> Observations:
         raise common.refusal(fit, "it kept no one-step errors. Refit it without low_memory")
     errors = np.asarray(fit.standardized_forecasts_error, np.float64).reshape(-1)
     if filtered is None:
-        burn, scale = 0, np.full(len(errors), np.nan)
+        start_up, scale = np.zeros(len(errors), np.bool_), np.full(len(errors), np.nan)
     else:
-        burn = max(fit.loglikelihood_burn, fit.nobs_diffuse)
         variance = filtered.forecasts_error_cov[0, 0]
+        start_up = _start_up(fit, response, variance)
         scale = 1 / np.sqrt(np.where(variance > 0, variance, np.nan))
 
-    observed = ~np.isnan(response) & (np.arange(len(response)) >= burn)
+    observed = ~np.isnan(response) & ~start_up
+    burn = int(np.count_nonzero(start_up & ~np.isnan(response)))
     if not np.isfinite(errors[observed]).all():
         raise common.refusal(fit, "some of its one-step errors are not finite")
-    if np.isnan(scale[observed]).any():
+    if filtered is None:
         raw = np.asarray(fit.resid, np.float64).reshape(-1)
         scale = np.full(len(errors), errors[observed].std() / (raw[observed].std() or 1) or 1)
+    # A one-step variance of zero has left its scale NaN.
+    spread = np.std((errors / scale)[observed]) if observed.any() else np.inf
+    if not spread > 1e-12 * largest_magnitude(response[observed]):
+        reason = "the fit is perfect, or the series so small that its errors are lost in rounding"
+        raise not_testable(common.subject(model), reason)
     labels = common.row_labels(model, len(response))[observed]
     observations = Observations(
         response=response[observed],
         offset=response[observed] - errors[observed] / scale[observed],
         row_scale=scale[observed],
-        design=Design(PlainSample(len(labels)), labels),
+        design=common.design_for(model, PlainSample(len(labels)), labels, whitened=True),
         labels=labels,
         subject=common.subject(model),
         notes=_start_up_notes(burn) + (_poor_start_notes(fit, response) if burn else ()),
@@ -60,6 +65,16 @@ def state_space(fit: Any) -> Observations:
     )
     why = "the standardized one-step errors were treated as an independent sample"
     return common.approximate(observations, why)
+
+
+def _start_up(fit: Any, response: Floats, variance: Floats) -> Mask:
+    """The rows whose forecasts still rest on the diffuse start."""
+    rows: Mask = np.arange(len(response)) < fit.nobs_diffuse
+    if fit.loglikelihood_burn:
+        # statsmodels counts positions, but a missing value teaches the filter nothing.
+        rows |= np.cumsum(~np.isnan(response)) <= fit.loglikelihood_burn
+        rows |= variance > max(100 * np.median(variance), variance[0] / 1000)
+    return rows
 
 
 def _start_up_notes(rows: int) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from residnorm._base import limits
 from residnorm._base.arrays import Floats, Ints, row_dots
 from residnorm._base.errors import InputError
 from residnorm._base.streams import Purpose
@@ -51,6 +52,7 @@ def simultaneous_band(projection: Projection, alpha: float, settings: NullSettin
     if n >= _SPACINGS_FROM and settings.uses_tables(projection):
         sampler, workload = _from_spacings(ranks, scores), PlainSample(len(ranks))
     draws = settings.n_resamples or max(default_draws(workload.n_rows), math.ceil(5 / alpha))
+    limits.enforce(limits.DRAWS, draws, "the draws for a band", "Use a larger alpha.")
     if alpha * (draws + 1) < 1:
         needed = math.ceil(1 / alpha) - 1
         raise InputError(f"A band at alpha={alpha:g} needs n_resamples ≥ {needed}; got {draws}.")

@@ -42,7 +42,7 @@ class ContinuedTail:
     def probability(self, distance: Floats) -> Floats:
         ratio = np.clip(distance / np.maximum(self.edge, 1e-100), 1, 1e100)
         fall = self.slope * scipy.special.boxcox(ratio, self.growth)
-        return np.maximum(self.level * np.exp(-np.minimum(fall, 700)), SMALLEST_PVALUE)
+        return np.asarray(np.maximum(self.level * np.exp(-np.minimum(fall, 700)), SMALLEST_PVALUE))
 
     def distance(self, probability: Floats) -> Floats:
         fall = np.log(self.level / np.minimum(probability, self.level))

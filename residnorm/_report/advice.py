@@ -111,7 +111,7 @@ def unequal_variance(fitted: Fitted, shape: str) -> list[str]:
 def remedy(shape: str) -> list[str]:
     """For a departure that nothing more specific accounts for."""
     if "skewed" in shape:
-        step = "Try a transformation (max_w fits one to a sample), or a model for counts or positive values."
+        step = "Try a transformation (see max_w), or a model for counts or positive values."
     elif shape == "heavy-tailed":
         step = (
             "Normal limits will miss extreme values too often. Consider a robust fit or t errors."

@@ -10,6 +10,10 @@ from residnorm._inputs.options import Settings
 from residnorm._report.evidence import phrases
 
 _FEW_VALUES = {2: "two", 3: "three", 4: "four"}
+UNEXPLAINED_TIES = (
+    "more values are tied than one rounding unit explains, which can cause a rejection by itself: "
+    "if they were rounded, pass the coarsest unit as resolution"
+)
 
 
 def count_distinct(ordered: Floats, tolerance: Floats | float = 0.0) -> Ints:
@@ -27,9 +31,12 @@ def coarseness_of(units: Floats, residuals: Residuals) -> Floats:
         return np.minimum(units / residuals.scale / residuals.spread, 1e3)
 
 
-def few_values(n: Ints, distinct: Ints) -> Texts:
+def repeated_values(n: Ints, distinct: Ints, units: Floats) -> Texts:
+    """The note on very few distinct values, or on many ties that no grid explains."""
     few = (distinct >= 2) & (distinct <= max(_FEW_VALUES)) & (n >= 3 * distinct - 3)
-    return phrases(distinct, few, lambda count: f"only {_FEW_VALUES[count]} distinct values occur")
+    notes = phrases(distinct, few, lambda count: f"only {_FEW_VALUES[count]} distinct values occur")
+    notes[~few & (distinct >= 2) & (2 * distinct < n) & np.isnan(units)] = UNEXPLAINED_TIES
+    return notes
 
 
 def distorts(
@@ -65,6 +72,14 @@ def unrounded(units: Floats, chosen: Mask) -> Texts:
         "values rounded to {:.6g} were spread at random within their rounding cells, "
         "so the p-values are approximate".format,
     )
+
+
+def off_grid(units: Floats, chosen: bool) -> Texts:
+    phrase = (
+        "the response does not lie on a grid of {:.6g}: "
+        "resolution is in its own units, after any transformation"
+    )
+    return phrases(units, np.array([chosen]), phrase.format)
 
 
 def too_coarse(coarseness: Floats, chosen: Mask) -> Texts:

@@ -98,7 +98,7 @@ class Report:
 
     @property
     def design(self) -> Design:
-        """Pass it with another response to reuse the simulation."""
+        """Pass it with another response, whitened if the fit was, to reuse the simulation."""
         return self._fitted.design
 
     @property
