@@ -68,19 +68,19 @@ class PartitionedNormality:
             frame = frame.reset_index()
         frame = frame[list(dict.fromkeys([*keys, *names]))]
 
-        units = np.full(
-            len(names), settings.resolution if isinstance(settings.resolution, float) else np.nan
-        )
-        if not isinstance(settings.resolution, float):
+        units: Floats
+        if isinstance(settings.resolution, float):
+            units = np.full(len(names), settings.resolution)
+        else:
             lowest = dask.compute(
                 *(dask.delayed(_lowest)(p, names, keys) for p in frame.to_delayed())
             )
             units = grid.find_units(np.hstack(lowest))
-        task = dask.delayed(_tabulate_part)
+        task = dask.delayed(tabulate)
         quiet = dask.delayed(replace(settings, progress=False), traverse=False)
         parts = dask.compute(
             *(
-                task(p, names, keys, quiet, each_test, units)
+                task(p, names, keys, None, quiet, each_test=each_test, units=units)
                 for p in frame.shuffle(keys).to_delayed()
             )
         )
@@ -103,17 +103,6 @@ def _may_be_text(dtype: Any) -> bool:
 
 def _lowest(part: pd.DataFrame, names: list[Any], keys: list[Any]) -> Floats:
     return grid.grid_evidence(read_columns(part.dropna(subset=keys), names).values)
-
-
-def _tabulate_part(
-    part: pd.DataFrame,
-    names: list[Any],
-    keys: list[Any],
-    settings: Settings,
-    each_test: bool,
-    units: Floats,
-) -> pd.DataFrame:
-    return tabulate(part, names, keys, None, settings, each_test=each_test, units=units)
 
 
 def _in_key_order(parts: list[pd.DataFrame], n_keys: int) -> pd.DataFrame:

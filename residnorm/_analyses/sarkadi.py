@@ -7,7 +7,7 @@ import pandas as pd
 import scipy
 
 from residnorm._analyses.small_groups import SmallGroups, left_out, read_small_groups
-from residnorm._base.arrays import Floats
+from residnorm._base.arrays import Floats, order_by_code
 from residnorm._base.streams import Purpose, stream
 from residnorm._inputs.options import Resolution, Rng, checked_keywords, flag, read_options
 from residnorm._inputs.values import not_testable
@@ -59,16 +59,15 @@ def sarkadi(
     settings = read_options({"resolution": resolution, "rng": rng, "nan_policy": nan_policy})
     data = read_small_groups(values, groups, flag(equal_var, "equal_var"), settings)
     transformed = transform(data, equal_var, settings.seed if flag(shuffle, "shuffle") else None)
-    return transformed.rename(
-        getattr(values, "name", None) if isinstance(values, pd.Series) else None
-    )
+    transformed.name = values.name if isinstance(values, pd.Series) else None
+    return transformed
 
 
 def transform(data: SmallGroups, equal_var: bool, seed: int | None) -> "pd.Series[float]":
     """A seed of None keeps the order of the rows."""
     x, grouping, notes = data.deviations, data.grouping, data.notes
     rows = np.arange(len(x)) if seed is None else stream(seed, Purpose.SHUFFLE).permutation(len(x))
-    rows = rows[np.argsort(grouping.codes[rows], kind="stable")]
+    rows = rows[order_by_code(grouping.codes[rows])]
     n, spent = grouping.sizes, 1 if equal_var else 2
     given_up = rows[grouping.starts + n - np.arange(1, spent + 1)[:, None]]
     kept = np.ones(len(x), np.bool_)

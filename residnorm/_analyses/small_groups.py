@@ -15,6 +15,7 @@ from residnorm._inputs import grid, rounding
 from residnorm._inputs.labels import crossed_codes
 from residnorm._inputs.options import Settings
 from residnorm._inputs.values import (
+    has_labels,
     not_testable,
     omit_missing,
     read_sample,
@@ -38,9 +39,7 @@ class SmallGroups:
 
 def read_small_groups(values: Any, groups: Any, equal_var: bool, settings: Settings) -> SmallGroups:
     x, labels, what = read_sample(values, "The sample")
-    codes = crossed_codes(
-        groups, values if isinstance(values, pd.Series | pd.DataFrame) else x, "groups", "values"
-    )
+    codes = crossed_codes(groups, values if has_labels(values) else x, "groups", "values")
     missing = np.isnan(x) | (codes < 0)
     notes = omit_missing(missing.sum(), what, settings.nan_policy)
     x, labels, grouping = x[~missing], labels[~missing], Grouping(codes[~missing])
@@ -64,11 +63,12 @@ def read_small_groups(values: Any, groups: Any, equal_var: bool, settings: Setti
     kept = usable[grouping.codes]
     x, labels, grouping = x[kept], labels[kept], grouping.subset(kept)
 
-    notes += _tie_notes(x, grouping, unit, undo)
+    low, high = low[usable], high[usable]
+    notes += _tie_notes(x, grouping, high - low, unit, undo)
     if undo:
-        x, rounding_notes = _unround(x, grouping, unit, equal_var, settings.seed)
+        x, rounding_notes = _unround(x, grouping, low, unit, equal_var, settings.seed)
         notes += rounding_notes
-    low, high = _extremes(x, grouping)
+        low, high = _extremes(x, grouping)
     deviations = x - grouping.spread(low)
     if not equal_var:
         deviations /= grouping.spread(high - low)
@@ -87,14 +87,15 @@ def _extremes(x: Floats, grouping: Grouping) -> tuple[Floats, Floats]:
     return by_group.min().to_numpy(), by_group.max().to_numpy()
 
 
-def _tie_notes(x: Floats, grouping: Grouping, unit: float, undo: bool) -> tuple[str, ...]:
+def _tie_notes(
+    x: Floats, grouping: Grouping, ranges: Floats, unit: float, undo: bool
+) -> tuple[str, ...]:
     units, distinct = np.array([unit]), grid_notes.count_distinct(np.sort(x)[None])
     notes = grid_notes.repeated_values(np.array([len(x)]), distinct, units)
     ties = int(pd.DataFrame({"group": grouping.codes, "x": x}).duplicated().sum())
     # Two normal values share a cell with probability about 0.28 unit / σ, and σ is near range / 2.
-    low, high = _extremes(x, grouping)
     pairs = grouping.sizes * (grouping.sizes - 1) / 2
-    explained = np.sum(pairs * unit / np.maximum(high - low, unit))
+    explained = np.sum(pairs * unit / np.maximum(ranges, unit))
     if ties and not notes[0] and not ties <= 2 * explained + 3:
         notes[0] = grid_notes.UNEXPLAINED_TIES
     coarse = grid_notes.coarse_grid(units, np.array([ties > 0 and unit > 0 and not undo]))
@@ -102,11 +103,11 @@ def _tie_notes(x: Floats, grouping: Grouping, unit: float, undo: bool) -> tuple[
 
 
 def _unround(
-    x: Floats, grouping: Grouping, unit: float, equal_var: bool, seed: int
+    x: Floats, grouping: Grouping, low: Floats, unit: float, equal_var: bool, seed: int
 ) -> tuple[Floats, tuple[str, ...]]:
     magnitude = largest_magnitude(x)
     step, scale = max(unit, NOISE * float(magnitude)), binary_scale(magnitude)
-    steps = (x / scale - grouping.spread(_extremes(x, grouping)[0]) / scale) * (scale / step)
+    steps = (x / scale - grouping.spread(low) / scale) * (scale / step)
     residuals, df = grouping.remove(steps), grouping.sizes - 1.0
     variance = grouping.sums(residuals**2) / df
     if equal_var:

@@ -18,6 +18,7 @@ NOT_LEAST_SQUARES = (
     "its residuals are not least-squares residuals, so their null distribution is unknown. "
     "To check the errors, fit the same terms by ordinary least squares and diagnose that"
 )
+PENALIZED = "it is penalized, so " + NOT_LEAST_SQUARES
 
 
 def refusal(fit: Any, reason: str) -> UnsupportedModelError:

@@ -13,7 +13,7 @@ def mixed_linear(fit: Any) -> Observations:
     model = fit.model
     # fit_regularized marks its results only by leaving this out.
     if not hasattr(fit, "reml") or model.fe_pen is not None:
-        raise common.refusal(fit, "it is penalized, so " + common.NOT_LEAST_SQUARES)
+        raise common.refusal(fit, common.PENALIZED)
     if not fit.scale > 0 or not np.isfinite(np.asarray(fit.params)).all():
         raise common.refusal(fit, "its variance estimates are not finite and positive")
     values, vectors = np.linalg.eigh(np.atleast_2d(np.asarray(fit.cov_re, np.float64)))

@@ -12,7 +12,6 @@ from residnorm._inputs.values import omit_missing
 from residnorm._models import common, least_squares, mixed, time_series
 
 _NOT_NORMAL = "the model does not assume normal errors, so there is nothing to test"
-_PENALIZED = "it is penalized, so " + common.NOT_LEAST_SQUARES
 
 # By the name of a statsmodels class, so that nothing is imported to look a model up. The
 # nearest ancestor decides: a string is the reason for refusing it.
@@ -35,8 +34,8 @@ FAMILIES: dict[str, Callable[[Any], Observations] | str] = {
     "GEE": "estimating equations do not assume normal errors. For clusters, consider MixedLM",
     "GLSHet": "its weights were estimated from the residuals. Refit by WLS to take them as known",
     "UECM": "its residuals are those of the equivalent ARDL model. Fit and diagnose that",
-    "PenalizedMixin": _PENALIZED,
-    "TheilGLS": _PENALIZED,
+    "PenalizedMixin": common.PENALIZED,
+    "TheilGLS": common.PENALIZED,
     "DiscreteModel": _NOT_NORMAL,
     "OrderedModel": _NOT_NORMAL,
     "BetaModel": _NOT_NORMAL,
@@ -81,7 +80,7 @@ def from_fit(fit: Any, nan_policy: str) -> Observations:
     if isinstance(adapter, str):
         raise common.refusal(fit, adapter)
     if type(fit).__name__.startswith("Regularized") or getattr(fit, "regularized", False):
-        raise common.refusal(fit, _PENALIZED)
+        raise common.refusal(fit, common.PENALIZED)
     if fit.model.endog is None:
         raise InputError(
             "The data of this fit were removed by remove_data(), so it has no residuals. "

@@ -30,7 +30,8 @@ class _Side:
 
         top = self.ordered[-max(len(draws) // 100, 20) - 1 :] - self.median
         seen = 0.0
-        if len(draws) >= _LEAST_DRAWS_TO_EXTEND and top[-1] > top[0] + self.tolerance > 0 < top[0]:
+        has_tail = top[0] > 0 and top[-1] > top[0] + self.tolerance
+        if len(draws) >= _LEAST_DRAWS_TO_EXTEND and has_tail:
             seen = 1 / np.log(top[1:] / top[0]).mean()  # Hill's estimator
         level = 1 / (len(draws) + 1)
         self.continued = ContinuedTail.fitted(test, np.array(n), top[-1], level, np.array(seen))

@@ -202,7 +202,8 @@ class Report:
         return "from tables" + ("" if plain else ", as these residuals behave like a plain sample")
 
     def _outline(self) -> views.Outline:
-        skewness = float(np.mean(self._scaled_residuals() ** 2 * self._scaled_residuals()))
+        scaled = self._scaled_residuals()
+        skewness = float(np.mean(scaled**2 * scaled))
         grids = [outline.tests_grid(self._table)]
         if len(outliers := self.outliers):
             grids.insert(0, outline.outliers_grid(outliers, self._fitted.kind))
