@@ -330,9 +330,38 @@ def test_a_gap_in_the_burn_in_makes_no_outlier(gap, seasonal, rng):
     assert diagnose(fit).residuals.abs().max() < 4.5
 
 
-def test_a_perfect_state_space_fit():
+@pytest.mark.parametrize(
+    "fitted",
+    [
+        lambda y, x: sm.tsa.ARIMA(y, order=(0, 1, 0), trend="t").fit(),
+        lambda y, x: sm.tsa.ARIMA(y, order=(1, 1, 0)).fit(),
+        lambda y, x: sm.tsa.ARIMA(y + 2 * x, exog=x, order=(1, 1, 0)).fit(),
+        lambda y, x: sm.tsa.ETSModel(y, trend="add", damped_trend=True).fit(disp=False),
+    ],
+)
+def test_a_series_with_no_noise_is_not_testable(fitted, rng):
+    line, (x, noise) = np.arange(50) * 0.1, rng.normal(size=(2, 50))
     with pytest.raises(NotTestableError, match="perfect"):
-        diagnose(sm.tsa.ARIMA(np.arange(50) * 0.1, order=(0, 1, 0), trend="t").fit())
+        diagnose(fitted(line, x))
+    assert diagnose(fitted(line + 1e-3 * noise, x)).n >= 49
+    assert diagnose(fitted(line + (line > 4), x)).reject
+
+
+def test_rows_lost_at_the_start_are_counted(regression, rng):
+    walk = 50 + rng.normal(size=80).cumsum()
+    walk[30:] += 20
+    differenced = diagnose(
+        sm.tsa.SARIMAX(walk, order=(0, 1, 0), simple_differencing=True).fit(disp=False)
+    )
+    assert differenced.outliers.index[0] == 30
+    assert differenced.notes[0] == "Left out 1 row at the start, as burn-in."
+    extended = diagnose(
+        sm.tsa.SARIMAX(walk[:50], order=(1, 1, 0)).fit(disp=False).extend(walk[50:])
+    )
+    assert extended.n == 30
+    assert not any("start" in note for note in extended.notes)
+    whitened = diagnose(sm.GLSAR(regression.y, regression[["x"]], rho=2).iterative_fit())
+    assert whitened.notes[0] == "Left out 2 rows at the start, as burn-in."
 
 
 def test_a_reports_design_can_be_reused(regression):

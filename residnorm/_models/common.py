@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from residnorm._base.arrays import Floats, binary_scale, largest_magnitude
-from residnorm._base.errors import InputError, UnsupportedModelError
+from residnorm._base.errors import InputError, UnsupportedModelError, counted
 from residnorm._design.linear import Linear
 from residnorm._design.projection import Projection
 from residnorm._inputs.design import Design
@@ -35,9 +35,15 @@ def row_labels(model: Any, n: int) -> "pd.Index[Any]":
     labels = model.data.row_labels
     if labels is None:
         dropped = dropped_rows(model)
-        labels = np.delete(np.arange(len(model.data.endog) + len(dropped)), dropped)
+        labels = np.delete(np.arange(len(model.data.orig_endog) + len(dropped)), dropped)
     index: pd.Index[Any] = labels if isinstance(labels, pd.Index) else pd.Index(labels)
     return index[len(index) - n :]
+
+
+def burn_in_notes(model: Any, kept: int) -> tuple[str, ...]:
+    """Counts the rows lost to lags and to differencing, as well as to the filter's start."""
+    lost = len(model.data.orig_endog) - kept
+    return (f"Left out {counted(lost, 'row')} at the start, as burn-in.",) if lost else ()
 
 
 def design_for(

@@ -28,14 +28,15 @@ def generalized(fit: Any) -> Observations:
 
 def autocorrelated(fit: Any) -> Observations:
     why = "the residuals were whitened with an estimated autocorrelation"
-    return common.approximate(_whitened_by_model(fit), why)
+    notes = common.burn_in_notes(fit.model, len(fit.model.wendog))
+    return common.approximate(_whitened_by_model(fit, notes), why)
 
 
-def _whitened_by_model(fit: Any) -> Observations:
+def _whitened_by_model(fit: Any, notes: tuple[str, ...] = ()) -> Observations:
     model = fit.model
     exog = common.regressors(model.wexog, len(model.wendog))
     observations = common.linear_observations(
-        fit, common.response_of(fit), exog, whiten=model.whiten
+        fit, common.response_of(fit), exog, whiten=model.whiten, notes=notes
     )
     return common.confirmed(fit, observations, fit.wresid)
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from residnorm._base.arrays import Floats, Mask, largest_magnitude
-from residnorm._base.errors import counted
+from residnorm._design.linear import Linear
+from residnorm._design.residuals import residuals_of
 from residnorm._design.sample import PlainSample
 from residnorm._inputs.observations import Observations
 from residnorm._inputs.values import not_testable
@@ -20,7 +21,7 @@ def autoregression(fit: Any) -> Observations:
     columns = [np.asarray(model.predict(unit))[-n:] for unit in np.eye(len(fit.params))]
     exog = np.column_stack(columns) if columns else np.empty((n, 0))
     observations = common.linear_observations(
-        fit, response[-n:], exog, notes=_start_up_notes(len(response) - n), in_time_order=True
+        fit, response[-n:], exog, notes=common.burn_in_notes(model, n), in_time_order=True
     )
     observations = common.confirmed(fit, observations, own)
     return common.approximate(observations, "lagged values were treated as fixed regressors")
@@ -32,6 +33,10 @@ def state_space(fit: Any) -> Observations:
     filtered = getattr(fit, "filter_results", None)
     if filtered is not None and (filtered.memory_no_forecast or filtered.memory_no_std_forecast):
         raise common.refusal(fit, "it kept no one-step errors. Refit it without low_memory")
+    k_states = 2 + model.seasonal_periods if filtered is None else model.k_states
+    if _has_no_noise(response, common.regressors(model.exog, len(response)), k_states):
+        reason = "it follows an exact rule with no random error, so the fit can be perfect"
+        raise not_testable(common.subject(model), reason)
     errors = np.asarray(fit.standardized_forecasts_error, np.float64).reshape(-1)
     if filtered is None:
         start_up, scale = np.zeros(len(errors), np.bool_), np.full(len(errors), np.nan)
@@ -60,25 +65,46 @@ def state_space(fit: Any) -> Observations:
         design=common.design_for(model, PlainSample(len(labels)), labels, whitened=True),
         labels=labels,
         subject=common.subject(model),
-        notes=_start_up_notes(burn) + (_poor_start_notes(fit, response) if burn else ()),
+        notes=common.burn_in_notes(model, len(response) - burn)
+        + (_poor_start_notes(fit, response) if burn else ()),
         in_time_order=True,
     )
     why = "the standardized one-step errors were treated as an independent sample"
     return common.approximate(observations, why)
 
 
+def _has_no_noise(response: Floats, exog: Floats, k_states: int) -> bool:
+    """Whether each value follows exactly from the ones before it and the regressors.
+
+    The fit's own errors cannot tell, since its optimizer stops short of a perfect fit.
+    """
+    n, data = len(response), np.column_stack([exog, response])
+    # At least three rows for each coefficient, so that no rule is found by chance.
+    span = min(k_states + 2, n // (3 * data.shape[1] + 1))
+    if span < 1:
+        return False
+    windows = np.lib.stride_tricks.sliding_window_view(data, span, axis=0)
+    # A few rows nearly always show the noise, and spare a long series the whole regression.
+    for part in (windows[: 4 * windows[0].size], windows):
+        rows = part.reshape(len(part), -1)
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        if len(rows) >= 3 * rows.shape[1]:
+            rule = Linear(np.column_stack([np.ones(len(rows)), rows[:, :-1]]))
+            if not residuals_of(rows[None, :, -1], rule).flat[0]:
+                return False
+    return len(rows) >= 3 * rows.shape[1]
+
+
 def _start_up(fit: Any, response: Floats, variance: Floats) -> Mask:
     """The rows whose forecasts still rest on the diffuse start."""
     rows: Mask = np.arange(len(response)) < fit.nobs_diffuse
     if fit.loglikelihood_burn:
-        # statsmodels counts positions, but a missing value teaches the filter nothing.
-        rows |= np.cumsum(~np.isnan(response)) <= fit.loglikelihood_burn
+        # The results of extend() start from a known state, yet keep the model's burn-in.
+        if fit.model.initialization.initialization_type != "known":
+            # statsmodels counts positions, but a missing value teaches the filter nothing.
+            rows |= np.cumsum(~np.isnan(response)) <= fit.loglikelihood_burn
         rows |= variance > max(100 * np.median(variance), variance[0] / 1000)
     return rows
-
-
-def _start_up_notes(rows: int) -> tuple[str, ...]:
-    return (f"Left out {counted(rows, 'row')} at the start, as burn-in.",) if rows else ()
 
 
 def _poor_start_notes(fit: Any, response: Floats) -> tuple[str, ...]:
