@@ -226,3 +226,45 @@ def test_misspelt_names_get_the_nearest(regression):
         accessor.diagnose("x", absorbs="g")
     with pytest.raises(InputError, match="Did you mean 'shuffle'"):
         accessor.sarkadi("x", by="g", shufle=False)
+
+
+@pytest.mark.parametrize("gap", [False, True])
+def test_a_reports_design_keeps_its_row_labels(regression, gap):
+    exog = regression[["x"]].assign(one=1)
+    shuffled = regression.w.sort_values()
+    shuffled = shuffled.where(shuffled.index != "r7") if gap else shuffled
+    response = regression.y.drop("r7") if gap else regression.y
+    expected = smf.ols("y ~ x", regression.loc[response.index]).fit().resid
+    for design in (exog, Design.from_exog(exog)):
+        reused = residnorm.diagnose(shuffled, design=design, n_resamples=99).design
+        report = residnorm.diagnose(response, design=reused, n_resamples=99)
+        assert_allclose(report.residuals[expected.index], expected)
+
+
+def test_a_designs_residuals_keep_their_labels(regression):
+    design, shuffled = Design.from_exog(regression[["x"]]), regression.sort_values("y")
+    expected = smf.ols("y ~ 0 + x", shuffled).fit().resid
+    assert_allclose(shuffled.assign(e=design.residuals(shuffled.y)).e, expected)
+    assert_allclose(design.residuals(shuffled[["w", "y"]]).loc[shuffled.index, "y"], expected)
+
+
+def test_a_series_is_never_its_own_key(rng):
+    levels = pd.Index(np.repeat(["a", "b"], 10), name="y")
+    series = pd.Series(rng.normal(size=20), levels, name="y")
+    assert series.normality.summary(by="y").n.tolist() == series.groupby("y").size().tolist()
+    unnamed = pd.Series(series.to_numpy())
+    assert unnamed.normality.summary(by=[0] * 20).n.tolist() == [20]
+    with pytest.raises(InputError, match="index level"):
+        unnamed.normality.summary(by=0)
+
+
+def test_a_grouper_can_keep_the_missing_key(frame):
+    frame["g"] = frame.g.where(frame.g != "y")
+    summary = frame.normality.summary("a", by=pd.Grouper(key="g", dropna=False))
+    assert summary.n.tolist() == frame.groupby("g", dropna=False).size().tolist()
+    assert summary.attrs["n_missing_key"] == 0
+
+
+def test_a_groupby_object_points_to_by(frame):
+    with pytest.raises(InputError, match=r"summary\(by="):
+        residnorm.diagnose(frame.groupby("g").a)

@@ -100,3 +100,13 @@ def test_bad_input():
 def test_heavy_ties_are_rejected(family, rng):
     for x in ([1, 2] * 50, 1 + np.r_[np.zeros(70), rng.exponential(size=30)]):
         assert residnorm.max_w(x, family=family, n_resamples=99).pvalue <= 0.01
+
+
+def test_a_pvalue_past_the_draws_is_marked(rng):
+    bimodal = residnorm.max_w(rng.normal(size=200) + np.repeat([0, 9], 100), n_resamples=99)
+    assert bimodal.pvalue < 0.01
+    assert bimodal.method == "simulated, tail extended"
+    assert (
+        residnorm.max_w(np.exp(stats.norm.ppf(np.arange(1, 50) / 50)), n_resamples=99).method
+        == "simulated"
+    )

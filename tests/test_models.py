@@ -405,3 +405,45 @@ def test_removing_data_from_an_extended_fit_leaves_the_original(regression):
     extended.remove_data()
     assert extended.model.endog is None
     assert diagnose(fit).n == 60
+
+
+def test_integers_in_a_formula_neither_overflow_nor_merge(regression, rng):
+    frame = regression.assign(people=rng.integers(10**6, 10**7, 60), code=2**60 + regression.g)
+    cubed = frame.normality.diagnose("y ~ I(people**3) + C(g, Treatment(2))", n_resamples=99)
+    assert_allclose(cubed.residuals, smf.ols("y ~ I((people / 1e6)**3) + C(g)", frame).fit().resid)
+    with_gap = frame.assign(code=frame.code.astype("Int64").where(frame.index != "r0"))
+    for data in (frame, with_gap):
+        report = data.normality.diagnose("y ~ C(code)", n_resamples=99)
+        assert report.design.df_resid == data.code.count() - 12
+
+
+@pytest.mark.parametrize("formula", ["y ~ x | g", "y ~ x + (1|g)", "y ~ np.abs(x) + (x | g)"])
+def test_effects_after_a_bar_are_refused(regression, formula):
+    with pytest.raises(InputError, match="absorb="):
+        regression.normality.diagnose(formula)
+
+
+@pytest.mark.parametrize(
+    ("terms", "same_as"),
+    [
+        ("center(x)", "x"),
+        ("bs(x, df=4)", "bs(x, df=4)"),
+        ("\u00b5g", "x"),
+        ("Q('a|b')", "x"),
+        ("x + I((w > 3) | (w < 1))", "x + I((w > 3) | (w < 1))"),
+    ],
+)
+def test_formula_terms_with_a_gap_and_overlapping_labels(regression, terms, same_as):
+    frame = regression.assign(x=regression.x.where(regression.index != "r3"))
+    frame["\u00b5g"] = frame["a|b"] = frame.x
+    expected = smf.ols(f"y ~ {same_as}", frame.dropna()).fit().resid
+    frame.index = pd.IntervalIndex.from_arrays(range(60), range(5, 65))
+    report = frame.normality.diagnose(f"y ~ {terms}", n_resamples=99)
+    assert_allclose(report.residuals, expected)
+    assert report.notes[0] == "Left out 1 row with missing values."
+
+
+def test_a_stored_extended_fit_names_only_the_public_interface(regression):
+    stored = pickle.dumps(residnorm.with_normality(EXACT["OLS"](regression)))
+    assert b"with_normality" in stored
+    assert b"residnorm._" not in stored

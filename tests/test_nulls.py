@@ -199,3 +199,9 @@ def test_resolution_restores_the_level(n, unit, rng):
     frame = pd.DataFrame(np.round((rng.normal(size=(n, 2000)) + rng.random(2000)) / unit) * unit)
     assert (frame.normality.summary().pvalue <= 0.05).mean() > 0.2
     assert_level(frame.normality.summary(resolution=unit).pvalue.dropna())
+
+
+def test_the_tables_serve_a_size_too_large_to_hold():
+    n = 10**12
+    upper = residnorm.null_distribution("skewness", n=n).ppf(0.975)
+    assert abs(upper / np.sqrt(6 / n) - 1.96) < 1e-3

@@ -75,3 +75,20 @@ def test_a_design_dilutes_the_departure(rng):
 def test_bad_arguments(arguments, message):
     with pytest.raises(residnorm.InputError, match=message):
         residnorm.power(**arguments)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_result_can_be_indexed_in_the_order_given():
+    distributions = {"t5": stats.t(5), "expon": stats.expon()}
+    result = residnorm.power(distributions, n=[20, 50], tests="core", n_trials=50)
+    assert result.loc[("t5", 20)].equals(result.head(5).droplevel([0, 1]))
+    assert result.loc[(slice(None), slice(20, 50)), :].equals(result)
+
+
+@pytest.mark.parametrize(
+    ("sampler", "n", "message"),
+    [(normal, [[10]], "n must be"), (lambda rng, size: np.full(size, "a"), 10, "'d' must be")],
+)
+def test_bad_sizes_and_samplers(sampler, n, message):
+    with pytest.raises(residnorm.InputError, match=message):
+        residnorm.power({"d": sampler}, n=n)

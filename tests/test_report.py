@@ -11,7 +11,7 @@ import pytest
 import statsmodels.api as sm
 from conftest import assert_level, reference_sample
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import signal, stats
 
 import residnorm
 from residnorm import Design
@@ -87,6 +87,18 @@ def test_unequal_variance_is_suggested_only_when_present(rng):
         heavy = residnorm.diagnose(rng.laplace(size=600), **options)
         assert heavy.reject
         assert not notes_with(heavy, "Unequal variance")
+
+
+def test_dependence_is_suggested_only_when_present(rng):
+    def suggested(values):
+        report = residnorm.diagnose(values, tests="core")
+        assert report.reject
+        return any("Neighbouring rows" in note for note in report.notes)
+
+    errors = rng.lognormal(size=400)
+    assert suggested(signal.lfilter([1], [1, -0.7], errors))
+    assert not suggested(errors)
+    assert not suggested(np.sort(errors))
 
 
 def test_slight_departures_and_small_samples_are_noted():
@@ -213,3 +225,12 @@ def test_a_missing_matplotlib_names_the_extra(labelled, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"residnorm\[plot\]"):
         labelled.plot()
+
+
+def test_ax_must_be_axes(labelled):
+    figure, axes = plt.subplots(1, 2)
+    for ax in (figure, axes):
+        with pytest.raises(residnorm.InputError, match="one Matplotlib Axes"):
+            labelled.plot(ax=ax)
+    with pytest.raises(residnorm.InputError, match="one Matplotlib Axes"):
+        pd.Series([1.0, 2.0]).normality.plot(ax=figure)

@@ -17,7 +17,7 @@ from residnorm._analyses.multisample import multisample
 from residnorm._analyses.panels import plot_grid
 from residnorm._analyses.sarkadi import sarkadi
 from residnorm._inputs.frames import one_column
-from residnorm._inputs.groups import read_groups
+from residnorm._inputs.groups import read_groups, series_keys
 from residnorm._inputs.options import Options, checked_keywords, read_options
 from residnorm._inputs.regression import from_frame
 from residnorm._inputs.table import from_table
@@ -195,7 +195,8 @@ class SeriesNormality:
         self, *, by: Any = None, design: Any = None, **options: Unpack[Options]
     ) -> pd.DataFrame:
         """Every test, within each group; see `DataFrame.normality.test`."""
-        return self._as_frame.test([self._label], by=by, design=design, **options)
+        keys = series_keys(self._series, by)
+        return self._as_frame.test([self._label], by=keys, design=design, **options)
 
     @checked_keywords
     def summary(
@@ -207,7 +208,10 @@ class SeriesNormality:
         **options: Unpack[Options],
     ) -> pd.DataFrame:
         """One verdict for each group; see `DataFrame.normality.summary`."""
-        return self._as_frame.summary([self._label], by=by, design=design, adjust=adjust, **options)
+        keys = series_keys(self._series, by)
+        return self._as_frame.summary(
+            [self._label], by=keys, design=design, adjust=adjust, **options
+        )
 
     @checked_keywords
     def diagnose(self, *, design: Any = None, **options: Unpack[Options]) -> Report:
@@ -220,11 +224,11 @@ class SeriesNormality:
 
     def multisample(self, *, by: Any, **options: Any) -> Report:
         """See `residnorm.multisample`."""
-        return multisample(self._series, self._as_frame._codes(by), **options)
+        return multisample(self._series, self._codes(by), **options)
 
     def sarkadi(self, *, by: Any, **options: Any) -> "pd.Series[float]":
         """See `residnorm.sarkadi`."""
-        return sarkadi(self._series, self._as_frame._codes(by), **options)
+        return sarkadi(self._series, self._codes(by), **options)
 
     def max_w(self, **options: Any) -> MaxWResult:
         """See `residnorm.max_w`."""
@@ -235,8 +239,12 @@ class SeriesNormality:
         self, *, by: Any = None, kind: str = "qq", ax: Any = None, **options: Unpack[Options]
     ) -> Any:
         """The axes of one plot or, with `by`, an array of them; see `DataFrame.normality.plot`."""
-        axes = self._as_frame.plot([self._label], by=by, kind=kind, ax=ax, **options)
+        keys = series_keys(self._series, by)
+        axes = self._as_frame.plot([self._label], by=keys, kind=kind, ax=ax, **options)
         return axes[0] if by is None else axes
+
+    def _codes(self, by: Any) -> Any:
+        return self._as_frame._codes(series_keys(self._series, by))
 
 
 def register() -> None:

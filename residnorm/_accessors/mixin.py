@@ -54,6 +54,10 @@ def with_normality(fit: Any) -> Any:
     return _copy_as(_extended(base), fit)
 
 
+# Saved fits name this function, and must still open if the private modules move.
+with_normality.__module__ = "residnorm"
+
+
 def _copy_as(cls: type, source: object) -> Any:
     twin: Any = object.__new__(cls)
     vars(twin).update(vars(source))

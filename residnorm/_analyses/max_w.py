@@ -23,6 +23,7 @@ from residnorm._inputs.values import has_labels, not_testable, read_sample, refu
 from residnorm._nulls.draws import default_draws, simulate
 from residnorm._nulls.simulated import SimulatedNull
 from residnorm._report import grid_notes
+from residnorm._report.evidence import method_names
 
 FamilyName = Literal["lognormal3", "johnson_sb", "box_cox"]
 _MOST_STEPS = 300
@@ -42,6 +43,8 @@ class MaxWResult:
         Shapiro–Wilk's W of the transformed values.
     pvalue : float
         For the hypothesis that some member of the family makes the data normal.
+    method : str
+        "simulated", with ", tail extended" if `pvalue` is a bound past the simulated range.
     n : int
     notes : tuple of str
     """
@@ -50,6 +53,7 @@ class MaxWResult:
     params: dict[str, float]
     statistic: float
     pvalue: float
+    method: str
     n: int
     notes: tuple[str, ...]
     _data: Any = field(repr=False, compare=False)
@@ -166,12 +170,14 @@ def max_w(
     coarseness = grid_notes.coarseness_of(unit, residuals)
     coarse = grid_notes.distorts(settings, sizes, coarseness, distinct, distinct) & (not rounded)
     notes = grid_notes.repeated_values(sizes, distinct, unit), grid_notes.coarse_grid(unit, coarse)
-    pvalue = float(SimulatedNull({test.name: null}, n).pvalue(test, w).value[0])
+    probability = SimulatedNull({test.name: null}, n).pvalue(test, w)
+    pvalue = float(probability.value[0])
     return MaxWResult(
         family=family,
         params=params,
         statistic=float(w[0]),
         pvalue=pvalue,
+        method=method_names(np.array([SimulatedNull.method], object), probability.extended)[0],
         n=n,
         notes=observations.notes
         + grid_notes.sentences(*notes)

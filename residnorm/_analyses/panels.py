@@ -60,7 +60,7 @@ def _axes(groups: int, columns: int, given: Any) -> NDArray[Any]:
         axes: NDArray[Any] = np.asarray(given, dtype=object).ravel()
         if len(axes) < count:
             raise InputError(f"ax must hold {count} axes, one for each panel; got {len(axes)}.")
-        return axes[:count]
+        return np.array([plots.axes_or_new(ax) for ax in axes[:count]], dtype=object)
     across = count if count <= 3 else math.ceil(math.sqrt(count))
     if groups > 1 and columns > 1:
         across = columns * max(across // columns, 1)  # a variable keeps its place in every row

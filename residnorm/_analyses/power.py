@@ -96,13 +96,12 @@ def power(
         pvalues = simulate_pvalues(name, distribution, projection, n_trials, settings)
         unusable = np.isnan(pvalues).all(axis=0)
         rates += [np.where(unusable, np.nan, (pvalues <= value).mean(axis=0)) for value in levels]
-    index = pd.MultiIndex.from_product(
-        [
-            pd.Index(list(distributions), tupleize_cols=False),
-            [projection.n_rows for projection in projections],
-            levels,
-            [*settings.test_names, "verdict"],
-        ],
+    sizes = [projection.n_rows for projection in projections]
+    labels = [list(distributions), sizes, levels, [*settings.test_names, "verdict"]]
+    # With its codes in order, pandas can select from the index whatever the order of the labels.
+    index = pd.MultiIndex(
+        [pd.Index(values, tupleize_cols=False) for values in labels],
+        np.indices(list(map(len, labels))).reshape(4, -1).tolist(),
         names=["distribution", "n", "alpha", "test"],
     )
     rate = np.concatenate(rates)
@@ -110,10 +109,10 @@ def power(
 
 
 def _several(value: Any, name: str) -> list[Any]:
-    values = list(dict.fromkeys(value)) if pd.api.types.is_list_like(value) else [value]
-    if not values:
-        raise InputError(f"{name} is empty. Give at least one value.")
-    return values
+    values = list(value) if pd.api.types.is_list_like(value) else [value]
+    if not values or any(map(pd.api.types.is_list_like, values)):
+        raise InputError(f"{name} must be a number, or a list of one or more; got {value!r}.")
+    return list(dict.fromkeys(values))
 
 
 def simulate_pvalues(
@@ -153,9 +152,9 @@ def _sample(
             drawn = distribution.sample(size, rng=rng)
         else:
             drawn = distribution(rng, size)
+        errors = np.asarray(drawn, np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"Distribution {name!r} must be {expected}: {error}") from error
-    errors = np.asarray(drawn, np.float64)
     if errors.shape != size or not np.isfinite(errors).all():
         found = "values that are not finite" if errors.shape == size else f"shape {errors.shape}"
         raise InputError(

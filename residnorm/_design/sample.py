@@ -13,7 +13,9 @@ class PlainSample(Projection):
 
     def __init__(self, n: int) -> None:
         self.n_rows, self.df_resid = n, max(n - 1, 0)
-        self.leverage = np.full(n, 1 / max(n, 1))
+        # Nothing of size n is stored, so that the tables serve any n.
+        self.leverage = np.broadcast_to(1 / max(n, 1), n)
+        self.n = n if n > 1 else 0
 
     def project(self, observations: Floats) -> Floats:
         centred: Floats = observations - observations.mean(axis=-1, keepdims=True)

@@ -124,16 +124,24 @@ class Design:
         """1 - q_ii for each row."""
         return self._projection.leverage.copy()
 
-    def residuals(self, y: Any) -> Floats:
-        """q @ y, in the design's row order. `y` has n values, or n rows and several columns."""
+    def residuals(self, y: Any) -> Any:
+        """q @ y, in the design's row order. `y` has n values, or n rows and several columns.
+
+        A Series or DataFrame gives one of the same kind, under its labels.
+        """
         several = len(getattr(y, "shape", ())) == 2
         values = read_matrix(y, "y") if several else as_floats(as_series(y, "y"), "y")[:, None]
-        responses = _finite(values[order_for(self, labels_of(y), len(values), "y")], "y").T
+        order = order_for(self, labels_of(y), len(values), "y")
+        responses = _finite(values[order], "y").T
         scale = binary_scale(largest_magnitude(responses))[:, None]
         residuals = self._projection.project(responses / scale)
         if self._projection.is_linear:
             residuals *= scale
-        return residuals.T if several else residuals.reshape(-1)
+        if isinstance(y, pd.DataFrame):
+            return pd.DataFrame(residuals.T, y.index[order], y.columns)
+        if isinstance(y, pd.Series):
+            return pd.Series(residuals[0], y.index[order], name=y.name)
+        return residuals.T if several else residuals[0]
 
     def q(self) -> Floats:
         """The dense n × n matrix, for up to 10,000 rows."""
@@ -162,6 +170,12 @@ class Design:
 
 def projection_of(design: Design) -> Projection:
     return design._projection
+
+
+def on_rows(design: Design, rows: Mask) -> Design:
+    """The same model, fitted to some of its rows."""
+    labels = None if design._labels is None else design._labels[rows]
+    return Design(design._projection.subset(rows), labels, whitened=design._whitened)
 
 
 def whitening_notes(design: Design) -> tuple[str, ...]:
@@ -194,12 +208,14 @@ def read_design(
     if isinstance(design, Design):
         return design, positions[order_for(design, labels, length, what)], np.zeros(length, bool)
     exog = read_matrix(design, "design")
-    own = None if labels is None else labels_of(design)
+    own = labels_of(design)
     target = pd.RangeIndex(length) if labels is None else labels
-    exog = exog[alignment(own, len(exog), target, "design", what)]
-    missing = np.isnan(exog).any(axis=1)
+    order = alignment(None if labels is None else own, len(exog), target, "design", what)
+    exog = exog[order]
+    missing = np.asarray(np.isnan(exog).any(axis=1))
     projection = Linear(_finite(exog[~missing] if missing.any() else exog, "design"))
-    return Design(projection), positions[~missing], np.asarray(missing)
+    kept = None if own is None else own[order][~missing]
+    return Design(projection, kept), positions[~missing], missing
 
 
 def design_for_size(n: Any, design: Any) -> Projection:

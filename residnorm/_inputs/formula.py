@@ -2,6 +2,7 @@
 
 import re
 import sys
+import unicodedata
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ class Evaluated(NamedTuple):
 def evaluate(frame: pd.DataFrame, formula: str) -> Evaluated:
     if not len(frame):
         raise not_testable(f"The model {formula}", "the frame has no rows")
+    _refuse_bar(formula)
     # The frame's own labels let the engine check any Series that the formula takes from outside.
     data = pd.DataFrame(index=frame.index if frame.index.is_unique else pd.RangeIndex(len(frame)))
     names = [
@@ -35,17 +37,39 @@ def evaluate(frame: pd.DataFrame, formula: str) -> Evaluated:
         if isinstance(name, str) and _mentions(formula, name):
             column = column_or_values(frame, name, name)
             data[name] = _for_engine(column, name, formula).set_axis(data.index)
+            # Python reads a name such as µg in its normal form.
+            if (spelt := unicodedata.normalize("NFKC", name)) not in names:
+                data[spelt] = data[name]
             if pd.api.types.infer_dtype(column) == "string" and data[name].dtype.kind == "f":
                 notes += (f"Column {name!r} is text, read as numbers; C() would make it a factor.",)
 
+    complete = data.notna().all(axis=1)
     endog, exog = _matrices(formula, data, names)
-    rows = data.index.get_indexer(endog.index)
-    if (undefined := int(data.notna().all(axis=1).sum()) - len(rows)) > 0:
+    if not len(endog) and complete.any() and not complete.all():
+        # Transforms such as center() and bs() spread one missing value to every row.
+        endog, exog = _matrices(formula, data[complete], names)
+    rows = data.index.get_indexer_for(endog.index)
+    if (undefined := int(complete.sum()) - len(rows)) > 0:
         notes += (
             f"In {counted(undefined, 'row')} the formula is undefined, as for the "
             "log of a negative number. Leaving such rows out can itself cause a rejection.",
         )
     return Evaluated(rows, endog.to_numpy(np.float64)[:, 0], exog.to_numpy(np.float64), notes)
+
+
+def _refuse_bar(formula: str) -> None:
+    """Other tools write effects after a bar, which the engine would take for a bitwise or."""
+    in_call: list[bool] = []
+    for token in re.findall(r"""'[^']*'|"[^"]*"|`[^`]*`|\w?\(|[)|\[\]{}]""", formula):
+        if token[-1] in "([{":
+            in_call.append(token != "(")
+        elif token in ")]}":
+            del in_call[-1:]
+        elif token == "|" and not any(in_call):
+            raise InputError(
+                f"The formula {formula!r} has a bar, which does not mark effects here. For fixed "
+                "effects use absorb=, for random ones fit MixedLM, and for a logical or use I()."
+            )
 
 
 def _mentions(text: str, name: str, before: str = r"(?<![\w.])") -> bool:
@@ -59,9 +83,11 @@ def _for_engine(column: "pd.Series[Any]", name: str, formula: str) -> "pd.Series
     if not is_response:
         if isinstance(column.dtype, pd.CategoricalDtype) or (kind == "M" and not column.hasnans):
             return column
-        if kind in "iub" and not column.hasnans:
-            return column.astype(bool) if kind == "b" else column.astype(np.int64)
-    if kind in "iuf" or not _mentions(formula, name, r"\bC\(\s*(Q\(.)?"):
+        if kind == "b" and not column.hasnans:
+            return column.astype(bool)
+    # Powers of integers overflow, so they become floats, unless that would merge a factor's levels.
+    exact_as_float = kind == "f" or (kind in "iu" and not (column.abs() > 2**53).any())
+    if exact_as_float or not _mentions(formula, name, r"\bC\(\s*(Q\(.)?"):
         try:
             return pd.Series(as_floats(column, f"Column {name!r}"))
         except NotNumericError:

@@ -43,12 +43,35 @@ def read_groups(frame: pd.DataFrame, by: Any) -> Groups:
         return Groups(np.zeros(len(frame), np.intp), pd.DataFrame(index=range(1)), ())
     given = key_list(frame, by)
     keys = [_key_values(frame, key) for key in given]
-    codes = combined_codes([factor_codes(key, "by", sort=True) for key in keys])
+    codes = combined_codes([_codes(values, key) for values, key in zip(keys, given, strict=True)])
     example = np.zeros(codes.max(initial=-1) + 2, np.intp)
     example[codes] = np.arange(len(frame))
     table = pd.DataFrame({place: key.array[example[:-1]] for place, key in enumerate(keys)})
     table.columns = pd.Index([key.name for key in keys], dtype=object, tupleize_cols=False)
     return Groups(codes, table, tuple(name for key in given for name in _columns_of(frame, key)))
+
+
+def series_keys(series: "pd.Series[Any]", by: Any) -> Any:
+    """`by` for the frame made from a Series, where a name means an index level, not the column."""
+    if by is None:
+        return None
+    keys = []
+    for key in key_list(pd.DataFrame(index=series.index), by):
+        is_name = pd.api.types.is_scalar(key)
+        if is_name and (key is None or key not in series.index.names):
+            raise InputError(
+                f"by={key!r} is not an index level of this Series. Pass each row's group, or "
+                "use the accessor of the DataFrame that holds both columns."
+            )
+        keys.append(pd.Grouper(level=series.index.names.index(key)) if is_name else key)
+    return keys
+
+
+def _codes(values: "pd.Series[Any]", key: Any) -> Ints:
+    codes = factor_codes(values, "by", sort=True)
+    if isinstance(key, pd.Grouper) and not getattr(key, "dropna", True):
+        return np.where(codes < 0, codes.max(initial=-1) + 1, codes)
+    return codes
 
 
 def _columns_of(frame: pd.DataFrame, key: Any) -> list[Hashable]:

@@ -11,7 +11,7 @@ from residnorm._base.arrays import Floats
 from residnorm._design.projection import Projection
 from residnorm._design.residuals import Residuals, flat_reason, residuals_of
 from residnorm._design.sample import PlainSample
-from residnorm._inputs.design import Design, projection_of, read_design, whitening_notes
+from residnorm._inputs.design import Design, on_rows, projection_of, read_design, whitening_notes
 from residnorm._inputs.labels import labels_of
 from residnorm._inputs.values import not_testable, omit_missing, read_sample, refuse_infinite
 
@@ -68,7 +68,7 @@ def from_values(data: Any, design: Any, nan_policy: str) -> Observations:
         remarks = tuple(f"Check the response: {note}." for note in whitening_notes(design))
         if missing[rows].any():
             present = ~missing[rows]
-            design, rows = Design(projection_of(design).subset(present)), rows[present]
+            design, rows = on_rows(design, present), rows[present]
         missing = missing | incomplete
     notes = omit_missing(missing.sum(), what, nan_policy) + remarks
     return Observations(

@@ -43,6 +43,11 @@ def as_series(data: Any, what: str) -> "pd.Series[Any]":
             except OverflowError:
                 return pd.Series(items, dtype=object)
         data = np.array(items, dtype=object)
+    if isinstance(data, pd.api.typing.SeriesGroupBy | pd.api.typing.DataFrameGroupBy):
+        raise InputError(
+            f"{what} must be one-dimensional; got a groupby object. For groups, use "
+            "df.normality.summary(by=...) or df.normality.multisample(value, by=...)."
+        )
     shape = () if isinstance(data, str | Mapping | Set) else np.shape(data)
     if not shape or shape[1:] not in ((), (1,)):
         received = f"{type(data).__name__} of shape {shape}" if shape else type(data).__name__

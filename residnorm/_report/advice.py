@@ -28,6 +28,8 @@ _MOST_ROWS_BLAMED = 10
 _SAME_NULL_FROM = 20_000
 _VARIANCE_LEVEL = 0.01
 _MOST_VARIANCE_REGRESSORS = 24
+# Weaker autocorrelation hardly moves the tests' level.
+_LEAST_AUTOCORRELATION = 0.5
 
 
 def little_power(fitted: Fitted) -> list[str]:
@@ -105,6 +107,23 @@ def unequal_variance(fitted: Fitted, shape: str) -> list[str]:
         f"Unequal variance could {role} the rejection ({name} {pvalue_phrase(checks[name])}): "
         "normal errors of different spreads look heavy-tailed together. Model the variance, "
         "with weights or a transformed response, and test again."
+    ]
+
+
+def dependence(fitted: Fitted) -> list[str]:
+    from statsmodels.stats.stattools import durbin_watson
+
+    residuals = fitted.residuals
+    response = pd.Series(np.round(fitted.fitted + residuals, 12))
+    if response.is_monotonic_increasing or response.is_monotonic_decreasing:
+        return []
+    correlation = 1 - durbin_watson(residuals - residuals.mean()) / 2
+    if correlation < max(_LEAST_AUTOCORRELATION, 3 / math.sqrt(len(residuals))):
+        return []
+    return [
+        f"Neighbouring rows have similar residuals (autocorrelation {correlation:.2f}). Unless the "
+        "rows were sorted by value, a trend, a grouping or dependence in time is missing from "
+        "the model, and that alone can cause a rejection."
     ]
 
 

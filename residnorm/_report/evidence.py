@@ -147,7 +147,7 @@ def out_of_range(test: Test, n: int) -> str:
     return f"defined for at most {test.most_n:,} values, and has {n:,}"
 
 
-def method_names(base: Texts, extended: Mask, approximate: Mask) -> Texts:
+def method_names(base: Texts, extended: Mask, approximate: Mask | bool = False) -> Texts:
     suffixes = np.array(
         ["", ", tail extended", ", approximate", ", tail extended, approximate"], object
     )

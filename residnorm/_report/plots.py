@@ -9,6 +9,7 @@ import pandas as pd
 import scipy
 
 from residnorm._base.arrays import Floats, Ints
+from residnorm._base.errors import InputError
 from residnorm._battery.registry import TESTS
 from residnorm._design.moments import type_v_deviate
 from residnorm._nulls.null import Null
@@ -36,8 +37,10 @@ def pyplot() -> Any:
     return matplotlib.pyplot
 
 
-def new_axes() -> "Axes":
-    axes: Axes = pyplot().subplots(layout="constrained")[1]
+def axes_or_new(ax: Any) -> "Axes":
+    axes: Axes = pyplot().subplots(layout="constrained")[1] if ax is None else ax
+    if not hasattr(axes, "fill_between"):
+        raise InputError(f"ax must be one Matplotlib Axes for each plot; got {type(ax).__name__}.")
     return axes
 
 

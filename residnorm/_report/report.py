@@ -136,7 +136,7 @@ class Report:
         blamed = self._rows_to_blame()
         slight = [] if blamed else advice.slight(fitted, self._evidence, self.coverage)
         specific = blamed + advice.unequal_variance(fitted, self.shape) + slight
-        return specific or advice.remedy(self.shape)
+        return (specific or advice.remedy(self.shape)) + advice.dependence(fitted)
 
     def _rows_to_blame(self) -> list[str]:
         return advice.few_rows(self._fitted, self._outliers[0], self._null, self._settings)
@@ -182,7 +182,7 @@ class Report:
         one_of(kind, "kind", plots.KINDS)
         if kind == "kurtosis" and np.isnan(self._evidence.pvalues["kurtosis"].value[0]):
             raise NotTestableError("This design fixes b2, so it has no null distribution to draw.")
-        ax = plots.new_axes() if ax is None else ax
+        ax = plots.axes_or_new(ax)
         if kind == "histogram":
             plots.draw_histogram(ax, self._scaled_residuals())
         elif kind == "kurtosis":
