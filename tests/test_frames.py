@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from conftest import assert_level
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from statsmodels.stats.multitest import multipletests
@@ -268,3 +269,25 @@ def test_a_grouper_can_keep_the_missing_key(frame):
 def test_a_groupby_object_points_to_by(frame):
     with pytest.raises(InputError, match=r"summary\(by="):
         residnorm.diagnose(frame.groupby("g").a)
+
+
+def test_each_group_is_rounded_to_its_own_unit(rng):
+    frame = pd.DataFrame({"g": np.repeat(np.arange(400), 200), "y": rng.normal(50, 2, 80_000)})
+    frame["y"] = frame.y.round().where(frame.g % 2 == 0, frame.y.round(1))
+    summary = frame.normality.summary("y", by="g", resolution="auto")
+    assert_level(summary.pvalue)
+    assert summary.note.iloc[::2].str.contains("rounded to 1 ").all()
+    assert summary.note.iloc[1::2].str.contains("rounded to 0.1 ").all()
+    assert "resolution=1" in frame.normality.summary("y", by="g").note.iloc[0]
+
+
+@pytest.mark.parametrize("logged", [False, True])
+def test_a_unit_that_the_values_do_not_keep_to_is_noted(logged, rng):
+    frame = pd.DataFrame({"g": np.arange(200) % 20, "y": rng.normal(100, 10, 200).round()})
+    frame["y"] = np.log(frame.y) if logged else frame.y + 0.5
+    for notes in (
+        frame.normality.diagnose("y", resolution=1).notes,
+        frame.normality.summary("y", resolution=1).note,
+        frame.normality.sarkadi("y", by="g", resolution=1).attrs["notes"],
+    ):
+        assert any("does not lie on a grid" in note for note in notes) == logged

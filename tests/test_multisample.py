@@ -157,3 +157,26 @@ def test_mixed_precision_gets_a_note(rng):
     assert not any("are tied" in note for note in residnorm.sarkadi(values, GROUPS).attrs["notes"])
     notes = residnorm.sarkadi(values, GROUPS, resolution=0.01).attrs["notes"]
     assert any("are tied" in note for note in notes)
+
+
+@pytest.mark.parametrize("rounding", ["{:.3g}", "by group"])
+def test_level_when_groups_keep_different_decimals(rounding, rng):
+    groups, pvalues = np.repeat(np.arange(60), 4), []
+    for trial in range(300):
+        if rounding == "by group":
+            values = rng.normal(50, 2, len(groups))
+            values = np.where(groups % 2, values.round(), values.round(2))
+        else:
+            values = 10 ** rng.uniform(0, 3, 60)[groups] * rng.normal(1, 0.01, len(groups))
+            values = [float(rounding.format(value)) for value in values]
+        report = residnorm.multisample(values, groups, approach="sarkadi", tests="core", rng=trial)
+        pvalues.append(report.pvalue)
+    assert_level(pvalues)
+    assert any("fewer decimals" in note for note in report.notes)
+
+
+def test_one_precision_is_not_taken_for_several(rng):
+    values = unequal_groups(rng).round(1)
+    assert_allclose(
+        residnorm.sarkadi(values, GROUPS), residnorm.sarkadi(values, GROUPS, resolution=0.1)
+    )

@@ -234,3 +234,12 @@ def test_ax_must_be_axes(labelled):
             labelled.plot(ax=ax)
     with pytest.raises(residnorm.InputError, match="one Matplotlib Axes"):
         pd.Series([1.0, 2.0]).normality.plot(ax=figure)
+
+
+@pytest.mark.parametrize("resolution", ["auto", 1])
+def test_panels_undo_rounding_as_the_summary_does(resolution, rng):
+    frame = pd.DataFrame({"g": np.repeat(np.arange(9), 8), "y": rng.normal(50, 1, 72).round()})
+    assert frame.groupby("g").y.nunique().min() < 4
+    summary = frame.normality.summary("y", by="g", resolution=resolution)
+    axes = frame.normality.plot("y", by="g", kind="histogram", resolution=resolution)
+    assert_allclose([float(ax.get_title().split()[-1]) for ax in axes], summary.pvalue, atol=5e-4)

@@ -21,7 +21,7 @@ from residnorm._battery.batch import Batch
 from residnorm._design.projection import LEAST_N, Projection, too_few
 from residnorm._design.residuals import flat_reason, residuals_of
 from residnorm._design.sample import PlainSample
-from residnorm._inputs import grid, rounding
+from residnorm._inputs import grid, precision, rounding
 from residnorm._inputs.design import projection_of, read_design, whitening_notes
 from residnorm._inputs.frames import Columns
 from residnorm._inputs.groups import Groups
@@ -72,11 +72,9 @@ class Cells:
         self._units: Floats = np.tile(units, n_groups)
         self.approximate = (settings.resolution is not None) & ~np.isnan(self._units)
         self._keys = np.zeros(len(n), np.uint64)
-        if self.approximate.any() and groups.keys.shape[1]:
-            hashes = pd.util.hash_pandas_object(
-                groups.keys.astype(object).map(_canonical), index=False
-            )
-            self._keys = np.repeat(hashes.to_numpy(), self._width)
+        if self.approximate.any():
+            self._keys = np.repeat(rounding.group_keys(groups.keys), self._width)
+        self._off_grid = np.zeros(len(n), np.bool_)
         self._coarseness: Floats = np.full(len(n), np.nan)
         self._distinct_values, self._distinct_residuals, self._exact_rows = np.zeros(
             (3, len(n)), np.intp
@@ -170,7 +168,9 @@ class Cells:
             if not residuals.flat.all():
                 self._record(cells[~residuals.flat], responses[~residuals.flat], projection)
             return
-        units, undo = self._units[cells], self.approximate[cells]
+        resolution, undo = self._settings.resolution, self.approximate[cells]
+        units = self._units[cells] = precision.own_units(responses, self._units[cells], resolution)
+        self._off_grid[cells] = grid.off_grid(responses, resolution)
         self._coarseness[cells] = grid_notes.coarseness_of(units, residuals)
         values_are_residuals = projection.is_plain and not undo.any()
         if not values_are_residuals:
@@ -204,14 +204,10 @@ class Cells:
             np.where(tested, self._design_note, "").astype(object),
             grid_notes.repeated_values(n, self._distinct_values, self._units),
             grid_notes.coarse_grid(self._units, tested & ~undone & coarse),
+            grid_notes.off_grid(self._units, tested & self._off_grid),
             grid_notes.unrounded(self._units, undone),
             grid_notes.too_coarse(self._coarseness, undone),
             phrases(
                 self._exact_rows, self._exact_rows > 0, "rows of leverage one left out: {:,}".format
             ),
         )
-
-
-def _canonical(key: object) -> str:
-    """The same text for a key whatever its dtype, which can differ between parts of a frame."""
-    return str(int(key) if isinstance(key, float) and key.is_integer() else key)

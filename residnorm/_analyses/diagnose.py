@@ -5,10 +5,11 @@ from typing import Any, Literal, Unpack
 
 import numpy as np
 
+from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError
 from residnorm._battery.batch import Batch
 from residnorm._design.residuals import Residuals
-from residnorm._inputs import grid, rounding
+from residnorm._inputs import grid, precision, rounding
 from residnorm._inputs.observations import Observations, from_values
 from residnorm._inputs.options import (
     Options,
@@ -136,17 +137,26 @@ def observe(data: Any, design: Any, nan_policy: str) -> Observations:
     return from_fit(data, nan_policy)
 
 
-def report_on(observations: Observations, settings: Settings) -> Report:
-    fitted = Fitted(*_with_rounding(observations, observations.residuals(), settings))
-    return finished(Report(fitted, settings))
+def report_on(
+    observations: Observations, settings: Settings, column_unit: Floats | None = None, key: int = 0
+) -> Report:
+    """For one group of a column, `column_unit` and `key` undo rounding as `.summary` does."""
+    prepared = _with_rounding(observations, observations.residuals(), settings, column_unit, key)
+    return finished(Report(Fitted(*prepared), settings))
 
 
 def _with_rounding(
-    observations: Observations, residuals: Residuals, settings: Settings
+    observations: Observations,
+    residuals: Residuals,
+    settings: Settings,
+    column_unit: Floats | None = None,
+    key: int = 0,
 ) -> tuple[Observations, Residuals]:
     """Undo rounding if asked to, or else note a grid that matters."""
     response, projection = observations.response[None], observations.projection
-    unit = grid.units_for(response, settings.resolution)
+    if column_unit is None:
+        column_unit = grid.units_for(response, settings.resolution)
+    unit = precision.own_units(response, column_unit, settings.resolution)
     n, distinct = np.array([projection.n]), grid_notes.count_distinct(np.sort(response))
     notes = [grid_notes.repeated_values(n, distinct, unit)]
     if not np.isnan(unit[0]):
@@ -157,12 +167,12 @@ def _with_rounding(
             matters = grid_notes.distorts(settings, n, coarseness, distinct, ties)
             notes.append(grid_notes.coarse_grid(unit, matters))
         else:
-            notes.append(grid_notes.off_grid(unit, not grid.is_on_grid(response[0], unit[0])))
+            notes.append(grid_notes.off_grid(unit, grid.off_grid(response, settings.resolution)))
             restored = rounding.unround(
                 response,
                 unit,
                 projection if observations.whiten is None else None,
-                np.zeros(1, np.uint64),
+                np.array([key], np.uint64),
                 settings.seed,
                 observations.offset,
                 observations.row_scale,

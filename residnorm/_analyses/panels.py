@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from residnorm._analyses.diagnose import report_on
 from residnorm._base import limits
 from residnorm._base.errors import InputError, NotTestableError
+from residnorm._inputs import rounding
 from residnorm._inputs.frames import read_columns
+from residnorm._inputs.grid import units_for
 from residnorm._inputs.groups import read_groups
 from residnorm._inputs.observations import from_values
 from residnorm._inputs.options import Settings, one_of
@@ -30,6 +32,8 @@ def plot_grid(
     remedy = "Use .summary() to find the columns or groups worth plotting."
     limits.enforce(limits.PLOT_PANELS, len(keys) * len(names), "panels", remedy)
     axes = _axes(len(keys), len(names), ax)
+    units = units_for(chosen.values[:, groups.codes >= 0], settings.resolution)
+    noise_keys = rounding.group_keys(groups.keys).tolist()
 
     for place, panel in enumerate(axes):
         group, column = divmod(place, len(names))
@@ -41,7 +45,8 @@ def plot_grid(
         try:
             if column in chosen.problems:
                 raise NotTestableError(chosen.problems[column])
-            report = report_on(from_values(sample, None, settings.nan_policy), settings)
+            observations = from_values(sample, None, settings.nan_policy)
+            report = report_on(observations, settings, units[[column]], noise_keys[group])
             report.plot(kind, ax=panel)
             detail += ", " + pvalue_phrase(report.pvalue, "extended" in report.method)
         except NotTestableError as error:

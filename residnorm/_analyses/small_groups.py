@@ -11,7 +11,7 @@ from residnorm._base.errors import counted
 from residnorm._design.grouping import Grouping
 from residnorm._design.residuals import FLAT, NOISE
 from residnorm._design.scaled_groups import LEAST_GROUP
-from residnorm._inputs import grid, rounding
+from residnorm._inputs import grid, precision, rounding
 from residnorm._inputs.labels import crossed_codes
 from residnorm._inputs.options import Settings
 from residnorm._inputs.values import (
@@ -64,9 +64,14 @@ def read_small_groups(values: Any, groups: Any, equal_var: bool, settings: Setti
     x, labels, grouping = x[kept], labels[kept], grouping.subset(kept)
 
     low, high = low[usable], high[usable]
-    notes += _tie_notes(x, grouping, high - low, unit, undo)
+    widths: Floats = np.ones(len(x))
+    if undo and settings.resolution == "auto":
+        widths = precision.cell_widths(x, low, grouping, unit)
+    notes += _tie_notes(x, grouping, high - low, unit, widths, undo)
     if undo:
-        x, rounding_notes = _unround(x, grouping, low, unit, equal_var, settings.seed)
+        off_grid = grid.off_grid(x[None], settings.resolution)
+        notes += grid_notes.sentences(grid_notes.off_grid(np.array([unit]), off_grid))
+        x, rounding_notes = _unround(x, grouping, low, unit, widths, equal_var, settings.seed)
         notes += rounding_notes
         low, high = _extremes(x, grouping)
     deviations = x - grouping.spread(low)
@@ -88,14 +93,15 @@ def _extremes(x: Floats, grouping: Grouping) -> tuple[Floats, Floats]:
 
 
 def _tie_notes(
-    x: Floats, grouping: Grouping, ranges: Floats, unit: float, undo: bool
+    x: Floats, grouping: Grouping, ranges: Floats, unit: float, widths: Floats, undo: bool
 ) -> tuple[str, ...]:
     units, distinct = np.array([unit]), grid_notes.count_distinct(np.sort(x)[None])
     notes = grid_notes.repeated_values(np.array([len(x)]), distinct, units)
     ties = int(pd.DataFrame({"group": grouping.codes, "x": x}).duplicated().sum())
     # Two normal values share a cell with probability about 0.28 unit / σ, and σ is near range / 2.
+    cells = unit * grouping.sums(widths) / grouping.sizes
     pairs = grouping.sizes * (grouping.sizes - 1) / 2
-    explained = np.sum(pairs * unit / np.maximum(ranges, unit))
+    explained = np.sum(pairs * cells / np.maximum(ranges, cells))
     if ties and not notes[0] and not ties <= 2 * explained + 3:
         notes[0] = grid_notes.UNEXPLAINED_TIES
     coarse = grid_notes.coarse_grid(units, np.array([ties > 0 and unit > 0 and not undo]))
@@ -103,8 +109,15 @@ def _tie_notes(
 
 
 def _unround(
-    x: Floats, grouping: Grouping, low: Floats, unit: float, equal_var: bool, seed: int
+    x: Floats,
+    grouping: Grouping,
+    low: Floats,
+    unit: float,
+    widths: Floats,
+    equal_var: bool,
+    seed: int,
 ) -> tuple[Floats, tuple[str, ...]]:
+    """`widths` is each value's rounding cell, in units."""
     magnitude = largest_magnitude(x)
     step, scale = max(unit, NOISE * float(magnitude)), binary_scale(magnitude)
     steps = (x / scale - grouping.spread(low) / scale) * (scale / step)
@@ -120,13 +133,15 @@ def _unround(
     places = np.argsort(np.lexsort((steps, grouping.codes, group_prints[grouping.codes])))
     uniform = rounding.uniforms(prints.sum(keepdims=True), places, seed)
     offsets = rounding.offsets_within_cells(
-        residuals, grouping.spread(variance), grouping.spread(df), uniform
+        residuals / widths, grouping.spread(variance) / widths**2, grouping.spread(df), uniform
     )
 
     notes = grid_notes.sentences(grid_notes.unrounded(np.array([unit]), np.array([True])))
-    if narrow := int(np.count_nonzero(variance < 0.25)):
+    if coarser := int(np.count_nonzero(widths > 1)):
+        notes += (f"The cells were wider for {counted(coarser, 'value')} with fewer decimals.",)
+    if narrow := int(np.count_nonzero(variance < grouping.sums(widths**2) / grouping.sizes / 4)):
         notes += (
             f"In {counted(narrow, 'group')} the standard deviation is under half a rounding unit. "
             "Where the true spread is that small, neither a pass nor a rejection is reliable.",
         )
-    return x + step * offsets, notes
+    return x + step * widths * offsets, notes

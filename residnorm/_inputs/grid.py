@@ -10,7 +10,9 @@ GRID_EVIDENCE = 1000
 _FINEST_DIVISION = 20
 _FLOAT32_ERROR = 2.4e-7
 # Any shares of three neighbouring cells fit some rounded normal, so undoing it would pass anything.
-_LEAST_DISTINCT = 4
+LEAST_DISTINCT = 4
+# In steps: how far a value may be from its grid point.
+STEP_ERROR = 0.02
 
 
 def _sorted_with_repeats(columns: Floats) -> tuple[Floats, Mask]:
@@ -38,7 +40,7 @@ def find_units(columns: Floats) -> Floats:
             return units
     ordered, repeats = _sorted_with_repeats(grid_evidence(columns))
     ordered[repeats] = np.nan
-    rows = repeats.any(axis=1) & (np.count_nonzero(~np.isnan(ordered), axis=1) >= _LEAST_DISTINCT)
+    rows = repeats.any(axis=1) & (np.count_nonzero(~np.isnan(ordered), axis=1) >= LEAST_DISTINCT)
     if rows.any():
         units[rows] = _step(np.sort(ordered[rows], axis=1), repeats[rows].sum(axis=1))
     return units
@@ -64,7 +66,7 @@ def _usual_gap(gaps: Floats, repeated: Ints) -> Floats:
     median = np.sort(gaps, axis=1)[np.arange(len(gaps)), count // 2]
     usual = np.abs(gaps / median[:, None] - 1) < 1e-3
     agreeing = usual.sum(axis=1)
-    found = (repeated >= _LEAST_DISTINCT) & (2 * repeated > count) & (2 * agreeing > count)
+    found = (repeated >= LEAST_DISTINCT) & (2 * repeated > count) & (2 * agreeing > count)
     return np.where(found, np.sum(gaps, axis=1, where=usual) / np.maximum(agreeing, 1), np.nan)
 
 
@@ -86,10 +88,14 @@ def _common_divisor(gaps: Floats, error: float) -> Floats:
     return step
 
 
-def is_on_grid(values: Floats, unit: float) -> bool:
-    """Whether most of the values lie whole steps apart."""
-    turns = np.mod(values[:GRID_EVIDENCE], unit) / unit
-    return bool(abs(np.exp(2j * np.pi * turns).mean()) > 0.5)
+def off_grid(samples: Floats, resolution: float | str | None) -> Mask:
+    """For each row, whether the user gave a unit that most of its values do not keep to."""
+    if not isinstance(resolution, float):
+        return np.zeros(len(samples), np.bool_)
+    turns = np.exp(2j * np.pi * (np.mod(samples[:, :GRID_EVIDENCE], resolution) / resolution))
+    astray = np.abs(np.angle(turns * turns.sum(axis=1, keepdims=True).conj())) / (2 * np.pi)
+    off: Mask = np.mean(astray > STEP_ERROR, axis=1) > 0.5
+    return off
 
 
 def units_for(columns: Floats, resolution: float | str | None) -> Floats:

@@ -30,6 +30,19 @@ def scramble(keys: Keys) -> Keys:
     return mixed
 
 
+def group_keys(labels: pd.DataFrame) -> Keys:
+    """A key for each group, so that groups with equal values get independent noise."""
+    if not labels.shape[1]:
+        return np.zeros(len(labels), np.uint64)
+    hashes = pd.util.hash_pandas_object(labels.astype(object).map(_canonical), index=False)
+    return np.asarray(hashes, np.uint64)
+
+
+def _canonical(label: object) -> str:
+    """The same text for a label whatever its dtype, which can differ between parts of a frame."""
+    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
+
+
 def fingerprints(steps: Floats) -> Keys:
     """Keys from the number of grid steps above the minimum, which no change of units alters."""
     return scramble(np.rint(np.minimum(steps, 2.0**30)).astype(np.uint64))

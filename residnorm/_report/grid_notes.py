@@ -74,12 +74,12 @@ def unrounded(units: Floats, chosen: Mask) -> Texts:
     )
 
 
-def off_grid(units: Floats, chosen: bool) -> Texts:
+def off_grid(units: Floats, chosen: Mask) -> Texts:
     phrase = (
         "the response does not lie on a grid of {:.6g}: "
         "resolution is in its own units, after any transformation"
     )
-    return phrases(units, np.array([chosen]), phrase.format)
+    return phrases(units, chosen, phrase.format)
 
 
 def too_coarse(coarseness: Floats, chosen: Mask) -> Texts:
