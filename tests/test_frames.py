@@ -291,3 +291,11 @@ def test_a_unit_that_the_values_do_not_keep_to_is_noted(logged, rng):
         frame.normality.sarkadi("y", by="g", resolution=1).attrs["notes"],
     ):
         assert any("does not lie on a grid" in note for note in notes) == logged
+
+
+def test_an_array_response_takes_the_designs_labels(regression):
+    frame = regression.reset_index(drop=True).sort_values("x")
+    for design in (frame[["x"]], Design.from_exog(frame[["x"]])):
+        report = residnorm.diagnose(frame.y.to_numpy(), design=design, n_resamples=99)
+        assert report.residuals.index.equals(frame.index)
+        assert_allclose(report.design.residuals(report.residuals), report.residuals)

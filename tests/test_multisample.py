@@ -180,3 +180,27 @@ def test_one_precision_is_not_taken_for_several(rng):
     assert_allclose(
         residnorm.sarkadi(values, GROUPS), residnorm.sarkadi(values, GROUPS, resolution=0.1)
     )
+
+
+@pytest.mark.parametrize("top", [10, 100])
+def test_scores_piled_at_both_ends_are_not_taken_for_coarser_ones(top, rng):
+    scores, groups = rng.normal(top / 2, top, 600).round().clip(0, top), np.arange(600) // 3
+    report = residnorm.multisample(scores, groups, tests="core", n_resamples=199)
+    assert report.reject
+    assert not any("fewer decimals" in note for note in report.notes)
+
+
+def test_significant_digits_with_a_stray_value_in_a_lower_decade(rng):
+    groups = np.repeat(np.arange(200), 4)
+    raw = np.geomspace(1.1, 900, 200)[groups] * rng.normal(1, 0.01, len(groups))
+    values = np.r_[0.996, 1, 1.01, 1.02, [float(f"{value:.3g}") for value in raw[4:]]]
+    assert abs(residnorm.sarkadi(values, groups)).max() < stats.norm.isf(1e-4 / len(groups))
+    assert residnorm.multisample(values, groups, approach="wilk_shapiro").pvalue > 1e-3
+
+
+def test_storage_error_and_group_offsets_are_not_called_off_grid(rng):
+    single = rng.normal(2e4, 5, len(GROUPS)).round(2).astype(np.float32)
+    offset = unequal_groups(rng).round() + rng.uniform(size=len(SIZES))[GROUPS]
+    notes = residnorm.diagnose(single, resolution=0.01).notes
+    notes += residnorm.sarkadi(offset, GROUPS, resolution=1).attrs["notes"]
+    assert not any("does not lie on a grid" in note for note in notes)

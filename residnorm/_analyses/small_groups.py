@@ -69,7 +69,7 @@ def read_small_groups(values: Any, groups: Any, equal_var: bool, settings: Setti
         widths = precision.cell_widths(x, low, grouping, unit)
     notes += _tie_notes(x, grouping, high - low, unit, widths, undo)
     if undo:
-        off_grid = grid.off_grid(x[None], settings.resolution)
+        off_grid = grid.off_grid((x - grouping.spread(low))[None], settings.resolution)
         notes += grid_notes.sentences(grid_notes.off_grid(np.array([unit]), off_grid))
         x, rounding_notes = _unround(x, grouping, low, unit, widths, equal_var, settings.seed)
         notes += rounding_notes

@@ -172,6 +172,10 @@ def projection_of(design: Design) -> Projection:
     return design._projection
 
 
+def row_labels(design: Design) -> "pd.Index[Any] | None":
+    return design._labels
+
+
 def on_rows(design: Design, rows: Mask) -> Design:
     """The same model, fitted to some of its rows."""
     labels = None if design._labels is None else design._labels[rows]

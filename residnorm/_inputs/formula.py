@@ -57,19 +57,35 @@ def evaluate(frame: pd.DataFrame, formula: str) -> Evaluated:
     return Evaluated(rows, endog.to_numpy(np.float64)[:, 0], exog.to_numpy(np.float64), notes)
 
 
+def _split_calls(formula: str) -> tuple[str, list[str]]:
+    """The formula's own syntax, and the Python code of each outermost call in it."""
+    outside, calls, depth = "", [], 0
+    for token in re.findall(r"""'[^']*'|"[^"]*"|`[^`]*`|\w+\s*\(|\w+|.""", formula):
+        if not depth and token != "(" and token[-1] in "([{":
+            calls.append("")
+        elif not depth:
+            outside += "" if token[0] == "`" else token
+            continue
+        calls[-1] += token
+        depth += (token[-1] in "([{") - (token in ")]}")
+    return outside, calls
+
+
 def _refuse_bar(formula: str) -> None:
     """Other tools write effects after a bar, which the engine would take for a bitwise or."""
-    in_call: list[bool] = []
-    for token in re.findall(r"""'[^']*'|"[^"]*"|`[^`]*`|\w?\(|[)|\[\]{}]""", formula):
-        if token[-1] in "([{":
-            in_call.append(token != "(")
-        elif token in ")]}":
-            del in_call[-1:]
-        elif token == "|" and not any(in_call):
-            raise InputError(
-                f"The formula {formula!r} has a bar, which does not mark effects here. For fixed "
-                "effects use absorb=, for random ones fit MixedLM, and for a logical or use I()."
-            )
+    if "|" in _split_calls(formula)[0]:
+        raise InputError(
+            f"The formula {formula!r} has a bar, which does not mark effects here. For fixed "
+            "effects use absorb=, for random ones fit MixedLM, and for a logical or use I()."
+        )
+
+
+def _is_multiplied(name: str, formula: str) -> bool:
+    calls = _split_calls(formula)[1]
+    return any(
+        _mentions(c, name) and re.search(r"\*|\b(pow|power|square|prod|mul|multiply|vander)\(", c)
+        for c in calls
+    )
 
 
 def _mentions(text: str, name: str, before: str = r"(?<![\w.])") -> bool:
@@ -85,7 +101,10 @@ def _for_engine(column: "pd.Series[Any]", name: str, formula: str) -> "pd.Series
             return column
         if kind == "b" and not column.hasnans:
             return column.astype(bool)
-    # Powers of integers overflow, so they become floats, unless that would merge a factor's levels.
+        # Products of integers overflow without a word, so those are taken as floats.
+        if kind in "iu" and not column.hasnans and not _is_multiplied(name, formula):
+            return column.astype(np.int64)
+    # Floats would merge the levels of a factor with very long codes.
     exact_as_float = kind == "f" or (kind in "iu" and not (column.abs() > 2**53).any())
     if exact_as_float or not _mentions(formula, name, r"\bC\(\s*(Q\(.)?"):
         try:

@@ -11,8 +11,6 @@ _FINEST_DIVISION = 20
 _FLOAT32_ERROR = 2.4e-7
 # Any shares of three neighbouring cells fit some rounded normal, so undoing it would pass anything.
 LEAST_DISTINCT = 4
-# In steps: how far a value may be from its grid point.
-STEP_ERROR = 0.02
 
 
 def _sorted_with_repeats(columns: Floats) -> tuple[Floats, Mask]:
@@ -92,9 +90,12 @@ def off_grid(samples: Floats, resolution: float | str | None) -> Mask:
     """For each row, whether the user gave a unit that most of its values do not keep to."""
     if not isinstance(resolution, float):
         return np.zeros(len(samples), np.bool_)
-    turns = np.exp(2j * np.pi * (np.mod(samples[:, :GRID_EVIDENCE], resolution) / resolution))
-    astray = np.abs(np.angle(turns * turns.sum(axis=1, keepdims=True).conj())) / (2 * np.pi)
-    off: Mask = np.mean(astray > STEP_ERROR, axis=1) > 0.5
+    some = samples[:, :GRID_EVIDENCE]
+    agreement = np.abs(np.exp(2j * np.pi * (np.mod(some, resolution) / resolution)).mean(axis=1))
+    # Values that are all far closer than a unit agree too, yet lie on no such grid.
+    half_gaps = np.abs(np.diff(some / 2, axis=1))
+    crowded = (half_gaps > 1e-6 * resolution) & (half_gaps < resolution / 4)
+    off: Mask = (agreement <= 0.5) | (crowded.mean(axis=1) > 0.5)
     return off
 
 

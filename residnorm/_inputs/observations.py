@@ -11,9 +11,22 @@ from residnorm._base.arrays import Floats
 from residnorm._design.projection import Projection
 from residnorm._design.residuals import Residuals, flat_reason, residuals_of
 from residnorm._design.sample import PlainSample
-from residnorm._inputs.design import Design, on_rows, projection_of, read_design, whitening_notes
+from residnorm._inputs.design import (
+    Design,
+    on_rows,
+    projection_of,
+    read_design,
+    row_labels,
+    whitening_notes,
+)
 from residnorm._inputs.labels import labels_of
-from residnorm._inputs.values import not_testable, omit_missing, read_sample, refuse_infinite
+from residnorm._inputs.values import (
+    has_labels,
+    not_testable,
+    omit_missing,
+    read_sample,
+    refuse_infinite,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +84,9 @@ def from_values(data: Any, design: Any, nan_policy: str) -> Observations:
             design, rows = on_rows(design, present), rows[present]
         missing = missing | incomplete
     notes = omit_missing(missing.sum(), what, nan_policy) + remarks
+    # The residuals must align with the report's design, if that has labels.
+    own = row_labels(design)
+    labels = labels[rows] if own is None or has_labels(data) else own
     return Observations(
-        response=values[rows], design=design, labels=labels[rows], subject=what, notes=notes
+        response=values[rows], design=design, labels=labels, subject=what, notes=notes
     )

@@ -81,7 +81,9 @@ def _has_no_noise(response: Floats, exog: Floats, k_states: int) -> bool:
     n, data = len(response), np.column_stack([exog, response])
     # At least three rows for each coefficient, so that no rule is found by chance.
     span = min(k_states + 2, n // (3 * data.shape[1] + 1))
-    if span < 1:
+    # A series that mostly rests at one value has too few events to tell a rule from chance.
+    counts = np.unique(response[~np.isnan(response)], return_counts=True)[1]
+    if span < 1 or (len(counts) > 1 and 2 * counts.max() > counts.sum()):
         return False
     windows = np.lib.stride_tricks.sliding_window_view(data, span, axis=0)
     # A few rows nearly always show the noise, and spare a long series the whole regression.
@@ -99,10 +101,8 @@ def _start_up(fit: Any, response: Floats, variance: Floats) -> Mask:
     """The rows whose forecasts still rest on the diffuse start."""
     rows: Mask = np.arange(len(response)) < fit.nobs_diffuse
     if fit.loglikelihood_burn:
-        # The results of extend() start from a known state, yet keep the model's burn-in.
-        if fit.model.initialization.initialization_type != "known":
-            # statsmodels counts positions, but a missing value teaches the filter nothing.
-            rows |= np.cumsum(~np.isnan(response)) <= fit.loglikelihood_burn
+        # statsmodels counts positions, but a missing value teaches the filter nothing.
+        rows |= np.cumsum(~np.isnan(response)) <= fit.loglikelihood_burn
         rows |= variance > max(100 * np.median(variance), variance[0] / 1000)
     return rows
 
@@ -111,7 +111,8 @@ def _poor_start_notes(fit: Any, response: Floats) -> tuple[str, ...]:
     """statsmodels' default start is a large finite variance, which large data can outgrow."""
     variance = fit.filter_results.forecasts_error_cov[0, 0]
     first = np.abs(response[~np.isnan(response)][:1]).sum()
-    if fit.nobs_diffuse or first * np.sqrt(np.median(variance)) <= variance[0]:
+    is_known = fit.model.initialization.initialization_type == "known"  # as after extend()
+    if fit.nobs_diffuse or is_known or first * np.sqrt(np.median(variance)) <= variance[0]:
         return ()
     return (
         "The series is too large for the model's approximate diffuse start, which can distort "
