@@ -155,8 +155,9 @@ def _with_rounding(
     """Undo rounding if asked to, or else note a grid that matters."""
     response, projection = observations.response[None], observations.projection
     if column_unit is None:
-        column_unit = grid.units_for(response, settings.resolution)
-    unit = precision.own_units(response, column_unit, settings.resolution)
+        unit = grid.units_for(response, settings.resolution)
+    else:
+        unit = precision.own_units(response, column_unit, settings.resolution)
     n, distinct = np.array([projection.n]), grid_notes.count_distinct(np.sort(response))
     notes = [grid_notes.repeated_values(n, distinct, unit)]
     if not np.isnan(unit[0]):

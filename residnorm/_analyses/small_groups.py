@@ -98,8 +98,8 @@ def _tie_notes(
     units, distinct = np.array([unit]), grid_notes.count_distinct(np.sort(x)[None])
     notes = grid_notes.repeated_values(np.array([len(x)]), distinct, units)
     ties = int(pd.DataFrame({"group": grouping.codes, "x": x}).duplicated().sum())
-    # Two normal values share a cell with probability about 0.28 unit / σ, and σ is near range / 2.
     cells = unit * grouping.sums(widths) / grouping.sizes
+    # Two normal values share a cell with probability about 0.28 cell / σ, and σ is near range / 2.
     pairs = grouping.sizes * (grouping.sizes - 1) / 2
     explained = np.sum(pairs * cells / np.maximum(ranges, cells))
     if ties and not notes[0] and not ties <= 2 * explained + 3:

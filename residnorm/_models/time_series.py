@@ -86,15 +86,17 @@ def _has_no_noise(response: Floats, exog: Floats, k_states: int) -> bool:
     if span < 1 or (len(counts) > 1 and 2 * counts.max() > counts.sum()):
         return False
     windows = np.lib.stride_tricks.sliding_window_view(data, span, axis=0)
+    complete, size = np.flatnonzero(np.isfinite(windows).all(axis=(1, 2))), windows[0].size
     # A few rows nearly always show the noise, and spare a long series the whole regression.
-    for part in (windows[: 4 * windows[0].size], windows):
-        rows = part.reshape(len(part), -1)
-        rows = rows[np.isfinite(rows).all(axis=1)]
-        if len(rows) >= 3 * rows.shape[1]:
-            rule = Linear(np.column_stack([np.ones(len(rows)), rows[:, :-1]]))
-            if not residuals_of(rows[None, :, -1], rule).flat[0]:
-                return False
-    return len(rows) >= 3 * rows.shape[1]
+    return len(complete) >= 3 * size and all(
+        _last_column_follows(windows[rows].reshape(-1, size))
+        for rows in (complete[: 4 * size], complete)
+    )
+
+
+def _last_column_follows(table: Floats) -> bool:
+    rule = Linear(np.column_stack([np.ones(len(table)), table[:, :-1]]))
+    return bool(residuals_of(table[None, :, -1], rule).flat[0])
 
 
 def _start_up(fit: Any, response: Floats, variance: Floats) -> Mask:
