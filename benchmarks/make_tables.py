@@ -18,6 +18,7 @@ from residnorm._base.arrays import Floats
 from residnorm._base.streams import Purpose, stream
 from residnorm._battery import registry, robust
 from residnorm._battery.batch import Batch
+from residnorm._design.error_model import ErrorModel
 from residnorm._design.sample import PlainSample
 from residnorm._nulls import table_file
 from residnorm._nulls.draws import simulate, simulate_statistics
@@ -56,7 +57,9 @@ def quantiles_at(n: int) -> dict[str, Floats]:
         if test.applies(n) and (n <= SETTLED_AT or test.name not in SETTLED)
     ]
     # Adding n to the seed gives each size its own draws.
-    values = simulate_statistics(PlainSample(n), tests, DRAWS[n], SEED + n, False, Purpose.TABLES)
+    values = simulate_statistics(
+        ErrorModel(PlainSample(n)), tests, DRAWS[n], SEED + n, False, Purpose.TABLES
+    )
     pvalues = []
     for test in tests:
         if test in registry.VERDICT:
@@ -93,7 +96,7 @@ def hosking_row(n: int) -> tuple[float, ...]:
     design = PlainSample(n)
 
     def ratios(rng: np.random.Generator, size: int) -> Floats:
-        return np.column_stack(robust.l_moment_ratios(Batch(design.draw(rng, size))))
+        return np.column_stack(robust.l_moment_ratios(Batch(ErrorModel(design).draw(rng, size))))
 
     tau_3, tau_4 = simulate(ratios, design, 1_000_000, SEED + n, Purpose.TABLES, False, (0,)).T
     return n, tau_4.mean(), n * np.mean(tau_3**2), n * tau_4.var()

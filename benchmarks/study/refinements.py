@@ -9,6 +9,7 @@ from scipy import special, stats
 import residnorm
 from residnorm import Design
 from residnorm._battery import registry
+from residnorm._design.error_model import ErrorModel
 from residnorm._design.sample import PlainSample
 from residnorm._nulls.draws import simulate_statistics
 from residnorm._nulls.simulated import SimulatedNull
@@ -30,7 +31,7 @@ def tails() -> None:
         (1000, 2_000_000, moment_tests),
     ]:
         sample = PlainSample(n)
-        values = simulate_statistics(sample, tests, trials, seed=n, progress=False)
+        values = simulate_statistics(ErrorModel(sample), tests, trials, seed=n, progress=False)
         # Only values among the most extreme can reach so small a p-value.
         bounds = {name: np.quantile(v, [0.0002, 0.9998]) for name, v in values.items()}
         extreme = np.any(
@@ -38,7 +39,9 @@ def tails() -> None:
         )
         values = {name: v[extreme] for name, v in values.items()}
         simulated = [
-            SimulatedNull(simulate_statistics(sample, tests, 9999, 10_000 + k, False), n)
+            SimulatedNull(
+                simulate_statistics(ErrorModel(sample), tests, 9999, 10_000 + k, False), n
+            )
             for k in range(_NULLS)
         ]
         for nulls in ([TabulatedNull(n)], simulated):

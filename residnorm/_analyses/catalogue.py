@@ -132,8 +132,8 @@ def null_distribution(
     """
     settings = read_options({**options, "rng": rng})
     entry = registry.TESTS[one_of(test, "test", registry.TESTS)]
-    projection = design_for_size(n, design)
-    size = projection.n
+    errors = design_for_size(n, design)
+    projection, size = errors.projection, errors.projection.n
     if not entry.applies(projection.n_rows if projection.is_plain else size):
         raise NotTestableError(f"{test} {out_of_range(entry, size or projection.n_rows)}.")
     if obstacle := projection.obstacle():
@@ -149,7 +149,7 @@ def null_distribution(
                 f"{upper}; got n={size}. Use classical=False."
             )
         return NullDistribution(test, size, ClassicalNull(size))
-    null = null_for(projection, [entry], settings)
+    null = null_for(errors, [entry], settings)
     if not null.varies(entry):
         raise NotTestableError(f"{test} is not testable: this design fixes the statistic.")
     return NullDistribution(test, size, null)

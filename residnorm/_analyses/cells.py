@@ -18,11 +18,12 @@ from residnorm._base.arrays import (
 from residnorm._base.errors import InputError
 from residnorm._base.parallel import keep_freed_memory, tracked
 from residnorm._battery.batch import Batch
-from residnorm._design.projection import LEAST_N, Projection, too_few
+from residnorm._design.error_model import ErrorModel
+from residnorm._design.projection import LEAST_N, too_few
 from residnorm._design.residuals import flat_reason, residuals_of
 from residnorm._design.sample import PlainSample
 from residnorm._inputs import grid, precision, rounding
-from residnorm._inputs.design import projection_of, read_design, whitening_notes
+from residnorm._inputs.design import errors_of, read_design, whitening_notes
 from residnorm._inputs.frames import Columns
 from residnorm._inputs.groups import Groups
 from residnorm._inputs.options import Settings
@@ -53,12 +54,12 @@ class Cells:
         values, codes = columns.values, groups.codes
         keep_freed_memory()
         sizes = np.bincount(codes + 1, minlength=n_groups + 1)[1:]
-        projection, self._design_note = None, ""
+        errors, self._design_note = None, ""
         if design is not None:
             design, rows, incomplete = read_design(design, labels, len(labels), "the frame")
             self._design_note = "".join(whitening_notes(design))
             omit_missing(incomplete.sum(), "The design", settings.nan_policy)
-            projection, values, codes = projection_of(design), values[:, rows], codes[rows]
+            errors, values, codes = errors_of(design), values[:, rows], codes[rows]
 
         order = order_by_code(codes + 1)[np.count_nonzero(codes < 0) :]
         values, codes = values.take(order, axis=1), codes[order]
@@ -80,10 +81,10 @@ class Cells:
             (3, len(n)), np.intp
         )
 
-        if projection is None:
+        if errors is None:
             self._test_samples(values[present], n)
         else:
-            self._test_on_design(values, codes, order, projection)
+            self._test_on_design(values, codes, order, errors)
 
     def _count(self, flags: Any, codes: Ints, n_groups: int) -> Ints:
         """How many flags are set in each cell; `codes` is sorted."""
@@ -117,34 +118,33 @@ class Cells:
         for runs, positions in tracked(batches, total, "Testing", settings.progress):
             wanted = testable[cell_of_run[runs]]
             if wanted.any():
-                sample = PlainSample(positions.shape[1])
+                sample = ErrorModel(PlainSample(positions.shape[1]))
                 self._record(cell_of_run[runs[wanted]], values[positions[wanted]], sample)
 
         cells = np.flatnonzero(evidence.reason == "")
         if settings.method == "simulated":
             for size in tracked(sizes.tolist(), len(sizes), "Group sizes", settings.progress):
-                self._judge(cells[n[cells] == size], PlainSample(size))
+                self._judge(cells[n[cells] == size], ErrorModel(PlainSample(size)))
         elif len(cells):
             evidence.judge(cells, TabulatedNull(n[cells]))
 
-    def _test_on_design(self, values: Floats, codes: Ints, rows: Ints, whole: Projection) -> None:
+    def _test_on_design(self, values: Floats, codes: Ints, rows: Ints, whole: ErrorModel) -> None:
         """`rows` is the design's row for each of the values, which are in order of group."""
         if len(self.evidence.n) > self._width and not whole.is_linear:
             raise InputError("by cannot be combined with the design of a multisample report.")
         patterns = list(self._patterns(values, codes))
         for cells, used in tracked(patterns, len(patterns), "Designs", self._settings.progress):
-            kept = np.zeros(whole.n_rows, np.bool_)
+            kept = np.zeros(whole.projection.n_rows, np.bool_)
             kept[rows[used]] = True
-            projection = whole if kept.all() else whole.subset(kept)
+            errors = whole if kept.all() else whole.subset(kept)
+            projection = errors.projection
             if obstacle := projection.obstacle():
                 self.evidence.reason[cells] = obstacle
                 continue
             self._exact_rows[cells] = projection.n_rows - projection.n
             for part in slices(len(cells), CACHE_VALUES // len(used)):
-                self._record(
-                    cells[part], values[np.ix_(cells[part] % self._width, used)], projection
-                )
-            self._judge(cells[self.evidence.reason[cells] == ""], projection)
+                self._record(cells[part], values[np.ix_(cells[part] % self._width, used)], errors)
+            self._judge(cells[self.evidence.reason[cells] == ""], errors)
 
     def _patterns(self, values: Floats, codes: Ints) -> Iterator[tuple[Ints, Ints]]:
         """Cells that use the same rows, and so share a design; and those rows."""
@@ -161,38 +161,38 @@ class Cells:
                 cells = group * self._width + columns[pattern == place]
                 yield cells, start + np.flatnonzero(present[example])
 
-    def _record(self, cells: Ints, responses: Floats, projection: Projection) -> None:
-        residuals = residuals_of(responses, projection)
+    def _record(self, cells: Ints, responses: Floats, errors: ErrorModel) -> None:
+        residuals = residuals_of(responses, errors)
         if residuals.flat.any():
-            self.evidence.reason[cells[residuals.flat]] = flat_reason(projection)
+            self.evidence.reason[cells[residuals.flat]] = flat_reason(errors.projection)
             if not residuals.flat.all():
-                self._record(cells[~residuals.flat], responses[~residuals.flat], projection)
+                self._record(cells[~residuals.flat], responses[~residuals.flat], errors)
             return
         resolution, undo = self._settings.resolution, self.approximate[cells]
         units = self._units[cells] = precision.own_units(responses, self._units[cells], resolution)
         self._off_grid[cells] = grid.off_grid(responses, resolution)
         self._coarseness[cells] = grid_notes.coarseness_of(units, residuals)
-        values_are_residuals = projection.is_plain and not undo.any()
+        values_are_residuals = errors.is_plain and not undo.any()
         if not values_are_residuals:
             self._distinct_values[cells] = grid_notes.count_distinct(np.sort(responses, axis=1))
         if undo.any():
             responses[undo] = rounding.unround(
                 responses[undo],
                 units[undo],
-                projection,
+                errors,
                 self._keys[cells[undo]],
                 self._settings.seed,
             )
-            residuals = residuals_of(responses, projection)
+            residuals = residuals_of(responses, errors)
         batch = Batch(residuals.values, residuals.noise)
         self.evidence.record(cells, batch)
         self._distinct_residuals[cells] = grid_notes.distinct_residuals(batch)
         if values_are_residuals:
             self._distinct_values[cells] = self._distinct_residuals[cells]
 
-    def _judge(self, cells: Ints, projection: Projection) -> None:
+    def _judge(self, cells: Ints, errors: ErrorModel) -> None:
         if len(cells):
-            self.evidence.judge(cells, null_for(projection, self._settings.tests, self._settings))
+            self.evidence.judge(cells, null_for(errors, self._settings.tests, self._settings))
 
     def notes(self) -> Texts:
         """What to say about each cell that was tested."""

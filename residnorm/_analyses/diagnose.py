@@ -123,7 +123,7 @@ def anscombe_glynn(
     if resolution is not None:
         observations, residuals = _with_rounding(observations, residuals, settings)
     fitted = Fitted(observations, residuals)
-    result = kurtosis_test(fitted.residuals, fitted.projection, alternative, fitted.notes)
+    result = kurtosis_test(fitted.residuals, fitted.errors, alternative, fitted.notes)
     if obstacle := curve_obstacle(result.moments):
         raise not_testable(f"The kurtosis of {fitted.projection.n} residuals", obstacle)
     return result
@@ -172,7 +172,7 @@ def _with_rounding(
             restored = rounding.unround(
                 response,
                 unit,
-                projection if observations.whiten is None else None,
+                observations.errors if observations.whiten is None else None,
                 np.array([key], np.uint64),
                 settings.seed,
                 observations.offset,

@@ -6,10 +6,11 @@ from residnorm._analyses import sarkadi
 from residnorm._analyses.small_groups import read_small_groups
 from residnorm._analyses.wilk_shapiro import JointReport
 from residnorm._base.errors import counted
+from residnorm._design.error_model import ErrorModel
 from residnorm._design.linear import one_way
 from residnorm._design.projection import Projection
 from residnorm._design.sample import PlainSample
-from residnorm._design.scaled_groups import ScaledGroups
+from residnorm._design.separate_variances import SeparateVariances
 from residnorm._inputs.design import Design
 from residnorm._inputs.observations import Observations
 from residnorm._inputs.options import (
@@ -76,23 +77,23 @@ def multisample(
     equal_var = flag(equal_var, "equal_var") and approach != "wilk_shapiro"
     data = read_small_groups(values, groups, equal_var, settings)
     response, labels, notes = data.deviations, data.labels, data.notes
-    projection: Projection
+    model: Projection | ErrorModel
     if approach == "sarkadi":
         transformed = sarkadi.transform(data, equal_var, settings.seed)
         response, labels = transformed.to_numpy(), transformed.index
-        projection = PlainSample(len(response))
+        model = PlainSample(len(response))
         notes = (
             *transformed.attrs["notes"],
             "The values are Sarkadi's transformed ones. The result depends on which values of "
             "each group were given up, at random; approach='pooled' gives up none.",
         )
     else:
-        projection = (one_way if equal_var else ScaledGroups)(data.grouping.codes)
+        model = (one_way if equal_var else SeparateVariances)(data.grouping.codes)
 
     variances = "a common variance" if equal_var else "separate variances"
     observations = Observations(
         response=response,
-        design=Design(projection, labels),
+        design=Design(model, labels),
         labels=labels,
         subject=f"{data.what} in {counted(data.grouping.rank, 'group')} with {variances}",
         notes=notes,

@@ -17,7 +17,7 @@ from residnorm._base.parallel import tracked
 from residnorm._base.streams import Purpose
 from residnorm._battery import registry
 from residnorm._battery.batch import Batch
-from residnorm._design.projection import Projection
+from residnorm._design.error_model import ErrorModel
 from residnorm._design.residuals import residuals_of
 from residnorm._inputs.design import design_for_size
 from residnorm._inputs.options import (
@@ -85,18 +85,18 @@ def power(
             "distributions must map names to distributions, as in {'t5': scipy.stats.t(5)}; "
             f"got {distributions!r}."
         )
-    projections = [design_for_size(size, design) for size in _several(n, "n")]
-    for projection in projections:
-        if obstacle := projection.obstacle():
+    models = [design_for_size(size, design) for size in _several(n, "n")]
+    for model in models:
+        if obstacle := model.projection.obstacle():
             raise NotTestableError(f"There is no power to simulate: {obstacle}.")
 
     rates = []
-    cases = list(itertools.product(distributions.items(), projections))
-    for (name, distribution), projection in tracked(cases, len(cases), "Power", settings.progress):
-        pvalues = simulate_pvalues(name, distribution, projection, n_trials, settings)
+    cases = list(itertools.product(distributions.items(), models))
+    for (name, distribution), model in tracked(cases, len(cases), "Power", settings.progress):
+        pvalues = simulate_pvalues(name, distribution, model, n_trials, settings)
         unusable = np.isnan(pvalues).all(axis=0)
         rates += [np.where(unusable, np.nan, (pvalues <= value).mean(axis=0)) for value in levels]
-    sizes = [projection.n_rows for projection in projections]
+    sizes = [model.projection.n_rows for model in models]
     labels = [list(distributions), sizes, levels, [*settings.test_names, "verdict"]]
     # With its codes in order, pandas can select from the index whatever the order of the labels.
     index = pd.MultiIndex(
@@ -116,16 +116,16 @@ def _several(value: Any, name: str) -> list[Any]:
 
 
 def simulate_pvalues(
-    name: Any, distribution: Any, projection: Projection, n_trials: int, settings: Settings
+    name: Any, distribution: Any, model: ErrorModel, n_trials: int, settings: Settings
 ) -> Floats:
     """A row for each trial; a column for each test and one for the verdict."""
     tests, one_at_a_time = registry.with_core(settings.tests), threading.Lock()
-    null = null_for(projection, tests, settings)
+    projection, null = model.projection, null_for(model, tests, settings)
 
     def trials(rng: np.random.Generator, size: int) -> Floats:
         with one_at_a_time:  # the user's sampler need not be thread-safe
             errors = _sample(name, distribution, rng, (size, projection.n_rows))
-        residuals = residuals_of(errors, projection)
+        residuals = residuals_of(errors, model)
         values, varied = np.full((size, len(tests)), np.nan), ~residuals.flat
         if varied.any():
             batch = Batch(residuals.values[varied], residuals.noise[varied])

@@ -10,7 +10,7 @@ from residnorm._base.arrays import Floats, Mask, binary_scale, largest_magnitude
 from residnorm._base.errors import counted
 from residnorm._design.grouping import Grouping
 from residnorm._design.residuals import FLAT, NOISE
-from residnorm._design.scaled_groups import LEAST_GROUP
+from residnorm._design.separate_variances import LEAST_GROUP
 from residnorm._inputs import grid, precision, rounding
 from residnorm._inputs.labels import crossed_codes
 from residnorm._inputs.options import Settings

@@ -9,6 +9,7 @@ import scipy
 from residnorm._base.arrays import Floats, runs_by_size
 from residnorm._battery.batch import Batch
 from residnorm._battery.registry import TESTS
+from residnorm._design.error_model import ErrorModel
 from residnorm._design.grouping import Grouping
 from residnorm._design.sample import PlainSample
 from residnorm._inputs.options import Settings
@@ -62,7 +63,7 @@ def _joint_scores(values: Floats, grouping: Grouping, settings: Settings) -> tup
     for runs, positions in runs_by_size(grouping.sizes, len(values)):
         n = positions.shape[1]
         w = _W.kernel(Batch(in_order[positions]))
-        pvalues = null_for(PlainSample(n), [_W], settings).pvalue(_W, w).value
+        pvalues = null_for(ErrorModel(PlainSample(n)), [_W], settings).pvalue(_W, w).value
         tabulated = settings.method == "auto"
         draws = float(np.interp(n, table.sizes, table.draws)) if tabulated else settings.draws(n)
         total += scipy.special.ndtri(np.minimum(pvalues, 1 - 0.5 / draws)).sum()

@@ -65,10 +65,9 @@ class Linear(Projection):
                 np.matmul(coefficients, self.basis[:, rows], out=fitted[sets, rows])
         return fitted
 
-    def draw(self, rng: np.random.Generator, size: int) -> Floats:
-        if self._is_one_way:
-            return Projection.draw(self._in_order_of_size, rng, size)
-        return super().draw(rng, size)
+    @property
+    def reordered(self) -> Projection | None:
+        return self._in_order_of_size if self._is_one_way else None
 
     @lazy
     def _in_order_of_size(self) -> "Linear":

@@ -29,8 +29,6 @@ class Projection(ABC):
     width = 0
     #: Exactly a plain sample, so that the tables hold at any n.
     is_plain = False
-    #: The residuals are a linear function of the observations.
-    is_linear = True
 
     @abstractmethod
     def project(self, observations: Floats) -> Floats:
@@ -79,18 +77,14 @@ class Projection(ABC):
     def keep_tested(self, residuals: Floats) -> Floats:
         return residuals if self.n == self.n_rows else residuals[..., self.tested]
 
-    def draw(self, rng: np.random.Generator, size: int) -> Floats:
-        """Tested residuals of `size` data sets with normal errors, in any order of rows."""
-        return self.keep_tested(self.project(rng.standard_normal((size, self.n_rows))))
+    @property
+    def reordered(self) -> "Projection | None":
+        """The same design with its rows in a quicker, canonical order, if there is one."""
+        return None
 
     def fitted_magnitude(self, observations: Floats) -> Floats:
         """The size of the numbers that cancel in each residual, which sets its rounding error."""
         return largest_magnitude(observations)
-
-    def variance_estimates(self, residuals: Floats) -> tuple[Floats, Floats]:
-        """For each residual of one data set, the estimate of σ² and its degrees of freedom."""
-        df = np.array(float(self.df_resid))
-        return row_dots(residuals, residuals) / df, df
 
     def q(self) -> Floats:
         remedy = "Use residuals() or leverage, which need no n × n matrix."

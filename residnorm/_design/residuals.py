@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from residnorm._base.arrays import EPS, Floats, Mask, binary_scale, largest_magnitude, row_dots
+from residnorm._design.error_model import ErrorModel
 from residnorm._design.projection import Projection
 
 # In units of eps times the numbers that cancel: the error of one residual, and the spread
@@ -24,16 +25,16 @@ class Residuals:
     flat: Mask
 
 
-def residuals_of(responses: Floats, projection: Projection) -> Residuals:
+def residuals_of(responses: Floats, errors: ErrorModel) -> Residuals:
     """For finite responses, one a row."""
     scale = binary_scale(largest_magnitude(responses))
     scaled = responses / scale[:, None]
-    magnitude = projection.fitted_magnitude(scaled)
+    magnitude = errors.fitted_magnitude(scaled)
     # The second pass removes what rounding in long sums left of the fit.
-    values = projection.keep_tested(projection.project(projection.project(scaled)))
+    values = errors.projection.keep_tested(errors.residuals(errors.projection.project(scaled)))
     centred = values - values.mean(axis=1, keepdims=True)
     spread = np.sqrt(row_dots(centred, centred) / values.shape[1])
-    scale = scale if projection.is_linear else np.ones_like(scale)
+    scale = scale if errors.is_linear else np.ones_like(scale)
     return Residuals(values, scale, spread, NOISE * magnitude, spread <= FLAT * magnitude)
 
 

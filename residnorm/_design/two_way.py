@@ -23,8 +23,9 @@ class TwoWay(Projection):
             return self._centred(observations)
         return self._centred(observations[..., np.argsort(self._cells)])[..., self._cells]
 
-    def draw(self, rng: np.random.Generator, size: int) -> Floats:
-        return self._centred(rng.standard_normal((size, self.n_rows)))
+    @property
+    def reordered(self) -> Projection | None:
+        return None if self._cells is None else TwoWay(*self.shape)
 
     def _centred(self, observations: Floats) -> Floats:
         tables = observations.reshape(-1, *self.shape)

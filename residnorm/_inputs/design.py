@@ -9,6 +9,7 @@ from residnorm._base import limits
 from residnorm._base.arrays import Floats, Ints, Mask, binary_scale, largest_magnitude
 from residnorm._base.errors import InputError, counted
 from residnorm._design.basis import regressors_behind
+from residnorm._design.error_model import ErrorModel
 from residnorm._design.linear import Linear, absorbing, one_way
 from residnorm._design.moments import B2Moments
 from residnorm._design.projection import Projection
@@ -45,17 +46,18 @@ class Design:
 
     def __init__(
         self,
-        projection: Projection,
+        projection: Projection | ErrorModel,
         labels: "pd.Index[Any] | None" = None,
         *,
         whitened: bool = False,
     ) -> None:
-        if not isinstance(projection, Projection):
+        if not isinstance(projection, Projection | ErrorModel):
             raise InputError(
                 f"Design cannot be called on {type(projection).__name__}. Use Design.from_exog, "
                 ".from_q, .sample, .one_way or .two_way."
             )
-        self._projection, self._labels, self._whitened = projection, labels, whitened
+        self._errors = ErrorModel(projection) if isinstance(projection, Projection) else projection
+        self._projection, self._labels, self._whitened = self._errors.projection, labels, whitened
 
     @classmethod
     def from_exog(cls, X: Any, *, absorb: Any = None) -> "Design":
@@ -134,8 +136,8 @@ class Design:
         order = order_for(self, labels_of(y), len(values), "y")
         responses = _finite(values[order], "y").T
         scale = binary_scale(largest_magnitude(responses))[:, None]
-        residuals = self._projection.project(responses / scale)
-        if self._projection.is_linear:
+        residuals = self._errors.residuals(responses / scale)
+        if self._errors.is_linear:
             residuals *= scale
         if isinstance(y, pd.DataFrame):
             return pd.DataFrame(residuals.T, y.index[order], y.columns)
@@ -145,6 +147,11 @@ class Design:
 
     def q(self) -> Floats:
         """The dense n × n matrix, for up to 10,000 rows."""
+        if not self._errors.is_linear:
+            raise InputError(
+                "These residuals are not linear in the response, so they have no matrix q. "
+                "For groups, equal_var=True gives one."
+            )
         return self._projection.q()
 
     def b2_moments(self, order: int = 3) -> B2Moments:
@@ -162,7 +169,7 @@ class Design:
         """
         if whole_number(order, "order", 0) not in (3, 4):
             raise InputError(f"order must be 3 or 4; got {order!r}.")
-        return self._projection.b2_moments(int(order))
+        return self._errors.b2_moments(int(order))
 
     def __repr__(self) -> str:
         return f"Design(n={self.n}, df_resid={self.df_resid})"
@@ -172,6 +179,10 @@ def projection_of(design: Design) -> Projection:
     return design._projection
 
 
+def errors_of(design: Design) -> ErrorModel:
+    return design._errors
+
+
 def row_labels(design: Design) -> "pd.Index[Any] | None":
     return design._labels
 
@@ -179,7 +190,7 @@ def row_labels(design: Design) -> "pd.Index[Any] | None":
 def on_rows(design: Design, rows: Mask) -> Design:
     """The same model, fitted to some of its rows."""
     labels = None if design._labels is None else design._labels[rows]
-    return Design(design._projection.subset(rows), labels, whitened=design._whitened)
+    return Design(design._errors.subset(rows), labels, whitened=design._whitened)
 
 
 def whitening_notes(design: Design) -> tuple[str, ...]:
@@ -222,14 +233,14 @@ def read_design(
     return Design(projection, kept), positions[~missing], missing
 
 
-def design_for_size(n: Any, design: Any) -> Projection:
+def design_for_size(n: Any, design: Any) -> ErrorModel:
     """For calls that take either a sample size or a design."""
     if (n is None) == (design is None):
         given = "neither" if n is None else "both"
         raise InputError(f"Give either n, for a plain sample, or design; got {given}.")
     if design is None:
-        return projection_of(Design.sample(n))
-    return projection_of(design if isinstance(design, Design) else Design.from_exog(design))
+        return errors_of(Design.sample(n))
+    return errors_of(design if isinstance(design, Design) else Design.from_exog(design))
 
 
 def _finite(matrix: Floats, what: str) -> Floats:

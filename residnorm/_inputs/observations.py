@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from residnorm._base.arrays import Floats
+from residnorm._design.error_model import ErrorModel
 from residnorm._design.projection import Projection
 from residnorm._design.residuals import Residuals, flat_reason, residuals_of
 from residnorm._design.sample import PlainSample
 from residnorm._inputs.design import (
     Design,
+    errors_of,
     on_rows,
     projection_of,
     read_design,
@@ -51,6 +53,10 @@ class Observations:
     def projection(self) -> Projection:
         return projection_of(self.design)
 
+    @property
+    def errors(self) -> ErrorModel:
+        return errors_of(self.design)
+
     def whitened(self) -> Floats:
         values = self.response - self.offset
         if self.whiten is not None:
@@ -62,7 +68,7 @@ class Observations:
         refuse_infinite(self.response, self.subject)
         if obstacle := self.projection.obstacle():
             raise not_testable(self.subject, obstacle)
-        residuals = residuals_of(self.whitened()[None], self.projection)
+        residuals = residuals_of(self.whitened()[None], self.errors)
         if residuals.flat[0]:
             raise not_testable(self.subject, flat_reason(self.projection))
         return residuals

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from residnorm._base.arrays import Floats, Ints, largest_magnitude, row_dots
 from residnorm._base.streams import Purpose, stream
-from residnorm._design.projection import Projection
+from residnorm._design.error_model import ErrorModel
 from residnorm._design.residuals import NOISE
 from residnorm._inputs.values import refuse_huge
 
@@ -71,13 +71,13 @@ def offsets_within_cells(
 def unround(
     responses: Floats,
     units: Floats,
-    projection: Projection | None,
+    errors: ErrorModel | None,
     keys: Keys,
     seed: int,
     offset: Floats | float = 0.0,
     row_scale: Floats | None = None,
 ) -> Floats:
-    """Responses moved within their rounding cells; uniformly if there is no projection.
+    """Responses moved within their rounding cells; uniformly if there is no model.
 
     The noise depends on the data, the key and the seed, and not on the order of the rows.
     """
@@ -86,8 +86,9 @@ def unround(
     steps = responses / unit - responses.min(axis=1, keepdims=True) / unit
     places = np.argsort(np.argsort(responses, axis=1, kind="stable"), axis=1)
     uniform = uniforms((keys + fingerprints(steps).sum(axis=1))[:, None], places, seed)
-    if projection is None or not projection.is_linear:
+    if errors is None or not errors.is_linear:
         return np.asarray(responses + unit * (uniform - 0.5))
+    projection = errors.projection
     scale = np.ones(1) if row_scale is None else row_scale / row_scale.max()
     residuals = projection.project((responses - offset) / unit * scale)
     # Rounding adds scale² / 12 to the variance of each whitened value.

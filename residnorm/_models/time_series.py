@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from residnorm._base.arrays import Floats, Mask, largest_magnitude
+from residnorm._design.error_model import ErrorModel
 from residnorm._design.linear import Linear
 from residnorm._design.residuals import residuals_of
 from residnorm._design.sample import PlainSample
@@ -96,7 +97,7 @@ def _has_no_noise(response: Floats, exog: Floats, k_states: int) -> bool:
 
 def _last_column_follows(table: Floats) -> bool:
     rule = Linear(np.column_stack([np.ones(len(table)), table[:, :-1]]))
-    return bool(residuals_of(table[None, :, -1], rule).flat[0])
+    return bool(residuals_of(table[None, :, -1], ErrorModel(rule)).flat[0])
 
 
 def _start_up(fit: Any, response: Floats, variance: Floats) -> Mask:

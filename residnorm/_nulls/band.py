@@ -19,7 +19,7 @@ from residnorm._base.errors import InputError
 from residnorm._base.streams import Purpose
 from residnorm._battery.batch import Batch
 from residnorm._battery.correlation import normal_scores
-from residnorm._design.projection import Projection
+from residnorm._design.error_model import ErrorModel
 from residnorm._design.sample import PlainSample
 from residnorm._nulls.choice import NullSettings
 from residnorm._nulls.draws import default_draws, simulate
@@ -40,16 +40,16 @@ class Band(NamedTuple):
     upper: Floats
 
 
-def simultaneous_band(projection: Projection, alpha: float, settings: NullSettings) -> Band:
-    n = projection.n
+def simultaneous_band(errors: ErrorModel, alpha: float, settings: NullSettings) -> Band:
+    n = errors.projection.n
     ranks, scores = _grid(n), normal_scores(n)
 
     def from_design(rng: np.random.Generator, size: int) -> Floats:
-        return Batch(projection.draw(rng, size)).z[:, ranks]
+        return Batch(errors.draw_unordered(rng, size)).z[:, ranks]
 
     sampler: _Sampler = from_design
-    workload = projection
-    if n >= _SPACINGS_FROM and settings.uses_tables(projection):
+    workload = errors.projection
+    if n >= _SPACINGS_FROM and settings.uses_tables(errors):
         sampler, workload = _from_spacings(ranks, scores), PlainSample(len(ranks))
     draws = settings.n_resamples or max(default_draws(workload.n_rows), math.ceil(5 / alpha))
     limits.enforce(limits.DRAWS, draws, "the draws for a band", "Use a larger alpha.")

@@ -10,6 +10,7 @@ from residnorm._base.streams import Purpose, stream
 from residnorm._battery.batch import Batch
 from residnorm._battery.entry import Test
 from residnorm._battery.registry import compute
+from residnorm._design.error_model import ErrorModel
 from residnorm._design.linear import WIDE
 from residnorm._design.projection import Projection
 
@@ -53,7 +54,7 @@ def simulate(
 
 
 def simulate_statistics(
-    projection: Projection,
+    errors: ErrorModel,
     tests: Sequence[Test],
     draws: int,
     seed: int,
@@ -63,7 +64,8 @@ def simulate_statistics(
     """Each test's kernel on the same normal draws."""
 
     def statistics(rng: np.random.Generator, size: int) -> Floats:
-        return np.column_stack(list(compute(Batch(projection.draw(rng, size)), tests).values()))
+        batch = Batch(errors.draw_unordered(rng, size))
+        return np.column_stack(list(compute(batch, tests).values()))
 
-    values = simulate(statistics, projection, draws, seed, purpose, progress)
+    values = simulate(statistics, errors.projection, draws, seed, purpose, progress)
     return {test.name: values[:, column].copy() for column, test in enumerate(tests)}

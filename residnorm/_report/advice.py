@@ -51,14 +51,14 @@ def few_rows(fitted: Fitted, rows: Ints, null: Null, settings: Settings) -> list
     response[projection.tested] = fitted.residuals
     kept = projection.tested.copy()
     kept[np.flatnonzero(kept)[rows]] = False
-    rest = projection.subset(kept)
-    if rest.obstacle():
+    rest = fitted.errors.subset(kept)
+    if rest.projection.obstacle():
         return []
     residuals = residuals_of(response[None, kept], rest)
     outcome = "the other rows are fitted perfectly"
     if not residuals.flat[0]:
-        if rest.n < _SAME_NULL_FROM or settings.uses_tables(rest):
-            quick = replace(settings, n_resamples=min(settings.draws(rest.n_rows), 1999))
+        if rest.projection.n < _SAME_NULL_FROM or settings.uses_tables(rest):
+            quick = replace(settings, n_resamples=min(settings.draws(rest.projection.n_rows), 1999))
             null = null_for(rest, registry.CORE, quick)
         statistics = registry.compute(Batch(residuals.values), registry.VERDICT)
         pvalue = float(null.verdict(statistics).value[0])
@@ -91,7 +91,7 @@ def slight(fitted: Fitted, evidence: Evidence, coverage: float) -> list[str]:
 
 def unequal_variance(fitted: Fitted, shape: str) -> list[str]:
     projection = fitted.projection
-    if (projection.is_plain and not fitted.in_time_order) or not projection.is_linear:
+    if (projection.is_plain and not fitted.in_time_order) or not fitted.errors.is_linear:
         return []
     # Clipping keeps one outlier from passing for a trend in the variance.
     clipped = np.clip(fitted.standardized, -3, 3)

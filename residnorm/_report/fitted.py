@@ -20,10 +20,11 @@ class Fitted:
 
     def __init__(self, observations: Observations, residuals: Residuals) -> None:
         self.design, self.projection = observations.design, observations.projection
+        self.errors = observations.errors
         self.subject, self.approximate = observations.subject, observations.approximate
         self.in_time_order = observations.in_time_order
         is_whitened = observations.whiten is not None or observations.row_scale is not None
-        self.kind = "whitened " if is_whitened else "" if self.projection.is_linear else "scaled "
+        self.kind = "whitened " if is_whitened else "" if self.errors.is_linear else "scaled "
         self.residuals: Floats = residuals.values[0]
         self.scale, self.noise = float(residuals.scale[0]), float(residuals.noise[0])
         keep = self.projection.keep_tested
@@ -46,7 +47,7 @@ class Fitted:
 
     @lazy
     def _variance_estimates(self) -> tuple[Floats, Floats]:
-        return self.projection.variance_estimates(self.residuals)
+        return self.errors.variance_estimates(self.residuals)
 
     def outliers(self, alpha: float) -> tuple[Ints, Floats, Floats]:
         """Positions, externally studentized residuals and Bonferroni p-values, worst first."""

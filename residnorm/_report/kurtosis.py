@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 
 from residnorm._base.arrays import Floats
+from residnorm._design.error_model import ErrorModel
 from residnorm._design.moments import B2Moments, type_v_applies, type_v_deviate
-from residnorm._design.projection import Projection
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 
@@ -48,11 +48,11 @@ def curve_obstacle(moments: B2Moments) -> str:
 
 
 def kurtosis_test(
-    residuals: Floats, projection: Projection, alternative: str, notes: tuple[str, ...] = ()
+    residuals: Floats, errors: ErrorModel, alternative: str, notes: tuple[str, ...] = ()
 ) -> KurtosisResult:
     squares = residuals * residuals
     b2 = len(squares) * np.sum(squares * squares) / np.sum(squares) ** 2
-    moments = projection.b2_moments()
+    moments = errors.b2_moments()
     z = float(type_v_deviate(np.asarray(b2), moments))
     tail = {"two-sided": -abs(z), "greater": -z, "less": z}[alternative]
     if obstacle := curve_obstacle(moments):

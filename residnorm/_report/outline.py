@@ -41,7 +41,7 @@ def facts(
     ]
     # Scaling a small group bounds its values, so their coverage would mislead.
     inside = f"{coverage:.1%} of standardized residuals are inside the normal 95% limits"
-    return [*lines, ("coverage", inside)] if projection.is_linear else lines
+    return [*lines, ("coverage", inside)] if fitted.errors.is_linear else lines
 
 
 def tests_grid(table: pd.DataFrame) -> Grid:

@@ -37,7 +37,7 @@ class Report:
 
     @lazy
     def _null(self) -> Null:
-        return null_for(self._fitted.projection, self._settings.tests, self._settings)
+        return null_for(self._fitted.errors, self._settings.tests, self._settings)
 
     @lazy
     def _evidence(self) -> Evidence:
@@ -83,7 +83,7 @@ class Report:
     @lazy
     def kurtosis(self) -> KurtosisResult:
         """Anscombe and Glynn's two-sided test, from this design's moments of b2."""
-        return kurtosis_test(self._fitted.residuals, self._fitted.projection, "two-sided")
+        return kurtosis_test(self._fitted.residuals, self._fitted.errors, "two-sided")
 
     @property
     def residuals(self) -> "pd.Series[float]":
@@ -143,7 +143,7 @@ class Report:
 
     @lazy
     def _band(self) -> Band:
-        return simultaneous_band(self._fitted.projection, self.alpha, self._settings)
+        return simultaneous_band(self._fitted.errors, self.alpha, self._settings)
 
     @lazy
     def _order(self) -> Ints:
