@@ -14,7 +14,7 @@ from residnorm._analyses.columns import (
 from residnorm._analyses.diagnose import anscombe_glynn, diagnose, report_on
 from residnorm._analyses.max_w import MaxWResult, max_w
 from residnorm._analyses.multisample import multisample
-from residnorm._analyses.panels import plot_grid
+from residnorm._analyses.panels import plot_panels
 from residnorm._analyses.sarkadi import sarkadi
 from residnorm._inputs.frames import one_column
 from residnorm._inputs.groups import read_groups, series_keys
@@ -170,7 +170,7 @@ class FrameNormality:
 
         `kind` is as in `Report.plot`, and `ax` holds the axes to draw on. Needs the `plot` extra.
         """
-        return plot_grid(self._frame, columns, by, kind, ax, read_options(options).for_verdict())
+        return plot_panels(self._frame, columns, by, kind, ax, read_options(options).for_verdict())
 
     def _codes(self, by: Any) -> Any:
         codes = read_groups(self._frame, by).codes

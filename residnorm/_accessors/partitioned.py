@@ -18,10 +18,10 @@ from residnorm._analyses.columns import (
 )
 from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError
-from residnorm._inputs import grid
 from residnorm._inputs.frames import chosen_positions, is_label, read_columns
 from residnorm._inputs.groups import read_groups
 from residnorm._inputs.options import Options, Settings, checked_keywords, read_options
+from residnorm._rounding.detect import find_units, grid_evidence
 
 
 class PartitionedNormality:
@@ -75,7 +75,7 @@ class PartitionedNormality:
             lowest = dask.compute(
                 *(dask.delayed(_lowest)(p, names, keys) for p in frame.to_delayed())
             )
-            units = grid.find_units(np.hstack(lowest))
+            units = find_units(np.hstack(lowest))
         task = dask.delayed(tabulate)
         quiet = dask.delayed(replace(settings, progress=False), traverse=False)
         parts = dask.compute(
@@ -102,7 +102,7 @@ def _may_be_text(dtype: Any) -> bool:
 
 
 def _lowest(part: pd.DataFrame, names: list[Any], keys: list[Any]) -> Floats:
-    return grid.grid_evidence(read_columns(part.dropna(subset=keys), names).values)
+    return grid_evidence(read_columns(part.dropna(subset=keys), names).values)
 
 
 def _in_key_order(parts: list[pd.DataFrame], n_keys: int) -> pd.DataFrame:

@@ -17,12 +17,12 @@ from residnorm._base.arrays import (
 )
 from residnorm._base.errors import InputError
 from residnorm._base.parallel import keep_freed_memory, tracked
+from residnorm._base.texts import joined, phrases
 from residnorm._battery.batch import Batch
 from residnorm._design.error_model import ErrorModel
 from residnorm._design.projection import LEAST_N, too_few
 from residnorm._design.residuals import flat_reason, residuals_of
 from residnorm._design.sample import PlainSample
-from residnorm._inputs import grid, precision, rounding
 from residnorm._inputs.design import errors_of, read_design, whitening_notes
 from residnorm._inputs.frames import Columns
 from residnorm._inputs.groups import Groups
@@ -30,8 +30,10 @@ from residnorm._inputs.options import Settings
 from residnorm._inputs.values import infinite_reason, omit_missing
 from residnorm._nulls.choice import null_for
 from residnorm._nulls.tabulated import TabulatedNull
-from residnorm._report import grid_notes
-from residnorm._report.evidence import Evidence, joined, phrases
+from residnorm._report.evidence import Evidence
+from residnorm._rounding.detect import units_for
+from residnorm._rounding.grids import Grids
+from residnorm._rounding.noise import group_keys
 
 
 class Cells:
@@ -69,17 +71,13 @@ class Cells:
         self.evidence = Evidence(n.copy(), settings)
         self._screen(columns, n, self._count(np.isinf(values), codes, n_groups))
 
-        units = grid.units_for(values, settings.resolution) if units is None else units
-        self._units: Floats = np.tile(units, n_groups)
-        self.approximate = (settings.resolution is not None) & ~np.isnan(self._units)
-        self._keys = np.zeros(len(n), np.uint64)
-        if self.approximate.any():
-            self._keys = np.repeat(rounding.group_keys(groups.keys), self._width)
-        self._off_grid = np.zeros(len(n), np.bool_)
-        self._coarseness: Floats = np.full(len(n), np.nan)
-        self._distinct_values, self._distinct_residuals, self._exact_rows = np.zeros(
-            (3, len(n)), np.intp
-        )
+        units = units_for(values, settings.resolution) if units is None else units
+        keys = np.zeros(len(n), np.uint64)
+        if settings.resolution is not None and not np.isnan(units).all():
+            keys = np.repeat(group_keys(groups.keys), self._width)
+        self._grids = Grids(np.tile(units, n_groups), keys, settings)
+        self.approximate = self._grids.declared
+        self._exact_rows = np.zeros(len(n), np.intp)
 
         if errors is None:
             self._test_samples(values[present], n)
@@ -168,27 +166,12 @@ class Cells:
             if not residuals.flat.all():
                 self._record(cells[~residuals.flat], responses[~residuals.flat], errors)
             return
-        resolution, undo = self._settings.resolution, self.approximate[cells]
-        units = self._units[cells] = precision.own_units(responses, self._units[cells], resolution)
-        self._off_grid[cells] = grid.off_grid(responses, resolution)
-        self._coarseness[cells] = grid_notes.coarseness_of(units, residuals)
-        values_are_residuals = errors.is_plain and not undo.any()
-        if not values_are_residuals:
-            self._distinct_values[cells] = grid_notes.count_distinct(np.sort(responses, axis=1))
-        if undo.any():
-            responses[undo] = rounding.unround(
-                responses[undo],
-                units[undo],
-                errors,
-                self._keys[cells[undo]],
-                self._settings.seed,
-            )
-            residuals = residuals_of(responses, errors)
+        self._grids.measure(cells, responses, residuals)
+        if undo := self._grids.declared[cells].any():
+            residuals = residuals_of(self._grids.restored(cells, responses, errors), errors)
         batch = Batch(residuals.values, residuals.noise)
         self.evidence.record(cells, batch)
-        self._distinct_residuals[cells] = grid_notes.distinct_residuals(batch)
-        if values_are_residuals:
-            self._distinct_values[cells] = self._distinct_residuals[cells]
+        self._grids.count_ties(cells, None if errors.is_plain and not undo else responses, batch)
 
     def _judge(self, cells: Ints, errors: ErrorModel) -> None:
         if len(cells):
@@ -196,17 +179,10 @@ class Cells:
 
     def notes(self) -> Texts:
         """What to say about each cell that was tested."""
-        n, tested = self.evidence.n, self.evidence.reason == ""
-        undone = tested & self.approximate
-        counts = self._distinct_values, self._distinct_residuals
-        coarse = grid_notes.distorts(self._settings, n, self._coarseness, *counts)
+        tested = self.evidence.reason == ""
         return joined(
             np.where(tested, self._design_note, "").astype(object),
-            grid_notes.repeated_values(n, self._distinct_values, self._units),
-            grid_notes.coarse_grid(self._units, tested & ~undone & coarse),
-            grid_notes.off_grid(self._units, tested & self._off_grid),
-            grid_notes.unrounded(self._units, undone),
-            grid_notes.too_coarse(self._coarseness, undone),
+            *self._grids.notes(tested),
             phrases(
                 self._exact_rows, self._exact_rows > 0, "rows of leverage one left out: {:,}".format
             ),

@@ -1,15 +1,9 @@
 """Diagnose one sample or one fitted model."""
 
-from dataclasses import replace
 from typing import Any, Literal, Unpack
-
-import numpy as np
 
 from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError
-from residnorm._battery.batch import Batch
-from residnorm._design.residuals import Residuals
-from residnorm._inputs import grid, precision, rounding
 from residnorm._inputs.observations import Observations, from_values
 from residnorm._inputs.options import (
     Options,
@@ -22,10 +16,10 @@ from residnorm._inputs.options import (
 )
 from residnorm._inputs.values import not_testable
 from residnorm._models.registry import from_fit, is_model
-from residnorm._report import grid_notes
 from residnorm._report.fitted import Fitted
 from residnorm._report.kurtosis import ALTERNATIVES, KurtosisResult, curve_obstacle, kurtosis_test
 from residnorm._report.report import Report, finished
+from residnorm._rounding.entry import allow_for_rounding
 
 
 @checked_keywords
@@ -119,9 +113,10 @@ def anscombe_glynn(
     one_of(alternative, "alternative", ALTERNATIVES)
     settings = read_options({"nan_policy": nan_policy, "resolution": resolution, "rng": rng})
     observations = observe(data, design, nan_policy)
-    residuals = observations.residuals()
-    if resolution is not None:
-        observations, residuals = _with_rounding(observations, residuals, settings)
+    if resolution is None:
+        residuals = observations.residuals()
+    else:
+        observations, residuals, _ = allow_for_rounding(observations, settings)
     fitted = Fitted(observations, residuals)
     result = kurtosis_test(fitted.residuals, fitted.errors, alternative, fitted.notes)
     if obstacle := curve_obstacle(result.moments):
@@ -141,44 +136,7 @@ def report_on(
     observations: Observations, settings: Settings, column_unit: Floats | None = None, key: int = 0
 ) -> Report:
     """For one group of a column, `column_unit` and `key` undo rounding as `.summary` does."""
-    prepared = _with_rounding(observations, observations.residuals(), settings, column_unit, key)
-    return finished(Report(Fitted(*prepared), settings))
-
-
-def _with_rounding(
-    observations: Observations,
-    residuals: Residuals,
-    settings: Settings,
-    column_unit: Floats | None = None,
-    key: int = 0,
-) -> tuple[Observations, Residuals]:
-    """Undo rounding if asked to, or else note a grid that matters."""
-    response, projection = observations.response[None], observations.projection
-    if column_unit is None:
-        unit = grid.units_for(response, settings.resolution)
-    else:
-        unit = precision.own_units(response, column_unit, settings.resolution)
-    n, distinct = np.array([projection.n]), grid_notes.count_distinct(np.sort(response))
-    notes = [grid_notes.repeated_values(n, distinct, unit)]
-    if not np.isnan(unit[0]):
-        row_scale = 1.0 if observations.row_scale is None else np.median(observations.row_scale)
-        coarseness, yes = grid_notes.coarseness_of(unit * row_scale, residuals), np.array([True])
-        if settings.resolution is None:
-            ties = grid_notes.distinct_residuals(Batch(residuals.values, residuals.noise))
-            matters = grid_notes.distorts(settings, n, coarseness, distinct, ties)
-            notes.append(grid_notes.coarse_grid(unit, matters))
-        else:
-            notes.append(grid_notes.off_grid(unit, grid.off_grid(response, settings.resolution)))
-            restored = rounding.unround(
-                response,
-                unit,
-                observations.errors if observations.whiten is None else None,
-                np.array([key], np.uint64),
-                settings.seed,
-                observations.offset,
-                observations.row_scale,
-            )
-            observations = replace(observations, response=restored[0], approximate=True)
-            residuals = observations.residuals()
-            notes += [grid_notes.unrounded(unit, yes), grid_notes.too_coarse(coarseness, yes)]
-    return replace(observations, notes=observations.notes + grid_notes.sentences(*notes)), residuals
+    observations, residuals, _ = allow_for_rounding(
+        observations, settings, column_unit=column_unit, key=key
+    )
+    return finished(Report(Fitted(observations, residuals), settings))

@@ -16,14 +16,13 @@ from residnorm._battery.batch import Batch
 from residnorm._battery.correlation import shapiro_wilk, shapiro_wilk_weights
 from residnorm._battery.registry import TESTS
 from residnorm._design.projection import too_few
-from residnorm._inputs import grid
 from residnorm._inputs.observations import from_values
 from residnorm._inputs.options import Resolution, Rng, checked_keywords, one_of, read_options
 from residnorm._inputs.values import has_labels, not_testable, read_sample, refuse_huge
 from residnorm._nulls.draws import default_draws, simulate
 from residnorm._nulls.simulated import SimulatedNull
-from residnorm._report import grid_notes
 from residnorm._report.evidence import method_names
+from residnorm._rounding.entry import allow_for_rounding
 
 FamilyName = Literal["lognormal3", "johnson_sb", "box_cox"]
 _MOST_STEPS = 300
@@ -135,7 +134,7 @@ def max_w(
     ordered, n = np.sort(observations.response), len(observations.response)
     if n < 4 + chosen.dimensions:
         raise not_testable(what, too_few(n, 4 + chosen.dimensions))
-    residuals = observations.residuals()
+    observations, _, rounding = allow_for_rounding(observations, settings, undo=False)
     refuse_huge(ordered, what)
     if family == "box_cox" and ordered[0] <= 0:
         raise InputError(
@@ -144,32 +143,26 @@ def max_w(
 
     points, w = maximize(chosen, ordered[None] / binary_scale(largest_magnitude(ordered)), 1e-7)
     params = chosen.params(ordered, points[0])
-    unit = grid.units_for(ordered[None], settings.resolution)
-    rounded = resolution is not None and not np.isnan(unit[0])
+    unit = None if resolution is None else rounding.unit
     transformed = chosen.transform(ordered, params)
 
     def refitted(generator: np.random.Generator, size: int) -> Floats:
         normal = _draw(chosen.image(params), transformed, generator, size)
         with np.errstate(over="ignore"):
             samples = np.clip(chosen.inverse(normal, params), -1e300, 1e300)
-        if rounded:
+        if unit:
             samples += unit / 2 - np.mod(samples - ordered[0] + unit / 2, unit)
         if family == "box_cox":
-            samples = np.maximum(samples, min(unit[0], ordered[0]) if rounded else 1e-300)
+            samples = np.maximum(samples, min(unit, ordered[0]) if unit else 1e-300)
         found = maximize(chosen, np.sort(samples, axis=1), 2e-3)[1]
         # After an extreme fit, the transformation that made the draws can lie outside the search.
-        return found if rounded else np.maximum(found, shapiro_wilk(Batch(normal)))
+        return found if unit else np.maximum(found, shapiro_wilk(Batch(normal)))
 
     draws = settings.n_resamples or default_draws(n, full_up_to=50)
     null = simulate(
         refitted, observations.projection, draws, settings.seed, Purpose.MAX_W, progress
     )
     test = TESTS["shapiro_wilk"]
-
-    sizes, distinct = np.array([n]), grid_notes.count_distinct(ordered[None])
-    coarseness = grid_notes.coarseness_of(unit, residuals)
-    coarse = grid_notes.distorts(settings, sizes, coarseness, distinct, distinct) & (not rounded)
-    notes = grid_notes.repeated_values(sizes, distinct, unit), grid_notes.coarse_grid(unit, coarse)
     probability = SimulatedNull({test.name: null}, n).pvalue(test, w)
     pvalue = float(probability.value[0])
     return MaxWResult(
@@ -179,9 +172,7 @@ def max_w(
         pvalue=pvalue,
         method=method_names(np.array([SimulatedNull.method], object), probability.extended)[0],
         n=n,
-        notes=observations.notes
-        + grid_notes.sentences(*notes)
-        + _fit_notes(chosen, points[0], pvalue),
+        notes=observations.notes + _fit_notes(chosen, points[0], pvalue),
         _data=data if has_labels(x) else data.to_numpy(),
     )
 

@@ -1,4 +1,4 @@
-"""A grid of plots, one for each column within each group."""
+"""A panel for each column within each group."""
 
 import math
 from typing import Any
@@ -10,18 +10,18 @@ from numpy.typing import NDArray
 from residnorm._analyses.diagnose import report_on
 from residnorm._base import limits
 from residnorm._base.errors import InputError, NotTestableError
-from residnorm._inputs import rounding
 from residnorm._inputs.frames import read_columns
-from residnorm._inputs.grid import units_for
 from residnorm._inputs.groups import read_groups
 from residnorm._inputs.observations import from_values
 from residnorm._inputs.options import Settings, one_of
 from residnorm._inputs.values import omit_missing
 from residnorm._report import plots
 from residnorm._report.formatting import label_text, pvalue_phrase
+from residnorm._rounding.detect import units_for
+from residnorm._rounding.noise import group_keys
 
 
-def plot_grid(
+def plot_panels(
     frame: pd.DataFrame, columns: Any, by: Any, kind: Any, ax: Any, settings: Settings
 ) -> NDArray[Any]:
     one_of(kind, "kind", plots.KINDS)
@@ -33,7 +33,7 @@ def plot_grid(
     limits.enforce(limits.PLOT_PANELS, len(keys) * len(names), "panels", remedy)
     axes = _axes(len(keys), len(names), ax)
     units = units_for(chosen.values[:, groups.codes >= 0], settings.resolution)
-    noise_keys = rounding.group_keys(groups.keys).tolist()
+    noise_keys = group_keys(groups.keys).tolist()
 
     for place, panel in enumerate(axes):
         group, column = divmod(place, len(names))
@@ -71,10 +71,10 @@ def _axes(groups: int, columns: int, given: Any) -> NDArray[Any]:
         across = columns * max(across // columns, 1)  # a variable keeps its place in every row
     down = math.ceil(count / across)
     size = (6.4, 4.8) if count == 1 else (0.5 + 2.9 * across, 0.5 + 2.7 * down)
-    _, grid = plots.pyplot().subplots(
+    _, table = plots.pyplot().subplots(
         down, across, figsize=size, squeeze=False, layout="constrained"
     )
-    axes = grid.ravel()
+    axes = table.ravel()
     for spare in axes[count:]:
         spare.remove()
     return np.asarray(axes[:count])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from residnorm._analyses.small_groups import SmallGroups, left_out, read_small_groups
+from residnorm._analyses.small_groups import GroupDeviations, left_out, read_small_groups
 from residnorm._base.arrays import Floats, order_by_code
 from residnorm._base.streams import Purpose, stream
 from residnorm._inputs.options import Resolution, Rng, checked_keywords, flag, read_options
@@ -63,7 +63,7 @@ def sarkadi(
     return transformed
 
 
-def transform(data: SmallGroups, equal_var: bool, seed: int | None) -> "pd.Series[float]":
+def transform(data: GroupDeviations, equal_var: bool, seed: int | None) -> "pd.Series[float]":
     """A seed of None keeps the order of the rows."""
     x, grouping, notes = data.deviations, data.grouping, data.notes
     rows = np.arange(len(x)) if seed is None else stream(seed, Purpose.SHUFFLE).permutation(len(x))

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from residnorm._base.arrays import Floats, Mask, binary_scale, largest_magnitude
+from residnorm._base.arrays import Floats, Mask
 from residnorm._base.errors import counted
 from residnorm._design.grouping import Grouping
-from residnorm._design.residuals import FLAT, NOISE
+from residnorm._design.residuals import FLAT
 from residnorm._design.separate_variances import LEAST_GROUP
-from residnorm._inputs import grid, precision, rounding
 from residnorm._inputs.labels import crossed_codes
 from residnorm._inputs.options import Settings
 from residnorm._inputs.values import (
@@ -22,11 +21,12 @@ from residnorm._inputs.values import (
     refuse_huge,
     refuse_infinite,
 )
-from residnorm._report import grid_notes
+from residnorm._rounding.detect import units_for
+from residnorm._rounding.small_groups import allow_for_rounding_in_groups
 
 
 @dataclass(frozen=True)
-class SmallGroups:
+class GroupDeviations:
     """`deviations` are from each group's mean; with separate variances, in units of its range."""
 
     deviations: Floats
@@ -37,7 +37,9 @@ class SmallGroups:
     approximate: bool
 
 
-def read_small_groups(values: Any, groups: Any, equal_var: bool, settings: Settings) -> SmallGroups:
+def read_small_groups(
+    values: Any, groups: Any, equal_var: bool, settings: Settings
+) -> GroupDeviations:
     x, labels, what = read_sample(values, "The sample")
     codes = crossed_codes(groups, values if has_labels(values) else x, "groups", "values")
     missing = np.isnan(x) | (codes < 0)
@@ -47,7 +49,7 @@ def read_small_groups(values: Any, groups: Any, equal_var: bool, settings: Setti
     refuse_huge(x, what)
 
     least = 2 if equal_var else LEAST_GROUP
-    unit = float(grid.units_for(x[None], settings.resolution)[0])
+    unit = float(units_for(x[None], settings.resolution)[0])
     undo = settings.resolution is not None and not np.isnan(unit)
     low, high = _extremes(x, grouping)
     small = grouping.sizes < least
@@ -64,20 +66,14 @@ def read_small_groups(values: Any, groups: Any, equal_var: bool, settings: Setti
     x, labels, grouping = x[kept], labels[kept], grouping.subset(kept)
 
     low, high = low[usable], high[usable]
-    widths: Floats = np.ones(len(x))
-    if undo and settings.resolution == "auto":
-        widths = precision.cell_widths(x, low, grouping, unit)
-    notes += _tie_notes(x, grouping, high - low, unit, widths, undo)
+    x, remarks = allow_for_rounding_in_groups(x, grouping, (low, high), unit, equal_var, settings)
+    notes += remarks
     if undo:
-        off_grid = grid.off_grid((x - grouping.spread(low))[None], settings.resolution)
-        notes += grid_notes.sentences(grid_notes.off_grid(np.array([unit]), off_grid))
-        x, rounding_notes = _unround(x, grouping, low, unit, widths, equal_var, settings.seed)
-        notes += rounding_notes
         low, high = _extremes(x, grouping)
     deviations = x - grouping.spread(low)
     if not equal_var:
         deviations /= grouping.spread(high - low)
-    return SmallGroups(grouping.remove(deviations), grouping, labels, what, notes, undo)
+    return GroupDeviations(grouping.remove(deviations), grouping, labels, what, notes, undo)
 
 
 def left_out(groups: Mask, grouping: Grouping, why: str) -> tuple[str, ...]:
@@ -90,58 +86,3 @@ def left_out(groups: Mask, grouping: Grouping, why: str) -> tuple[str, ...]:
 def _extremes(x: Floats, grouping: Grouping) -> tuple[Floats, Floats]:
     by_group = pd.Series(x).groupby(grouping.codes)
     return by_group.min().to_numpy(), by_group.max().to_numpy()
-
-
-def _tie_notes(
-    x: Floats, grouping: Grouping, ranges: Floats, unit: float, widths: Floats, undo: bool
-) -> tuple[str, ...]:
-    units, distinct = np.array([unit]), grid_notes.count_distinct(np.sort(x)[None])
-    notes = grid_notes.repeated_values(np.array([len(x)]), distinct, units)
-    ties = int(pd.DataFrame({"group": grouping.codes, "x": x}).duplicated().sum())
-    cells = unit * grouping.sums(widths) / grouping.sizes
-    # Two normal values share a cell with probability about 0.28 cell / σ, and σ is near range / 2.
-    pairs = grouping.sizes * (grouping.sizes - 1) / 2
-    explained = np.sum(pairs * cells / np.maximum(ranges, cells))
-    if ties and not notes[0] and not ties <= 2 * explained + 3:
-        notes[0] = grid_notes.UNEXPLAINED_TIES
-    coarse = grid_notes.coarse_grid(units, np.array([ties > 0 and unit > 0 and not undo]))
-    return grid_notes.sentences(notes, coarse)
-
-
-def _unround(
-    x: Floats,
-    grouping: Grouping,
-    low: Floats,
-    unit: float,
-    widths: Floats,
-    equal_var: bool,
-    seed: int,
-) -> tuple[Floats, tuple[str, ...]]:
-    """`widths` is each value's rounding cell, in units."""
-    magnitude = largest_magnitude(x)
-    step, scale = max(unit, NOISE * float(magnitude)), binary_scale(magnitude)
-    steps = (x / scale - grouping.spread(low) / scale) * (scale / step)
-    residuals, df = grouping.remove(steps), grouping.sizes - 1.0
-    variance = grouping.sums(residuals**2) / df
-    if equal_var:
-        variance[:] = variance @ df / df.sum()
-
-    # Rows take their noise in an order that the data fix, so that row order does not matter.
-    prints = rounding.fingerprints(steps)
-    group_prints = np.zeros(len(df), np.uint64)
-    np.add.at(group_prints, grouping.codes, prints)
-    places = np.argsort(np.lexsort((steps, grouping.codes, group_prints[grouping.codes])))
-    uniform = rounding.uniforms(prints.sum(keepdims=True), places, seed)
-    offsets = rounding.offsets_within_cells(
-        residuals / widths, grouping.spread(variance) / widths**2, grouping.spread(df), uniform
-    )
-
-    notes = grid_notes.sentences(grid_notes.unrounded(np.array([unit]), np.array([True])))
-    if coarser := int(np.count_nonzero(widths > 1)):
-        notes += (f"The cells were wider for {counted(coarser, 'value')} with fewer decimals.",)
-    if narrow := int(np.count_nonzero(variance < grouping.sums(widths**2) / grouping.sizes / 4)):
-        notes += (
-            f"In {counted(narrow, 'group')} the standard deviation is under half a rounding unit. "
-            "Where the true spread is that small, neither a pass nor a rejection is reliable.",
-        )
-    return x + step * widths * offsets, notes

@@ -1,13 +1,13 @@
 """Statistics and p-values for any number of data sets, and the table that shows them."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from residnorm._base.arrays import Floats, Ints, Mask, Texts
+from residnorm._base.texts import blank, joined, phrases
 from residnorm._battery import registry
 from residnorm._battery.batch import Batch
 from residnorm._battery.entry import Test
@@ -20,24 +20,6 @@ FIXED_BY_DESIGN = "not testable: this design fixes the statistic, whatever the d
 UNDEFINED = "not testable: too many values are tied at the median"
 # The variance of sqrt(n) (mean - median) / sd for normal data.
 _ASYMMETRY_VARIANCE = math.pi / 2 - 1
-
-
-def blank(size: int) -> Texts:
-    return np.full(size, "", dtype=object)
-
-
-def phrases(values: NDArray[Any], chosen: Mask, phrase: Callable[[Any], str]) -> Texts:
-    """phrase(value) where chosen and '' elsewhere, worded once for each distinct value."""
-    texts = blank(len(values))
-    distinct, which = np.unique(values[chosen], return_inverse=True)
-    texts[chosen] = np.array([phrase(value) for value in distinct.tolist()], dtype=object)[which]
-    return texts
-
-
-def joined(first: Texts, *others: Texts) -> Texts:
-    for other in others:
-        first = first + np.where((first != "") & (other != ""), "; ", "").astype(object) + other
-    return first
 
 
 def _unknown(size: int) -> Probability:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from residnorm._base.arrays import Floats, Ints, lazy
 from residnorm._base.errors import NotTestableError
+from residnorm._base.texts import blank
 from residnorm._battery.batch import Batch
 from residnorm._inputs.design import Design
 from residnorm._inputs.options import Settings, one_of
@@ -15,7 +16,7 @@ from residnorm._nulls.band import Band, simultaneous_band
 from residnorm._nulls.choice import null_for
 from residnorm._nulls.null import Null
 from residnorm._report import advice, outline, plots, views
-from residnorm._report.evidence import NO_DEPARTURE, Evidence, blank, method_names
+from residnorm._report.evidence import NO_DEPARTURE, Evidence, method_names
 from residnorm._report.fitted import Fitted
 from residnorm._report.kurtosis import KurtosisResult, kurtosis_test
 

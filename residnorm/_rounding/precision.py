@@ -5,7 +5,7 @@ import scipy
 
 from residnorm._base.arrays import Floats, Ints
 from residnorm._design.grouping import Grouping
-from residnorm._inputs.grid import LEAST_DISTINCT
+from residnorm._rounding.detect import LEAST_DISTINCT
 
 # A coarser grid is believed if chance would put the values on it about this seldom.
 _COINCIDENCE = 1.1e-3

@@ -3,11 +3,7 @@
 import numpy as np
 
 from residnorm._base.arrays import Floats, Ints, Mask, Texts
-from residnorm._battery.batch import Batch
-from residnorm._battery.registry import with_core
-from residnorm._design.residuals import Residuals
-from residnorm._inputs.options import Settings
-from residnorm._report.evidence import phrases
+from residnorm._base.texts import phrases
 
 _FEW_VALUES = {2: "two", 3: "three", 4: "four"}
 UNEXPLAINED_TIES = (
@@ -16,44 +12,12 @@ UNEXPLAINED_TIES = (
 )
 
 
-def count_distinct(ordered: Floats, tolerance: Floats | float = 0.0) -> Ints:
-    distinct: Ints = 1 + (ordered[:, 1:] - ordered[:, :-1] > tolerance).sum(axis=1)
-    return distinct
-
-
-def distinct_residuals(batch: Batch) -> Ints:
-    return count_distinct(batch.z, batch.tolerance[:, None])
-
-
-def coarseness_of(units: Floats, residuals: Residuals) -> Floats:
-    """The grid's step in standard deviations of the residuals, up to a thousand."""
-    with np.errstate(over="ignore"):
-        return np.minimum(units / residuals.scale / residuals.spread, 1e3)
-
-
 def repeated_values(n: Ints, distinct: Ints, units: Floats) -> Texts:
     """The note on very few distinct values, or on many ties that no grid explains."""
     few = (distinct >= 2) & (distinct <= max(_FEW_VALUES)) & (n >= 3 * distinct - 3)
     notes = phrases(distinct, few, lambda count: f"only {_FEW_VALUES[count]} distinct values occur")
     notes[~few & (distinct >= 2) & (2 * distinct < n) & np.isnan(units)] = UNEXPLAINED_TIES
     return notes
-
-
-def distorts(
-    settings: Settings, n: Ints, coarseness: Floats, responses: Ints, residuals: Ints
-) -> Mask:
-    """Whether a grid, of `coarseness` standard deviations, upsets a test that was asked for.
-
-    `responses` and `residuals` count distinct values. Regressors shift the grid from row to
-    row, which smooths it out and leaves only its effect on the kurtosis.
-    """
-    tolerance = min(test.rounding_tolerance for test in with_core(settings.tests))
-    squared = coarseness**2
-    shifts = np.maximum(residuals / np.maximum(responses, 1), 1)
-    staircase = (residuals < n) & (n * squared > tolerance * shifts)
-    kurtosis_bias = squared**2 / 120 > 0.3 * np.sqrt(24 / np.maximum(n, 1))
-    either: Mask = staircase | kurtosis_bias
-    return either
 
 
 def coarse_grid(units: Floats, chosen: Mask) -> Texts:
@@ -87,8 +51,3 @@ def too_coarse(coarseness: Floats, chosen: Mask) -> Texts:
         "the spread is under half a rounding unit, so neither a pass nor a rejection is reliable"
     )
     return np.where(chosen & (coarseness > 2), phrase, "").astype(object)
-
-
-def sentences(*notes: Texts) -> tuple[str, ...]:
-    """The notes on a single data set, as sentences."""
-    return tuple(f"{note[0][0].upper()}{note[0][1:]}." for note in notes if note[0])
