@@ -392,8 +392,8 @@ def test_formulas_on_awkward_columns(regression):
         report(text.assign(x=["n/a", *text.x[1:]]), "y ~ x")
     outside = regression.x
     assert_allclose(regression.normality.diagnose("y ~ outside").residuals, expected)
-    with pytest.raises(InputError, match="cannot be evaluated"):
-        regression.loc[outside.index[::-1]].normality.diagnose("y ~ outside")
+    backwards = regression.loc[outside.index[::-1]].normality.diagnose("y ~ outside")
+    assert_allclose(backwards.residuals, expected[::-1])
     with pytest.raises(InputError, match="Did you mean 'x'"):
         report(regression, "y ~ Q('xx')")
     assert "formula is undefined" in report(regression, "np.log(y) ~ x").notes[1]

@@ -1,16 +1,17 @@
-"""Evaluate a formula on a frame, with statsmodels' own machinery."""
+"""Evaluate a formula on a frame, to the rows and regressors that statsmodels would fit."""
 
-import re
 import sys
-import unicodedata
+from collections import ChainMap
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from residnorm._base.arrays import Floats, Ints
-from residnorm._base.errors import InputError, counted, unknown_name
-from residnorm._inputs.frames import column_or_values
+from residnorm._base.arrays import Floats, Ints, Mask
+from residnorm._base.errors import InputError, ResidnormError, counted
+from residnorm._inputs import formula_engines, formula_syntax
+from residnorm._inputs.formula_factors import MODULES, Factor, column_names
 from residnorm._inputs.values import NotNumericError, as_floats, not_testable
 
 
@@ -21,126 +22,102 @@ class Evaluated(NamedTuple):
     response: Floats
     exog: Floats
     notes: tuple[str, ...]
+    #: The names of the regressors and of the response, as the engine gives them.
+    columns: tuple[str, ...]
+    response_name: str
+    #: The caller's names that the formula uses. `np` and `pd` are always known, and not listed.
+    namespace: dict[str, Any]
+    #: The frame's columns and index levels that the formula uses.
+    variables: tuple[Any, ...]
 
 
-def evaluate(frame: pd.DataFrame, formula: str) -> Evaluated:
+def evaluate(
+    frame: pd.DataFrame, formula: str, namespace: Mapping[str, Any] | None = None
+) -> Evaluated:
+    """Names that are not columns come from `namespace`, or by default from the user's code."""
     if not len(frame):
         raise not_testable(f"The model {formula}", "the frame has no rows")
-    _refuse_bar(formula)
-    # The frame's own labels let the engine check any Series that the formula takes from outside.
-    data = pd.DataFrame(index=frame.index if frame.index.is_unique else pd.RangeIndex(len(frame)))
-    names = [
-        name for name in dict.fromkeys([*frame.columns, *frame.index.names]) if name is not None
-    ]
-    notes: tuple[str, ...] = ()
-    for name in names:
-        if isinstance(name, str) and _mentions(formula, name):
-            column = column_or_values(frame, name, name)
-            data[name] = _for_engine(column, name, formula).set_axis(data.index)
-            # Python reads a name such as µg in its normal form.
-            if (spelt := unicodedata.normalize("NFKC", name)) not in names:
-                data[spelt] = data[name]
-            if pd.api.types.infer_dtype(column) == "string" and data[name].dtype.kind == "f":
-                notes += (f"Column {name!r} is text, read as numbers; C() would make it a factor.",)
-
-    complete = data.notna().all(axis=1)
-    endog, exog = _matrices(formula, data, names)
-    if not len(endog) and complete.any() and not complete.all():
-        # Transforms such as center() and bs() spread one missing value to every row.
-        endog, exog = _matrices(formula, data[complete], names)
-    rows = data.index.get_indexer_for(endog.index)
-    if (undefined := int(complete.sum()) - len(rows)) > 0:
-        notes += (
-            f"In {counted(undefined, 'row')} the formula is undefined, as for the "
-            "log of a negative number. Leaving such rows out can itself cause a rejection.",
-        )
-    return Evaluated(rows, endog.to_numpy(np.float64)[:, 0], exog.to_numpy(np.float64), notes)
+    formula_syntax.check_syntax(formula, column_names(frame))
+    try:
+        return _evaluate(frame, formula, _callers_names() if namespace is None else namespace)
+    except ResidnormError:
+        raise
+    except Exception as error:
+        raise formula_syntax.explained(error, formula, column_names(frame)) from error
 
 
-def _split_calls(formula: str) -> tuple[str, list[str]]:
-    """The formula's own syntax, and the Python code of each outermost call in it."""
-    outside, calls, depth = "", [], 0
-    for token in re.findall(r"""'[^']*'|"[^"]*"|`[^`]*`|\w+\s*\(|\w+|.""", formula):
-        if not depth and token != "(" and token[-1] in "([{":
-            calls.append("")
-        elif not depth:
-            outside += "" if token[0] == "`" else token
-            continue
-        calls[-1] += token
-        depth += (token[-1] in "([{") - (token in ")]}")
-    return outside, calls
+def _evaluate(frame: pd.DataFrame, formula: str, caller: Mapping[str, Any]) -> Evaluated:
+    engine = formula_engines.parse(formula)
+    codes = engine.left | engine.right
+    factors = {name: Factor(code, frame, caller, engine) for name, code in codes.items()}
+    used = {c.name: c for factor in factors.values() for c in factor.columns.values()}
+    complete = np.ones(len(frame), np.bool_)
+    for column in used.values():
+        complete &= column.notna().to_numpy()
+    values = {name: factor.value(complete) for name, factor in factors.items()}
+    for name in engine.left:
+        _check_response(name, factors[name], values[name])
+    if np.any([factors[name].missing(value) for name, value in values.items()], axis=0).all():
+        raise not_testable(f"The model {formula}", "every row has a missing or undefined value")
 
-
-def _refuse_bar(formula: str) -> None:
-    """Other tools write effects after a bar, which the engine would take for a bitwise or."""
-    if "|" in _split_calls(formula)[0]:
+    endog, exog = engine.matrices(values, len(frame))
+    if endog.shape[1] != 1:
         raise InputError(
-            f"The formula {formula!r} has a bar, which does not mark effects here. For fixed "
-            "effects use absorb=, for random ones fit MixedLM, and for a logical or use I()."
+            f"The left side of {formula!r} gives {counted(endog.shape[1], 'column')}, but a "
+            f"response is one column of numbers. {formula_syntax.SEVERAL_RESPONSES}"
         )
-
-
-def _is_multiplied(name: str, formula: str) -> bool:
-    calls = _split_calls(formula)[1]
-    return any(
-        _mentions(c, name) and re.search(r"\*|\b(pow|power|square|prod|mul|multiply|vander)\(", c)
-        for c in calls
+    rows = endog.index.to_numpy(np.intp)
+    outside = {name: item for factor in factors.values() for name, item in factor.outside.items()}
+    return Evaluated(
+        rows,
+        endog.to_numpy(np.float64)[:, 0],
+        exog.to_numpy(np.float64),
+        _notes(factors, values, complete, rows) + formula_syntax.power_notes(formula),
+        columns=tuple(map(str, exog.columns)),
+        response_name=str(endog.columns[0]),
+        namespace={n: item for n, item in outside.items() if item is not MODULES.get(n, outside)},
+        variables=tuple(used),
     )
 
 
-def _mentions(text: str, name: str, before: str = r"(?<![\w.])") -> bool:
-    return bool(re.search(before + re.escape(name) + r"(?!\w)", text))
+def _check_response(name: str, factor: Factor, value: Any) -> None:
+    if name in factor.columns or factor.code.startswith("Q("):
+        for column in factor.columns.values():
+            as_floats(column, f"Column {column.name!r}")
+    if isinstance(getattr(value, "dtype", None), pd.CategoricalDtype):
+        raise NotNumericError(f"The response {name} holds labels or booleans, not numbers.")
 
 
-def _for_engine(column: "pd.Series[Any]", name: str, formula: str) -> "pd.Series[Any]":
-    """Formula engines know NumPy's dtypes and categories only."""
-    kind, left = column.dtype.kind, formula.split("~")[0]
-    is_response = left.strip() == name
-    if not is_response:
-        if isinstance(column.dtype, pd.CategoricalDtype) or (kind == "M" and not column.hasnans):
-            return column
-        if kind == "b" and not column.hasnans:
-            return column.astype(bool)
-        # Products of integers overflow without a word, so those are taken as floats.
-        if kind in "iu" and not column.hasnans and not _is_multiplied(name, formula):
-            return column.astype(np.int64)
-    # Floats would merge the levels of a factor with very long codes.
-    exact_as_float = kind == "f" or (kind in "iu" and not (column.abs() > 2**53).any())
-    if exact_as_float or not _mentions(formula, name, r"\bC\(\s*(Q\(.)?"):
-        try:
-            return pd.Series(as_floats(column, f"Column {name!r}"))
-        except NotNumericError:
-            if is_response:
-                raise
-    return pd.Series(np.where(column.isna(), np.array(None), column.to_numpy(object)), dtype="O")
+def _notes(
+    factors: dict[str, Factor], values: dict[str, Any], complete: Mask, rows: Ints
+) -> tuple[str, ...]:
+    notes = [
+        f"Column {name!r} is text, read as numbers; C() would make it a factor."
+        for factor in factors.values()
+        for name in factor.read_as_numbers
+    ]
+    if undefined := int(complete.sum() - complete[rows].sum()):
+        notes.append(
+            f"In {counted(undefined, 'row')} the formula is undefined, as for the "
+            "log of a negative number. Leaving such rows out can itself cause a rejection."
+        )
+    for name, factor in factors.items():
+        if not factor.compares:
+            continue
+        for column in factor.columns.values():
+            if gaps := int(column.isna().to_numpy()[rows].sum()):
+                notes.append(
+                    f"Column {column.name!r} is missing in {counted(gaps, 'row')} that {name} "
+                    "keeps, since a comparison with NaN is true or false, as in statsmodels. "
+                    "Drop those rows first to leave them out."
+                )
+        if type(values[name]) is pd.Series and values[name].iloc[rows].nunique() == 1:
+            notes.append(f"The term {name} is the same in every row. Check its comparison.")
+    return tuple(dict.fromkeys(notes))
 
 
-def _matrices(
-    formula: str, data: pd.DataFrame, names: list[Any]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    from statsmodels.regression.linear_model import OLS
-
-    class Matrices(OLS):  # type: ignore[misc]
-        # Skips the model's set-up, which costs an SVD. from_formula still writes to `data`.
-        def __init__(self, endog: pd.DataFrame, exog: pd.DataFrame, **_: Any) -> None:
-            self.data, self.matrices = self, (endog, exog)
-
-    try:
-        with np.errstate(all="ignore"):
-            model = Matrices.from_formula(formula, data, eval_env=_caller_depth())
-    except Exception as error:
-        if unknown := re.search(
-            r"(?:name|named|factor) [`'\"](.+?)[`'\"] (?:is not|found)", str(error)
-        ):
-            raise unknown_name("column", unknown[1], names) from None
-        raise InputError(f"The formula {formula!r} cannot be evaluated: {error}") from error
-    matrices: tuple[pd.DataFrame, pd.DataFrame] = model.matrices
-    return matrices
-
-
-def _caller_depth() -> int:
-    """How far above `_matrices` the user's code is, whose names the formula may use."""
-    frame, depth = sys._getframe(1), 0
+def _callers_names() -> Mapping[str, Any]:
+    frame = sys._getframe(1)
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("residnorm._"):
-        frame, depth = frame.f_back, depth + 1
-    return depth + 1
+        frame = frame.f_back
+    return ChainMap(frame.f_locals, frame.f_globals)

@@ -59,7 +59,7 @@ def column_or_values(frame: pd.DataFrame, key: Any, what: str) -> "pd.Series[Any
     if pd.api.types.is_list_like(key):
         return aligned(key, frame, what, "the frame")
     if key is not None and key in frame.index.names:
-        return pd.Series(frame.index.get_level_values(key), index=frame.index)
+        return pd.Series(frame.index.get_level_values(key), index=frame.index, name=key)
     raise unknown_name("column", key, [*frame.columns, *filter(None, frame.index.names)])
 
 

@@ -29,7 +29,8 @@ def from_frame(
     target, absorbed = column_or_formula, _factors(frame, absorb)
     remarks: tuple[str, ...] = ()
     if isinstance(target, str) and "~" in target and not is_label(frame, target):
-        subject, (rows, response, exog, remarks) = f"The model {target}", evaluate(frame, target)
+        subject = f"The model {target}"
+        rows, response, exog, remarks = evaluate(frame, target)[:4]
     else:
         column = one_column(frame, target)
         subject = describe(column, "The column")
