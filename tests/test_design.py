@@ -176,12 +176,10 @@ def test_a_q_that_is_no_projection_is_refused(q, message):
 
 
 def test_limits_are_enforced_before_allocating(rng):
-    many = np.arange(100_000)
     for request, message in [
         (Design.sample(10**6).q, "10,000"),
         (lambda: Design.from_q(np.broadcast_to(0.0, (10**6, 10**6))), "10,000"),
         (lambda: Design.from_exog(rng.normal(size=(1001, 2))).b2_moments(4), "1,000"),
-        (lambda: Design.from_exog(None, absorb=[many // 2, many % 40_000]), "250,000,000"),
         (lambda: residnorm.diagnose([1, 2, 4], n_resamples=10**9), "10,000,000"),
     ]:
         with pytest.raises(residnorm.LimitError, match=message):

@@ -18,6 +18,8 @@ class Purpose(IntEnum):
     POWER = 4
     MAX_W = 5
     TABLES = 6
+    PROBES = 20
+    GRID = 21
 
 
 def stream(seed: int, purpose: Purpose, *block: int) -> np.random.Generator:

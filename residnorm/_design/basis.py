@@ -1,6 +1,7 @@
 """An orthonormal basis for the regressors, with their true rank."""
 
 import math
+from typing import Protocol
 
 import numpy as np
 import scipy
@@ -15,12 +16,17 @@ from residnorm._base.arrays import (
     slices,
 )
 from residnorm._base.errors import InputError
-from residnorm._design.grouping import Grouping
 
 _PROJECTION_TOLERANCE = 1e-8
 
 
-def orthonormal_basis(exog: Floats, grouping: Grouping | None) -> tuple[Floats, Floats]:
+class Removable(Protocol):
+    """Columns that are fitted first."""
+
+    def remove(self, values: Floats) -> Floats: ...
+
+
+def orthonormal_basis(exog: Floats, grouping: Removable | None) -> tuple[Floats, Floats]:
     """Orthonormal rows that span the columns of `exog`, after removing the groups.
 
     Also returns the singular value behind each row, for columns scaled to unit length.
@@ -36,8 +42,8 @@ def orthonormal_basis(exog: Floats, grouping: Grouping | None) -> tuple[Floats, 
     lengths = np.sqrt(row_dots(columns, columns))
     columns /= np.where(lengths > 0, lengths, 1)[:, None]
     if grouping is not None:
-        for column in columns:
-            column[:] = grouping.remove(grouping.remove(column))
+        for some in slices(p, max(CACHE_VALUES // n, 4)):
+            columns[some] = grouping.remove(grouping.remove(columns[some]))
 
     squares, vectors = np.linalg.eigh(columns @ columns.T)
     if squares[0] < 1e-8 * max(squares[-1], 1):

@@ -25,6 +25,10 @@ class Grouping:
         self.rank = int(np.count_nonzero(norms))
         self.loadings: Floats = raw / np.where(norms > 0, norms, 1)[self.codes]
 
+    def rows_in_order(self) -> Ints:
+        """The rows, group by group."""
+        return np.arange(len(self.codes)) if self.order is None else self.order
+
     def sums(self, values: Floats) -> Floats:
         """Group totals along the last axis."""
         if not len(self.codes):

@@ -128,7 +128,7 @@ class LeadingTerms:
 
     def _within_groups(self, grouping: Grouping) -> tuple[Floats, float]:
         """The remainder from pairs in one group, and those pairs' share of the bound."""
-        order = np.arange(len(self._h)) if grouping.order is None else grouping.order
+        order = grouping.rows_in_order()
         place = np.arange(len(order)) - np.repeat(grouping.starts, grouping.sizes)
         pieces = np.diff(np.flatnonzero(place % _PIECE == 0), append=len(order))
         remainder, covered = np.zeros(3), 0.0

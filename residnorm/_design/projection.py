@@ -10,7 +10,7 @@ from residnorm._base.errors import NotTestableError, counted
 from residnorm._design.moments import B2Moments
 
 # Rows with 1 - leverage below this have a residual of zero, whatever the data.
-_FITTED_EXACTLY = 1e-11
+FITTED_EXACTLY = 1e-11
 LEAST_N = 3
 LEAST_DF = 2
 
@@ -25,6 +25,8 @@ class Projection(ABC):
     n_rows: int
     df_resid: int
     leverage: Floats
+    #: What a report must say about how this design is computed.
+    notes: tuple[str, ...] = ()
     #: Multiplications for each value projected.
     width = 0
     #: Exactly a plain sample, so that the tables hold at any n.
@@ -39,11 +41,15 @@ class Projection(ABC):
         """The same model, fitted to some of the rows."""
 
     @abstractmethod
+    def with_columns(self, columns: Floats) -> "Projection":
+        """The same model with these n × k regressors too, whitened as its own are."""
+
+    @abstractmethod
     def _compute_moments(self, order: int) -> B2Moments: ...
 
     @lazy
     def tested(self) -> Mask:
-        return self.leverage < 1 - _FITTED_EXACTLY
+        return self.leverage < 1 - FITTED_EXACTLY
 
     @lazy
     def n(self) -> int:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from residnorm._base.arrays import Floats, Mask
+from residnorm._design.linear import Linear
 from residnorm._design.moments import B2Moments, moments_from_sums
 from residnorm._design.projection import Projection
 from residnorm._design.terms import centring_sums
@@ -23,6 +24,9 @@ class PlainSample(Projection):
 
     def subset(self, rows: Mask) -> Projection:
         return PlainSample(int(np.count_nonzero(rows)))
+
+    def with_columns(self, columns: Floats) -> Projection:
+        return Linear(np.ones((self.n_rows, 1))).with_columns(columns)
 
     def _compute_moments(self, order: int) -> B2Moments:
         return moments_from_sums(centring_sums(self.n, order), self.n, self.df_resid)

@@ -37,5 +37,8 @@ class TwoWay(Projection):
         cells = np.flatnonzero(rows) if self._cells is None else self._cells[rows]
         return absorbing(np.empty((len(cells), 0)), np.divmod(cells, self.shape[1]))
 
+    def with_columns(self, columns: Floats) -> Projection:
+        return self.subset(np.ones(self.n_rows, np.bool_)).with_columns(columns)
+
     def _compute_moments(self, order: int) -> B2Moments:
         return moments_from_sums(two_way_sums(*self.shape, order), self.n, self.df_resid)
