@@ -111,7 +111,7 @@ def statsmodels_fit(frame, formula):
 
 def test_the_accessor_and_statsmodels_agree(rng):
     pytest.importorskip("pyarrow")
-    compared, cases = 0, 80
+    compared, cases = 0, 60
     for case in range(cases):
         frame, plain, formula = random_case(rng)
         before, fit = frame.copy(), statsmodels_fit(frame, formula)

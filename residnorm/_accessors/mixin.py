@@ -1,6 +1,5 @@
 """Normality methods on statsmodels results."""
 
-import copy
 import functools
 from typing import Any, Unpack
 
@@ -64,6 +63,20 @@ def _copy_as(cls: type, source: object) -> Any:
     return twin
 
 
+def _detached(holder: Any) -> Any:
+    """A copy with its own results, model and data objects, which share their arrays.
+
+    The copy module would evaluate the formula again, far from the names that it uses.
+    """
+    twin = _copy_as(type(holder), holder)
+    for name, part in vars(holder).items():
+        if name in ("_results", "model", "data") and hasattr(part, "__dict__"):
+            vars(twin)[name] = _detached(part)
+        elif isinstance(part, dict | list):
+            vars(twin)[name] = part.copy()
+    return twin
+
+
 @functools.cache
 def _extended(base: type) -> type:
     def reduce(self: object, protocol: int) -> tuple[Any, ...]:
@@ -72,7 +85,7 @@ def _extended(base: type) -> type:
 
     def remove_data(self: Any) -> None:
         # The data are shared with the original results, which must keep them.
-        own = copy.deepcopy(_copy_as(base, self))
+        own = _detached(_copy_as(base, self))
         own.remove_data()
         vars(self).update(vars(own))
 

@@ -46,6 +46,8 @@ class Observations:
     offset: Floats | float = 0.0
     row_scale: Floats | None = None
     whiten: Callable[[Floats], Floats] | None = None
+    #: By how much `whiten` typically multiplies an error in one row, such as that of rounding.
+    whitening_gain: float = 1.0
     approximate: bool = False
     in_time_order: bool = False
 

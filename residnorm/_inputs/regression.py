@@ -89,6 +89,8 @@ def _factors(frame: pd.DataFrame, absorb: Any) -> list[Any]:
         return []
     if is_label(frame, absorb):
         return [absorb]
+    if isinstance(absorb, str) and "+" in absorb and absorb not in frame.index.names:
+        return [name.strip() for name in absorb.split("+")]
     if isinstance(absorb, list | tuple) and len(absorb) != len(frame):
         return list(absorb)
     return split_factors(absorb)

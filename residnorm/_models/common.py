@@ -10,6 +10,7 @@ from residnorm._base.arrays import Floats, binary_scale, largest_magnitude
 from residnorm._base.errors import InputError, UnsupportedModelError, counted
 from residnorm._design.linear import Linear
 from residnorm._design.projection import Projection
+from residnorm._inputs import formula_syntax
 from residnorm._inputs.design import Design
 from residnorm._inputs.observations import Observations
 from residnorm._inputs.regression import zero_weight_notes
@@ -28,6 +29,25 @@ def refusal(fit: Any, reason: str) -> UnsupportedModelError:
 def dropped_rows(model: Any) -> list[int]:
     """Positions of the rows that statsmodels dropped for missing values."""
     return list(getattr(model.data, "missing_row_idx", None) or [])
+
+
+def count_missing(model: Any) -> int:
+    """The rows that were dropped, where the fit still knows of them, and the gaps that remain."""
+    dropped, frame = len(dropped_rows(model)), getattr(model.data, "frame", None)
+    if isinstance(frame, pd.DataFrame):
+        dropped = max(dropped, len(frame) - len(model.data.orig_endog))
+    return dropped + int(pd.isna(model.endog).reshape(len(model.endog), -1).any(axis=1).sum())
+
+
+def formula_notes(model: Any) -> tuple[str, ...]:
+    """On a formula that statsmodels accepted, but did not read as it seems."""
+    formula = getattr(model, "formula", None)
+    if not isinstance(formula, str):
+        return ()
+    notes = formula_syntax.power_notes(formula)
+    if problem := formula_syntax.misread_response(formula):
+        return (f"statsmodels fitted {model.endog_names} alone. {problem}", *notes)
+    return notes
 
 
 def row_labels(model: Any, n: int) -> "pd.Index[Any]":
@@ -56,7 +76,7 @@ def design_for(
 def subject(model: Any) -> str:
     formula = getattr(model, "formula", None)
     name = type(model).__name__
-    if isinstance(formula, str):
+    if isinstance(formula, str) and not formula_syntax.misread_response(formula):
         return f"The {name} fit {formula}"
     return f"The {name} fit of {model.endog_names}"
 

@@ -1,5 +1,6 @@
 """OLS, WLS, GLS and the Gaussian GLM, which are exact; and GLSAR, which is not."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,15 @@ from residnorm._inputs.observations import Observations
 from residnorm._models import common
 
 
+def ordinary(fit: Any) -> Observations:
+    observations = common.confirmed(fit, common.weighted_observations(fit, 1.0), fit.wresid)
+    if (np.asarray(fit.model.weights) == 1).all():
+        return observations
+    note = "OLS ignores weights, so the unweighted fit was tested. To use them, fit by WLS."
+    return replace(observations, notes=(*observations.notes, note))
+
+
 def weighted(fit: Any) -> Observations:
-    """OLS and WLS."""
     weights = fit.model.weights
     observations = common.weighted_observations(fit, weights)
     own = np.asarray(fit.wresid).reshape(-1)
@@ -23,7 +31,8 @@ def generalized(fit: Any) -> Observations:
     if sigma is None or np.ndim(sigma) < 2:
         observations = common.weighted_observations(fit, 1.0 if sigma is None else 1 / sigma)
         return common.confirmed(fit, observations, fit.wresid)
-    return _whitened_by_model(fit)
+    gain = np.sqrt(np.median(np.square(fit.model.cholsigmainv).sum(axis=0)))
+    return replace(_whitened_by_model(fit), whitening_gain=float(gain))
 
 
 def autocorrelated(fit: Any) -> Observations:
@@ -61,6 +70,12 @@ def gaussian_glm(fit: Any) -> Observations:
             fit,
             "freq_weights stand for repeated rows, whose errors are not independent draws. "
             "Use var_weights if the rows are averages, or fit the repeated rows themselves",
+        )
+    if hasattr(fit, "results_constrained"):
+        raise common.refusal(
+            fit,
+            "it is constrained, but keeps the residuals and the design of the free model. "
+            "Pass fit.results_constrained, which is the same fit on the constrained design",
         )
     offset = getattr(model, "offset", None)
     weights = np.asarray(model.var_weights)

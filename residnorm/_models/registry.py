@@ -4,26 +4,25 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from residnorm._base.errors import InputError, UnsupportedModelError
 from residnorm._inputs.observations import Observations
 from residnorm._inputs.values import omit_missing
-from residnorm._models import common, least_squares, mixed, time_series
+from residnorm._models import autoregression, common, ets, least_squares, mixed, state_space
 
 _NOT_NORMAL = "the model does not assume normal errors, so there is nothing to test"
 
 # By the name of a statsmodels class, so that nothing is imported to look a model up. The
 # nearest ancestor decides: a string is the reason for refusing it.
 FAMILIES: dict[str, Callable[[Any], Observations] | str] = {
+    "OLS": least_squares.ordinary,
     "WLS": least_squares.weighted,
     "GLS": least_squares.generalized,
     "GLSAR": least_squares.autocorrelated,
     "GLM": least_squares.gaussian_glm,
     "MixedLM": mixed.mixed_linear,
-    "AutoReg": time_series.autoregression,
-    "MLEModel": time_series.state_space,
-    "ETSModel": time_series.state_space,
+    "AutoReg": autoregression.autoregression,
+    "MLEModel": state_space.kalman_filtered,
+    "ETSModel": ets.exponential_smoothing,
     "QuantReg": "quantile regression does not assume normal errors, and "
     + common.NOT_LEAST_SQUARES,
     "RLM": "robust regression does not assume normal errors, and " + common.NOT_LEAST_SQUARES,
@@ -40,6 +39,16 @@ FAMILIES: dict[str, Callable[[Any], Observations] | str] = {
     "OrderedModel": _NOT_NORMAL,
     "BetaModel": _NOT_NORMAL,
     "PHReg": _NOT_NORMAL,
+}
+
+# Results that hold a model of one of the families, but are not its plain fit.
+DERIVED_RESULTS = {
+    "STLForecastResults": (
+        "its seasonal part was smoothed from the same data, which changes the shape of the "
+        "errors. Fit a seasonal ARIMA or ETSModel, or for a rough check pass fit.model_result"
+    ),
+    "PredictionResults": "it holds predictions. Pass the fit that made them",
+    "NewsResults": "it compares two fits. Pass one of them",
 }
 
 
@@ -68,6 +77,9 @@ def check_fitted(fit: Any) -> None:
         raise UnsupportedModelError(
             f"Cannot test a {name}: it has no fitted model. Pass its residuals as a sample."
         )
+    for cls in _statsmodels_ancestors(getattr(fit, "_results", fit)):
+        if cls in DERIVED_RESULTS:
+            raise UnsupportedModelError(f"Cannot test this {cls}: {DERIVED_RESULTS[cls]}.")
 
 
 def from_fit(fit: Any, nan_policy: str) -> Observations:
@@ -87,9 +99,7 @@ def from_fit(fit: Any, nan_policy: str) -> Observations:
             "Diagnose it before removing them, or refit it."
         )
 
-    missing = len(common.dropped_rows(fit.model))
-    if adapter is time_series.state_space:
-        missing += int(np.isnan(common.response_of(fit)).sum())
-    notes = omit_missing(missing, common.subject(fit.model), nan_policy)
+    notes = omit_missing(common.count_missing(fit.model), common.subject(fit.model), nan_policy)
+    notes += common.formula_notes(fit.model)
     observations = adapter(fit)
     return replace(observations, notes=notes + observations.notes)

@@ -47,7 +47,8 @@ def allow_for_rounding(
     residuals, response = observations.residuals(), observations.response[None]
     units = units_for(response, settings.resolution) if column_unit is None else column_unit
     grids, only = Grids(units, np.array([key], np.uint64), settings), np.array([0])
-    grids.measure(only, response, residuals, observations.row_scale)
+    gain = observations.whitening_gain if observations.row_scale is None else observations.row_scale
+    grids.measure(only, response, residuals, np.atleast_1d(gain))
     found = not np.isnan(units[0])
     grids.count_ties(only, response, Batch(residuals.values, residuals.noise) if found else None)
     if undo and grids.declared[0]:
