@@ -20,9 +20,9 @@ from residnorm._base.errors import (
     ResidnormError,
     UnsupportedModelError,
 )
+from residnorm._checks.kurtosis import KurtosisResult
 from residnorm._design.moments import B2Moments
 from residnorm._inputs.design import Design
-from residnorm._report.kurtosis import KurtosisResult
 from residnorm._report.report import Report
 
 __version__ = "0.1.0"

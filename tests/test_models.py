@@ -319,7 +319,7 @@ def test_time_series_get_notes_on_a_poor_start_and_a_changing_variance():
     )
     assert "use_exact_diffuse" in large
     assert "use_exact_diffuse" not in usual + logged
-    assert "Unequal variance" in logged
+    assert "variance" in diagnose(sm.tsa.ARIMA(100 * np.log(gdp), order=(1, 1, 0)).fit()).causes
 
 
 @pytest.mark.parametrize(("gap", "seasonal"), [(0, (0, 0, 0, 0)), (2, (0, 1, 0, 4))])

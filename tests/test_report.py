@@ -8,7 +8,6 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 from conftest import assert_level, reference_sample
 from numpy.testing import assert_allclose
 from scipy import signal, stats
@@ -76,19 +75,6 @@ def test_a_few_rows_are_blamed_only_when_they_are_the_cause():
     assert not notes_with(skewed, "alone")
 
 
-def test_unequal_variance_is_suggested_only_when_present(rng):
-    x, groups = rng.uniform(0, 3, 600), np.arange(600) // 10
-    for design, spread, test in [
-        (sm.add_constant(x), np.exp(x), "Breusch-Pagan"),
-        (Design.one_way(groups), np.where(groups % 2, 1, 6), "Brown-Forsythe"),
-    ]:
-        options = {"design": design, "tests": "core", "n_resamples": 199}
-        assert notes_with(residnorm.diagnose(spread * rng.normal(size=600), **options), test)
-        heavy = residnorm.diagnose(rng.laplace(size=600), **options)
-        assert heavy.reject
-        assert not notes_with(heavy, "Unequal variance")
-
-
 def test_dependence_is_suggested_only_when_present(rng):
     def suggested(values):
         report = residnorm.diagnose(values, tests="core")
@@ -101,9 +87,7 @@ def test_dependence_is_suggested_only_when_present(rng):
     assert not suggested(np.sort(errors))
 
 
-def test_slight_departures_and_small_samples_are_noted():
-    assert notes_with(residnorm.diagnose(ideal(stats.t(30), 50_000)), "significant but slight")
-    assert not notes_with(residnorm.diagnose(ideal(stats.t(4), 50_000)), "slight")
+def test_small_samples_are_noted():
     assert notes_with(residnorm.diagnose(ideal(stats.norm(), 30)), "too small to detect much")
     assert not residnorm.diagnose(ideal(stats.norm(), 31)).notes
     # The note's claim, at the largest size that gets it.

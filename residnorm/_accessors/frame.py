@@ -16,12 +16,13 @@ from residnorm._analyses.max_w import MaxWResult, max_w
 from residnorm._analyses.multisample import multisample
 from residnorm._analyses.panels import plot_panels
 from residnorm._analyses.sarkadi import sarkadi
-from residnorm._inputs.frames import one_column
+from residnorm._checks.kurtosis import KurtosisResult
+from residnorm._inputs.frames import is_label, one_column
 from residnorm._inputs.groups import read_groups, series_keys
 from residnorm._inputs.options import Options, checked_keywords, read_options
+from residnorm._inputs.ordering import RowValues, with_ordering
 from residnorm._inputs.regression import from_frame
 from residnorm._inputs.table import from_table
-from residnorm._report.kurtosis import KurtosisResult
 from residnorm._report.report import Report
 
 
@@ -104,6 +105,8 @@ class FrameNormality:
         *,
         absorb: Any = None,
         weights: Any = None,
+        time: RowValues = None,
+        cluster: RowValues = None,
         **options: Unpack[Options],
     ) -> Report:
         """Diagnose a column, or the least-squares regression that a formula describes.
@@ -115,7 +118,7 @@ class FrameNormality:
             Factors with a fixed effect for each level, fitted without the largest one's dummies.
         weights : label or array_like, optional
             Inverse variances, as in WLS.
-        **options
+        time, cluster, **options
             As in `residnorm.diagnose`.
 
         Returns
@@ -130,10 +133,8 @@ class FrameNormality:
         Design(n=220, df_resid=208)
         """
         settings = read_options(options)
-        observations = from_frame(
-            self._frame, column_or_formula, absorb, weights, settings.nan_policy
-        )
-        return report_on(observations, settings)
+        fit = from_frame(self._frame, column_or_formula, absorb, weights, settings.nan_policy)
+        return report_on(with_ordering(fit, time, cluster), settings)
 
     @checked_keywords
     def twoway(
@@ -142,14 +143,20 @@ class FrameNormality:
         *,
         row: Any = None,
         column: Any = None,
+        time: RowValues = None,
+        cluster: RowValues = None,
         **options: Unpack[Options],
     ) -> Report:
         """Diagnose the additive fit of a two-way table. By default the frame is the table."""
         settings = read_options(options)
-        return report_on(from_table(self._frame, value, row, column, settings.nan_policy), settings)
+        fit = from_table(self._frame, value, row, column, settings.nan_policy)
+        return report_on(with_ordering(fit, time, cluster), settings)
 
     def multisample(self, value: Hashable, *, by: Any, **options: Any) -> Report:
         """One verdict from many small groups; see `residnorm.multisample`."""
+        for name in ("time", "cluster"):
+            if is_label(self._frame, options.get(name)):
+                options[name] = one_column(self._frame, options[name])
         return multisample(one_column(self._frame, value), self._codes(by), **options)
 
     def sarkadi(self, value: Hashable, *, by: Any, **options: Any) -> "pd.Series[float]":
@@ -214,9 +221,16 @@ class SeriesNormality:
         )
 
     @checked_keywords
-    def diagnose(self, *, design: Any = None, **options: Unpack[Options]) -> Report:
+    def diagnose(
+        self,
+        *,
+        design: Any = None,
+        time: RowValues = None,
+        cluster: RowValues = None,
+        **options: Unpack[Options],
+    ) -> Report:
         """See `residnorm.diagnose`."""
-        return diagnose(self._series, design=design, **options)
+        return diagnose(self._series, design=design, time=time, cluster=cluster, **options)
 
     def anscombe_glynn(self, **options: Any) -> KurtosisResult:
         """See `residnorm.anscombe_glynn`."""

@@ -5,10 +5,10 @@ from typing import Any, Unpack
 
 from residnorm._analyses.diagnose import anscombe_glynn, diagnose
 from residnorm._base.errors import InputError
+from residnorm._checks.kurtosis import KurtosisResult
 from residnorm._design.moments import B2Moments
 from residnorm._inputs.options import Options
 from residnorm._models.registry import check_fitted, from_fit, is_model
-from residnorm._report.kurtosis import KurtosisResult
 from residnorm._report.report import Report
 
 

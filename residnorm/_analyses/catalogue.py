@@ -9,12 +9,12 @@ from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError, NotTestableError
 from residnorm._battery import registry
 from residnorm._battery.entry import Test
+from residnorm._checks.evidence import out_of_range
 from residnorm._inputs.design import design_for_size
 from residnorm._inputs.options import NullOptions, Rng, checked_keywords, flag, one_of, read_options
 from residnorm._nulls.choice import null_for
 from residnorm._nulls.classical import ClassicalNull
 from residnorm._nulls.null import Marginals
-from residnorm._report.evidence import out_of_range
 
 
 def available_tests() -> pd.DataFrame:

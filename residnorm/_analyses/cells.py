@@ -19,6 +19,7 @@ from residnorm._base.errors import InputError
 from residnorm._base.parallel import keep_freed_memory, tracked
 from residnorm._base.texts import joined, phrases
 from residnorm._battery.batch import Batch
+from residnorm._checks.evidence import Evidence
 from residnorm._design.error_model import ErrorModel
 from residnorm._design.projection import LEAST_N, too_few
 from residnorm._design.residuals import flat_reason, residuals_of
@@ -30,7 +31,6 @@ from residnorm._inputs.options import Settings
 from residnorm._inputs.values import infinite_reason, omit_missing
 from residnorm._nulls.choice import null_for
 from residnorm._nulls.tabulated import TabulatedNull
-from residnorm._report.evidence import Evidence
 from residnorm._rounding.detect import units_for
 from residnorm._rounding.grids import Grids
 from residnorm._rounding.noise import group_keys

@@ -10,11 +10,11 @@ from residnorm._analyses.cells import Cells
 from residnorm._base.arrays import Floats
 from residnorm._base.errors import counted, unknown_name
 from residnorm._base.texts import joined
+from residnorm._checks.evidence import NO_DEPARTURE
 from residnorm._inputs.frames import read_columns
 from residnorm._inputs.groups import Groups, read_groups
 from residnorm._inputs.options import Settings
 from residnorm._inputs.values import omit_missing
-from residnorm._report.evidence import NO_DEPARTURE
 
 _OUTPUT_NAMES = {
     *("column", "test", "statistic", "zscore", "pvalue", "pvalue_classical", "method", "n", "note"),

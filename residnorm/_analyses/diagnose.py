@@ -1,10 +1,15 @@
 """Diagnose one sample or one fitted model."""
 
+from dataclasses import replace
 from typing import Any, Literal, Unpack
 
 from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError
-from residnorm._inputs.observations import Observations, from_values
+from residnorm._checks.diagnosis import Diagnosis
+from residnorm._checks.fitted import Fitted
+from residnorm._checks.kurtosis import ALTERNATIVES, KurtosisResult, curve_obstacle, kurtosis_test
+from residnorm._inputs.fit import Fit
+from residnorm._inputs.observations import Observations
 from residnorm._inputs.options import (
     Options,
     Resolution,
@@ -14,16 +19,24 @@ from residnorm._inputs.options import (
     one_of,
     read_options,
 )
+from residnorm._inputs.ordering import RowValues, with_ordering
+from residnorm._inputs.samples import from_values
 from residnorm._inputs.values import not_testable
+from residnorm._models.context import around
 from residnorm._models.registry import from_fit, is_model
-from residnorm._report.fitted import Fitted
-from residnorm._report.kurtosis import ALTERNATIVES, KurtosisResult, curve_obstacle, kurtosis_test
-from residnorm._report.report import Report, finished
+from residnorm._report.report import Report
 from residnorm._rounding.entry import allow_for_rounding
 
 
 @checked_keywords
-def diagnose(data: Any, *, design: Any = None, **options: Unpack[Options]) -> Report:
+def diagnose(
+    data: Any,
+    *,
+    design: Any = None,
+    time: RowValues = None,
+    cluster: RowValues = None,
+    **options: Unpack[Options],
+) -> Report:
     """Test whether errors are normal, with p-values that are right for the design.
 
     Parameters
@@ -32,6 +45,10 @@ def diagnose(data: Any, *, design: Any = None, **options: Unpack[Options]) -> Re
         With `design`, the response or its residuals: both give the same result.
     design : Design or array_like of shape (n, p), optional
         A matrix is used as given, with no intercept added.
+    time, cluster : label or array_like, optional
+        A column, an index level, or a value for each row. They let the checks look for serial
+        and within-cluster correlation. Without them, a time index, a (unit, time) index,
+        absorbed factors and the groups of ``cov_type="cluster"`` are used.
     tests : str or list of str, default "omnibus"
         "core", "omnibus", "all", or names from `available_tests`. The verdict does not
         depend on it.
@@ -70,7 +87,9 @@ def diagnose(data: Any, *, design: Any = None, **options: Unpack[Options]) -> Re
     (True, 'heavy-tailed')
     """
     settings = read_options(options)
-    return report_on(observe(data, design, settings.nan_policy), settings)
+    return report_on(
+        with_ordering(read_fit(data, design, settings.nan_policy), time, cluster), settings
+    )
 
 
 @checked_keywords
@@ -125,18 +144,22 @@ def anscombe_glynn(
 
 
 def observe(data: Any, design: Any, nan_policy: str) -> Observations:
+    return read_fit(data, design, nan_policy).observations
+
+
+def read_fit(data: Any, design: Any, nan_policy: str) -> Fit:
     if not is_model(data):
         return from_values(data, design, nan_policy)
     if design is not None:
         raise InputError("A fitted model has its own design. Pass design= only with a response.")
-    return from_fit(data, nan_policy)
+    return around(data, from_fit(data, nan_policy))
 
 
 def report_on(
-    observations: Observations, settings: Settings, column_unit: Floats | None = None, key: int = 0
+    fit: Fit, settings: Settings, column_unit: Floats | None = None, key: int = 0
 ) -> Report:
     """For one group of a column, `column_unit` and `key` undo rounding as `.summary` does."""
-    observations, residuals, _ = allow_for_rounding(
-        observations, settings, column_unit=column_unit, key=key
+    observations, residuals, rounding = allow_for_rounding(
+        fit.observations, settings, column_unit=column_unit, key=key
     )
-    return finished(Report(Fitted(observations, residuals), settings))
+    return Report(Diagnosis(replace(fit, observations=observations), residuals, settings, rounding))

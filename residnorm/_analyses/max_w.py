@@ -15,13 +15,13 @@ from residnorm._base.streams import Purpose
 from residnorm._battery.batch import Batch
 from residnorm._battery.correlation import shapiro_wilk, shapiro_wilk_weights
 from residnorm._battery.registry import TESTS
+from residnorm._checks.evidence import method_names
 from residnorm._design.projection import too_few
-from residnorm._inputs.observations import from_values
 from residnorm._inputs.options import Resolution, Rng, checked_keywords, one_of, read_options
+from residnorm._inputs.samples import from_values
 from residnorm._inputs.values import has_labels, not_testable, read_sample, refuse_huge
 from residnorm._nulls.draws import default_draws, simulate
 from residnorm._nulls.simulated import SimulatedNull
-from residnorm._report.evidence import method_names
 from residnorm._rounding.entry import allow_for_rounding
 
 FamilyName = Literal["lognormal3", "johnson_sb", "box_cox"]
@@ -130,7 +130,7 @@ def max_w(
     chosen = FAMILIES[one_of(family, "family", FAMILIES)]
     values, labels, what = read_sample(x, "The sample")
     data = pd.Series(values, index=labels, name=getattr(x, "name", None), copy=True)
-    observations = from_values(data, None, nan_policy)
+    observations = from_values(data, None, nan_policy).observations
     ordered, n = np.sort(observations.response), len(observations.response)
     if n < 4 + chosen.dimensions:
         raise not_testable(what, too_few(n, 4 + chosen.dimensions))

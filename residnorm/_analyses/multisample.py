@@ -2,16 +2,18 @@
 
 from typing import Any, Literal, Unpack
 
+import pandas as pd
+
 from residnorm._analyses import sarkadi
-from residnorm._analyses.small_groups import read_small_groups
-from residnorm._analyses.wilk_shapiro import JointReport
+from residnorm._analyses.small_groups import GroupDeviations, read_small_groups
+from residnorm._analyses.wilk_shapiro import JointVerdict
 from residnorm._base.errors import counted
-from residnorm._design.error_model import ErrorModel
+from residnorm._checks.diagnosis import Diagnosis
 from residnorm._design.linear import one_way
-from residnorm._design.projection import Projection
 from residnorm._design.sample import PlainSample
 from residnorm._design.separate_variances import SeparateVariances
 from residnorm._inputs.design import Design
+from residnorm._inputs.fit import Fit, Origin
 from residnorm._inputs.observations import Observations
 from residnorm._inputs.options import (
     OptionsButResolution,
@@ -21,8 +23,10 @@ from residnorm._inputs.options import (
     one_of,
     read_options,
 )
-from residnorm._report.fitted import Fitted
-from residnorm._report.report import Report, finished
+from residnorm._inputs.ordering import RowValues, with_ordering
+from residnorm._inputs.regressors import Factor, Regressors
+from residnorm._inputs.values import has_labels
+from residnorm._report.report import Report
 
 Approach = Literal["pooled", "sarkadi", "wilk_shapiro"]
 
@@ -35,6 +39,8 @@ def multisample(
     equal_var: bool = False,
     approach: Approach = "pooled",
     resolution: Resolution = "auto",
+    time: RowValues = None,
+    cluster: RowValues = None,
     **options: Unpack[OptionsButResolution],
 ) -> Report:
     """Test whether many groups, each with its own mean, are all normal.
@@ -53,7 +59,7 @@ def multisample(
         Ties upset small groups, so values on a grid are by default taken to be rounded, and
         spread at random within their cells; the result then depends on `rng`. Pass None for
         counts and scores that are discrete in truth.
-    **options
+    time, cluster, **options
         As in `diagnose`.
 
     Returns
@@ -76,30 +82,59 @@ def multisample(
     one_of(approach, "approach", ("pooled", "sarkadi", "wilk_shapiro"))
     equal_var = flag(equal_var, "equal_var") and approach != "wilk_shapiro"
     data = read_small_groups(values, groups, equal_var, settings)
-    response, labels, notes = data.deviations, data.labels, data.notes
-    model: Projection | ErrorModel
-    if approach == "sarkadi":
-        transformed = sarkadi.transform(data, equal_var, settings.seed)
-        response, labels = transformed.to_numpy(), transformed.index
-        model = PlainSample(len(response))
-        notes = (
-            *transformed.attrs["notes"],
-            "The values are Sarkadi's transformed ones. The result depends on which values of "
-            "each group were given up, at random; approach='pooled' gives up none.",
-        )
-    else:
-        model = (one_way if equal_var else SeparateVariances)(data.grouping.codes)
-
     variances = "a common variance" if equal_var else "separate variances"
+    subject = f"{data.what} in {counted(data.grouping.rank, 'group')} with {variances}"
+    fit = with_ordering(_pooled(data, values, equal_var, subject), time, cluster)
+    if approach == "sarkadi":
+        fit = _transformed(data, equal_var, subject, settings.seed)
+    residuals = fit.observations.residuals()
+    joint = JointVerdict(fit.observations, settings) if approach == "wilk_shapiro" else None
+    return Report(Diagnosis(fit, residuals, settings, verdict=joint))
+
+
+def _pooled(data: GroupDeviations, values: Any, equal_var: bool, subject: str) -> Fit:
+    codes = data.grouping.codes
     observations = Observations(
-        response=response,
-        design=Design(model, labels),
-        labels=labels,
-        subject=f"{data.what} in {counted(data.grouping.rank, 'group')} with {variances}",
+        response=data.deviations,
+        design=Design(one_way(codes) if equal_var else SeparateVariances(codes), data.labels),
+        labels=data.labels,
+        subject=subject,
+        notes=data.notes,
+        approximate=data.approximate,
+        is_recorded=False,
+    )
+    unchecked = {"mean": "each group has its own mean"}
+    return Fit(
+        observations=observations,
+        regressors=Regressors.absorbing(Factor("group", codes)),
+        unchecked=unchecked if equal_var else {**unchecked, "variance": "each group has its own"},
+        origin=Origin(
+            frame=pd.DataFrame(index=values.index) if has_labels(values) else None,
+            positions=data.positions,
+            n_given=data.n_given,
+        ),
+    )
+
+
+def _transformed(data: GroupDeviations, equal_var: bool, subject: str, seed: int) -> Fit:
+    transformed = sarkadi.transform(data, equal_var, seed)
+    notes = (
+        *transformed.attrs["notes"],
+        "The values are Sarkadi's transformed ones. The result depends on which values of "
+        "each group were given up, at random; approach='pooled' gives up none.",
+    )
+    observations = Observations(
+        response=transformed.to_numpy(),
+        design=Design(PlainSample(len(transformed)), transformed.index),
+        labels=transformed.index,
+        subject=subject,
         notes=notes,
         approximate=data.approximate,
+        is_recorded=False,
     )
-    fitted = Fitted(observations, observations.residuals())
-    if approach == "wilk_shapiro":
-        return JointReport(fitted, data.grouping, settings)
-    return finished(Report(fitted, settings))
+    reason = "the transformation mixes each group's rows; see approach='pooled'"
+    return Fit(
+        observations=observations,
+        regressors=Regressors.constant(len(transformed)),
+        unchecked=dict.fromkeys(("mean", "variance", "dependence"), reason),
+    )

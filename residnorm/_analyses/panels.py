@@ -12,8 +12,8 @@ from residnorm._base import limits
 from residnorm._base.errors import InputError, NotTestableError
 from residnorm._inputs.frames import read_columns
 from residnorm._inputs.groups import read_groups
-from residnorm._inputs.observations import from_values
 from residnorm._inputs.options import Settings, one_of
+from residnorm._inputs.samples import from_values
 from residnorm._inputs.values import omit_missing
 from residnorm._report import plots
 from residnorm._report.formatting import label_text, pvalue_phrase

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from residnorm._base.arrays import Floats, Mask
+from residnorm._base.arrays import Floats, Ints, Mask
 from residnorm._base.errors import counted
 from residnorm._design.grouping import Grouping
 from residnorm._design.residuals import FLAT
@@ -35,6 +35,9 @@ class GroupDeviations:
     what: str
     notes: tuple[str, ...]
     approximate: bool
+    #: Where each of them was among the values given.
+    positions: Ints
+    n_given: int
 
 
 def read_small_groups(
@@ -73,7 +76,16 @@ def read_small_groups(
     deviations = x - grouping.spread(low)
     if not equal_var:
         deviations /= grouping.spread(high - low)
-    return GroupDeviations(grouping.remove(deviations), grouping, labels, what, notes, undo)
+    return GroupDeviations(
+        grouping.remove(deviations),
+        grouping,
+        labels,
+        what,
+        notes,
+        undo,
+        np.flatnonzero(~missing)[kept],
+        len(missing),
+    )
 
 
 def left_out(groups: Mask, grouping: Grouping, why: str) -> tuple[str, ...]:

@@ -19,11 +19,11 @@ from residnorm._inputs.labels import (
     aligned,
     alignment,
     crossed_codes,
-    factor_codes,
     labels_of,
     split_factors,
 )
 from residnorm._inputs.options import whole_number
+from residnorm._inputs.regressors import Factor, Regressors, default_names, named_factor
 from residnorm._inputs.values import as_floats, as_series, has_labels, read_matrix
 
 
@@ -50,6 +50,7 @@ class Design:
         labels: "pd.Index[Any] | None" = None,
         *,
         whitened: bool = False,
+        regressors: Regressors | None = None,
     ) -> None:
         if not isinstance(projection, Projection | ErrorModel):
             raise InputError(
@@ -58,6 +59,7 @@ class Design:
             )
         self._errors = ErrorModel(projection) if isinstance(projection, Projection) else projection
         self._projection, self._labels, self._whitened = self._errors.projection, labels, whitened
+        self._regressors = regressors
 
     @classmethod
     def from_exog(cls, X: Any, *, absorb: Any = None) -> "Design":
@@ -77,8 +79,15 @@ class Design:
             X = np.empty((len(as_series(factors[0], "absorb")), 0))
         exog = _finite(read_matrix(X, "X"), "X")
         rows = labelled if labelled is not None and len(labelled) == len(exog) else exog
-        codes = [factor_codes(aligned(f, rows, "absorb", "X"), "absorb") for f in factors]
-        return cls(absorbing(exog, [_complete(c, "absorb") for c in codes]), labels_of(rows))
+        absorbed = [
+            named_factor(aligned(f, rows, "absorb", "X"), "absorb", place)
+            for place, f in enumerate(factors)
+        ]
+        return cls(
+            absorbing(exog, [factor.codes for factor in absorbed]),
+            labels_of(rows),
+            regressors=Regressors(exog, _column_names(X, exog), absorbed),
+        )
 
     @classmethod
     def from_q(cls, Q: Any) -> "Design":
@@ -90,7 +99,8 @@ class Design:
             raise InputError(
                 f"Q must be square; got shape {q.shape}. Use from_exog for regressors."
             )
-        return cls(Linear(regressors_behind(q)), labels_of(Q))
+        exog = regressors_behind(q)
+        return cls(Linear(exog), labels_of(Q), regressors=Regressors(exog, None))
 
     @classmethod
     def sample(cls, n: int) -> "Design":
@@ -104,7 +114,9 @@ class Design:
             f if has_labels(f) else as_series(f, "groups").array for f in split_factors(groups)
         ]
         codes = crossed_codes(factors, factors[0], "groups", "the first factor")
-        return cls(one_way(_complete(codes, "groups")), labels_of(factors[0]))
+        name = getattr(factors[0], "name", None) if len(factors) == 1 else None
+        factor = Factor("group" if name is None else str(name), _complete(codes, "groups"))
+        return cls(one_way(codes), labels_of(factors[0]), regressors=Regressors.absorbing(factor))
 
     @classmethod
     def two_way(cls, rows: int, columns: int) -> "Design":
@@ -183,6 +195,24 @@ def errors_of(design: Design) -> ErrorModel:
     return design._errors
 
 
+def regressors_of(design: Design) -> Regressors | None:
+    """None for a design that whitens or scales, which hides what its columns were."""
+    projection = design._projection
+    if design._whitened or not design._errors.is_linear:
+        return None
+    if design._regressors is None and isinstance(projection, TwoWay):
+        rows, columns = np.divmod(np.arange(design.n), projection.shape[1])
+        return Regressors.absorbing(Factor("row", rows), Factor("column", columns))
+    if design._regressors is None and projection.is_plain:
+        return Regressors.constant(design.n)
+    return design._regressors
+
+
+def with_regressors(design: Design, regressors: Regressors) -> Design:
+    """The same design and simulations, which now knows its regressors."""
+    return Design(design._errors, design._labels, whitened=design._whitened, regressors=regressors)
+
+
 def row_labels(design: Design) -> "pd.Index[Any] | None":
     return design._labels
 
@@ -190,7 +220,13 @@ def row_labels(design: Design) -> "pd.Index[Any] | None":
 def on_rows(design: Design, rows: Mask) -> Design:
     """The same model, fitted to some of its rows."""
     labels = None if design._labels is None else design._labels[rows]
-    return Design(design._errors.subset(rows), labels, whitened=design._whitened)
+    regressors = regressors_of(design)
+    return Design(
+        design._errors.subset(rows),
+        labels,
+        whitened=design._whitened,
+        regressors=None if regressors is None else regressors.on(rows),
+    )
 
 
 def whitening_notes(design: Design) -> tuple[str, ...]:
@@ -228,9 +264,10 @@ def read_design(
     order = alignment(None if labels is None else own, len(exog), target, "design", what)
     exog = exog[order]
     missing = np.asarray(np.isnan(exog).any(axis=1))
-    projection = Linear(_finite(exog[~missing] if missing.any() else exog, "design"))
+    exog = _finite(exog[~missing] if missing.any() else exog, "design")
     kept = None if own is None else own[order][~missing]
-    return Design(projection, kept), positions[~missing], missing
+    regressors = Regressors(exog, _column_names(design, exog))
+    return Design(Linear(exog), kept, regressors=regressors), positions[~missing], missing
 
 
 def design_for_size(n: Any, design: Any) -> ErrorModel:
@@ -241,6 +278,12 @@ def design_for_size(n: Any, design: Any) -> ErrorModel:
     if design is None:
         return errors_of(Design.sample(n))
     return errors_of(design if isinstance(design, Design) else Design.from_exog(design))
+
+
+def _column_names(given: Any, exog: Floats) -> list[Any]:
+    if has_labels(given) and (given.ndim == 2 or given.name is not None):
+        return list(pd.DataFrame(given).columns)
+    return default_names(exog.shape[1])
 
 
 def _finite(matrix: Floats, what: str) -> Floats:

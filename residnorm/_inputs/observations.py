@@ -4,29 +4,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from residnorm._base.arrays import Floats
 from residnorm._design.error_model import ErrorModel
 from residnorm._design.projection import Projection
 from residnorm._design.residuals import Residuals, flat_reason, residuals_of
-from residnorm._design.sample import PlainSample
 from residnorm._inputs.design import (
     Design,
     errors_of,
-    on_rows,
     projection_of,
-    read_design,
     row_labels,
-    whitening_notes,
 )
-from residnorm._inputs.labels import labels_of
 from residnorm._inputs.values import (
-    has_labels,
     not_testable,
-    omit_missing,
-    read_sample,
     refuse_infinite,
 )
 
@@ -50,6 +41,13 @@ class Observations:
     whitening_gain: float = 1.0
     approximate: bool = False
     in_time_order: bool = False
+    #: False if `response` is not the recorded values, but was derived from them.
+    is_recorded: bool = True
+
+    @property
+    def has_labels(self) -> bool:
+        """Whether `labels` are the user's, and not mere positions."""
+        return row_labels(self.design) is not None
 
     @property
     def projection(self) -> Projection:
@@ -74,27 +72,3 @@ class Observations:
         if residuals.flat[0]:
             raise not_testable(self.subject, flat_reason(self.projection))
         return residuals
-
-
-def from_values(data: Any, design: Any, nan_policy: str) -> Observations:
-    """A sample, or a response on a design."""
-    values, labels, what = read_sample(data, "The sample" if design is None else "The response")
-    missing = np.isnan(values)
-    remarks: tuple[str, ...] = ()
-    if design is None:
-        rows = np.flatnonzero(~missing)
-        design = Design(PlainSample(len(rows)))
-    else:
-        design, rows, incomplete = read_design(design, labels_of(data), len(values), "the response")
-        remarks = tuple(f"Check the response: {note}." for note in whitening_notes(design))
-        if missing[rows].any():
-            present = ~missing[rows]
-            design, rows = on_rows(design, present), rows[present]
-        missing = missing | incomplete
-    notes = omit_missing(missing.sum(), what, nan_policy) + remarks
-    # The residuals must align with the report's design, if that has labels.
-    own = row_labels(design)
-    labels = labels[rows] if own is None or has_labels(data) else own
-    return Observations(
-        response=values[rows], design=design, labels=labels, subject=what, notes=notes
-    )

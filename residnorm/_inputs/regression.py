@@ -1,6 +1,6 @@
 """A regression on the columns of a frame, with fixed effects and weights."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,12 @@ from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError, counted
 from residnorm._design.linear import absorbing
 from residnorm._inputs.design import Design
-from residnorm._inputs.formula import evaluate
+from residnorm._inputs.fit import Fit, Origin
+from residnorm._inputs.formula import Evaluated, evaluate
 from residnorm._inputs.frames import column_or_values, is_label, one_column
-from residnorm._inputs.labels import factor_codes, split_factors
+from residnorm._inputs.labels import split_factors
 from residnorm._inputs.observations import Observations
+from residnorm._inputs.regressors import Regressors, named_factor
 from residnorm._inputs.values import (
     as_floats,
     describe,
@@ -23,57 +25,84 @@ from residnorm._inputs.values import (
 
 
 def from_frame(
-    frame: pd.DataFrame, column_or_formula: Hashable, absorb: Any, weights: Any, nan_policy: str
-) -> Observations:
-    """A column alone is regressed on a constant."""
+    frame: pd.DataFrame,
+    column_or_formula: Hashable,
+    absorb: Any,
+    weights: Any,
+    nan_policy: str,
+    namespace: Mapping[str, Any] | None = None,
+) -> Fit:
+    """A column alone is regressed on a constant. `namespace` is as in `formula.evaluate`."""
     target, absorbed = column_or_formula, _factors(frame, absorb)
-    remarks: tuple[str, ...] = ()
     if isinstance(target, str) and "~" in target and not is_label(frame, target):
-        subject = f"The model {target}"
-        rows, response, exog, remarks = evaluate(frame, target)[:4]
+        subject, formula, model = f"The model {target}", target, evaluate(frame, target, namespace)
     else:
         column = one_column(frame, target)
-        subject = describe(column, "The column")
-        response = as_floats(column, subject)
-        rows = np.flatnonzero(~np.isnan(response))
-        response, exog = response[rows], np.ones((len(rows), 0 if absorbed else 1))
+        subject, formula = describe(column, "The column"), None
+        model = _on_a_constant(as_floats(column, subject), str(column.name), bool(absorbed))
+    rows, response, exog = model.rows, model.response, model.exog
 
-    factors = [
-        factor_codes(column_or_values(frame, factor, "absorb"), "absorb")[rows]
-        for factor in absorbed
-    ]
+    factors = [column_or_values(frame, factor, "absorb") for factor in absorbed]
     weight: Floats = np.ones(len(rows))
     if weights is not None:
         weight = as_floats(column_or_values(frame, weights, "weights"), "weights")[rows]
-    complete = np.logical_and.reduce([~np.isnan(weight), *(codes >= 0 for codes in factors)])
+    complete = np.logical_and.reduce(
+        [~np.isnan(weight), *(f.notna().to_numpy()[rows] for f in factors)]
+    )
     notes = omit_missing(len(frame) - complete.sum(), subject, nan_policy)
-    notes += remarks + zero_weight_notes(weight[complete])
+    notes += model.notes + zero_weight_notes(weight[complete])
 
     used = complete & (weight > 0)
     if not used.all():
         rows, response, exog, weight = rows[used], response[used], exog[used], weight[used]
     refuse_infinite(exog, subject)
-    row_scale = None if weights is None else np.sqrt(weight)
-    if row_scale is not None:
-        exog = exog * row_scale[:, None]
-    levels = sum(len(np.unique(codes[used])) for codes in factors)
+    effects = [named_factor(f.iloc[rows], "absorb", place) for place, f in enumerate(factors)]
+    levels = sum(len(factor.levels) for factor in effects if factor.levels is not None)
     extras = [counted(levels, "absorbed level")] if factors else []
     extras += [] if weights is None else ["weights"]
     subject += f" with {' and '.join(extras)}" if extras else ""
-    labels = frame.index[rows]
-    design = Design(
-        absorbing(exog, [codes[used] for codes in factors], row_scale),
-        labels,
-        whitened=weights is not None,
+    regressors = Regressors(exog, model.columns, effects)
+    observations = least_squares(
+        response, regressors, None if weights is None else weight, frame.index[rows], subject, notes
     )
+    given = {"absorb": absorbed or None, "weights": weights}
+    origin = Origin(
+        formula=formula,
+        response_name=model.response_name,
+        frame=frame.copy(deep=False),
+        positions=rows,
+        n_given=len(frame),
+        namespace=model.namespace,
+        arguments={name: value for name, value in given.items() if value is not None},
+    )
+    return Fit(observations=observations, regressors=regressors, origin=origin)
+
+
+def least_squares(
+    response: Floats,
+    regressors: Regressors,
+    weights: Floats | None,
+    labels: "pd.Index[Any]",
+    subject: str,
+    notes: tuple[str, ...],
+) -> Observations:
+    """For complete rows of positive weight."""
+    row_scale = None if weights is None else np.sqrt(weights)
+    columns = regressors.columns if row_scale is None else regressors.columns * row_scale
+    projection = absorbing(columns.T, [factor.codes for factor in regressors.absorbed], row_scale)
     return Observations(
         response=response,
-        design=design,
+        design=Design(projection, labels, whitened=weights is not None),
         labels=labels,
         subject=subject,
         notes=notes,
         row_scale=row_scale,
     )
+
+
+def _on_a_constant(values: Floats, name: str, is_absorbed: bool) -> Evaluated:
+    rows, names = np.flatnonzero(~np.isnan(values)), () if is_absorbed else ("mean",)
+    return Evaluated(rows, values[rows], np.ones((len(rows), len(names))), (), names, name, {}, ())
 
 
 def zero_weight_notes(weights: Floats) -> tuple[str, ...]:

@@ -1,50 +1,86 @@
-"""What a report says, in order: the verdict, then the evidence."""
+"""What a report says, in order: the cause, the checks, what follows, and then the details."""
 
 import math
 
 import pandas as pd
 
-from residnorm._report.fitted import Fitted
-from residnorm._report.formatting import label_text, number_text, pvalue_phrase, pvalue_text
-from residnorm._report.kurtosis import KurtosisResult
-from residnorm._report.views import Grid
+from residnorm._battery import registry
+from residnorm._checks.diagnosis import Diagnosis
+from residnorm._report import wording
+from residnorm._report.formatting import label_text, number_text, pvalue_text
+from residnorm._report.views import Outline, Table
 
-_OUTLIERS_SHOWN = 5
-
-
-def verdict_line(pvalue: float, method: str, alpha: float, shape: str) -> str:
-    level = f"at the {100 * alpha:g}% level ({pvalue_phrase(pvalue, 'extended' in method)})"
-    if pvalue <= alpha:
-        return f"Normality is rejected {level}: {shape}."
-    return f"No evidence against normality {level}."
+_OUTLIERS_SHOWN = 3
 
 
-def facts(
-    fitted: Fitted, source: str, skewness: float, kurtosis: KurtosisResult, coverage: float
-) -> list[tuple[str, str]]:
-    projection, moments = fitted.projection, kurtosis.moments
-    size = f"{projection.n:,}"
-    if not projection.is_plain:
-        size += f", with {projection.df_resid:,} residual degrees of freedom"
-    # The table's b2 is about the mean, which is not zero for weighted fits or without an intercept.
-    about = " about zero" if abs(fitted.residuals.mean()) > 1e-6 * fitted.residuals.std() else ""
-    tails = f"b2{about} = {kurtosis.statistic:.2f}; normal errors would give {moments.mean:.2f}"
-    tails += f" ± {math.sqrt(moments.variance):.2g}"
-    if not math.isnan(kurtosis.zscore):
-        tails += f" (z = {kurtosis.zscore:.2f})"
-    lines = [
-        ("data", fitted.subject),
-        ("n", size),
-        ("p-values", source),
-        ("skewness", f"{round(skewness, 2) + 0.0:.2f}"),
-        ("kurtosis", tails),
+def outline_of(diagnosis: Diagnosis, notes: list[str], with_tests: bool) -> Outline:
+    """The table of tests is long, so as text it is shown only if the user chose the tests."""
+    with_tests = with_tests or diagnosis.settings.tests != registry.SETS["omnibus"]
+    return Outline(
+        headline=wording.headline(diagnosis),
+        alarming=bool(diagnosis.causes),
+        checks=_checks_table(diagnosis),
+        sections=[],
+        notes=notes,
+        facts=_facts(diagnosis),
+        tests=_tests_table(diagnosis.verdict.table) if with_tests else None,
+    )
+
+
+def _checks_table(diagnosis: Diagnosis) -> Table:
+    findings = diagnosis.findings
+    rows = [
+        (name, wording.finding_text(diagnosis, name), pvalue_text(f.pvalue, f.is_bound))
+        for name, f in findings.items()
     ]
-    # Scaling a small group bounds its values, so their coverage would mislead.
-    inside = f"{coverage:.1%} of standardized residuals are inside the normal 95% limits"
-    return [*lines, ("coverage", inside)] if fitted.errors.is_linear else lines
+    flagged = [place for place, finding in enumerate(findings.values()) if finding.flagged]
+    return Table("", ("check", "finding", "p-value"), rows, range(2, 3), flagged)
 
 
-def tests_grid(table: pd.DataFrame) -> Grid:
+def _facts(diagnosis: Diagnosis) -> list[tuple[str, str]]:
+    fitted = diagnosis.fitted
+    size = f"n = {fitted.projection.n:,}"
+    if not fitted.projection.is_plain:
+        size += f", with {fitted.projection.df_resid:,} residual degrees of freedom"
+    facts = [
+        ("data", f"{fitted.subject}; {size}"),
+        ("residuals", _moments(diagnosis)),
+        ("outliers", _outliers(diagnosis)),
+        ("verdict", diagnosis.verdict.source),
+    ]
+    return [fact for fact in facts if fact[1]]
+
+
+def _moments(diagnosis: Diagnosis) -> str:
+    fitted, battery = diagnosis.fitted, diagnosis.battery
+    parts = []
+    if not battery.fixes("skewness"):
+        parts.append(f"skewness {round(battery.evidence.skewness[0], 2) + 0.0:.2f}")
+    if not battery.fixes("kurtosis"):
+        null = fitted.kurtosis.moments
+        parts.append(
+            f"kurtosis {battery.evidence.kurtosis[0]:.2f}, where normal errors give "
+            f"{null.mean:.2f} ± {math.sqrt(null.variance):.2g}"
+        )
+    return "; ".join(parts)
+
+
+def _outliers(diagnosis: Diagnosis) -> str:
+    fitted = diagnosis.fitted
+    rows, studentized, _ = fitted.outliers(diagnosis.settings.alpha)
+    if diagnosis.outlying:
+        return ""
+    shown = [
+        label_text(label) + ("" if math.isnan(t) else f" at t = {t:.3g}")
+        for label, t in zip(
+            fitted.labels[rows[:_OUTLIERS_SHOWN]].tolist(), studentized, strict=False
+        )
+    ]
+    more = len(rows) - len(shown)
+    return "; ".join(shown) + (f"; and {more:,} more" if more else "")
+
+
+def _tests_table(table: pd.DataFrame) -> Table:
     rows = [
         (
             str(name),
@@ -56,16 +92,4 @@ def tests_grid(table: pd.DataFrame) -> Grid:
         for name, row in table.iterrows()
     ]
     title = "Tests (classical p-values ignore the design)"
-    return Grid(title, ("test", "statistic", "p-value", "classical", ""), rows, range(1, 4))
-
-
-def outliers_grid(outliers: pd.DataFrame, kind: str) -> Grid:
-    shown = outliers.head(_OUTLIERS_SHOWN)
-    rows = [
-        (label_text(label), number_text(residual), number_text(t), pvalue_text(pvalue))
-        for label, (residual, t, pvalue) in zip(shown.index.tolist(), shown.to_numpy(), strict=True)
-    ]
-    title = "Outliers"
-    if len(outliers) > len(shown):
-        title += f" (the worst {len(shown)} of {len(outliers):,})"
-    return Grid(title, ("row", f"{kind}residual", "studentized", "Bonferroni p"), rows, range(1, 4))
+    return Table(title, ("test", "statistic", "p-value", "classical", ""), rows, range(1, 4))

@@ -11,10 +11,10 @@ import scipy
 from residnorm._base.arrays import Floats, Ints
 from residnorm._base.errors import InputError
 from residnorm._battery.registry import TESTS
+from residnorm._checks.kurtosis import KurtosisResult
 from residnorm._design.moments import type_v_deviate
 from residnorm._nulls.null import Null
 from residnorm._report.formatting import label_text
-from residnorm._report.kurtosis import KurtosisResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,84 +7,89 @@ import pandas as pd
 
 from residnorm._base.arrays import Floats, Ints, lazy
 from residnorm._base.errors import NotTestableError
-from residnorm._base.texts import blank
-from residnorm._battery.batch import Batch
+from residnorm._checks.diagnosis import Diagnosis
+from residnorm._checks.evidence import NO_DEPARTURE
+from residnorm._checks.kurtosis import KurtosisResult
 from residnorm._inputs.design import Design
-from residnorm._inputs.options import Settings, one_of
-from residnorm._inputs.values import not_testable
-from residnorm._nulls.band import Band, simultaneous_band
-from residnorm._nulls.choice import null_for
-from residnorm._nulls.null import Null
-from residnorm._report import advice, outline, plots, views
-from residnorm._report.evidence import NO_DEPARTURE, Evidence, method_names
-from residnorm._report.fitted import Fitted
-from residnorm._report.kurtosis import KurtosisResult, kurtosis_test
+from residnorm._inputs.options import one_of
+from residnorm._report import plots, views, wording
+from residnorm._report.notes import notes_on
+from residnorm._report.outline import outline_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_NORMAL_95 = 1.959963984540054
-
 
 class Report:
-    """Whether errors are normal, what is wrong if not, and how much it matters.
+    """Whether something is wrong with a fit, what, whether it matters, and what to do.
 
-    Returned by `diagnose` and its relatives; print it for a summary. The costlier members
-    are computed when first used.
+    Returned by `diagnose` and its relatives; print it for a summary. All but the verdict is
+    computed when first used.
     """
 
-    def __init__(self, fitted: Fitted, settings: Settings) -> None:
-        self._fitted, self._settings = fitted, settings
-
-    @lazy
-    def _null(self) -> Null:
-        return null_for(self._fitted.errors, self._settings.tests, self._settings)
-
-    @lazy
-    def _evidence(self) -> Evidence:
-        fitted, only = self._fitted, np.array([0])
-        evidence = Evidence(np.array([self.n]), self._settings)
-        evidence.record(only, Batch(fitted.residuals[None], fitted.noise))
-        evidence.judge(only, self._null)
-        if evidence.reason[0]:
-            raise not_testable(fitted.subject, evidence.reason[0])
-        return evidence
+    def __init__(self, diagnosis: Diagnosis) -> None:
+        self._diagnosis, self._fitted = diagnosis, diagnosis.fitted
 
     @property
     def pvalue(self) -> float:
         """The verdict: Shapiro–Wilk, X_APD and kurtosis, calibrated together for this design."""
-        return float(self._evidence.verdict.value[0])
+        return self._diagnosis.verdict.pvalue
 
     @property
     def method(self) -> str:
         """Where `pvalue` comes from, in the words of the table's `method` column."""
-        evidence, approximate = self._evidence, np.array([self._fitted.approximate])
-        return str(method_names(evidence.method, evidence.verdict.extended, approximate)[0])
+        return self._diagnosis.verdict.method
 
     @property
     def alpha(self) -> float:
-        """The level of the verdict, the band and the outlier test."""
-        return self._settings.alpha
+        """The level of the verdict, the checks, the band and the outlier test."""
+        return self._diagnosis.settings.alpha
 
     @property
     def reject(self) -> bool:
         """Whether `pvalue` is at most `alpha`."""
         return self.pvalue <= self.alpha
 
-    @lazy
-    def _table(self) -> pd.DataFrame:
-        columns = self._evidence.table(np.array([self._fitted.approximate]), blank(1))
-        return pd.DataFrame(columns, index=pd.Index(self._settings.test_names, name="test"))
+    @property
+    def checks(self) -> pd.DataFrame:
+        """A row for each of `mean`, `variance`, `dependence` and `shape`.
+
+        Each is judged allowing for the other flagged ones, which `allows_for` lists. `pvalue`
+        is adjusted for the terms tried; `flagged` applies Holm's method across the first three,
+        and is NA for a check that does not apply. `term` says where the departure is, `effect`
+        how large, and `finding` gives it in words, or why it could not be checked.
+        """
+        findings = self._diagnosis.findings
+        table = pd.DataFrame(
+            [
+                {
+                    "pvalue": f.pvalue,
+                    "flagged": f.flagged if f.tested else pd.NA,
+                    "term": f.term,
+                    "effect": f.effect,
+                    "allows_for": f.allows_for,
+                    "finding": wording.finding_text(self._diagnosis, name),
+                }
+                for name, f in findings.items()
+            ],
+            index=pd.Index(list(findings), name="check"),
+        )
+        return table.astype({"flagged": "boolean"})
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        """The flagged checks, most important first; empty for a clean report."""
+        return self._diagnosis.causes
 
     @property
     def table(self) -> pd.DataFrame:
         """A row for each test: statistic, zscore, pvalue, pvalue_classical, method, n, note."""
-        return self._table.copy()
+        return self._diagnosis.verdict.table
 
-    @lazy
+    @property
     def kurtosis(self) -> KurtosisResult:
         """Anscombe and Glynn's two-sided test, from this design's moments of b2."""
-        return kurtosis_test(self._fitted.residuals, self._fitted.errors, "two-sided")
+        return self._fitted.kurtosis
 
     @property
     def residuals(self) -> "pd.Series[float]":
@@ -100,17 +105,17 @@ class Report:
     @property
     def design(self) -> Design:
         """Pass it with another response, whitened if the fit was, to reuse the simulation."""
-        return self._fitted.design
+        return self._diagnosis.design
 
     @property
     def shape(self) -> str:
         """The departure in words, such as 'right-skewed, heavy-tailed'."""
-        return str(self._evidence.shapes()[0]) if self.reject else NO_DEPARTURE
+        return self._diagnosis.verdict.shape if self.reject else NO_DEPARTURE
 
     @property
     def coverage(self) -> float:
         """The share of standardized residuals inside ±1.96, near 0.95 for normal errors."""
-        return float(np.mean(np.abs(self._fitted.standardized) <= _NORMAL_95))
+        return self._fitted.coverage
 
     @lazy
     def _outliers(self) -> tuple[Ints, Floats, Floats]:
@@ -126,34 +131,8 @@ class Report:
 
     @property
     def notes(self) -> list[str]:
-        """What was left out or assumed, and advice on the result."""
-        return [*self._fitted.notes, *self._advice]
-
-    @lazy
-    def _advice(self) -> list[str]:
-        fitted = self._fitted
-        if not self.reject:
-            return advice.little_power(fitted)
-        blamed = self._rows_to_blame()
-        slight = [] if blamed else advice.slight(fitted, self._evidence, self.coverage)
-        specific = blamed + advice.unequal_variance(fitted, self.shape) + slight
-        return (specific or advice.remedy(self.shape)) + advice.dependence(fitted)
-
-    def _rows_to_blame(self) -> list[str]:
-        return advice.few_rows(self._fitted, self._outliers[0], self._null, self._settings)
-
-    @lazy
-    def _band(self) -> Band:
-        return simultaneous_band(self._fitted.errors, self.alpha, self._settings)
-
-    @lazy
-    def _order(self) -> Ints:
-        return np.argsort(self._fitted.residuals)
-
-    def _scaled_residuals(self) -> Floats:
-        residuals = self._fitted.residuals
-        scaled: Floats = (residuals - residuals.mean()) / residuals.std()
-        return scaled
+        """What was left out or assumed, and what the checks noticed on the way."""
+        return notes_on(self._diagnosis)
 
     def qq(self) -> pd.DataFrame:
         """The Q-Q plot's data, in standard deviations, sorted and under the user's row labels.
@@ -161,10 +140,10 @@ class Report:
         `expected` is the median of each order statistic under normal errors on this design.
         With probability 1 - alpha, all of `observed` then lies between `lower` and `upper`.
         """
-        expected, lower, upper = self._band
-        observed = self._scaled_residuals()[self._order]
+        expected, lower, upper = self._diagnosis.band
+        observed = self._fitted.z_scores()[self._fitted.order]
         columns = {"expected": expected, "observed": observed, "lower": lower, "upper": upper}
-        return pd.DataFrame(columns, index=self._fitted.labels[self._order])
+        return pd.DataFrame(columns, index=self._fitted.labels[self._fitted.order])
 
     def plot(
         self,
@@ -181,53 +160,28 @@ class Report:
             histogram with the normal curve; or b2 against its null distribution.
         """
         one_of(kind, "kind", plots.KINDS)
-        if kind == "kurtosis" and np.isnan(self._evidence.pvalues["kurtosis"].value[0]):
+        if kind == "kurtosis" and self._diagnosis.battery.fixes("kurtosis"):
             raise NotTestableError("This design fixes b2, so it has no null distribution to draw.")
         ax = plots.axes_or_new(ax)
         if kind == "histogram":
-            plots.draw_histogram(ax, self._scaled_residuals())
+            plots.draw_histogram(ax, self._fitted.z_scores())
         elif kind == "kurtosis":
-            b2 = float(self._evidence.kurtosis[0])
-            plots.draw_kurtosis(ax, b2, self._null, self.kurtosis)
+            battery = self._diagnosis.battery
+            plots.draw_kurtosis(
+                ax, float(battery.evidence.kurtosis[0]), battery.null, self.kurtosis
+            )
         else:
             ranks = np.empty(self.n, np.intp)
-            ranks[self._order] = np.arange(self.n)
+            ranks[self._fitted.order] = np.arange(self.n)
             plots.draw_qq(ax, self.qq(), ranks[self._outliers[0]], self.alpha, kind == "detrended")
         return ax
 
-    def _source(self) -> str:
-        if self._null.method == "simulated":
-            draws = self._settings.draws(self._fitted.projection.n_rows)
-            return f"simulated for this design, with {draws:,} draws"
-        plain = self._fitted.projection.is_plain
-        return "from tables" + ("" if plain else ", as these residuals behave like a plain sample")
-
-    def _outline(self) -> views.Outline:
-        scaled = self._scaled_residuals()
-        skewness = float(np.mean(scaled**2 * scaled))
-        grids = [outline.tests_grid(self._table)]
-        if len(outliers := self.outliers):
-            grids.insert(0, outline.outliers_grid(outliers, self._fitted.kind))
-        return views.Outline(
-            outline.verdict_line(self.pvalue, self.method, self.alpha, self.shape),
-            self.reject,
-            outline.facts(self._fitted, self._source(), skewness, self.kurtosis, self.coverage),
-            self.notes,
-            grids,
-        )
-
     def summary(self) -> str:
-        """The verdict and then the evidence, as text."""
-        return views.as_text(self._outline())
+        """The cause, the checks and what follows from them, as text."""
+        return views.as_text(outline_of(self._diagnosis, self.notes, with_tests=False))
 
     def __repr__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return views.as_html(self._outline())
-
-
-def finished(report: Report) -> Report:
-    """Compute the verdict now, so that errors and waiting belong to the call that made it."""
-    _ = report.pvalue
-    return report
+        return views.as_html(outline_of(self._diagnosis, self.notes, with_tests=True))

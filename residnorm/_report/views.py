@@ -1,54 +1,73 @@
 """One outline of a report, set as plain text or as HTML."""
 
 import html
+import itertools
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 _WIDTH = 88
 
 
 @dataclass(frozen=True)
-class Grid:
-    """A titled table of text. `numeric` columns are set flush right."""
+class Table:
+    """`numeric` columns are set flush right, and `marked` rows stand out."""
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     numeric: range
+    marked: Collection[int] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Outline:
-    verdict: str
-    rejected: bool
-    facts: Sequence[tuple[str, str]]
+    headline: str
+    alarming: bool
+    checks: Table
+    #: A heading and a paragraph each.
+    sections: Sequence[tuple[str, str]]
     notes: Sequence[str]
-    grids: Sequence[Grid]
+    facts: Sequence[tuple[str, str]]
+    tests: Table | None
 
 
 def as_text(outline: Outline) -> str:
-    def wrapped(lead: str, text: str) -> str:
-        return textwrap.fill(text, _WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead))
-
-    parts = [
-        wrapped("", outline.verdict),
-        "\n".join(wrapped(f"  {name:<10}", text) for name, text in outline.facts),
-    ]
+    parts = [_wrapped("", outline.headline), _table_text(outline.checks)]
+    parts += [f"{heading}\n{_wrapped('  ', text)}" for heading, text in outline.sections]
     if outline.notes:
-        parts.append("\n".join(["Notes", *(wrapped("  - ", note) for note in outline.notes)]))
-    for grid in outline.grids:
-        rows = [grid.header, *grid.rows]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = [
-            "  ".join(
-                cell.rjust(widths[place]) if place in grid.numeric else cell.ljust(widths[place])
-                for place, cell in enumerate(row)
-            )
-            for row in rows
-        ]
-        parts.append("\n".join([grid.title, *(f"  {line}".rstrip() for line in lines)]))
+        parts.append("\n".join(["Notes", *(_wrapped("  - ", note) for note in outline.notes)]))
+    parts.append("\n".join(_wrapped(f"  {name:<12}", text) for name, text in outline.facts))
+    if outline.tests is not None:
+        parts.append(_table_text(outline.tests))
     return "\n\n".join(parts)
+
+
+def _lines(text: str, width: int) -> list[str]:
+    return textwrap.wrap(text, width, break_on_hyphens=False) or [""]
+
+
+def _wrapped(lead: str, text: str) -> str:
+    return lead + ("\n" + " " * len(lead)).join(_lines(text, _WIDTH - len(lead)))
+
+
+def _table_text(table: Table) -> str:
+    """The widest column wraps, if the table would not fit."""
+    rows = [table.header, *table.rows]
+    widths = [max(1, *map(len, column)) for column in zip(*rows, strict=True)]
+    widest = widths.index(max(widths))
+    widths[widest] -= max(sum(widths) + 2 * len(widths) - _WIDTH, 0)
+    lines = [table.title] if table.title else []
+    for number, row in enumerate(rows, start=-1):
+        lead = "* " if number in table.marked else "  "
+        for cells in itertools.zip_longest(*map(_lines, row, widths), fillvalue=""):
+            padded = (
+                cell.rjust(widths[place]) if place in table.numeric else cell.ljust(widths[place])
+                for place, cell in enumerate(cells)
+            )
+            lines.append((lead + "  ".join(padded)).rstrip())
+            lead = "  "
+    return "\n".join(lines)
 
 
 # Text takes the page's colour and the rest is translucent, so that any theme stays legible.
@@ -58,39 +77,48 @@ _HEADING = "font-weight:600;margin:1em 0 .3em"
 
 
 def as_html(outline: Outline) -> str:
-    def cell(tag: str, text: str, right: bool = False, style: str = "") -> str:
-        align = "right;white-space:nowrap" if right else "left"
-        style = f"padding:.15em 1.2em .15em 0;text-align:{align};vertical-align:top;{style}"
-        return f'<{tag} style="{style}">{html.escape(text)}</{tag}>'
-
-    def table(rows: Sequence[str]) -> str:
-        body = "".join(f'<tr style="background:none">{row}</tr>' for row in rows)
-        style = (
-            "border-collapse:collapse;margin:0;color:inherit;font-size:inherit;table-layout:auto"
-        )
-        return f'<div style="overflow-x:auto"><table style="{style}">{body}</table></div>'
-
-    accent = _ACCENTS[outline.rejected]
+    accent = _ACCENTS[outline.alarming]
     parts = [
         f'<div style="border-left:4px solid rgb({accent});background:rgba({accent},.14);'
         f'padding:.6em .9em;margin-bottom:.7em;font-weight:600">'
-        f"{html.escape(outline.verdict)}</div>",
-        table([cell("th", name) + cell("td", text) for name, text in outline.facts]),
+        f"{html.escape(outline.headline)}</div>",
+        _table_html(outline.checks),
     ]
+    for heading, text in outline.sections:
+        parts.append(f'<div style="{_HEADING}">{heading}</div><div>{html.escape(text)}</div>')
     if outline.notes:
         items = "".join(f"<li>{html.escape(note)}</li>" for note in outline.notes)
         parts.append(f'<div style="{_HEADING}">Notes</div><ul style="margin:0">{items}</ul>')
-    for grid in outline.grids:
-        header = [
-            cell("th", h, i in grid.numeric, f"border-bottom:{_RULE}")
-            for i, h in enumerate(grid.header)
-        ]
-        rows = [
-            "".join(cell("td", c, i in grid.numeric) for i, c in enumerate(row))
-            for row in grid.rows
-        ]
-        parts.append(f'<div style="{_HEADING}">{html.escape(grid.title)}</div>')
-        parts.append(table(["".join(header), *rows]))
+    facts = _rows_html([_cell("th", name) + _cell("td", text) for name, text in outline.facts])
+    parts.append(f'<div style="margin:1em 0 .5em;opacity:.8;font-size:.92em">{facts}</div>')
+    if outline.tests is not None:
+        title = f'<summary style="cursor:pointer">{html.escape(outline.tests.title)}</summary>'
+        parts.append(f"<details>{title}{_table_html(outline.tests)}</details>")
     # The classes stop notebooks from reading dollar signs in labels as mathematics.
     style = "max-width:52em;line-height:1.45;font-variant-numeric:tabular-nums"
     return f'<div class="tex2jax_ignore mathjax_ignore" style="{style}">{"".join(parts)}</div>'
+
+
+def _cell(tag: str, text: str, right: bool = False, style: str = "") -> str:
+    align = "right;white-space:nowrap" if right else "left"
+    style = f"padding:.15em 1.2em .15em 0;text-align:{align};vertical-align:top;{style}"
+    return f'<{tag} style="{style}">{html.escape(text)}</{tag}>'
+
+
+def _rows_html(rows: Sequence[str]) -> str:
+    body = "".join(f'<tr style="background:none">{row}</tr>' for row in rows)
+    style = "border-collapse:collapse;margin:0;color:inherit;font-size:inherit;table-layout:auto"
+    return f'<div style="overflow-x:auto"><table style="{style}">{body}</table></div>'
+
+
+def _table_html(table: Table) -> str:
+    def row(tag: str, cells: Sequence[str], style: str) -> str:
+        return "".join(
+            _cell(tag, c, place in table.numeric, style) for place, c in enumerate(cells)
+        )
+
+    rows = [
+        row("td", cells, "font-weight:600" if number in table.marked else "")
+        for number, cells in enumerate(table.rows)
+    ]
+    return _rows_html([row("th", table.header, f"border-bottom:{_RULE}"), *rows])

@@ -1,0 +1,161 @@
+"""Everything that is found about one fit. Only the verdict is computed at once."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from residnorm._base.arrays import lazy
+from residnorm._checks import dependence, plain_names, scores, shape
+from residnorm._checks.allowances import Spread
+from residnorm._checks.finding import Finding
+from residnorm._checks.fitted import Fitted
+from residnorm._checks.model import Model
+from residnorm._checks.search import search
+from residnorm._checks.verdict import BatteryVerdict, Verdict
+from residnorm._design.residuals import Residuals
+from residnorm._inputs import ordering
+from residnorm._inputs.design import Design, with_regressors
+from residnorm._inputs.fit import Fit
+from residnorm._inputs.options import Settings
+from residnorm._inputs.values import not_testable
+from residnorm._nulls.band import Band, simultaneous_band
+from residnorm._rounding.entry import Rounding
+
+_ORDER = ("mean", "variance", "dependence", "shape")
+_HINT_BELOW = 0.005
+_LEAST_HINTED_CORRELATION = 0.2
+# Below this step, in standard deviations, rounding moves no statistic.
+_FINEST_GRID_BLAMED = 0.01
+
+
+class Diagnosis:
+    """`verdict` replaces the battery's, for a design that has a test of its own."""
+
+    def __init__(
+        self,
+        fit: Fit,
+        residuals: Residuals,
+        settings: Settings,
+        rounding: Rounding | None = None,
+        verdict: Verdict | None = None,
+    ) -> None:
+        self._given, self._residuals, self.settings = fit, residuals, settings
+        self.fitted, self.rounding = Fitted(fit.observations, residuals), rounding
+        self.verdict = verdict or self.battery
+        if verdict is None and self.battery.obstacle:
+            raise not_testable(self.fitted.subject, self.battery.obstacle)
+
+    @lazy
+    def battery(self) -> BatteryVerdict:
+        """The battery on the residuals as they are."""
+        fitted = self.fitted
+        return BatteryVerdict(
+            fitted.residuals, fitted.noise, fitted.errors, self.settings, fitted.approximate
+        )
+
+    @lazy
+    def band(self) -> Band:
+        return simultaneous_band(self.fitted.errors, self.settings.alpha, self.settings)
+
+    @lazy
+    def design(self) -> Design:
+        """Another response on it gets the checks too."""
+        return with_regressors(self.fitted.design, self._given.regressors)
+
+    @lazy
+    def _discovered(self) -> tuple[Fit, str]:
+        return ordering.discover(self._given)
+
+    @property
+    def fit(self) -> Fit:
+        """With the times and clusters that it implies."""
+        return self._discovered[0]
+
+    @lazy
+    def plain(self) -> Model:
+        """The fit as the user made it."""
+        return Model(self.fit, self._residuals)
+
+    @lazy
+    def _searched(self) -> tuple[dict[str, Finding], Model]:
+        findings, model = search(self.plain, self.settings.alpha)
+        if self._discovered[1] and not findings["dependence"].tested:
+            findings["dependence"] = replace(findings["dependence"], reason=self._discovered[1])
+        return findings, model
+
+    @lazy
+    def estimated_weights(self) -> Spread | None:
+        return shape.estimated_weights(self.plain)
+
+    @lazy
+    def model(self) -> Model:
+        """The fit, allowing for the flagged mean, variance and dependence."""
+        model = self._searched[1]
+        if model.allowed.variance is None and self.estimated_weights is not None:
+            return model.allowing(variance=self.estimated_weights)
+        return model
+
+    @lazy
+    def _shape(self) -> Finding:
+        model, alpha = self.model, self.settings.alpha
+        if not model.allowed.names:
+            return shape.finding_of(self.verdict, self.fitted.residuals, alpha, model)
+        if model.is_exhausted:
+            reason = "nothing is left after the other findings"
+            return Finding(check="shape", reason=reason, allows_for=model.allowed.names)
+        verdict = shape.verdict_on(model, self.settings)
+        return shape.finding_of(verdict, verdict.residuals, alpha, model)
+
+    @lazy
+    def findings(self) -> dict[str, Finding]:
+        found = {**self._searched[0], "shape": self._shape}
+        return {name: found[name] for name in _ORDER}
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        """A wrong mean biases everything, and the shape matters least."""
+        flagged = [finding for finding in self.findings.values() if finding.flagged]
+        flagged.sort(key=lambda f: (f.check != "mean", f.check == "shape", f.pvalue))
+        return tuple(finding.check for finding in flagged)
+
+    @lazy
+    def piles(self) -> tuple[plain_names.Pile, ...]:
+        observations = self.fit.observations
+        # Groups that were each centred no longer show the recorded values.
+        return plain_names.piles(observations.response) if observations.is_recorded else ()
+
+    @lazy
+    def rounded(self) -> plain_names.Rounded | None:
+        """Rounding, if allowing for it removes the rejection."""
+        rounding = self.rounding
+        if rounding is None or rounding.unit is None or rounding.undone or self.piles:
+            return None
+        if not self._shape.flagged or rounding.coarseness < _FINEST_GRID_BLAMED:
+            return None
+        blamed = plain_names.blamed_rounding(self.model, rounding.unit, self.settings)
+        # Noise can tip a close call by chance; a grid too fine to distort gets no credit for it.
+        return blamed if rounding.distorts or self._shape.pvalue < 1e-3 else None
+
+    @lazy
+    def outlying(self) -> plain_names.OutlyingRows | None:
+        """A few rows, if the rejection goes with them."""
+        if not self._shape.flagged or self.verdict is not self.battery:
+            return None
+        return plain_names.blamed_rows(self.model, self.settings)
+
+    @lazy
+    def row_order_correlation(self) -> float | None:
+        """With no known order, a clear correlation of neighbouring rows: a hint, never a cause."""
+        plain = self.plain
+        if self.fit.time is not None or "dependence" in self.fit.unchecked or plain.is_exhausted:
+            return None
+        steps = np.diff(self.fit.observations.response)
+        if max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.9:
+            return None
+        # A curve makes neighbours alike too, where the rows are sorted by its variable.
+        model = self.model.allowing(variance=None)
+        tests = dependence.serial_tests(model, ordering.in_row_order(self.fit), most_lags=1)
+        finding, pvalue = scores.strongest(tests)
+        if finding is None or pvalue > _HINT_BELOW or finding.effect < _LEAST_HINTED_CORRELATION:
+            return None
+        return finding.effect

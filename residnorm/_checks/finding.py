@@ -1,0 +1,51 @@
+"""The result of one check, as data. The words for it are the report's business."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, auto
+
+
+class Pattern(Enum):
+    """What kind of departure a check saw, or came nearest to seeing."""
+
+    NONE = auto()
+    # of the mean
+    INTERCEPT = auto()
+    CURVE = auto()
+    INTERACTION = auto()
+    IDENTIFIER = auto()
+    # of the variance
+    GROWS = auto()
+    FALLS = auto()
+    BENDS = auto()
+    BY_GROUP = auto()
+    VOLATILITY = auto()
+    # of dependence
+    SERIAL = auto()
+    SEASONAL = auto()
+    CLUSTERS = auto()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """`check` names the hypothesis. If it could not be tested, `reason` says why."""
+
+    check: str
+    pvalue: float = math.nan
+    #: The p-value lies past the simulated range, and is an upper bound.
+    is_bound: bool = False
+    flagged: bool = False
+    pattern: Pattern = Pattern.NONE
+    #: Where the departure is: a regressor, a product of two, a factor, or the fitted values.
+    term: str = ""
+    effect: float = math.nan
+    #: For serial dependence, the lag with the strongest correlation.
+    lag: int = 0
+    #: For the shape, the departure in the words of `Report.shape`.
+    shape: str = ""
+    allows_for: tuple[str, ...] = ()
+    reason: str = ""
+
+    @property
+    def tested(self) -> bool:
+        return not math.isnan(self.pvalue)

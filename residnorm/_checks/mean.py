@@ -1,0 +1,237 @@
+"""Is the mean right? Looks for a missing intercept, curves, products and identifiers."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from residnorm._base.arrays import CACHE_VALUES, Floats, row_dots, slices
+from residnorm._checks import scores
+from residnorm._checks.allowances import AddedTerms
+from residnorm._checks.finding import Finding, Pattern
+from residnorm._checks.model import Model
+from residnorm._checks.scores import Tested, sum_of_squares
+from residnorm._checks.splines import best_smooth
+from residnorm._design.grouping import Grouping
+from residnorm._inputs.regressors import Factor, Variable
+
+_MOST_TERMS_ADDED = 8
+_ADD_BELOW = 0.1
+_MOST_LEVELS_CROSSED = 12
+_MOST_PRODUCTS_TESTED = 10
+_MOST_VALUES_IN_PRODUCTS = 2_000_000
+_LEAST_UNITS = 50
+_LEAST_IDENTIFIER_LEVELS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class _Term:
+    pattern: Pattern
+    name: str
+    #: Makes the columns that are tested.
+    columns: Callable[[], Floats]
+    variable: Variable | None = None
+
+
+def check(model: Model) -> Finding:
+    term, pvalue = _strongest_term(model)
+    if term is None:
+        regressors = model.fit.regressors
+        reason = (
+            "the design's regressors are not known"
+            if regressors.names is None
+            else "too few rows to try further terms"
+            if any(variable.distinct > 2 for variable in regressors.variables)
+            else "no numeric regressor or interaction to try"
+        )
+        return Finding(check="mean", reason=reason)
+    return Finding(check="mean", pvalue=pvalue, pattern=term.pattern, term=term.name)
+
+
+def allow(model: Model) -> tuple[Model, float]:
+    """The model with the terms found, and their size in standard deviations of what is left."""
+    before = sum_of_squares(model.residuals)
+    for added in range(_MOST_TERMS_ADDED):
+        term, pvalue = _strongest_term(model)
+        if term is None or (added and pvalue > _ADD_BELOW):
+            break
+        model = model.adding(_allowance(model, term))
+        if model.is_exhausted:
+            break
+    left = sum_of_squares(model.residuals)
+    return model, math.sqrt(max(before - left, 0) / max(left, 1e-300))
+
+
+def _allowance(model: Model, term: _Term) -> AddedTerms:
+    constant = np.ones((1, model.n_fit))
+    if term.variable is None:
+        return AddedTerms(np.vstack([constant, term.columns()]))
+    if term.pattern is Pattern.IDENTIFIER:
+        return AddedTerms(constant, (Factor.of(term.name, term.variable.values),))
+    total = sum_of_squares(model.residuals)
+
+    def cost(columns: Floats) -> float:
+        basis, transform = _projected(model, np.vstack([constant, columns]))
+        explained = np.sum((transform @ (basis @ model.residuals)) ** 2)
+        return model.projection.df_resid * math.log(max(1 - explained / total, 1e-15))
+
+    return AddedTerms(np.vstack([constant, best_smooth(term.variable, cost, least=2)]))
+
+
+def _strongest_term(model: Model) -> tuple[_Term | None, float]:
+    intercept: list[Tested[_Term]] = []
+    if not model.spans(np.ones(model.n_fit)):
+        term = _Term(Pattern.INTERCEPT, "intercept", lambda: np.ones((1, model.n_fit)))
+        # Ranks know nothing of the residuals' mean.
+        intercept = [Tested(term, _strength(model, term, model.residuals, robust=False))]
+        model = model.adding(AddedTerms(term.columns()))
+        if model.is_exhausted:
+            return scores.strongest([intercept])
+
+    # Under a fitted variance, skewed errors' ranks drift with the error of that fit.
+    robust = model.is_discrete or model.allowed.variance is not None
+    values = model.residuals if robust else model.scores
+    variables = model.fit.regressors.variables
+    products, untried = _products(model, values)
+    families = [
+        [Tested(term, _strength(model, term, values, robust)) for term in terms]
+        for terms in (_curve_in_fitted(model), [_curve(model, v) for v in variables], products)
+    ]
+    families += [list(_identifiers(model)), intercept]
+    best, pvalue = scores.strongest(families, [0, 0, untried, 0, 0])
+    # Whatever else is wrong, a missing intercept is the first thing to mend.
+    if intercept and intercept[0].strength > -math.log(1e-3):
+        return intercept[0].term, pvalue
+    return best, pvalue
+
+
+def _projected(model: Model, columns: Floats) -> tuple[Floats, Floats]:
+    """What the model leaves of the columns, and the matrix that makes that orthonormal."""
+    whitened = model.transform(columns)
+    basis = model.projection.project(whitened)
+    return basis, scores.orthonormalizer(basis @ basis.T, row_dots(whitened, whitened))
+
+
+def _strength(model: Model, term: _Term, values: Floats, robust: bool) -> float:
+    if not len(columns := term.columns()):
+        return math.nan
+    basis, transform = _projected(model, columns)
+    df, has_lead = model.projection.df_resid, term.pattern is Pattern.CURVE
+    units = model.units.grouping if model.units and model.units.size >= _LEAST_UNITS else None
+    if not len(transform) or (units is None and not robust):
+        return scores.strength_of(
+            transform @ (basis @ values), sum_of_squares(values), df, has_lead
+        )
+    basis *= values
+    components = scores.self_normalized(transform @ basis, units)
+    # Residuals are smaller than their errors, and so is the spread that they show.
+    sums, lost = (len(values), 0) if units is None else (units.rank, units.rank)
+    shrinkage = min(df / (len(values) - lost), 1)
+    total = sums * shrinkage
+    return scores.strength_of(components * math.sqrt(shrinkage), total, total, has_lead)
+
+
+def _curve(model: Model, variable: Variable, with_line: bool = False) -> _Term:
+    def columns() -> Floats:
+        df, z = model.projection.df_resid, variable.standardized()
+        degree = min(
+            2 if df < 40 else 3 if df < 120 else 4 if df < 300 else 6, variable.distinct - 1
+        )
+        if variable.distinct < 3 - with_line:
+            return np.empty((0, len(z)))
+        rows = np.empty((with_line + 1 + degree, len(z)))
+        rows[0], rows[int(with_line)] = z, z * z
+        scores.legendre(variable.ranks, degree, rows[with_line + 1 :])
+        return rows
+
+    return _Term(Pattern.CURVE, variable.name, columns, variable)
+
+
+def _curve_in_fitted(model: Model) -> list[_Term]:
+    fitted = model.fitted
+    # Each fitted value holds a little of its own row's error, which skewed errors would show.
+    if fitted.ratio < max(4 * fitted.rank / math.sqrt(model.n_fit), 1e-6) or fitted.distinct < 2:
+        return []
+    if repeats(fitted, model.fit.regressors.variables):
+        return []
+    return [_curve(model, fitted, with_line=not model.spans(fitted.standardized()))]
+
+
+def repeats(variable: Variable, others: list[Variable]) -> bool:
+    """Whether its ranks are nearly another's, so that testing both would only cost power."""
+    ranks = variable.ranks
+    return any(
+        (ranks @ other.ranks) ** 2 > 0.96 * sum_of_squares(ranks) * sum_of_squares(other.ranks)
+        for other in others
+    )
+
+
+def _products(model: Model, values: Floats) -> tuple[list[_Term], int]:
+    """The likeliest interactions, and how many more were screened."""
+    regressors = model.fit.regressors
+    crossable = [f for f in regressors.factors if f.size <= _MOST_LEVELS_CROSSED]
+    parts: list[Variable | Factor] = [*regressors.variables, *crossable]
+    if len(parts) < 2:
+        return [], 0
+    blocks = [_columns_of(part) for part in parts]
+    owner = np.repeat(np.arange(len(parts)), list(map(len, blocks)))
+    weighted, weights = np.zeros((2, model.n_fit))
+    scale = 1.0 if model.row_scale is None else model.row_scale
+    weighted[model.rows], weights[model.rows] = values * scale, scale**2
+
+    # Every pair's score comes from two matrix products, if its projection is ignored.
+    sums, squares = np.zeros((2, len(owner), len(owner)))
+    for rows in slices(model.n_fit, max(CACHE_VALUES // len(owner), 1024)):
+        z = np.vstack([block[:, rows] for block in blocks])
+        sums += (z * weighted[rows]) @ z.T
+        z *= z
+        squares += (z * weights[rows]) @ z.T
+    variance = sum_of_squares(values) / model.projection.df_resid
+    excess = sums**2 / np.maximum(squares * variance, 1e-300) - 1
+    starts, sizes = np.flatnonzero(np.diff(owner, prepend=-1)), np.bincount(owner)
+    excess = np.add.reduceat(np.add.reduceat(excess, starts, axis=0), starts, axis=1)
+    first, second = np.triu_indices(len(parts), 1)
+    promise = excess[first, second] / np.sqrt(sizes[first] * sizes[second])
+    count = min(max(_MOST_VALUES_IN_PRODUCTS // model.n_fit, 2), _MOST_PRODUCTS_TESTED)
+
+    def term(a: int, b: int) -> _Term:
+        def columns() -> Floats:
+            return np.array([x * y for x, y in itertools.product(blocks[a], blocks[b])])
+
+        return _Term(Pattern.INTERACTION, f"{parts[a].name}:{parts[b].name}", columns)
+
+    chosen = np.argsort(-promise)[:count]
+    return [term(first[pair], second[pair]) for pair in chosen], len(first) - len(chosen)
+
+
+def _columns_of(part: Variable | Factor) -> Floats:
+    """Centred columns. Those of a factor are contrasts that do not depend on its coding."""
+    if isinstance(part, Variable):
+        return part.standardized()[None]
+    shares = part.grouping.sizes / len(part.codes)
+    contrasts = np.linalg.svd(np.sqrt(shares)[None])[2][1:] / np.sqrt(shares)
+    return part.grouping.spread(contrasts)
+
+
+def _identifiers(model: Model) -> Iterator[Tested[_Term]]:
+    """Whole numbers that repeat, tested as a factor. Ignoring the other terms is conservative."""
+    values, df = model.scores, model.projection.df_resid
+    for variable in model.fit.regressors.variables:
+        x = variable.values[model.rows]
+        if (
+            not _LEAST_IDENTIFIER_LEVELS <= variable.distinct <= len(x) / 2
+            or (x != x.round()).any()
+        ):
+            continue
+        levels = Grouping(np.unique(x, return_inverse=True)[1], model.row_scale)
+        effects = levels.sums(values * levels.loadings)
+        if sum_of_squares(effects) < 1e-9 * sum_of_squares(values):
+            continue
+        strength = scores.f_strength(
+            sum_of_squares(effects), levels.rank - 2, sum_of_squares(values), df
+        )
+        is_rough = np.sum(np.diff(effects) ** 2) > sum_of_squares(effects)
+        pattern = Pattern.IDENTIFIER if is_rough else Pattern.CURVE
+        yield Tested(_Term(pattern, variable.name, lambda: np.empty((0, 0)), variable), strength)

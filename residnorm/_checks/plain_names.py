@@ -1,0 +1,105 @@
+"""Departures with a plainer name than any check's: outlying rows, a pile of values, rounding."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from residnorm._base.arrays import Floats
+from residnorm._checks import shape
+from residnorm._checks.fitted import outlying_rows
+from residnorm._checks.model import Model
+from residnorm._checks.verdict import BatteryVerdict
+from residnorm._design.residuals import residuals_of
+from residnorm._inputs.options import Settings
+from residnorm._rounding.entry import allow_for_rounding
+
+_MOST_ROWS_BLAMED = 10
+_LEAST_PILE = 5
+_LEAST_PILE_SHARE = 0.05
+_LEAST_OTHER_VALUES = 6
+# A pile holds this many times the rows of any of its neighbours.
+_PILE_HEIGHT = 3
+
+
+@dataclass(frozen=True)
+class OutlyingRows:
+    """Without these rows normality is not rejected.
+
+    `pvalue` is the verdict of the refit, or NaN if the user's model was not really refitted.
+    """
+
+    labels: "pd.Index[Any]"
+    pvalue: float
+    #: The other rows are fitted perfectly.
+    perfect: bool = False
+
+
+@dataclass(frozen=True)
+class Pile:
+    value: float
+    count: int
+    share: float
+    is_floor: bool
+
+
+@dataclass(frozen=True)
+class Rounded:
+    """Undoing the rounding to `unit` gives a verdict of `pvalue`, which does not reject."""
+
+    unit: float
+    pvalue: float
+
+
+def piles(response: Floats) -> tuple[Pile, ...]:
+    """At the least and the greatest value, the larger first."""
+    ends = [np.count_nonzero(response == end) for end in (response.min(), response.max())]
+    least = max(_LEAST_PILE, _LEAST_PILE_SHARE * len(response))
+    if max(ends) < least:
+        return ()
+    values, counts = np.unique(response, return_counts=True)
+    if len(values) <= _LEAST_OTHER_VALUES:
+        return ()
+    found = [
+        Pile(float(values[end]), int(counts[end]), counts[end] / len(response), end == 0)
+        for end, neighbours in ((0, counts[1:4]), (-1, counts[-4:-1]))
+        if counts[end] >= max(least, _PILE_HEIGHT * neighbours.max())
+    ]
+    return tuple(sorted(found, key=lambda pile: -pile.count))
+
+
+def blamed_rows(model: Model, settings: Settings) -> OutlyingRows | None:
+    """The outliers, if they are few and the verdict on the other rows does not reject."""
+    residuals, errors = shape.tested_residuals(model)
+    projection, observations = errors.projection, model.fit.observations
+    rows = outlying_rows(residuals, errors, settings.alpha)[0]
+    if not 0 < len(rows) <= min(max(2, projection.n // 50), _MOST_ROWS_BLAMED):
+        return None
+    kept = projection.tested.copy()
+    kept[np.flatnonzero(kept)[rows]] = False
+    rest = errors.subset(kept)
+    if rest.projection.obstacle():
+        return None
+    labels = observations.labels[model.tested_rows][rows]
+    left = residuals_of(model.residuals[None, kept], rest)
+    if left.flat[0]:
+        return OutlyingRows(labels, math.nan, perfect=True)
+    pvalue = BatteryVerdict(left.values[0], float(left.noise[0]), rest, settings).pvalue
+    # Estimated weights, lags or covariances would change with the rows, as would a whitening.
+    is_refit = not (observations.approximate or observations.whiten or model.allowed.names)
+    return (
+        OutlyingRows(labels, pvalue if is_refit else math.nan) if pvalue > settings.alpha else None
+    )
+
+
+def blamed_rounding(model: Model, unit: float, settings: Settings) -> Rounded | None:
+    undone = replace(settings, resolution=unit)
+    observations, residuals, rounding = allow_for_rounding(model.fit.observations, undone)
+    # Past two standard deviations a unit, any shape would pass.
+    if rounding.coarseness > 2:
+        return None
+    plain = type(model)(replace(model.fit, observations=observations), residuals)
+    pvalue = shape.verdict_on(plain.allowing(**vars(model.allowed)), settings).pvalue
+    return Rounded(unit, pvalue) if pvalue > settings.alpha else None

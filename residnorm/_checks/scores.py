@@ -1,0 +1,130 @@
+"""Tests of whether some columns explain a set of scores: what the three checks share.
+
+A term is a few columns. Its first column is the simplest pattern, such as a parabola, and
+is tested alone; the others are tested together. The two p-values are independent under the
+null, so Fisher's method combines them: a simple pattern is found nearly as well as by its own
+test, and a wiggly one is still found.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+import scipy
+
+from residnorm._base.arrays import Floats
+from residnorm._design.grouping import Grouping
+from residnorm._nulls.tails import SMALLEST_PVALUE
+
+_Term = TypeVar("_Term")
+# A column with less than this share of its square left is one that the model already has.
+_REDUNDANT = 1e-9
+_LEAST_SPARE_DF = 3
+
+
+class Tested(NamedTuple, Generic[_Term]):
+    """`strength` is -log p, which still ranks terms whose p-values underflow."""
+
+    term: _Term
+    strength: float
+
+
+def sum_of_squares(values: Floats) -> float:
+    return float(np.vdot(values, values))
+
+
+def normal_scores(values: Floats) -> Floats:
+    """Values that differ by rounding error alone share a score."""
+    order, n = np.argsort(values), len(values)
+    ordered = values[order]
+    starts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > 1e-9 * np.abs(values).mean())
+    ties = np.diff(starts, append=n)
+    scores = np.empty(n)
+    scores[order] = np.repeat(scipy.special.ndtri((starts + ties / 2) / n), ties)
+    return scores
+
+
+def legendre(ranks: Floats, degree: int, out: Floats | None = None) -> Floats:
+    """The polynomials of degree 1 and up, one a row: bounded, and nearly orthogonal."""
+    rows = np.empty((degree, len(ranks))) if out is None else out
+    rows[:1] = ranks
+    for k in range(1, degree):
+        np.multiply(rows[k - 1], ranks, out=rows[k])
+        rows[k] *= (2 * k + 1) / (k + 1)
+        rows[k] -= k / (k + 1) * (rows[k - 2] if k > 1 else 1)
+    return rows
+
+
+def orthonormalizer(gram: Floats, lengths: Floats) -> Floats:
+    """T such that the rows of T @ columns are orthonormal, in order, less redundant ones.
+
+    `lengths` are the columns' squared lengths before anything was projected out of them.
+    """
+    transform, kept = np.zeros(gram.shape), 0
+    for place in range(len(gram)):
+        overlap = transform[:kept] @ gram[place]
+        left = gram[place, place] - overlap @ overlap
+        if left > _REDUNDANT * lengths[place]:
+            transform[kept] = -overlap @ transform[:kept]
+            transform[kept, place] = 1
+            transform[kept] /= math.sqrt(left)
+            kept += 1
+    return transform[:kept]
+
+
+def self_normalized(contributions: Floats, units: Grouping | None) -> Floats:
+    """The sums of the rows, made uncorrelated with variance one by their own terms' spread.
+
+    This assumes only that rows, or whole units, are independent.
+    """
+    if units is not None:
+        contributions = units.sums(contributions)
+    spread = contributions @ contributions.T
+    components: Floats = orthonormalizer(spread, np.diag(spread)) @ contributions.sum(axis=1)
+    return components
+
+
+def strength_of(components: Floats, total: float, df: float, has_lead: bool = True) -> float:
+    """-log p for orthonormal components of a sum of squares `total` on `df`; NaN if none."""
+    squares = components[: max(int(df) - _LEAST_SPARE_DF, 0)] ** 2
+    if not len(squares) or not total > 0:
+        return math.nan
+    if not has_lead or len(squares) == 1:
+        return f_strength(float(squares.sum()), len(squares), total, df)
+    both = f_strength(squares[0], 1, total, df) + f_strength(
+        float(squares[1:].sum()), len(squares) - 1, total - squares[0], df - 1
+    )
+    return both - math.log1p(both)
+
+
+def f_strength(explained: float, k: float, total: float, df: float) -> float:
+    """-log p of the F test that k of df dimensions hold this much of the total."""
+    if k < 1 or df - k < 1:
+        return math.nan
+    left = min(max(1 - explained / total, 1e-15), 1.0) if total > 0 else 1.0
+    a, b = (df - k) / 2, k / 2
+    if (pvalue := scipy.special.betainc(a, b, left)) > SMALLEST_PVALUE:
+        return -math.log(pvalue)
+    leading = a * math.log(left) + b * math.log1p(-left) - math.log(a) - scipy.special.betaln(a, b)
+    return max(-float(leading), -math.log(SMALLEST_PVALUE))
+
+
+def strongest(
+    families: Sequence[Sequence[Tested[_Term]]], untried: Sequence[int] = ()
+) -> tuple[_Term | None, float]:
+    """The best term, and its p-value by Šidák's rule, with an equal share for each family.
+
+    `untried` counts each family's terms that were screened out, but were looked at.
+    """
+    known = [[t for t in family if not math.isnan(t.strength)] for family in families]
+    used = sum(map(bool, known))
+    best, top, pvalue = None, -math.inf, math.nan
+    for place, family in enumerate(known):
+        count = used * (len(family) + (untried[place] if untried else 0))
+        for term, strength in family:
+            if strength - math.log(count) > top:
+                best, top = term, strength - math.log(count)
+                alone = min(math.exp(-strength), 1 - 1e-16)
+                pvalue = max(-math.expm1(count * math.log1p(-alone)), SMALLEST_PVALUE)
+    return best, pvalue

@@ -1,0 +1,64 @@
+"""Judge each check allowing for the others that are flagged, until the findings settle.
+
+The mean goes first, since a wrong one imitates both other faults and the reverse is rarer.
+A second pass tests each again with what the later ones found, and drops it if they explain it.
+"""
+
+import math
+from dataclasses import replace
+
+from residnorm._checks import dependence, mean, variance
+from residnorm._checks.allowances import Allowances
+from residnorm._checks.finding import Finding
+from residnorm._checks.model import Model
+
+_CHECKS = {"mean": mean, "dependence": dependence, "variance": variance}
+_MOST_PASSES = 4
+
+
+def search(model: Model, alpha: float) -> tuple[dict[str, Finding], Model]:
+    """The three findings, and the model that allows for the flagged ones."""
+    findings: dict[str, Finding] = {}
+    judged_under: dict[str, Allowances] = {}
+    for passes in range(_MOST_PASSES):
+        before = model.allowed.names
+        for name, module in _CHECKS.items():
+            others = replace(model.allowed, **{name: None})
+            is_new = judged_under.get(name) != others
+            # Each refit moves the estimates a little. After two passes only a new cause counts.
+            is_new &= passes < 2 or judged_under[name].names != others.names
+            if is_new:
+                rest, judged_under[name] = model.allowing(**{name: None}), others
+                findings[name] = replace(_judge(rest, name), allows_for=others.names)
+            flagged = name in _holm(findings, alpha)
+            if not flagged:
+                model = rest if is_new else model.allowing(**{name: None})
+            elif is_new or name not in model.allowed.names:
+                model, effect = module.allow(rest if is_new else model)
+                if not math.isnan(effect):
+                    findings[name] = replace(findings[name], effect=effect)
+        if model.allowed.names == before and (passes or not before):
+            break
+    flagged_checks = _holm(findings, alpha)
+    return {n: replace(f, flagged=n in flagged_checks) for n, f in findings.items()}, model
+
+
+def _judge(model: Model, name: str) -> Finding:
+    if name in model.fit.unchecked:
+        return Finding(check=name, reason=model.fit.unchecked[name])
+    if model.is_exhausted:
+        why = "nothing is left after the other findings" if model.allowed.names else "too few rows"
+        return Finding(check=name, reason=why)
+    finding: Finding = _CHECKS[name].check(model)
+    return finding
+
+
+def _holm(findings: dict[str, Finding], alpha: float) -> set[str]:
+    """Checks that have not yet been made count toward the adjustment."""
+    tested = sorted((f for f in findings.values() if f.tested), key=lambda f: f.pvalue)
+    count, flagged = len(tested) + len(_CHECKS) - len(findings), set()
+    for rank, finding in enumerate(tested):
+        if finding.pvalue > alpha / (count - rank):
+            break
+        flagged.add(finding.check)
+    return flagged

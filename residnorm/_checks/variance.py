@@ -1,0 +1,258 @@
+"""Is the variance one? Looks at the fitted values, regressors, factors, time and past errors."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from residnorm._base.arrays import Floats, Ints
+from residnorm._checks import group_spread, scores
+from residnorm._checks.allowances import AddedTerms, Spread
+from residnorm._checks.finding import Finding, Pattern
+from residnorm._checks.mean import repeats
+from residnorm._checks.model import Model, has_many_levels
+from residnorm._checks.scores import Tested, sum_of_squares
+from residnorm._checks.splines import best_smooth
+from residnorm._design.fitted_variances import fit_log_spread
+from residnorm._design.grouping import Grouping
+from residnorm._design.linear import absorbing
+from residnorm._design.projection import Projection
+from residnorm._inputs.regressors import Factor, Variable
+
+RECENT_ERRORS = "recent errors"
+_CLIPPED_SHARE = 0.04
+_MOST_TERMS_ADDED = 5
+_ADD_BELOW = 0.1
+_LEAST_SERIES = 30
+# In standard errors: how far the fitted values' share of their own errors may bias the test.
+_BEARABLE_BIAS = 0.3
+
+_Term = Variable | Factor
+
+
+@dataclass(frozen=True)
+class _Candidates:
+    """Families of terms, on the rows of the fit."""
+
+    fitted: list[_Term]
+    regressors: list[_Term]
+    times: list[_Term]
+
+
+def check(model: Model) -> Finding:
+    term, pvalue = _strongest_term(model, _candidates(model), model.standardized, [])
+    if term is None:
+        known = model.fit.regressors.variables or model.fit.regressors.factors or model.fit.time
+        reason = "too few rows in each group" if known else "nothing to compare the spread across"
+        return Finding(check="variance", reason=reason)
+    return Finding(check="variance", pvalue=pvalue, pattern=_pattern(model, term), term=term.name)
+
+
+def allow(model: Model) -> tuple[Model, float]:
+    """The model weighted by a fitted spread, and how many times that spread varies."""
+    options = [_weighted(model)]
+    if model.allowed.serial is not None:
+        assert model.allowed.dependence is not None
+        unfiltered = model.allowing(dependence=replace(model.allowed.dependence, serial=None))
+        spread = _weighted(unfiltered, with_past=False).allowed.variance
+        if spread is not None:
+            options.append(model.allowing(variance=replace(spread, scales_errors=True)))
+    best = min(options, key=_misfit)
+    if best.allowed.variance is None:
+        return best, math.nan
+    low, high = np.quantile(best.allowed.variance.sigma, [0.025, 0.975])
+    return best, float(high / low)
+
+
+def _misfit(model: Model) -> float:
+    sigma = np.ones(model.n_fit) if model.allowed.variance is None else model.allowed.variance.sigma
+    return float(np.log(sigma[model.rows]).mean() + np.log(np.abs(model.residuals).mean()))
+
+
+def spread_terms(terms: AddedTerms, rows: Ints | slice) -> Projection:
+    """What log σ is regressed on."""
+    columns = terms.columns[:, rows]
+    exog = np.vstack([np.ones(columns.shape[1]), columns]).T
+    return absorbing(exog, [factor.codes[rows] for factor in terms.factors])
+
+
+def _weighted(model: Model, with_past: bool = True) -> Model:
+    """Add terms to the spread while any is left, and refit the mean under it after each."""
+    candidates, terms = _candidates(model, with_past), AddedTerms(np.empty((0, model.n_fit)))
+    weighted, used = model, list[_Term]()
+    for _ in range(_MOST_TERMS_ADDED):
+        term, pvalue = _strongest_term(weighted, candidates, weighted.standardized, used)
+        if term is None or (used and pvalue > _ADD_BELOW):
+            break
+        used.append(term)
+        terms = terms.plus(_allowance(weighted, term, terms))
+        for _ in range(1 if model.units is None else 2):
+            weighted = _reweighted(weighted, terms)
+    return _reweighted(weighted, terms) if used else model
+
+
+def _magnitudes(model: Model) -> Floats:
+    """The sizes of the residuals, as they would be without a fitted spread."""
+    spread = model.allowed.variance
+    sigma = 1.0 if spread is None else spread.sigma[model.tested_rows]
+    return np.asarray(np.abs(model.standardized * sigma)[None])
+
+
+def _reweighted(model: Model, terms: AddedTerms) -> Model:
+    rows = model.tested_rows
+    sigma = np.ones(model.n_fit)
+    sigma[rows] = np.exp(fit_log_spread(_magnitudes(model), spread_terms(terms, rows), 6)[0])
+    return model.allowing(variance=Spread(sigma, terms))
+
+
+def _allowance(model: Model, term: _Term, others: AddedTerms) -> AddedTerms:
+    if isinstance(term, Factor):
+        return AddedTerms(np.empty((0, model.n_fit)), (term,))
+    magnitudes = _magnitudes(model)
+    dispersions: list[float] = []
+
+    def cost(columns: Floats) -> float:
+        terms = spread_terms(others.plus(AddedTerms(columns)), model.tested_rows)
+        ratios = magnitudes[0] * np.exp(-fit_log_spread(magnitudes, terms, 4)[0])
+        ratios = np.minimum(ratios, 5 * ratios.mean())
+        # The quasi-likelihood of |residual|, whose own spread is proportional to its mean.
+        dispersions.append(ratios.var() / ratios.mean() ** 2)
+        return 2 * len(ratios) * math.log(ratios.mean()) / dispersions[0]
+
+    return AddedTerms(best_smooth(term, cost))
+
+
+def _candidates(model: Model, with_past: bool = True) -> _Candidates:
+    fit, fitted = model.fit, model.fitted
+    variables, factors = fit.regressors.variables, fit.regressors.factors
+    if fit.clusters is not None and not any(_coincide(fit.clusters, f) for f in factors):
+        factors = [*factors, fit.clusters]
+    # Each fitted value holds a little of its own row's error, whose size goes with its sign if
+    # the errors are skewed.
+    sizes = _sizes(model.standardized)
+    skew = abs(np.corrcoef(sizes, model.standardized)[0, 1]) if np.ptp(sizes) else 0.0
+    noise = fitted.rank / max(fitted.ratio, 1e-300)
+    usable = skew * math.sqrt(noise) < _BEARABLE_BIAS and 4 * noise < math.sqrt(model.n_fit)
+    usable = usable and fitted.distinct > 2 and not repeats(fitted, variables)
+
+    times: list[_Term] = []
+    if fit.time is not None:
+        clock = Variable(fit.time.name, fit.time.steps * 1.0)
+        times += [] if repeats(clock, variables) else [clock]
+        if with_past and fit.time.units is None and model.projection.n >= _LEAST_SERIES:
+            times += _recent_errors(model, sizes)
+    return _Candidates([fitted] if usable else [], [*variables, *factors], times)
+
+
+def _coincide(first: Factor, second: Factor) -> bool:
+    pairs = first.codes.astype(np.int64) * (int(second.codes.max()) + 1) + second.codes
+    return first.size == second.size == len(pd.unique(pairs))
+
+
+def _recent_errors(model: Model, sizes: Floats) -> list[Variable]:
+    """The size of the last error, and a fading average of all before: ARCH and GARCH."""
+    assert model.fit.time is not None
+    order, by_row = model.fit.time.order, np.full(model.n_fit, np.nan)
+    by_row[model.tested_rows] = model.standardized**2
+    typical = float(np.mean(sizes**2))
+    past = pd.Series(np.append(typical, np.minimum(by_row[order[:-1]], 1e3 * typical)))
+    variables = []
+    for fading in (0.9, 0.2):
+        values = np.empty(model.n_fit)
+        values[order] = np.log(past.ewm(alpha=fading, adjust=False).mean() + 0.3 * typical)
+        variables.append(Variable(RECENT_ERRORS, values))
+    return variables
+
+
+def _sizes(residuals: Floats, groups: Grouping | None = None) -> Floats:
+    """Distances from the median, clipped at the same share of each tail.
+
+    An error in the fitted mean moves these by nothing, on average, however skewed the errors.
+    """
+    if groups is not None:
+        residuals = residuals - pd.Series(residuals).groupby(groups.codes).transform("median").array
+    low, middle, high = np.quantile(residuals, [_CLIPPED_SHARE, 0.5, 1 - _CLIPPED_SHARE])
+    return np.asarray(np.abs(np.clip(residuals, low, high) - middle))
+
+
+def _strongest_term(
+    model: Model, candidates: _Candidates, residuals: Floats, used: list[_Term]
+) -> tuple[_Term | None, float]:
+    sizes, units = _sizes(residuals), None
+    if model.units is not None:
+        units = Grouping(model.units.codes[model.projection.tested])
+
+    def strength(term: _Term) -> float:
+        if isinstance(term, Factor):
+            return _factor_strength(model, term, units)
+        df = model.projection.df_resid
+        degree = min(2 if df < 60 else 3 if df < 200 else 4 if df < 2000 else 5, term.distinct - 1)
+        degree = min(degree, 2) if term.name == RECENT_ERRORS else degree
+        columns = scores.legendre(term.ranks[model.tested_rows], degree)
+        return _strength(model, sizes, columns, units, has_lead=True)
+
+    return scores.strongest(
+        [
+            [Tested(term, strength(term)) for term in family if term not in used]
+            for family in vars(candidates).values()
+        ]
+    )
+
+
+def _strength(
+    model: Model, sizes: Floats, columns: Floats, units: Grouping | None, has_lead: bool
+) -> float:
+    lengths = np.einsum("ai,ai->a", columns, columns)
+    columns -= columns.mean(axis=1, keepdims=True)
+    if not sizes.std() > 1e-9 * sizes.mean():
+        return math.nan
+    sizes = sizes - sizes.mean()
+    transform = scores.orthonormalizer(columns @ columns.T, lengths)
+    if units is None or not len(transform):
+        components, total = transform @ (columns @ sizes), sum_of_squares(sizes)
+        return scores.strength_of(components, total, len(sizes) - 1, has_lead)
+    # Units of one size have residuals of one shape, and so one mean size.
+    alike = Grouping(np.unique(np.minimum(units.sizes, 8)[units.codes], return_inverse=True)[1])
+    if alike.rank > 1:
+        sizes, columns = alike.remove(sizes), alike.remove(columns)
+    components = scores.self_normalized(transform @ columns * sizes, units)
+    return scores.strength_of(components, units.rank, units.rank, has_lead)
+
+
+def _factor_strength(model: Model, factor: Factor, units: Grouping | None) -> float:
+    groups = factor.on(model.tested_rows).grouping
+    n, keep = len(groups.codes), model.projection.keep_tested
+    if has_many_levels(factor) and n < groups.rank * max(20, groups.rank / 2):
+        if model.units is not None and model.units.size > factor.size:
+            return math.nan
+        scale = None if model.row_scale is None else keep(model.row_scale)
+        return group_spread.strength(keep(model.residuals), scale, groups)
+
+    # Brown and Forsythe's test. A group's smallest distance from its median is zero or a
+    # repeat by construction, and is left out (Hines and Hines 2000).
+    sizes = _sizes(model.standardized, groups)
+    kept = groups.sizes[groups.codes] > 2
+    kept[pd.Series(sizes).groupby(groups.codes).idxmin()[groups.sizes % 2 == 1]] = False
+    if np.count_nonzero(kept) < 4:
+        return math.nan
+    sizes, groups = sizes[kept], groups.subset(kept)
+    if units is not None and groups.rank < min(units.rank / 2, 30):
+        dummies = 1.0 * (groups.codes == np.arange(1, groups.rank)[:, None])
+        return _strength(model, sizes, dummies, units.subset(kept), has_lead=False)
+    total, within = np.sum((sizes - sizes.mean()) ** 2), np.sum(groups.remove(sizes) ** 2)
+    if not sizes.std() > 1e-9 * sizes.mean():
+        return math.nan
+    return scores.f_strength(total - within, groups.rank - 1, total, len(sizes) - 1)
+
+
+def _pattern(model: Model, term: _Term) -> Pattern:
+    if isinstance(term, Factor):
+        return Pattern.BY_GROUP
+    if term.name == RECENT_ERRORS:
+        return Pattern.VOLATILITY
+    sizes = _sizes(model.standardized)
+    line, *bends = scores.legendre(term.ranks[model.tested_rows], 4) @ (sizes - sizes.mean())
+    if 3 * line**2 < np.array([5, 7, 9]) @ np.square(bends):
+        return Pattern.BENDS
+    return Pattern.GROWS if line > 0 else Pattern.FALLS

@@ -1,0 +1,67 @@
+"""What every adapter returns: the residuals to test, and all that is known around them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from residnorm._base.arrays import Floats, Ints
+from residnorm._inputs.observations import Observations
+from residnorm._inputs.regressors import Factor, Regressors
+from residnorm._inputs.timeline import Timeline
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Inference:
+    """How the fit computes the intervals that it prints."""
+
+    #: "nonrobust", "HC0" to "HC3", "cluster", "HAC", or another library's name for the rest.
+    cov_type: str = "nonrobust"
+    clusters: tuple[Factor, ...] = ()
+    #: For "HAC".
+    lags: int = 0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Origin:
+    """Where the fit came from: enough to look up a column, and to fit a changed model."""
+
+    #: The user's results object, if there is one.
+    results: Any = None
+    formula: str | None = None
+    response_name: str = "y"
+    #: The user's data before any row was left out; and where each of the fit's rows is in it.
+    frame: pd.DataFrame | None = None
+    positions: Ints | None = None
+    #: The rows that the user gave, with those left out.
+    n_given: int = 0
+    #: The names outside the frame that the formula uses.
+    namespace: Mapping[str, Any] = field(default_factory=dict)
+    #: Arguments such as `absorb`, `weights`, `time` and `cluster`, as the user gave them.
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A report must pickle though the user's model or functions may not.
+        return _origin, (self.formula, self.response_name)
+
+
+def _origin(formula: str | None, response_name: str) -> Origin:
+    return Origin(formula=formula, response_name=response_name)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fit:
+    """Everything here has one entry for each row of the observations' design."""
+
+    observations: Observations
+    regressors: Regressors
+    #: Forecasts, where these are not the response less its residuals.
+    predictions: Floats | None = None
+    #: As given or as the model knows them. `ordering.discover` looks further.
+    time: Timeline | None = None
+    clusters: Factor | None = None
+    #: The checks that make no sense for this kind of fit, and why.
+    unchecked: Mapping[str, str] = field(default_factory=dict)
+    inference: Inference = Inference()
+    origin: Origin = Origin()

@@ -1,0 +1,136 @@
+"""What a statsmodels fit knows beyond its residuals: its terms, its rows, and its intervals."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from residnorm._base.arrays import Floats, Ints
+from residnorm._inputs.fit import Fit, Inference, Origin
+from residnorm._inputs.observations import Observations
+from residnorm._inputs.regressors import Factor, Regressors
+from residnorm._inputs.timeline import Timeline, read_times
+from residnorm._models import common
+
+
+def regression_fit(
+    results: Any,
+    observations: Observations,
+    rows: Ints,
+    exog: Floats | None = None,
+    names: list[str] | None = None,
+) -> Fit:
+    """`rows` are the positions of the design's rows among the model's own.
+
+    `exog` and `names` replace the model's regressors, and cover the design's rows.
+    """
+    model = results.model
+    if exog is None:
+        exog, names = common.regressors(model.exog, len(model.endog)), model.exog_names or []
+        exog = exog if len(rows) == len(exog) else exog[rows]
+    return Fit(
+        observations=observations,
+        regressors=Regressors(exog, (names or [])[: exog.shape[1]]),
+        inference=_inference(results, rows),
+        origin=_origin(results, rows),
+    )
+
+
+def in_time_order(fit: Fit, rows: Ints) -> Fit:
+    """For a model of a series, whose rows are its times."""
+    labels = fit.observations.labels
+    if len(rows) < 2:
+        return fit
+    line = Timeline(str(labels.name or "time"), rows - rows[0], labels)
+    if (
+        isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex)
+        and labels.is_unique
+        and not labels.hasnans
+    ):
+        line = replace(line, seasons=read_times(line.name, labels.to_series(), []).seasons)
+    return replace(fit, time=line)
+
+
+def _origin(results: Any, rows: Ints) -> Origin:
+    model = results.model
+    frame, formula = getattr(model.data, "frame", None), getattr(model, "formula", None)
+    dropped = common.dropped_rows(model)
+    n_given = len(model.data.orig_endog) + len(dropped)
+    # Differencing can leave the model fewer rows than it was given.
+    positions = np.delete(np.arange(n_given), dropped)[
+        len(model.data.orig_endog) - len(model.endog) :
+    ][rows]
+    if not isinstance(frame, pd.DataFrame):
+        frame = None
+    elif len(frame) != n_given:
+        labels = common.row_labels(model, len(model.endog))[rows]
+        positions, n_given = frame.index.get_indexer_for(labels), len(frame)
+        if len(positions) != len(rows) or (positions < 0).any():
+            frame, positions, n_given = None, np.arange(len(rows)), len(rows)
+    return Origin(
+        results=results,
+        formula=formula if isinstance(formula, str) else None,
+        response_name=str(model.endog_names),
+        frame=None if frame is None else frame.copy(deep=False),
+        positions=positions,
+        n_given=n_given,
+    )
+
+
+def _inference(results: Any, rows: Ints) -> Inference:
+    cov_type = str(getattr(results, "cov_type", None) or "nonrobust")
+    options = getattr(results, "cov_kwds", None) or {}
+    if cov_type.lower() == "cluster" and options.get("groups") is not None:
+        groups = options["groups"]
+        columns = np.column_stack(groups) if isinstance(groups, tuple) else np.asarray(groups)
+        columns = columns.reshape(len(columns), -1)
+        if len(columns) == len(results.model.endog):
+            frame = getattr(results.model.data, "frame", None)
+            clusters = (Factor.of(_name_in(frame, column), column[rows]) for column in columns.T)
+            return Inference(cov_type="cluster", clusters=tuple(clusters))
+    known = {name.lower(): name for name in ("HC0", "HC1", "HC2", "HC3", "HAC")}
+    return Inference(
+        cov_type=known.get(cov_type.lower(), cov_type), lags=int(options.get("maxlags") or 0)
+    )
+
+
+def _name_in(frame: Any, groups: Any) -> str:
+    """statsmodels keeps the clusters without their name, so look for a column that they are."""
+    if isinstance(frame, pd.DataFrame) and len(frame) == len(groups):
+        codes = pd.factorize(groups[:2000])[0]
+        for name, column in frame.iloc[:2000].items():
+            is_label = pd.api.types.is_hashable(column.iloc[0])
+            if is_label and np.array_equal(pd.factorize(column)[0], codes):
+                return str(name)
+    return "the clusters"
+
+
+def around(results: Any, observations: Observations) -> Fit:
+    """The Fit of an adapter's observations."""
+    model, n = results.model, observations.projection.n_rows
+    total = len(model.endog)
+    rows = np.arange(total - n, total)
+    if observations.in_time_order:
+        own = common.row_labels(model, total)
+        if own.is_unique:
+            rows = own.get_indexer_for(observations.labels)
+        if observations.row_scale is None:
+            columns = [np.asarray(model.predict(u))[-n:] for u in np.eye(len(results.params))]
+            exog = np.column_stack(columns) if columns else np.empty((n, 0))
+            return in_time_order(
+                regression_fit(results, observations, rows, exog, model.exog_names), rows
+            )
+        fit = regression_fit(results, observations, rows, np.empty((n, 0)), [])
+        fit = replace(
+            fit,
+            regressors=Regressors(1 / observations.row_scale[:, None], None),
+            predictions=np.asarray(observations.offset),
+            unchecked={"mean": "a state-space model's mean is its own forecast"},
+        )
+        return in_time_order(fit, rows)
+    if n < total and observations.whiten is None:
+        rows = np.flatnonzero(
+            np.ravel(getattr(model, "var_weights", getattr(model, "weights", 1))) > 0
+        )
+    return regression_fit(results, observations, rows)

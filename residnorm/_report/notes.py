@@ -1,0 +1,104 @@
+"""Notes: what was left out or assumed, and what the table of checks has no room for."""
+
+import math
+
+from residnorm._base.errors import counted
+from residnorm._checks.diagnosis import Diagnosis
+from residnorm._checks.finding import Pattern
+from residnorm._report.formatting import label_text, pvalue_phrase
+
+LITTLE_POWER_BELOW_DF = 30
+
+
+def notes_on(diagnosis: Diagnosis) -> list[str]:
+    remarks = (_mean, _piles, _rounding, _outlying, _weights, _pairs, _row_order, _little_power)
+    return [*diagnosis.fitted.notes, *(note for remark in remarks for note in remark(diagnosis))]
+
+
+def _mean(diagnosis: Diagnosis) -> list[str]:
+    finding = diagnosis.findings["mean"]
+    if finding.flagged and finding.pattern is Pattern.INTERCEPT:
+        return [
+            "The model has no intercept. With arrays, statsmodels adds none unless you call "
+            "sm.add_constant(X); in a formula, '- 1' or '+ 0' removes it."
+        ]
+    if finding.flagged and finding.pattern is Pattern.IDENTIFIER:
+        name = finding.term
+        variable = next(v for v in diagnosis.fit.regressors.variables if v.name == name)
+        return [
+            f"The {variable.distinct:,} values of {name} look like the labels of groups. For a "
+            f"mean in each, use C({name}), or leave it out of the formula and absorb it."
+        ]
+    return []
+
+
+def _piles(diagnosis: Diagnosis) -> list[str]:
+    return [
+        f"{counted(pile.count, 'value')} ({pile.share:.0%}) are exactly {pile.value:g}, the "
+        f"{'least' if pile.is_floor else 'greatest'}. No transformation can spread such a pile: "
+        "it calls for a two-part model, or a censored one."
+        for pile in diagnosis.piles
+    ]
+
+
+def _rounding(diagnosis: Diagnosis) -> list[str]:
+    if (rounded := diagnosis.rounded) is None:
+        return []
+    return [
+        f"Rounding causes the rejection: with resolution={rounded.unit:.6g} there is no evidence "
+        f"against normality ({pvalue_phrase(rounded.pvalue)})."
+    ]
+
+
+def _outlying(diagnosis: Diagnosis) -> list[str]:
+    if (rows := diagnosis.outlying) is None:
+        return []
+    names = ", ".join(map(label_text, rows.labels.tolist()))
+    lead = counted(len(rows.labels), "outlying row")
+    cause, them = ("causes", "it") if len(rows.labels) == 1 else ("cause", "them")
+    if rows.perfect:
+        return [f"{lead} alone {cause} the rejection: {names}. The others are fitted perfectly."]
+    if math.isnan(rows.pvalue):
+        return [f"{lead} may be all that is wrong with the shape: {names}. Refit to be sure."]
+    return [
+        f"{lead} alone {cause} the rejection: {names}. Without {them}, there is no evidence "
+        f"against normality ({pvalue_phrase(rows.pvalue)})."
+    ]
+
+
+def _weights(diagnosis: Diagnosis) -> list[str]:
+    if diagnosis.estimated_weights is None:
+        return []
+    return [
+        "The weights seem to be estimated from these rows. The verdict and the fit's standard "
+        "errors take them as known, and so mislead. The shape check allows for that."
+    ]
+
+
+def _pairs(diagnosis: Diagnosis) -> list[str]:
+    if diagnosis.verdict is not diagnosis.battery or not diagnosis.battery.fixes("skewness"):
+        return []
+    return [
+        "The residuals come in pairs of opposite sign, so they cannot show skewness. A paired "
+        "comparison rests on the differences within pairs: test those as a sample."
+    ]
+
+
+def _row_order(diagnosis: Diagnosis) -> list[str]:
+    if (correlation := diagnosis.row_order_correlation) is None:
+        return []
+    return [
+        f"Neighbouring rows have similar residuals (correlation {correlation:.2f}). If the rows "
+        "are in time order or in groups, pass time= or cluster=: dependence can imitate the "
+        "other faults."
+    ]
+
+
+def _little_power(diagnosis: Diagnosis) -> list[str]:
+    df = diagnosis.fitted.projection.df_resid
+    if df >= LITTLE_POWER_BELOW_DF or "shape" in diagnosis.causes:
+        return []
+    return [
+        f"The sample is too small to detect much: with {df} residual degrees of freedom, even "
+        "clearly skewed (Gumbel) or heavy-tailed (Laplace) errors usually pass."
+    ]

@@ -1,0 +1,124 @@
+"""Findings in words: the headline, and a phrase for each check."""
+
+import math
+from collections.abc import Sequence
+
+from residnorm._base.errors import counted
+from residnorm._checks.diagnosis import Diagnosis
+from residnorm._checks.finding import Finding, Pattern
+from residnorm._checks.plain_names import Pile
+from residnorm._report.formatting import label_text, pvalue_phrase
+
+_NO_EVIDENCE = {
+    "mean": "no evidence of a pattern",
+    "variance": "no evidence of unequal spread",
+    "dependence": "no evidence of correlation",
+    "shape": "no evidence against normality",
+}
+_CAUSES = {"mean": "a wrong mean", "variance": "unequal variance", "dependence": "dependence"}
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def term_text(finding: Finding) -> str:
+    return "the fitted values" if finding.term == "fitted values" else label_text(finding.term)
+
+
+def departure(finding: Finding) -> str:
+    """What the check saw, as a clause."""
+    term, effect = term_text(finding), finding.effect
+    fold = "" if math.isnan(effect) else f" {effect:.{int(effect < 9.95)}f}-fold"
+    match finding.pattern:
+        case Pattern.INTERCEPT:
+            return "the residuals do not average zero: the intercept is missing"
+        case Pattern.CURVE:
+            return f"the residuals curve with {term}"
+        case Pattern.INTERACTION:
+            return f"the interaction {label_text(finding.term)} is missing"
+        case Pattern.IDENTIFIER:
+            return f"{term} is fitted as a slope, but its values act as labels"
+        case Pattern.GROWS:
+            return f"the spread grows{fold} with {term}"
+        case Pattern.FALLS:
+            return f"the spread falls{fold} with {term}"
+        case Pattern.BENDS:
+            return f"the spread varies{fold} with {term}"
+        case Pattern.BY_GROUP:
+            return f"the spread differs{fold} between levels of {term}"
+        case Pattern.VOLATILITY:
+            return "large errors follow large errors (volatility clustering)"
+        case Pattern.SERIAL:
+            return f"serial correlation of {effect:.2f} at lag {finding.lag} of {term}"
+        case Pattern.SEASONAL:
+            return f"seasonal correlation of {effect:.2f} at lag {finding.lag} of {term}"
+        case Pattern.CLUSTERS:
+            return f"errors within {term} share {effect:.0%} of their variance"
+    size = f"{effect:.2f}" if finding.term == "skewness" else f"{effect + 3:.2f}"
+    return f"{finding.shape} ({finding.term} {size})"
+
+
+def finding_text(diagnosis: Diagnosis, check: str) -> str:
+    finding = diagnosis.findings[check]
+    if not finding.tested:
+        return f"not checked: {finding.reason}"
+    if finding.flagged:
+        text = "; ".join(filter(None, [_plain_name(diagnosis, check), departure(finding)]))
+    elif finding.pvalue <= diagnosis.settings.alpha:
+        text = f"weak evidence: {departure(finding)}"
+    else:
+        text = _NO_EVIDENCE[check]
+    if check == "shape" and finding.allows_for:
+        text += f", allowing for the {listed(finding.allows_for)}"
+    return text
+
+
+def pile_text(pile: Pile) -> str:
+    end = "floor" if pile.is_floor else "ceiling"
+    return f"{pile.share:.0%} of the values pile up at a {end} of {pile.value:g}"
+
+
+def _plain_name(diagnosis: Diagnosis, check: str) -> str:
+    causes = diagnosis.causes
+    if diagnosis.piles and check == ("shape" if "shape" in causes else causes[0]):
+        return pile_text(diagnosis.piles[0])
+    if check == "shape" and diagnosis.rounded:
+        return f"rounding to {diagnosis.rounded.unit:.6g}"
+    if check == "shape" and diagnosis.outlying:
+        return counted(len(diagnosis.outlying.labels), "outlying row")
+    return ""
+
+
+def cause_names(diagnosis: Diagnosis) -> list[str]:
+    """Each cause as a noun, by its plainest name. A pile accounts for all the others."""
+    findings, causes = diagnosis.findings, diagnosis.causes
+    if causes and diagnosis.piles and findings["mean"].pattern is not Pattern.INTERCEPT:
+        pile = diagnosis.piles[0]
+        return [f"a pile of values at {pile.value:g}"]
+    names = dict(_CAUSES)
+    if findings["mean"].pattern is Pattern.INTERCEPT:
+        names["mean"] = "a missing intercept"
+    if findings["mean"].pattern is Pattern.IDENTIFIER:
+        names["mean"] = f"a label used as a slope ({term_text(findings['mean'])})"
+    if "shape" in causes:
+        names["shape"] = _plain_name(diagnosis, "shape") or f"{findings['shape'].shape} errors"
+    return [names[cause] for cause in causes]
+
+
+def headline(diagnosis: Diagnosis) -> str:
+    verdict, alpha, causes = diagnosis.verdict, diagnosis.settings.alpha, diagnosis.causes
+    level = f"at the {100 * alpha:g}% level ({pvalue_phrase(verdict.pvalue, verdict.is_bound)})"
+    names = cause_names(diagnosis)
+    if not verdict.pvalue <= alpha:
+        if not causes:
+            return f"No evidence against normality {level}."
+        return f"The checks find {listed(names)}. Normality alone is not rejected {level}."
+    if not causes:
+        why = "weights that were estimated from these rows" if diagnosis.estimated_weights else ""
+        return f"Normality is rejected {level}" + (f", but the cause is {why}." if why else ".")
+    if causes == ("shape",) and not (diagnosis.piles or _plain_name(diagnosis, "shape")):
+        return f"Normality is rejected {level}: {diagnosis.findings['shape'].shape}."
+    are = "the causes are" if names[1:] else "the cause is"
+    joint = "and" if "shape" in causes and not diagnosis.rounded else "but"
+    return f"Normality is rejected {level}, {joint} {are} {listed(names)}."
