@@ -306,6 +306,15 @@ def test_errors_name_the_cause(frame, formula, message):
         frame.normality.diagnose(formula)
 
 
+@pytest.mark.parametrize("column", ["arm", "age"])
+def test_an_arrow_dictionary_is_a_factor(frame, column):
+    arrow = pytest.importorskip("pyarrow")
+    fit = smf.ols(f"y ~ C({column})", frame.drop(3)).fit()
+    coded = arrow.array(frame[column], mask=np.arange(N) == 3).dictionary_encode()
+    frame[column] = pd.arrays.ArrowExtensionArray(coded)
+    assert not assert_tests(frame, f"y ~ {column}", fit).notes
+
+
 def test_no_complete_row(frame):
     with pytest.raises(NotTestableError, match="every row"):
         frame.assign(dose=np.nan).normality.diagnose("y ~ dose")

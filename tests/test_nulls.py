@@ -189,7 +189,7 @@ def test_simulation_runs_in_bounded_memory(rng, monkeypatch):
 
 def test_progress_can_be_forced_or_silenced(rng, capsys, monkeypatch):
     monkeypatch.setattr("residnorm._base.parallel.QUIET_SECONDS", 0)
-    for progress, shown in [(None, True), (True, True), (False, False)]:
+    for progress, shown in [(None, False), (True, True), (False, False)]:
         residnorm.diagnose(rng.normal(size=99), method="simulated", tests="core", progress=progress)
         assert ("Simulating" in capsys.readouterr().err) == shown
 

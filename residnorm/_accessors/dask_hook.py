@@ -11,7 +11,7 @@ _TARGET = "dask.dataframe"
 def register() -> None:
     if _TARGET in sys.modules:
         _register_now()
-    else:
+    elif not any(isinstance(finder, _AfterImport) for finder in sys.meta_path):
         sys.meta_path.insert(0, _AfterImport())
 
 
@@ -37,13 +37,13 @@ class _AfterImport:
         finally:
             self._asking = False
         if spec is not None and spec.loader is not None:
-            spec.loader = _Loader(spec)  # type: ignore[assignment]
+            spec.loader = _Loader(spec, self)  # type: ignore[assignment]
         return spec
 
 
 class _Loader:
-    def __init__(self, spec: ModuleSpec) -> None:
-        self._spec, self._loader = spec, spec.loader
+    def __init__(self, spec: ModuleSpec, hook: _AfterImport) -> None:
+        self._spec, self._loader, self._hook = spec, spec.loader, hook
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._loader, name)
@@ -52,4 +52,6 @@ class _Loader:
         assert self._loader is not None
         self._spec.loader = module.__loader__ = self._loader
         self._loader.exec_module(module)
+        if self._hook in sys.meta_path:
+            sys.meta_path.remove(self._hook)
         _register_now()

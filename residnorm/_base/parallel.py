@@ -1,11 +1,14 @@
 """Run blocks of work on threads, with a progress bar for slow jobs."""
 
+import functools
 import os
+import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -32,15 +35,35 @@ def thread_count() -> int:
 def tracked(
     items: Iterable[_Item], total: int, label: str, progress: bool | None
 ) -> Iterator[_Item]:
-    """Yield the items, and show a bar at once (True), once they are slow (None), or never."""
+    """Yield the items, with a bar at once (True), never (False), or if someone waits (None)."""
     shown_from = time.monotonic() + (0 if progress else QUIET_SECONDS)
     remaining = iter(items)
     for done, item in enumerate(remaining, start=1):
         yield item
         if progress is not False and time.monotonic() >= shown_from:
-            from tqdm import tqdm
+            if _may_draw(sys.stderr, forced=bool(progress)):
+                bar = _bar_class()
+                remaining = bar(remaining, label, total, leave=False, mininterval=1, initial=done)
+            yield from remaining
+            return
 
-            yield from tqdm(remaining, label, total, leave=False, mininterval=1, initial=done)
+
+def _may_draw(stream: Any, forced: bool) -> bool:
+    """Unless forced, only on a terminal or in a notebook: in a log, a bar is litter."""
+    if stream is None or getattr(stream, "closed", False):
+        return False
+    in_notebook = type(stream).__module__.startswith(("ipykernel.", "marimo."))
+    return forced or in_notebook or bool(getattr(stream, "isatty", bool)())
+
+
+@functools.cache
+def _bar_class() -> Any:
+    """tqdm's own lock would fix the start method of multiprocessing, and its monitor stays on."""
+    from tqdm import tqdm
+
+    bar: Any = type("Bar", (tqdm,), {"monitor_interval": 0})
+    bar.set_lock(threading.RLock())
+    return bar
 
 
 def map_blocks(

@@ -273,9 +273,42 @@ def select(tests: object) -> tuple[Test, ...]:
     chosen: list[Test] = []
     for name in names:
         if not isinstance(name, str) or (name not in SETS and name not in TESTS):
-            raise unknown_name("test", name, [*SETS, *TESTS])
+            raise _unknown_test(name)
         chosen += SETS[name] if name in SETS else [TESTS[name]]
     return tuple(dict.fromkeys(chosen))
+
+
+# What other software calls a test, in lower case and without punctuation or the word "test".
+_OTHER_NAMES = {
+    "anderson_darling": ("ad", "anderson", "normalad", "a2"),
+    "lilliefors": ("ks", "kolmogorov", "kolmogorovsmirnov", "ksnormal", "lillie", "lf"),
+    "shapiro_francia": ("sf", "sfrancia", "rj", "ryanjoiner"),
+    "shapiro_wilk": ("sw", "w", "shapiro", "swilk", "wilk"),
+    "jarque_bera": ("jb", "bowmanshenton"),
+    "cramer_von_mises": ("cvm", "cramer"),
+    "dagostino_pearson": ("k2", "normal", "dp", "omni"),
+    "doornik_hansen": ("dh",),
+    "gel_gastwirth": ("rjb", "robustjarquebera"),
+    "urzua": ("ajb", "alm", "adjustedjarquebera"),
+    "filliben": ("ppcc",),
+    "pearson_chi2": ("chi2", "chisq", "chisquare", "chisquared", "pearson"),
+    "kurtosis": ("b2", "anscombe", "anscombeglynn"),
+    "skewness": ("skew", "agostino"),
+    "bonett_seier": ("geary", "bonett"),
+}
+_KINSHIP = {
+    "lilliefors": ", the Kolmogorov–Smirnov test for an estimated mean and variance",
+    "shapiro_francia": ", whose statistic is the square of Ryan and Joiner's",
+}
+
+
+def _unknown_test(name: object) -> InputError:
+    spelt = "".join(filter(str.isalnum, str(name).lower())).replace("test", "")
+    for meant, others in _OTHER_NAMES.items():
+        if spelt in others:
+            hint = f"Did you mean {meant!r}{_KINSHIP.get(meant, '')}?"
+            return InputError(f"Unknown test {name!r}. {hint}")
+    return unknown_name("test", name, [*SETS, *TESTS])
 
 
 def with_core(tests: Iterable[Test]) -> tuple[Test, ...]:

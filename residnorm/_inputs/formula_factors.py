@@ -20,7 +20,7 @@ from residnorm._base.errors import InputError
 from residnorm._inputs.formula_engines import Engine
 from residnorm._inputs.frames import column_or_values
 from residnorm._inputs.labels import alignment
-from residnorm._inputs.values import NotNumericError, as_floats, has_labels
+from residnorm._inputs.values import NotNumericError, as_floats, has_labels, is_category
 
 Column: TypeAlias = "pd.Series[Any]"
 Columns: TypeAlias = "dict[Any, pd.Series[Any]]"
@@ -239,9 +239,9 @@ class Factor:
     def _plain(self, values: Column) -> Column:
         if isinstance(values.dtype, pd.SparseDtype):
             values = pd.Series(np.asarray(values))
+        if is_category(values.dtype):
+            return _levels(values)
         content = pd.api.types.infer_dtype(values) if values.dtype.kind in "OUS" else ""
-        if isinstance(values.dtype, pd.CategoricalDtype):
-            return values
         if values.dtype.kind == "b" and not values.hasnans:
             return values.astype(bool)
         if values.dtype.kind == "b" and not self._engine.booleans_are_levels:
@@ -328,6 +328,8 @@ def _levels(values: Column) -> Column:
     """As a categorical, the one form whose missing values both engines know."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values
+    if is_category(values.dtype):
+        return pd.Series(_levels(values.astype(object)).array)
     is_text = pd.api.types.infer_dtype(values) == "string"
     present = values.notna().to_numpy()
     try:

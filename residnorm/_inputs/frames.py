@@ -30,9 +30,9 @@ def _positions(frame: pd.DataFrame, name: Any) -> Ints:
     if not is_label(frame, name):
         raise unknown_name("column", name, frame.columns)
     location = frame.columns.get_loc(name)
-    return (
-        np.array([location]) if isinstance(location, int) else np.arange(frame.shape[1])[location]
-    )
+    if isinstance(location, int | np.integer):
+        return np.array([location])
+    return np.arange(frame.shape[1])[location]
 
 
 def _refuse_duplicates(labels: "pd.Index[Any]") -> None:

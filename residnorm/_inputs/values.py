@@ -71,11 +71,17 @@ def describe(series: "pd.Series[Any]", otherwise: str) -> str:
     return otherwise if series.name is None else f"Column {series.name!r}"
 
 
+def is_category(dtype: object) -> bool:
+    """Arrow calls its categories a dictionary."""
+    arrow_type = getattr(dtype, "pyarrow_dtype", None)
+    return isinstance(dtype, pd.CategoricalDtype) or hasattr(arrow_type, "index_type")
+
+
 def as_floats(series: "pd.Series[Any]", what: str) -> Floats:
     """May share memory with the input, so callers never write to it. Durations give seconds."""
     if isinstance(series.dtype, pd.SparseDtype):
         series = pd.Series(np.asarray(series))
-    kind = series.dtype.kind
+    kind = "category" if is_category(series.dtype) else series.dtype.kind
     if kind in "iuf":
         with np.errstate(over="ignore"):
             if isinstance(series.dtype, np.dtype):
@@ -83,7 +89,7 @@ def as_floats(series: "pd.Series[Any]", what: str) -> Floats:
             return series.to_numpy(np.float64, na_value=np.nan)
     if kind == "m":
         return np.asarray(pd.TimedeltaIndex(series) / pd.Timedelta(seconds=1), np.float64)
-    if kind in "OUS" and not isinstance(series.dtype, pd.CategoricalDtype):
+    if kind in "OUS":
         return _read_objects(series, what)
     remedy = _REMEDIES.get(kind, "If the values are measurements, convert with astype(float).")
     raise NotNumericError(f"{what} has dtype {series.dtype}, which is not numeric. {remedy}")
