@@ -32,6 +32,18 @@ class Batch:
         self.tolerance: Floats = np.maximum(noise / spread, TIE_TOLERANCE)
         self.results: dict[object, Any] = {}
 
+    def at_ranks(self, by_rank: Floats) -> Floats:
+        """Of n values, one for each rank, those that go with the columns of `z`."""
+        return by_rank
+
+    @lazy
+    def ranks(self) -> Floats:
+        return np.arange(self.n, dtype=np.float64)
+
+    def mean(self, values: Floats) -> Floats:
+        """The mean of each row."""
+        return np.asarray(values.mean(axis=-1))
+
     def mean_product(self, left: Floats, right: Floats) -> Floats:
         """The mean of left * right in each row."""
         return row_dots(left, right) / self.n
@@ -54,7 +66,8 @@ class Batch:
 
     @lazy
     def median(self) -> Floats:
-        return (self.z[:, (self.n - 1) // 2] + self.z[:, self.n // 2]) / 2
+        columns = self.z.shape[1]
+        return (self.z[:, (columns - 1) // 2] + self.z[:, columns // 2]) / 2
 
     @lazy
     def robust_spread(self) -> Floats:

@@ -33,13 +33,11 @@ def mirrored(lower_half: Floats, n: int) -> Floats:
 def squared_correlation(scores: Callable[[int], Floats]) -> Callable[[Batch], Floats]:
     """The kernel for the squared correlation with antisymmetric `scores(n)`."""
 
-    @functools.lru_cache(maxsize=4)
-    def standardized(n: int) -> Floats:
-        raw = scores(n)
-        return raw / math.sqrt(row_dots(raw, raw) / n)
+    remembered = functools.lru_cache(maxsize=4)(scores)
 
     def kernel(batch: Batch) -> Floats:
-        return np.minimum(batch.mean_product(batch.z, standardized(batch.n)) ** 2, 1.0)
+        own = batch.at_ranks(remembered(batch.n))
+        return np.minimum(batch.mean_product(batch.z, own) ** 2 / batch.mean_product(own, own), 1.0)
 
     return kernel
 

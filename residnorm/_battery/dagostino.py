@@ -21,7 +21,7 @@ _LEAST_SLOPE = 0.1
 
 def statistic(batch: Batch) -> Floats:
     n = batch.n
-    return batch.mean_product(batch.z, (np.arange(n) - (n - 1) / 2) / n)
+    return batch.mean_product(batch.z, (batch.ranks - (n - 1) / 2) / n)
 
 
 def standardized(d: Floats, n: int) -> Floats:

@@ -24,7 +24,7 @@ def _nearer_tail(batch: Batch) -> Floats:
 def _departures(batch: Batch) -> Floats:
     """The fitted distribution function less the midpoints (i - 1/2) / n."""
     centred = np.copysign(0.5 - _nearer_tail(batch), batch.z)
-    return np.asarray(centred - ((np.arange(batch.n) + 0.5) / batch.n - 0.5))
+    return np.asarray(centred - ((batch.ranks + 0.5) / batch.n - 0.5))
 
 
 def anderson_darling(batch: Batch) -> Floats:
@@ -35,8 +35,8 @@ def anderson_darling(batch: Batch) -> Floats:
     log_far = np.log(1 - tail)
     # log F + log(1 - F) has weight 1, and the log-odds a weight that is linear in the rank.
     log_odds = np.copysign(log_far - log_near, batch.z)
-    ranked = batch.mean_product(log_odds, 2 * np.arange(n) + 1.0 - n)
-    statistic: Floats = -n - (log_near + log_far).sum(axis=1) - ranked
+    ranked = batch.mean_product(log_odds, 2 * batch.ranks + 1.0 - n)
+    statistic: Floats = -n - n * batch.mean(log_near + log_far) - ranked
     return statistic
 
 

@@ -80,6 +80,10 @@ class Test:
     step: Callable[[Floats], Floats] | None = None
     #: Rounding distorts the test once n (unit / sd)² exceeds this.
     rounding_tolerance: float = 1.0
+    #: The kernel's work for each value, where most tests' is 1.
+    cost: int = 1
+    #: The statistic sees detail that a grid of ranks smooths away.
+    needs_every_rank: bool = False
 
     def applies(self, n: int) -> bool:
         return self.least_n <= n <= self.most_n

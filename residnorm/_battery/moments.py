@@ -87,7 +87,7 @@ def bontemps_meddahi_36(batch: Batch) -> Floats:
 
 @shared
 def bonett_seier(batch: Batch) -> Floats:
-    omega: Floats = -13.29 * np.log(batch.magnitudes.mean(axis=1))
+    omega: Floats = -13.29 * np.log(batch.mean(batch.magnitudes))
     return (omega - 3) * math.sqrt(batch.n + 2) / 3.54
 
 

@@ -117,6 +117,7 @@ _OMNIBUS = (
         support=(0, 1),
         scaling=scaling.BRYS_BONETT_SEIER,
         logged=True,
+        cost=10,
         period=4,
         rounding_tolerance=0.3,
     ),
@@ -173,6 +174,7 @@ _FURTHER = (
         detects="robust skewness and tail weight",
         least_n=6,
         scaling=scaling.STEADY,
+        cost=10,
         period=4,
         rounding_tolerance=0.3,
     ),
@@ -233,6 +235,7 @@ _FURTHER = (
         classical=upper_tail(distance.lilliefors_pvalue, 5),
         support=(0, 1),
         scaling=scaling.LILLIEFORS,
+        needs_every_rank=True,
         rounding_tolerance=0.05,
     ),
     Test(
@@ -246,6 +249,7 @@ _FURTHER = (
         ),
         scaling=scaling.PEARSON,
         step=distance.pearson_step,
+        needs_every_rank=True,
         rounding_tolerance=0.05,
     ),
     Test(

@@ -11,6 +11,7 @@ from residnorm._base.arrays import Floats
 from residnorm._battery.batch import Batch, shared
 from residnorm._battery.medcouple import medcouple
 from residnorm._battery.moments import bonett_seier
+from residnorm._battery.rank_grid import GridBatch
 
 
 @functools.lru_cache(maxsize=4)
@@ -24,7 +25,7 @@ def _l_moment_weights(n: int) -> tuple[Floats, Floats, Floats]:
 
 def l_moment_ratios(batch: Batch) -> tuple[Floats, Floats]:
     """L-skewness and L-kurtosis, from the unbiased sample L-moments."""
-    l2, l3, l4 = (batch.mean_product(batch.z, weights) for weights in _l_moment_weights(batch.n))
+    l2, l3, l4 = (batch.mean_product(batch.z, batch.at_ranks(w)) for w in _l_moment_weights(batch.n))
     return l3 / l2, l4 / l2
 
 
@@ -48,6 +49,8 @@ _PRECISION = np.linalg.inv([[1.25, 0.323, -0.323], [0.323, 2.62, -0.0123], [-0.3
 
 def medcouples(batch: Batch) -> Floats:
     """MC, LMC and RMC as three columns."""
+    if isinstance(batch, GridBatch):
+        return batch.grid.medcouples(batch.z)
     z, half = batch.z, batch.n // 2
     centre = medcouple(z, np.full(len(z), batch.n), batch.tolerance)
     # Reflected, the upper half is a lower half, so one call serves both.

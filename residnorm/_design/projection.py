@@ -8,6 +8,7 @@ from residnorm._base import limits
 from residnorm._base.arrays import Floats, Mask, largest_magnitude, lazy, row_dots
 from residnorm._base.errors import NotTestableError, counted
 from residnorm._design.moments import B2Moments
+from residnorm._design.near_pairs import NearPairs
 
 # Rows with 1 - leverage below this have a residual of zero, whatever the data.
 FITTED_EXACTLY = 1e-11
@@ -46,6 +47,11 @@ class Projection(ABC):
 
     @abstractmethod
     def _compute_moments(self, order: int) -> B2Moments: ...
+
+    @lazy
+    def near_pairs(self) -> NearPairs:
+        """The entries of q that matter when there are many rows."""
+        return self.with_columns(np.empty((self.n_rows, 0))).near_pairs
 
     @lazy
     def tested(self) -> Mask:
