@@ -13,7 +13,9 @@ import residnorm
 from residnorm import Design
 from residnorm._battery import registry
 from residnorm._battery.batch import Batch
-from residnorm._nulls import choice, table_file
+from residnorm._design.error_model import ErrorModel
+from residnorm._design.sample import PlainSample
+from residnorm._nulls import draws, table_file
 from residnorm._nulls.simulated import SimulatedNull
 from residnorm._nulls.tabulated import TabulatedNull
 
@@ -165,12 +167,13 @@ def test_rng_follows_spec_7(rng):
 def test_the_stream_is_private():
     y = np.random.default_rng(0).standard_normal(20)
     report = residnorm.diagnose(y, method="simulated", tests="core")
-    assert abs(report._null.draws["skewness"] - report.table.statistic["skewness"]).min() > 1e-9
+    drawn = draws.simulate_statistics(ErrorModel(PlainSample(20)), registry.CORE, 9999, 0, False)
+    assert abs(drawn["skewness"] - report.table.statistic["skewness"]).min() > 1e-9
 
 
 def test_a_design_reuses_its_null_within_a_bounded_cache(rng, monkeypatch):
-    calls, simulate = [], choice.simulate_statistics
-    monkeypatch.setattr(choice, "simulate_statistics", lambda *a: calls.append(a) or simulate(*a))
+    calls, simulate = [], draws.simulate_statistics
+    monkeypatch.setattr(draws, "simulate_statistics", lambda *a: calls.append(a) or simulate(*a))
     design = Design.two_way(4, 5)
     for seed in (0, 0, 1, 0, 2, 3, 4, 0):
         residnorm.diagnose(rng.normal(size=20), design=design, n_resamples=99, rng=seed)

@@ -52,7 +52,8 @@ class NullDistribution:
     """One statistic's distribution under normal errors. Made by `null_distribution`."""
 
     def __init__(self, test: str, n: int, null: Marginals) -> None:
-        self.test, self.n, self.method, self._null = test, n, null.method, null
+        self.test, self.n, self._null = test, n, null
+        self.method = null.method_of(self._test)
 
     @property
     def _test(self) -> Test:
@@ -149,7 +150,7 @@ def null_distribution(
                 f"{upper}; got n={size}. Use classical=False."
             )
         return NullDistribution(test, size, ClassicalNull(size))
-    null = null_for(errors, [entry], settings)
+    null = null_for(errors, [entry], settings).complete()
     if not null.varies(entry):
         raise NotTestableError(f"{test} is not testable: this design fixes the statistic.")
     return NullDistribution(test, size, null)

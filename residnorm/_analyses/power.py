@@ -120,7 +120,7 @@ def simulate_pvalues(
 ) -> Floats:
     """A row for each trial; a column for each test and one for the verdict."""
     tests, one_at_a_time = registry.with_core(settings.tests), threading.Lock()
-    projection, null = model.projection, null_for(model, tests, settings)
+    projection, null = model.projection, null_for(model, tests, settings).complete()
 
     def trials(rng: np.random.Generator, size: int) -> Floats:
         with one_at_a_time:  # the user's sampler need not be thread-safe

@@ -92,7 +92,8 @@ def _joint_scores(values: Floats, grouping: Grouping, settings: Settings) -> tup
     variance = float(grouping.rank)
     for n, batch in _batches(values, grouping):
         w = _W.kernel(batch)
-        pvalues = null_for(ErrorModel(PlainSample(n)), [_W], settings).pvalue(_W, w).value
+        null = null_for(ErrorModel(PlainSample(n)), [_W], settings).complete()
+        pvalues = null.pvalue(_W, w).value
         tabulated = settings.method == "auto"
         draws = float(np.interp(n, table.sizes, table.draws)) if tabulated else settings.draws(n)
         total += scipy.special.ndtri(np.minimum(pvalues, 1 - 0.5 / draws)).sum()

@@ -19,7 +19,6 @@ class Purpose(IntEnum):
     MAX_W = 5
     TABLES = 6
     PROBES = 20
-    GRID = 21
 
 
 def stream(seed: int, purpose: Purpose, *block: int) -> np.random.Generator:

@@ -85,6 +85,10 @@ class Test:
     #: The statistic sees detail that a grid of ranks smooths away.
     needs_every_rank: bool = False
 
+    def __reduce__(self) -> tuple[Callable[[str], "Test"], tuple[str]]:
+        # Tests are compared by identity, so a pickle holds only the name.
+        return _registered, (self.name,)
+
     def applies(self, n: int) -> bool:
         return self.least_n <= n <= self.most_n
 
@@ -110,3 +114,9 @@ class Test:
         if self.zscore is None or self.classical is None or not self.classical.covers(n):
             return np.full_like(statistic, np.nan)
         return self.zscore(statistic, n)
+
+
+def _registered(name: str) -> Test:
+    from residnorm._battery.registry import TESTS
+
+    return TESTS[name]

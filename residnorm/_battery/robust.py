@@ -25,7 +25,9 @@ def _l_moment_weights(n: int) -> tuple[Floats, Floats, Floats]:
 
 def l_moment_ratios(batch: Batch) -> tuple[Floats, Floats]:
     """L-skewness and L-kurtosis, from the unbiased sample L-moments."""
-    l2, l3, l4 = (batch.mean_product(batch.z, batch.at_ranks(w)) for w in _l_moment_weights(batch.n))
+    l2, l3, l4 = (
+        batch.mean_product(batch.z, batch.at_ranks(w)) for w in _l_moment_weights(batch.n)
+    )
     return l3 / l2, l4 / l2
 
 

@@ -87,11 +87,7 @@ class BatteryVerdict(Verdict):
 
     @property
     def source(self) -> str:
-        if self.null.method == "simulated":
-            draws = self._settings.draws(self._errors.projection.n_rows)
-            return f"simulated for this design, with {draws:,} draws"
-        plain = self._errors.is_plain
-        return "from tables" + ("" if plain else ", as these residuals behave like a plain sample")
+        return self.evidence.source
 
     @lazy
     def _table(self) -> pd.DataFrame:

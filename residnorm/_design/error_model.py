@@ -16,6 +16,8 @@ class ErrorModel:
 
     #: The residuals are the projection's, and so a linear function of the observations.
     is_linear = True
+    #: A draw's work for each row, where projecting normal errors takes 1.
+    cost = 1
 
     def __init__(self, projection: Projection) -> None:
         self.projection = projection
@@ -33,6 +35,11 @@ class ErrorModel:
         """As `draw`, in whichever order of rows is quickest: for statistics that sort them."""
         reordered = self.projection.reordered if self.is_linear else None
         return (self if reordered is None else ErrorModel(reordered)).draw(rng, size)
+
+    @property
+    def is_independent(self) -> bool:
+        """The draws are projected independent errors, so the projection alone sets the null."""
+        return self.is_linear and type(self).draw is ErrorModel.draw
 
     @property
     def is_plain(self) -> bool:

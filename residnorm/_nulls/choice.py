@@ -3,23 +3,27 @@
 import math
 import threading
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from residnorm._battery.entry import Test
+from residnorm._battery.rank_grid import spaced_ranks
 from residnorm._battery.registry import with_core
 from residnorm._design.error_model import ErrorModel
 from residnorm._design.moments import sample_moments
-from residnorm._nulls.draws import default_draws, simulate_statistics
+from residnorm._nulls.draws import DEFAULT_DRAWS, Simulation, default_draws
+from residnorm._nulls.large_sample import LargeSample, has_large_sample_law
 from residnorm._nulls.null import Null
-from residnorm._nulls.simulated import SimulatedNull
+from residnorm._nulls.sequential import SequentialNull
 from residnorm._nulls.tabulated import TabulatedNull
 
 LARGEST_RANK_SHARE = 0.02
 LARGEST_MEAN_SHIFT = 0.02
 KEPT_FOR_EACH_DESIGN = 3
 
-_cache: weakref.WeakKeyDictionary[ErrorModel, dict[tuple[int, int], SimulatedNull]]
+# The seed, and the number of draws; None for those from the large-sample distribution.
+_Key = tuple[int, int | None]
+_cache: weakref.WeakKeyDictionary[ErrorModel, dict[_Key, Simulation]]
 _cache = weakref.WeakKeyDictionary()
 _cache_lock = threading.Lock()
 
@@ -39,6 +43,9 @@ class NullSettings:
     def uses_tables(self, errors: ErrorModel) -> bool:
         return self.method == "auto" and passes_for_plain(errors)
 
+    def uses_large_sample(self, errors: ErrorModel) -> bool:
+        return self.method == "auto" and self.n_resamples is None and has_large_sample_law(errors)
+
 
 def passes_for_plain(errors: ErrorModel) -> bool:
     """Whether the residuals cannot be told from a plain sample of their size."""
@@ -52,24 +59,32 @@ def passes_for_plain(errors: ErrorModel) -> bool:
 
 
 def null_for(errors: ErrorModel, tests: Sequence[Test], settings: NullSettings) -> Null:
-    """The null of these tests and of the verdict."""
+    """The null of these tests and of the verdict. Draws are made when they are first needed."""
     projection = errors.projection
     if settings.uses_tables(errors):
-        return TabulatedNull(projection.n)
-    draws = settings.draws(projection.n_rows)
-    key = settings.seed, draws
+        return TabulatedNull(projection.n, is_plain=errors.is_plain)
+    seed, draws = settings.seed, settings.draws(projection.n_rows)
+    real, large = _remembered(errors, (seed, draws), lambda: Simulation(seed, draws)), None
+    if settings.uses_large_sample(errors):
+        large = _remembered(
+            errors,
+            (seed, None),
+            lambda: Simulation(
+                seed, DEFAULT_DRAWS, LargeSample(projection, spaced_ranks(projection.n))
+            ),
+        )
+    stops_early = settings.n_resamples is None
+    return SequentialNull(errors, with_core(tests), real, large, settings.progress, stops_early)
+
+
+def _remembered(errors: ErrorModel, key: _Key, make: Callable[[], Simulation]) -> Simulation:
     with _cache_lock:
-        null = _cache.setdefault(errors, {}).get(key)
-    known = null.draws if null else {}
-    missing = [test for test in with_core(tests) if test.name not in known]
-    if missing or null is None:
-        # The same seed gives the same draws, so tests added later join the same joint null.
-        added = simulate_statistics(errors, missing, draws, settings.seed, settings.progress)
-        null = SimulatedNull({**known, **added}, projection.n)
+        simulation = _cache.setdefault(errors, {}).get(key)
+    simulation = simulation or make()
     with _cache_lock:
         recent = _cache[errors]
         recent.pop(key, None)
-        recent[key] = null
+        recent[key] = simulation
         if len(recent) > KEPT_FOR_EACH_DESIGN:
             del recent[next(iter(recent))]
-    return null
+    return simulation

@@ -17,9 +17,14 @@ import numpy as np
 import scipy
 
 from residnorm._base.arrays import Floats, Ints, lazy, row_dots, slices
+from residnorm._base.streams import Purpose, stream
+from residnorm._battery.entry import Test
 from residnorm._battery.rank_grid import GridBatch, RankGrid
+from residnorm._design.error_model import ErrorModel
 from residnorm._design.projection import Projection
 
+LEAST_ROWS = 5000
+_MOST_NEGLECTED = 0.03
 # Standard deviations this close count as one: for the mixture, and for the covariance.
 _FINE, _COARSE = 0.001, 0.05
 _POWERS = 40
@@ -46,7 +51,8 @@ class _Mixture:
 
     def quantile(self, scores: Floats) -> Floats:
         """At the probabilities with these normal scores."""
-        return np.copysign(np.interp(np.abs(scores), self._scores, self._values), scores)
+        size = np.interp(np.abs(scores), self._scores, self._values)
+        return np.asarray(np.copysign(size, scores))
 
 
 class LargeSample:
@@ -60,8 +66,8 @@ class LargeSample:
 
         shares = (ranks + 1) / (n + 1)
         covariance, mirrored = _count_covariance(projection, _Mixture(variances, _COARSE), shares)
-        #: The share of the rows whose residual is close to minus another's.
-        self.mirrored = mirrored / n
+        # If nearly all rows mirror others, the skewness lies in details that are smoothed here.
+        self._misses_skewness = mirrored > 0.95 * n and not _is_symmetric(projection)
         # A sorted value lies where the count, with its own varying spread, reaches the rank.
         spread = covariance.cumsum(axis=0).cumsum(axis=1).diagonal()[:-1]
         shift = np.gradient(spread, ranks) / 2
@@ -72,6 +78,9 @@ class LargeSample:
         self._shapes = (self._gaps / sd) ** 2
         values, vectors = np.linalg.eigh(covariance / np.outer(sd, sd))
         self._root = vectors * np.sqrt(np.where(values > 1e-7, values, 0)) @ vectors.T
+
+    def serves(self, test: Test) -> bool:
+        return not (test.needs_every_rank or (self._misses_skewness and test.name == "skewness"))
 
     @lazy
     def _small_gammas(self) -> dict[int, Floats]:
@@ -92,6 +101,21 @@ class LargeSample:
         totals = gaps.cumsum(axis=1)
         scores = scipy.special.ndtri(np.minimum(totals[:, :-1] / totals[:, -1:], 1 - 1e-16))
         return GridBatch(self._mixture.quantile(scores), self.grid)
+
+
+def has_large_sample_law(errors: ErrorModel) -> bool:
+    projection = errors.projection
+    return (
+        errors.is_independent
+        and projection.n >= LEAST_ROWS
+        and projection.near_pairs.neglected <= _MOST_NEGLECTED
+    )
+
+
+def _is_symmetric(projection: Projection) -> bool:
+    errors = stream(0, Purpose.PROBES, 3).standard_normal((1, projection.n_rows))
+    ordered = np.sort(projection.project(errors)[0])
+    return bool(np.abs(ordered + ordered[::-1]).max() < 1e-9)
 
 
 def _count_covariance(

@@ -1,13 +1,16 @@
 """What a null distribution offers, and the p-values that follow from it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from residnorm._base.arrays import Floats, Mask
 from residnorm._battery.entry import Test
+
+#: The method of a simulation that stands in for the exact one.
+APPROXIMATE = "simulated, approximate"
 
 
 class Probability(NamedTuple):
@@ -29,6 +32,15 @@ class Marginals(ABC):
     @abstractmethod
     def quantiles(self, test: Test, levels: Floats) -> Floats: ...
 
+    def method_of(self, test: Test) -> str:
+        return self.method
+
+    def above_median(self, test: Test, values: Floats) -> Mask:
+        return self.tail(test, values, 1).value < 0.5
+
+    def pvalues(self, tests: Sequence[Test], statistics: Mapping[str, Floats]) -> list[Probability]:
+        return [self.pvalue(test, statistics[test.name]) for test in tests]
+
     def varies(self, test: Test) -> bool:
         """False if the design fixes the statistic, whatever the data."""
         return True
@@ -48,3 +60,12 @@ class Null(Marginals):
     @abstractmethod
     def verdict(self, statistics: Mapping[str, Floats]) -> Probability:
         """The p-value of the smallest component p-value."""
+
+    @property
+    @abstractmethod
+    def source(self) -> str:
+        """Where the p-values come from, in words. Read it after the verdict that it is for."""
+
+    def complete(self) -> "Null":
+        """The same null with every draw made, for uses that need all of its distribution."""
+        return self

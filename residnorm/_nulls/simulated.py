@@ -1,4 +1,12 @@
-"""Exact Monte Carlo p-values, from draws projected through the design."""
+"""Exact Monte Carlo p-values, from draws projected through the design.
+
+Under the null, the data are one more draw. So with 19 draws, a statistic that two of them match
+or pass is equally likely to have had any of 20 ranks, and gets p = (1 + 2) / 20.
+
+The verdict ranks twice. Each data set, real or drawn, is scored by its smallest count: if 2
+draws match its W, 7 its X_APD and 4 its b2 on the nearer side, the counts with itself are 3, 8
+and 2 × 5, and its score is 3. The p-value is the share of the 20 scores that are at most 3.
+"""
 
 from collections.abc import Mapping
 
@@ -56,8 +64,12 @@ class SimulatedNull(Null):
     method = "simulated"
 
     def __init__(self, draws: Mapping[str, Floats], n: int) -> None:
-        self.draws, self._n = draws, n
+        self.draws, self._n = dict(draws), n
         self._sides: dict[tuple[str, int], _Side] = {}
+
+    @property
+    def source(self) -> str:
+        return f"simulated, with {len(next(iter(self.draws.values()))):,} draws"
 
     def _side(self, test: Test, sign: int) -> _Side:
         if (test.name, sign) not in self._sides:

@@ -28,9 +28,15 @@ class TabulatedNull(Null):
 
     method = "table"
 
-    def __init__(self, n: Ints | int) -> None:
+    def __init__(self, n: Ints | int, *, is_plain: bool = True) -> None:
+        self._is_plain = is_plain
         self._sizes, self._row = np.unique(np.atleast_1d(n), return_inverse=True)
         self._known: dict[str, Floats] = {}
+
+    @property
+    def source(self) -> str:
+        why = "" if self._is_plain else ", as these residuals behave like a plain sample"
+        return "from tables" + why
 
     def _quantiles(self, name: str, scaling: Scaling = STEADY, period: int = 1) -> Floats:
         """A row of quantiles for each distinct size."""
