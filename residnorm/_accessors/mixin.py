@@ -21,7 +21,7 @@ class NormalityMixin:
 
     def b2_moments(self, order: int = 3) -> B2Moments:
         """See `residnorm.Design.b2_moments`."""
-        return from_fit(self, "omit").design.b2_moments(order)
+        return from_fit(self, "omit").observations.design.b2_moments(order)
 
     def anscombe_glynn(self, **options: Any) -> KurtosisResult:
         """See `residnorm.anscombe_glynn`."""

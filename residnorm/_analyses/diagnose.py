@@ -22,7 +22,6 @@ from residnorm._inputs.options import (
 from residnorm._inputs.ordering import RowValues, with_ordering
 from residnorm._inputs.samples import from_values
 from residnorm._inputs.values import not_testable
-from residnorm._models.context import around
 from residnorm._models.registry import from_fit, is_model
 from residnorm._report.report import Report
 from residnorm._rounding.entry import allow_for_rounding
@@ -152,7 +151,7 @@ def read_fit(data: Any, design: Any, nan_policy: str) -> Fit:
         return from_values(data, design, nan_policy)
     if design is not None:
         raise InputError("A fitted model has its own design. Pass design= only with a response.")
-    return around(data, from_fit(data, nan_policy))
+    return from_fit(data, nan_policy)
 
 
 def report_on(

@@ -1,7 +1,7 @@
 """What every adapter returns: the residuals to test, and all that is known around them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -65,3 +65,8 @@ class Fit:
     unchecked: Mapping[str, str] = field(default_factory=dict)
     inference: Inference = Inference()
     origin: Origin = Origin()
+
+    def noting(self, notes: tuple[str, ...]) -> "Fit":
+        """With these notes before its own."""
+        observations = replace(self.observations, notes=notes + self.observations.notes)
+        return replace(self, observations=observations)

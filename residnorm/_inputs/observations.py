@@ -40,7 +40,6 @@ class Observations:
     #: By how much `whiten` typically multiplies an error in one row, such as that of rounding.
     whitening_gain: float = 1.0
     approximate: bool = False
-    in_time_order: bool = False
     #: False if `response` is not the recorded values, but was derived from them.
     is_recorded: bool = True
 

@@ -4,18 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from residnorm._inputs.observations import Observations
-from residnorm._models import common
+from residnorm._inputs.fit import Fit
+from residnorm._models import common, context
 
 
-def autoregression(fit: Any) -> Observations:
+def autoregression(fit: Any) -> Fit:
     model, own = fit.model, np.asarray(fit.resid)
     response, n = common.response_of(fit), len(own)
     # In-sample predictions are linear in the parameters, so unit vectors give the regressors.
     columns = [np.asarray(model.predict(unit))[-n:] for unit in np.eye(len(fit.params))]
     exog = np.column_stack(columns) if columns else np.empty((n, 0))
     observations = common.linear_observations(
-        fit, response[-n:], exog, notes=common.burn_in_notes(model, n), in_time_order=True
+        fit, response[-n:], exog, notes=common.burn_in_notes(model, n)
     )
     observations = common.confirmed(fit, observations, own)
-    return common.approximate(observations, "lagged values were treated as fixed regressors")
+    observations = common.approximate(
+        observations, "lagged values were treated as fixed regressors"
+    )
+    regression = context.regression_fit(fit, observations, None, exog, model.exog_names)
+    return context.in_time_order(regression, np.arange(n))

@@ -17,15 +17,16 @@ from residnorm._models import common
 def regression_fit(
     results: Any,
     observations: Observations,
-    rows: Ints,
+    rows: Ints | None = None,
     exog: Floats | None = None,
     names: list[str] | None = None,
 ) -> Fit:
-    """`rows` are the positions of the design's rows among the model's own.
+    """`rows` are the positions of the design's rows among the model's own: by default its last.
 
     `exog` and `names` replace the model's regressors, and cover the design's rows.
     """
-    model = results.model
+    model, total = results.model, len(results.model.endog)
+    rows = np.arange(total - observations.projection.n_rows, total) if rows is None else rows
     if exog is None:
         exog, names = common.regressors(model.exog, len(model.endog)), model.exog_names or []
         exog = exog if len(rows) == len(exog) else exog[rows]
@@ -104,33 +105,3 @@ def _name_in(frame: Any, groups: Any) -> str:
             if is_label and np.array_equal(pd.factorize(column)[0], codes):
                 return str(name)
     return "the clusters"
-
-
-def around(results: Any, observations: Observations) -> Fit:
-    """The Fit of an adapter's observations."""
-    model, n = results.model, observations.projection.n_rows
-    total = len(model.endog)
-    rows = np.arange(total - n, total)
-    if observations.in_time_order:
-        own = common.row_labels(model, total)
-        if own.is_unique:
-            rows = own.get_indexer_for(observations.labels)
-        if observations.row_scale is None:
-            columns = [np.asarray(model.predict(u))[-n:] for u in np.eye(len(results.params))]
-            exog = np.column_stack(columns) if columns else np.empty((n, 0))
-            return in_time_order(
-                regression_fit(results, observations, rows, exog, model.exog_names), rows
-            )
-        fit = regression_fit(results, observations, rows, np.empty((n, 0)), [])
-        fit = replace(
-            fit,
-            regressors=Regressors(1 / observations.row_scale[:, None], None),
-            predictions=np.asarray(observations.offset),
-            unchecked={"mean": "a state-space model's mean is its own forecast"},
-        )
-        return in_time_order(fit, rows)
-    if n < total and observations.whiten is None:
-        rows = np.flatnonzero(
-            np.ravel(getattr(model, "var_weights", getattr(model, "weights", 1))) > 0
-        )
-    return regression_fit(results, observations, rows)

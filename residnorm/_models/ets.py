@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from residnorm._inputs.observations import Observations
+from residnorm._inputs.fit import Fit
 from residnorm._models import common, one_step
 
 
-def exponential_smoothing(fit: Any) -> Observations:
+def exponential_smoothing(fit: Any) -> Fit:
     model, response = fit.model, common.response_of(fit)
     one_step.refuse_noiseless(fit, k_states=2 + model.seasonal_periods)
     forecasts = np.asarray(fit.fittedvalues, np.float64).reshape(-1)
@@ -16,4 +16,4 @@ def exponential_smoothing(fit: Any) -> Observations:
     size = forecasts if model.error == "mul" else np.ones(len(response))
     deviations = size * np.std(np.asarray(fit.resid, np.float64), ddof=1)
     notes = one_step.small_scale_notes(errors[tested])
-    return one_step.observations(fit, errors, deviations, tested, notes)
+    return one_step.from_errors(fit, errors, deviations, tested, notes)

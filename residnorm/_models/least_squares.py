@@ -1,56 +1,81 @@
 """OLS, WLS, GLS and the Gaussian GLM, which are exact; and GLSAR, which is not."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from residnorm._base.arrays import Floats
+from residnorm._inputs.fit import Fit
 from residnorm._inputs.observations import Observations
-from residnorm._models import common
+from residnorm._models import common, context
 
 
-def ordinary(fit: Any) -> Observations:
-    observations = common.confirmed(fit, common.weighted_observations(fit, 1.0), fit.wresid)
+def ordinary(fit: Any) -> Fit:
+    unweighted = _weighted_by(fit, 1.0, fit.wresid)
     if (np.asarray(fit.model.weights) == 1).all():
-        return observations
+        return unweighted
     note = "OLS ignores weights, so the unweighted fit was tested. To use them, fit by WLS."
-    return replace(observations, notes=(*observations.notes, note))
+    return unweighted.noting((note,))
 
 
-def weighted(fit: Any) -> Observations:
-    weights = fit.model.weights
-    observations = common.weighted_observations(fit, weights)
-    own = np.asarray(fit.wresid).reshape(-1)
-    return common.confirmed(
-        fit, observations, own[np.broadcast_to(np.ravel(weights), len(own)) > 0]
-    )
+def weighted(fit: Any) -> Fit:
+    return _weighted_by(fit, fit.model.weights, fit.wresid)
 
 
-def generalized(fit: Any) -> Observations:
+def generalized(fit: Any) -> Fit:
     sigma = fit.model.sigma
     if sigma is None or np.ndim(sigma) < 2:
-        observations = common.weighted_observations(fit, 1.0 if sigma is None else 1 / sigma)
-        return common.confirmed(fit, observations, fit.wresid)
+        return _weighted_by(fit, 1.0 if sigma is None else 1 / sigma, fit.wresid)
     gain = np.sqrt(np.median(np.square(fit.model.cholsigmainv).sum(axis=0)))
-    return replace(_whitened_by_model(fit), whitening_gain=float(gain))
+    return context.regression_fit(fit, replace(_whitened_by_model(fit), whitening_gain=float(gain)))
 
 
-def autocorrelated(fit: Any) -> Observations:
+def autocorrelated(fit: Any) -> Fit:
     why = "the residuals were whitened with an estimated autocorrelation"
-    notes = common.burn_in_notes(fit.model, len(fit.model.wendog))
-    return common.approximate(_whitened_by_model(fit, notes), why)
+    n = len(fit.model.wendog)
+    observations = common.approximate(
+        _whitened_by_model(fit, common.burn_in_notes(fit.model, n)), why
+    )
+    return context.in_time_order(context.regression_fit(fit, observations), np.arange(n))
+
+
+def _weighted_by(fit: Any, weights: Any, own_residuals: Any, offset: Any = 0.0) -> Fit:
+    observations, own = common.weighted_observations(fit, weights, offset), np.ravel(own_residuals)
+    rows = np.flatnonzero(np.broadcast_to(np.ravel(weights), len(own)) > 0)
+    return context.regression_fit(fit, common.confirmed(fit, observations, own[rows]), rows)
 
 
 def _whitened_by_model(fit: Any, notes: tuple[str, ...] = ()) -> Observations:
     model = fit.model
     exog = common.regressors(model.wexog, len(model.wendog))
     observations = common.linear_observations(
-        fit, common.response_of(fit), exog, whiten=model.whiten, notes=notes
+        fit, common.response_of(fit), exog, whiten=_Whitening.of(model), notes=notes
     )
     return common.confirmed(fit, observations, fit.wresid)
 
 
-def gaussian_glm(fit: Any) -> Observations:
+@dataclass(frozen=True, eq=False)
+class _Whitening:
+    """A model's `whiten` with only the state that it needs, so that a report can be pickled."""
+
+    method: Callable[[Any, Floats], Floats]
+    state: SimpleNamespace
+
+    @classmethod
+    def of(cls, model: Any) -> "_Whitening":
+        state = {
+            name: getattr(model, name, None) for name in ("sigma", "cholsigmainv", "rho", "order")
+        }
+        return cls(type(model).whiten, SimpleNamespace(**state))
+
+    def __call__(self, values: Floats) -> Floats:
+        return self.method(self.state, values)
+
+
+def gaussian_glm(fit: Any) -> Fit:
     from statsmodels.genmod import families
 
     model = fit.model
@@ -79,6 +104,5 @@ def gaussian_glm(fit: Any) -> Observations:
         )
     offset = getattr(model, "offset", None)
     weights = np.asarray(model.var_weights)
-    observations = common.weighted_observations(fit, weights, 0.0 if offset is None else offset)
     own = (common.response_of(fit) - np.asarray(fit.fittedvalues)) * np.sqrt(weights)
-    return common.confirmed(fit, observations, own[weights > 0])
+    return _weighted_by(fit, weights, own, 0.0 if offset is None else offset)

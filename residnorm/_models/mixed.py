@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from residnorm._base.arrays import Floats
-from residnorm._inputs.observations import Observations
-from residnorm._models import common
+from residnorm._inputs.fit import Fit
+from residnorm._models import common, context
 
 
-def mixed_linear(fit: Any) -> Observations:
+def mixed_linear(fit: Any) -> Fit:
     model = fit.model
     # fit_regularized marks its results only by leaving this out.
     if not hasattr(fit, "reml") or model.fe_pen is not None:
@@ -43,8 +43,9 @@ def mixed_linear(fit: Any) -> Observations:
 
     response = common.response_of(fit)
     exog = whiten(common.regressors(model.exog, len(response)))
-    return common.approximate(
+    observations = common.approximate(
         common.linear_observations(fit, response, exog, whiten=whiten),
         "the residuals were whitened with the estimated covariance, and they mix the errors "
         "with the random effects",
     )
+    return context.regression_fit(fit, observations)

@@ -1,5 +1,6 @@
 """What the models that are tested through their one-step forecast errors share."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,19 @@ from residnorm._design.error_model import ErrorModel
 from residnorm._design.linear import Linear
 from residnorm._design.residuals import residuals_of
 from residnorm._design.sample import PlainSample
+from residnorm._inputs.fit import Fit
 from residnorm._inputs.observations import Observations
+from residnorm._inputs.regressors import Regressors
 from residnorm._inputs.values import not_testable
-from residnorm._models import common
+from residnorm._models import common, context
 
 # statsmodels' optimizers and filters have absolute tolerances, which smaller errors fall below.
 _LEAST_SAFE_SPREAD = 1e-4
 
 
-def observations(
+def from_errors(
     fit: Any, errors: Floats, deviations: Floats, tested: Mask, notes: tuple[str, ...] = ()
-) -> Observations:
+) -> Fit:
     """`errors` and their standard `deviations` are in the response's units, one for each row."""
     model, response = fit.model, common.response_of(fit)
     errors, deviations, response = errors[tested], deviations[tested], response[tested]
@@ -41,10 +44,17 @@ def observations(
         labels=labels,
         subject=common.subject(model),
         notes=notes,
-        in_time_order=True,
     )
     why = "the standardized one-step errors were treated as an independent sample"
-    return common.approximate(standardized, why)
+    rows, no_columns = np.flatnonzero(tested), np.empty((len(errors), 0))
+    series = replace(
+        context.regression_fit(fit, common.approximate(standardized, why), rows, no_columns),
+        # Whitened, this column is the constant that a sample's design has.
+        regressors=Regressors(deviations[:, None], None),
+        predictions=response - errors,
+        unchecked={"mean": "the model's mean is its own forecast"},
+    )
+    return context.in_time_order(series, rows)
 
 
 def small_scale_notes(errors: Floats) -> tuple[str, ...]:

@@ -1,11 +1,10 @@
 """Which adapter serves which model, and why the others are refused."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from residnorm._base.errors import InputError, UnsupportedModelError
-from residnorm._inputs.observations import Observations
+from residnorm._inputs.fit import Fit
 from residnorm._inputs.values import omit_missing
 from residnorm._models import autoregression, common, ets, least_squares, mixed, state_space
 
@@ -13,7 +12,7 @@ _NOT_NORMAL = "the model does not assume normal errors, so there is nothing to t
 
 # By the name of a statsmodels class, so that nothing is imported to look a model up. The
 # nearest ancestor decides: a string is the reason for refusing it.
-FAMILIES: dict[str, Callable[[Any], Observations] | str] = {
+FAMILIES: dict[str, Callable[[Any], Fit] | str] = {
     "OLS": least_squares.ordinary,
     "WLS": least_squares.weighted,
     "GLS": least_squares.generalized,
@@ -82,7 +81,7 @@ def check_fitted(fit: Any) -> None:
             raise UnsupportedModelError(f"Cannot test this {cls}: {DERIVED_RESULTS[cls]}.")
 
 
-def from_fit(fit: Any, nan_policy: str) -> Observations:
+def from_fit(fit: Any, nan_policy: str) -> Fit:
     check_fitted(fit)
     known = (FAMILIES[cls] for cls in _statsmodels_ancestors(fit.model) if cls in FAMILIES)
     adapter = next(known, None) or (
@@ -101,5 +100,4 @@ def from_fit(fit: Any, nan_policy: str) -> Observations:
 
     notes = omit_missing(common.count_missing(fit.model), common.subject(fit.model), nan_policy)
     notes += common.formula_notes(fit.model)
-    observations = adapter(fit)
-    return replace(observations, notes=notes + observations.notes)
+    return adapter(fit).noting(notes)

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from residnorm._base.arrays import Floats, Mask
-from residnorm._inputs.observations import Observations
+from residnorm._inputs.fit import Fit
 from residnorm._models import common, one_step
 
 # The filter's own threshold for a diffuse forecast variance.
 _DIFFUSE = 1e-10
 
 
-def kalman_filtered(fit: Any) -> Observations:
+def kalman_filtered(fit: Any) -> Fit:
     model, response, filtered = fit.model, common.response_of(fit), fit.filter_results
     if filtered.memory_no_forecast or filtered.memory_no_std_forecast:
         raise common.refusal(fit, "it kept no one-step errors. Refit it without low_memory")
@@ -25,7 +25,7 @@ def kalman_filtered(fit: Any) -> Observations:
     notes = common.burn_in_notes(model, len(response) - int(start_up.sum()))
     if tested.any() and np.isfinite(errors[tested]).all() and (deviations[tested] > 0).all():
         notes += _scale_notes(fit, errors[tested], deviations[tested], bool(start_up.any()))
-    return one_step.observations(fit, errors, deviations, tested, notes)
+    return one_step.from_errors(fit, errors, deviations, tested, notes)
 
 
 def _start_up(fit: Any, observed: Mask, variance: Floats) -> Mask:
