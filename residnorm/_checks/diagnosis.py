@@ -21,7 +21,7 @@ from residnorm._inputs.values import not_testable
 from residnorm._nulls.band import Band, simultaneous_band
 from residnorm._rounding.entry import Rounding
 
-_ORDER = ("mean", "variance", "dependence", "shape")
+_ORDER = ("mean", "variance", "dependence", "dispersion", "zeros", "shape")
 _HINT_BELOW = 0.005
 _LEAST_HINTED_CORRELATION = 0.2
 # Below this step, in standard deviations, rounding moves no statistic.
@@ -106,10 +106,14 @@ class Diagnosis:
         verdict = shape.verdict_on(model, self.settings)
         return shape.finding_of(verdict, verdict.residuals, alpha, model)
 
+    def _further(self) -> list[Finding]:
+        """The checks that only some fits have. Each is flagged at its own alpha."""
+        return []
+
     @lazy
     def findings(self) -> dict[str, Finding]:
-        found = {**self._searched[0], "shape": self._shape}
-        return {name: found[name] for name in _ORDER}
+        found = self._searched[0] | {f.check: f for f in (*self._further(), self._shape)}
+        return {name: found[name] for name in _ORDER if name in found}
 
     @property
     def causes(self) -> tuple[str, ...]:

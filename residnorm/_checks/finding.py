@@ -24,6 +24,12 @@ class Pattern(Enum):
     SERIAL = auto()
     SEASONAL = auto()
     CLUSTERS = auto()
+    # of the dispersion, whose effect is the variance over the one claimed
+    OVERDISPERSED = auto()
+    UNDERDISPERSED = auto()
+    # of the zeros, whose effect is their number over the one expected
+    EXTRA_ZEROS = auto()
+    FEW_ZEROS = auto()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -63,6 +63,9 @@ class Fit:
     clusters: Factor | None = None
     #: The checks that make no sense for this kind of fit, and why.
     unchecked: Mapping[str, str] = field(default_factory=dict)
+    #: Where the residuals are normal scores under another distribution, its name as a noun:
+    #: "the Poisson distribution". The verdict and the shape are then about that.
+    assumed: str = ""
     inference: Inference = Inference()
     origin: Origin = Origin()
 

@@ -54,6 +54,7 @@ class Report:
     def checks(self) -> pd.DataFrame:
         """A row for each of `mean`, `variance`, `dependence` and `shape`.
 
+        A fit that claims a scale adds `dispersion`, and a model of counts `zeros`.
         Each is judged allowing for the other flagged ones, which `allows_for` lists. `pvalue`
         is adjusted for the terms tried; `flagged` applies Holm's method across the first three,
         and is NA for a check that does not apply. `term` says where the departure is, `effect`

@@ -13,13 +13,27 @@ _NO_EVIDENCE = {
     "mean": "no evidence of a pattern",
     "variance": "no evidence of unequal spread",
     "dependence": "no evidence of correlation",
-    "shape": "no evidence against normality",
+    "dispersion": "no evidence of more or less spread than the model claims",
+    "zeros": "no evidence of too many or too few",
 }
 _CAUSES = {"mean": "a wrong mean", "variance": "unequal variance", "dependence": "dependence"}
+_CAUSES_BY_PATTERN = {
+    Pattern.INTERCEPT: "a missing intercept",
+    Pattern.OVERDISPERSED: "overdispersion",
+    Pattern.UNDERDISPERSED: "underdispersion",
+    Pattern.EXTRA_ZEROS: "too many zeros",
+    Pattern.FEW_ZEROS: "too few zeros",
+}
 
 
 def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def hypothesis(diagnosis: Diagnosis, capital: bool = False) -> str:
+    """What the verdict tests."""
+    name = diagnosis.fit.assumed or "normality"
+    return name[0].upper() + name[1:] if capital else name
 
 
 def term_text(finding: Finding) -> str:
@@ -55,6 +69,12 @@ def departure(finding: Finding) -> str:
             return f"seasonal correlation of {effect:.2f} at lag {finding.lag} of {term}"
         case Pattern.CLUSTERS:
             return f"errors within {term} share {effect:.0%} of their variance"
+        case Pattern.OVERDISPERSED:
+            return f"overdispersed: the variance is {effect:.3g} times what the model claims"
+        case Pattern.UNDERDISPERSED:
+            return f"underdispersed: the variance is {effect:.3g} times what the model claims"
+        case Pattern.EXTRA_ZEROS | Pattern.FEW_ZEROS:
+            return f"{effect:.3g} times as many zeros as the model expects"
     size = f"{effect:.2f}" if finding.term == "skewness" else f"{effect + 3:.2f}"
     return f"{finding.shape} ({finding.term} {size})"
 
@@ -68,7 +88,7 @@ def finding_text(diagnosis: Diagnosis, check: str) -> str:
     elif finding.pvalue <= diagnosis.settings.alpha:
         text = f"weak evidence: {departure(finding)}"
     else:
-        text = _NO_EVIDENCE[check]
+        text = _NO_EVIDENCE.get(check, f"no evidence against {hypothesis(diagnosis)}")
     if check == "shape" and finding.allows_for:
         text += f", allowing for the {listed(finding.allows_for)}"
     return text
@@ -96,29 +116,35 @@ def cause_names(diagnosis: Diagnosis) -> list[str]:
     if causes and diagnosis.piles and findings["mean"].pattern is not Pattern.INTERCEPT:
         pile = diagnosis.piles[0]
         return [f"a pile of values at {pile.value:g}"]
-    names = dict(_CAUSES)
-    if findings["mean"].pattern is Pattern.INTERCEPT:
-        names["mean"] = "a missing intercept"
+    names = {c: _CAUSES_BY_PATTERN.get(f.pattern, _CAUSES.get(c, c)) for c, f in findings.items()}
     if findings["mean"].pattern is Pattern.IDENTIFIER:
         names["mean"] = f"a label used as a slope ({term_text(findings['mean'])})"
     if "shape" in causes:
-        names["shape"] = _plain_name(diagnosis, "shape") or f"{findings['shape'].shape} errors"
+        what = "residuals" if diagnosis.fit.assumed else "errors"
+        names["shape"] = _plain_name(diagnosis, "shape") or f"{findings['shape'].shape} {what}"
     return [names[cause] for cause in causes]
 
 
 def headline(diagnosis: Diagnosis) -> str:
     verdict, alpha, causes = diagnosis.verdict, diagnosis.settings.alpha, diagnosis.causes
+    names, tested = cause_names(diagnosis), hypothesis(diagnosis, capital=True)
+    if math.isnan(verdict.pvalue):
+        found = listed(names) or f"no evidence of a fault at the {100 * alpha:g}% level"
+        return f"The checks find {found}."
     level = f"at the {100 * alpha:g}% level ({pvalue_phrase(verdict.pvalue, verdict.is_bound)})"
-    names = cause_names(diagnosis)
     if not verdict.pvalue <= alpha:
         if not causes:
-            return f"No evidence against normality {level}."
-        return f"The checks find {listed(names)}. Normality alone is not rejected {level}."
+            return f"No evidence against {hypothesis(diagnosis)} {level}."
+        alone = "The residuals' shape" if diagnosis.fit.assumed else tested
+        return f"The checks find {listed(names)}. {alone} alone is not rejected {level}."
     if not causes:
         why = "weights that were estimated from these rows" if diagnosis.estimated_weights else ""
-        return f"Normality is rejected {level}" + (f", but the cause is {why}." if why else ".")
+        return f"{tested} is rejected {level}" + (f", but the cause is {why}." if why else ".")
     if causes == ("shape",) and not (diagnosis.piles or _plain_name(diagnosis, "shape")):
-        return f"Normality is rejected {level}: {diagnosis.findings['shape'].shape}."
+        shape = names[0] if diagnosis.fit.assumed else diagnosis.findings["shape"].shape
+        return f"{tested} is rejected {level}: {shape}."
     are = "the causes are" if names[1:] else "the cause is"
-    joint = "and" if "shape" in causes and not diagnosis.rounded else "but"
-    return f"Normality is rejected {level}, {joint} {are} {listed(names)}."
+    # Dispersion and zeros belong to an assumed distribution, but normality leaves the scale free.
+    own = {"shape", "dispersion", "zeros"} if diagnosis.fit.assumed else {"shape"}
+    joint = "and" if own & {*causes} and not diagnosis.rounded else "but"
+    return f"{tested} is rejected {level}, {joint} {are} {listed(names)}."
