@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from residnorm._base.arrays import Floats, Ints
-from residnorm._inputs.fit import Fit, Inference, Origin
+from residnorm._inputs.fit import Fit, Origin
 from residnorm._inputs.observations import Observations
-from residnorm._inputs.regressors import Factor, Regressors
+from residnorm._inputs.regressors import Regressors
 from residnorm._inputs.timeline import Timeline, read_times
 from residnorm._models import common
+from residnorm._models.inference import inference_of
 
 
 def regression_fit(
@@ -33,7 +34,7 @@ def regression_fit(
     return Fit(
         observations=observations,
         regressors=Regressors(exog, (names or [])[: exog.shape[1]]),
-        inference=_inference(results, rows),
+        inference=inference_of(results, rows),
         origin=_origin(results, rows),
     )
 
@@ -77,31 +78,3 @@ def _origin(results: Any, rows: Ints) -> Origin:
         positions=positions,
         n_given=n_given,
     )
-
-
-def _inference(results: Any, rows: Ints) -> Inference:
-    cov_type = str(getattr(results, "cov_type", None) or "nonrobust")
-    options = getattr(results, "cov_kwds", None) or {}
-    if cov_type.lower() == "cluster" and options.get("groups") is not None:
-        groups = options["groups"]
-        columns = np.column_stack(groups) if isinstance(groups, tuple) else np.asarray(groups)
-        columns = columns.reshape(len(columns), -1)
-        if len(columns) == len(results.model.endog):
-            frame = getattr(results.model.data, "frame", None)
-            clusters = (Factor.of(_name_in(frame, column), column[rows]) for column in columns.T)
-            return Inference(cov_type="cluster", clusters=tuple(clusters))
-    known = {name.lower(): name for name in ("HC0", "HC1", "HC2", "HC3", "HAC")}
-    return Inference(
-        cov_type=known.get(cov_type.lower(), cov_type), lags=int(options.get("maxlags") or 0)
-    )
-
-
-def _name_in(frame: Any, groups: Any) -> str:
-    """statsmodels keeps the clusters without their name, so look for a column that they are."""
-    if isinstance(frame, pd.DataFrame) and len(frame) == len(groups):
-        codes = pd.factorize(groups[:2000])[0]
-        for name, column in frame.iloc[:2000].items():
-            is_label = pd.api.types.is_hashable(column.iloc[0])
-            if is_label and np.array_equal(pd.factorize(column)[0], codes):
-                return str(name)
-    return "the clusters"

@@ -1,0 +1,1 @@
+"""How often the intervals of a fit really cover, given what the checks found."""
