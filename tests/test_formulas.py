@@ -174,6 +174,7 @@ def test_a_missing_value_loses_its_row_and_nothing_else(frame, column, dtype, te
         ("I((arm == '1') * np.log(text))", "I((k == 1) * np.log(dose))", True),
         ("I(arm > 1)", "I(k > 1)", True),
         ("arm.shift(1)", "k.shift(1)", True),
+        ("boxed", "k", True),
         ("np.log(exact)", "np.log(k)", False),
         ("I(exact**2)", "I(k**2)", False),
         ("np.log(wait)", "np.log(k)", False),
@@ -186,7 +187,7 @@ def test_a_missing_value_loses_its_row_and_nothing_else(frame, column, dtype, te
 def test_numbers_in_other_forms(frame, term, same_as, is_noted):
     k = frame.arm.astype(int)
     frame = frame.assign(k=k, exact=frame.arm.map(Decimal), wait=pd.to_timedelta(k, "D"))
-    frame["text"] = frame.dose.astype(str)
+    frame["text"], frame["boxed"] = frame.dose.astype(str), k.astype(object)
     frame = frame.assign(small=k.astype("uint8"), short=(k * 1e12).astype("float32"))
     ours = assert_tests(frame, f"y ~ {term}", smf.ols(f"y ~ {same_as}", frame).fit())
     assert any("read as numbers" in note for note in ours.notes) == is_noted
@@ -215,6 +216,8 @@ def test_the_code_sees_the_frames_own_labels(frame):
     panel = frame.set_index("site")
     fit = smf.ols("y ~ m", panel.assign(m=panel.groupby("site").dose.transform("mean"))).fit()
     assert_tests(panel, "y ~ I(dose.groupby(level='site').transform('mean'))", fit)
+    fit = smf.ols("I(y - dose) ~ age", panel).fit()
+    assert_tests(panel, "I(y - base) ~ age", fit, base=frame.dose)
     part = frame.iloc[::2]
     fit = smf.ols("I(y - dose) ~ age", part).fit()
     assert_tests(part, "I(y - base) ~ age", fit, base=frame.dose)
@@ -313,6 +316,14 @@ def test_an_arrow_dictionary_is_a_factor(frame, column):
     coded = arrow.array(frame[column], mask=np.arange(N) == 3).dictionary_encode()
     frame[column] = pd.arrays.ArrowExtensionArray(coded)
     assert not assert_tests(frame, f"y ~ {column}", fit).notes
+
+
+def test_levels_that_look_partly_like_numbers(frame):
+    frame["children"] = frame.arm.replace("3", "3+")
+    with pytest.raises(InputError, match=r"'3\+'.* in C\(\)"):
+        evaluate(frame, "y ~ children")
+    for term in ("C(children)", "I(children == '3+')"):
+        assert_tests(frame, f"y ~ {term}", smf.ols(f"y ~ {term}", frame).fit())
 
 
 def test_no_complete_row(frame):

@@ -167,6 +167,14 @@ REFUSED = {
         "other data",
     ),
     "constrained": (lambda f: smf.glm("y ~ x", f).fit_constrained("x = 1"), "constrained"),
+    "constrained RecursiveLS": (
+        lambda f: sm.RecursiveLS.from_formula("y ~ x + w", f, constraints="x = w").fit(),
+        "constrained",
+    ),
+    "ETS with a gap": (
+        lambda f: sm.tsa.ETSModel(np.where(f.g == 5, np.nan, f.y)).smooth([0.5, 1.0]),
+        "missing values",
+    ),
     "Poisson": (lambda f: smf.poisson("g ~ x", f).fit(disp=0), "not assume normal"),
     "logit": (lambda f: smf.logit("I(g % 2) ~ x", f).fit(disp=0), "not assume normal"),
     "gamma GLM": (

@@ -96,6 +96,13 @@ def _notes(
         for factor in factors.values()
         for name in factor.read_as_numbers
     ]
+    notes += [
+        f"Column {name!r} has dtype object, and was read as numbers; C() would make it a factor."
+        for name, factor in factors.items()
+        if name in factor.columns
+        and factor.columns[name].dtype == object
+        and pd.api.types.infer_dtype(factor.columns[name]) == "integer"
+    ]
     if undefined := int(complete.sum() - complete[rows].sum()):
         notes.append(
             f"In {counted(undefined, 'row')} the formula is undefined, as for the "

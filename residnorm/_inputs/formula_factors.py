@@ -148,7 +148,7 @@ class Factor:
                     numbers[name] = _as_numbers(column)
             except InputError as error:
                 if strict and not isinstance(error, NotNumericError):
-                    raise
+                    raise _mixed_column(error) from None
         return numbers
 
     def _meets_text(self, name: Any, column: Column) -> bool:
@@ -178,7 +178,8 @@ class Factor:
             return None
 
     def _run(self, columns: Columns, rows: Mask | None) -> Any:
-        index, outside = self._index, self.outside
+        index = self._index
+        outside = {name: _by_position(item, index) for name, item in self.outside.items()}
         if rows is not None:
             columns = {name: column[rows] for name, column in columns.items()}
             outside = {name: _on_rows(item, index, rows) for name, item in outside.items()}
@@ -256,6 +257,8 @@ class Factor:
             return _levels(values) if content == "string" else _as_numbers(values)
         except NotNumericError:
             return _levels(values)
+        except InputError as error:
+            raise _mixed_column(error) from None
 
 
 def _parts_of(value: Any, engine: Engine) -> list[Any]:
@@ -268,6 +271,10 @@ def _parts_of(value: Any, engine: Engine) -> list[Any]:
 
     engine.converted(value, kept, kept)
     return parts
+
+
+def _mixed_column(error: InputError) -> InputError:
+    return InputError(f"{error} If they are the levels of a factor, put the column in C().")
 
 
 def _backticks_as_q(match: re.Match[str]) -> str:
@@ -344,6 +351,12 @@ def _levels(values: Column) -> Column:
     return factor
 
 
+def _by_position(item: Any, index: "pd.Index[Any]") -> Any:
+    """Labels that repeat cannot align anything, so a default index then stands for positions."""
+    is_default = has_labels(item) and item.index.equals(pd.RangeIndex(len(index)))
+    return item.set_axis(index) if is_default and not index.is_unique else item
+
+
 def _is_shuffled(item: Any, index: "pd.Index[Any]") -> bool:
     return (
         has_labels(item)
@@ -364,11 +377,10 @@ def _on_rows(item: Any, index: "pd.Index[Any]", rows: Mask) -> Any:
 
 def _in_order(part: Any, index: "pd.Index[Any]", what: str) -> Any:
     """A Series or DataFrame, with positions for its labels."""
+    part = _by_position(part, index)
     labels = part.index if has_labels(part) else None
     if labels is None:
         part = pd.Series(part) if np.ndim(part) == 1 else pd.DataFrame(part)
-    elif not index.is_unique and labels.equals(pd.RangeIndex(len(index))):
-        labels = None
     elif len(labels) > len(index) and labels.is_unique and labels.nlevels == index.nlevels:
         # Arithmetic with a longer Series gives the labels of both.
         inside = labels.isin(index)

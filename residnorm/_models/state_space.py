@@ -13,6 +13,9 @@ _DIFFUSE = 1e-10
 
 
 def kalman_filtered(fit: Any) -> Fit:
+    if getattr(fit.model, "k_constraints", 0):
+        # RecursiveLS keeps its constraints as further responses.
+        raise common.refusal(fit, "it is constrained, so " + common.NOT_LEAST_SQUARES)
     model, response, filtered = fit.model, common.response_of(fit), fit.filter_results
     if filtered.memory_no_forecast or filtered.memory_no_std_forecast:
         raise common.refusal(fit, "it kept no one-step errors. Refit it without low_memory")
