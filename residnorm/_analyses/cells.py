@@ -1,4 +1,21 @@
-"""Test every column within every group, a batch of equal-sized cells at a time."""
+"""Test every column within every group, a batch of equal-sized cells at a time.
+
+A cell is one column within one group. Take columns x and y in groups a, b and c:
+
+    cell      0     1     2     3     4     5
+    holds    a,x   a,y   b,x   b,y   c,x   c,y
+    values    8     8     8     7     2     2
+
+A loop over cells would spend its time in Python, so the rows are sorted by group once, which
+makes each cell a run of values. Cells 0, 1 and 2 then form one 3 × 8 matrix, and each statistic
+takes one pass over it. Cell 3, with a value missing, is a batch of its own. Cells 4 and 5 are too
+small, and get a reason instead. The statistics are only recorded at first: the tables then judge
+all cells in one call, whatever their sizes.
+
+With a design, a null depends on which rows are used, and not only on how many. A batch is then
+the columns of one group that miss the same rows: cells 0 and 1 share a simulation, and 2 and 3
+each need their own.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +27,7 @@ from residnorm._base.arrays import (
     CACHE_VALUES,
     Floats,
     Ints,
+    Mask,
     Texts,
     order_by_code,
     runs_by_size,
@@ -55,21 +73,23 @@ class Cells:
         self._width, n_groups = len(columns.labels), len(groups.keys)
         values, codes = columns.values, groups.codes
         keep_freed_memory()
-        sizes = np.bincount(codes + 1, minlength=n_groups + 1)[1:]
+        sizes = whole_sizes = np.bincount(codes + 1, minlength=n_groups + 1)[1:]
         errors, self._design_note = None, ""
         if design is not None:
             design, rows, incomplete = read_design(design, labels, len(labels), "the frame")
             self._design_note = "".join(whitening_notes(design))
             omit_missing(incomplete.sum(), "The design", settings.nan_policy)
             errors, values, codes = errors_of(design), values[:, rows], codes[rows]
+            sizes = np.bincount(codes + 1, minlength=n_groups + 1)[1:]
 
         order = order_by_code(codes + 1)[np.count_nonzero(codes < 0) :]
-        values, codes = values.take(order, axis=1), codes[order]
-        present = ~np.isnan(values)
-        n = self._count(present, codes, n_groups)
-        self.n_missing: Ints = np.repeat(sizes, self._width) - n
+        values = values.take(order, axis=1)
+        missing = np.isnan(values)
+        n = np.repeat(sizes, self._width) - self._count(missing, sizes)
+        self.n_missing: Ints = np.repeat(whole_sizes, self._width) - n
+        self.df_resid: Ints = n - 1
         self.evidence = Evidence(n.copy(), settings)
-        self._screen(columns, n, self._count(np.isinf(values), codes, n_groups))
+        self._screen(columns, n, self._count(np.isinf(values), sizes))
 
         units = units_for(values, settings.resolution) if units is None else units
         keys = np.zeros(len(n), np.uint64)
@@ -80,15 +100,14 @@ class Cells:
         self._exact_rows = np.zeros(len(n), np.intp)
 
         if errors is None:
-            self._test_samples(values[present], n)
+            self._test_samples(values[~missing] if missing.any() else values.ravel(), n)
         else:
-            self._test_on_design(values, codes, order, errors)
+            self._test_on_design(values, codes[order], order, errors)
 
-    def _count(self, flags: Any, codes: Ints, n_groups: int) -> Ints:
-        """How many flags are set in each cell; `codes` is sorted."""
-        counts = np.zeros((n_groups, self._width), np.intp)
+    def _count(self, flags: Mask, sizes: Ints) -> Ints:
+        """How many flags are set in each cell; they run group by group."""
+        counts = np.zeros((len(sizes), self._width), np.intp)
         if flags.any():
-            sizes = np.diff(np.searchsorted(codes, np.arange(n_groups + 1)))
             starts = (np.cumsum(sizes) - sizes)[sizes > 0]
             counts[sizes > 0] = np.add.reduceat(flags, starts, axis=1, dtype=np.intp).T
         return counts.ravel()
@@ -140,6 +159,7 @@ class Cells:
                 self.evidence.reason[cells] = obstacle
                 continue
             self._exact_rows[cells] = projection.n_rows - projection.n
+            self.df_resid[cells] = projection.df_resid
             for part in slices(len(cells), CACHE_VALUES // len(used)):
                 self._record(cells[part], values[np.ix_(cells[part] % self._width, used)], errors)
             self._judge(cells[self.evidence.reason[cells] == ""], errors)

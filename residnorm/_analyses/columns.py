@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from residnorm._analyses.cells import Cells
-from residnorm._base.arrays import Floats
+from residnorm._base.arrays import Floats, Ints, Texts
 from residnorm._base.errors import counted, unknown_name
-from residnorm._base.texts import joined
+from residnorm._base.texts import blank, joined
 from residnorm._checks.evidence import NO_DEPARTURE
 from residnorm._inputs.frames import read_columns
 from residnorm._inputs.groups import Groups, read_groups
 from residnorm._inputs.options import Settings
 from residnorm._inputs.values import omit_missing
+from residnorm._report.notes import LITTLE_POWER_BELOW_DF
 
 _OUTPUT_NAMES = {
     *("column", "test", "statistic", "zscore", "pvalue", "pvalue_classical", "method", "n", "note"),
@@ -52,10 +53,18 @@ def tabulate(
             "pvalue": evidence.verdict.value,
             "shape": evidence.shapes(),
             "note": joined(evidence.not_testable(), cells.notes()),
+            "if_passed": little_power(cells.df_resid, by is not None and design is None),
         }
     table = pd.DataFrame(content, index=_index(groups, inner))
     table.attrs["n_missing_key"] = int(np.count_nonzero(groups.codes < 0))
     return table
+
+
+def little_power(df_resid: Ints, can_pool: bool) -> Texts:
+    """The note for data sets so small that passing says little."""
+    notes, step = blank(len(df_resid)), ": multisample tests the groups together"
+    notes[df_resid < LITTLE_POWER_BELOW_DF] = "too small to detect much" + step * can_pool
+    return notes
 
 
 def _index(groups: Groups, inner: list["pd.Index[Any]"]) -> "pd.Index[Any]":
@@ -100,18 +109,33 @@ def check_adjustment(adjust: str | None) -> None:
         raise unknown_name("adjust", adjust, [name for name in multitest_alias if len(name) > 3])
 
 
+def adjusted_pvalues(pvalues: Floats, adjust: str | None, alpha: float) -> Floats:
+    """Adjusted across those that are not NaN."""
+    from statsmodels.stats.multitest import multipletests, multitest_alias
+
+    tested, result = np.flatnonzero(~np.isnan(pvalues)), pvalues.copy()
+    if adjust is None or not len(tested):
+        return result
+    if multitest_alias[adjust] == "h":
+        # For Holm's method statsmodels collects garbage, which can take as long as the tests.
+        order = tested[np.argsort(pvalues[tested])]
+        steps = pvalues[order] * np.arange(len(order), 0, -1)
+        result[order] = np.minimum(np.maximum.accumulate(steps), 1)
+    else:
+        with np.errstate(divide="ignore"):
+            result[tested] = multipletests(pvalues[tested], alpha, adjust)[1]
+    return result
+
+
 def adjusted(table: pd.DataFrame, adjust: str | None, alpha: float) -> pd.DataFrame:
     """Complete a summary, with the adjustment across all its testable rows."""
-    from statsmodels.stats.multitest import multipletests
-
-    pvalues = table["pvalue"].to_numpy(copy=True)
+    pvalues = adjusted_pvalues(table["pvalue"].to_numpy(), adjust, alpha)
     tested = ~np.isnan(pvalues)
-    if adjust is not None and tested.any():
-        with np.errstate(divide="ignore"):
-            pvalues[tested] = multipletests(pvalues[tested], alpha, adjust)[1]
     reject = pvalues <= alpha
     place = list(table.columns).index("shape")
     table.insert(place, "reject", pd.Series(pd.arrays.BooleanArray(reject, ~tested), table.index))
     table.insert(place, "pvalue_adjusted", pvalues)
     table["shape"] = table["shape"].where(reject, NO_DEPARTURE).where(tested, "")
+    caveats = table.pop("if_passed").to_numpy(object)
+    table["note"] = joined(table["note"].to_numpy(object), np.where(tested & ~reject, caveats, ""))
     return table

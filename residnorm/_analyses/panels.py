@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from residnorm._analyses.columns import adjusted_pvalues, check_adjustment, little_power
 from residnorm._analyses.diagnose import report_on
 from residnorm._base import limits
-from residnorm._base.errors import InputError, NotTestableError
+from residnorm._base.errors import InputError, NotTestableError, counted
 from residnorm._inputs.frames import read_columns
 from residnorm._inputs.groups import read_groups
 from residnorm._inputs.options import Settings, one_of
@@ -22,9 +23,16 @@ from residnorm._rounding.noise import group_keys
 
 
 def plot_panels(
-    frame: pd.DataFrame, columns: Any, by: Any, kind: Any, ax: Any, settings: Settings
+    frame: pd.DataFrame,
+    columns: Any,
+    by: Any,
+    kind: Any,
+    ax: Any,
+    settings: Settings,
+    adjust: str | None = "holm",
 ) -> NDArray[Any]:
     one_of(kind, "kind", plots.KINDS)
+    check_adjustment(adjust)
     groups = read_groups(frame, by)
     chosen = read_columns(frame, columns, groups.columns)
     notes = omit_missing(np.count_nonzero(groups.codes < 0), "The group key", settings.nan_policy)
@@ -34,6 +42,7 @@ def plot_panels(
     axes = _axes(len(keys), len(names), ax)
     units = units_for(chosen.values[:, groups.codes >= 0], settings.resolution)
     noise_keys = group_keys(groups.keys).tolist()
+    titles, verdicts = [], {}
 
     for place, panel in enumerate(axes):
         group, column = divmod(place, len(names))
@@ -48,12 +57,27 @@ def plot_panels(
             observations = from_values(sample, None, settings.nan_policy)
             report = report_on(observations, settings, units[[column]], noise_keys[group])
             report.plot(kind, ax=panel)
-            detail += ", " + pvalue_phrase(report.pvalue, "extended" in report.method)
+            verdicts[place] = report.pvalue, "extended" in report.method, report.n
+            detail += ", " + pvalue_phrase(*verdicts[place][:2])
         except NotTestableError as error:
             plots.draw_reason(panel, str(error))
-        plots.set_plain_title(panel, ", ".join(map(label_text, title)) + "\n" + detail)
+        titles.append(", ".join(map(label_text, title)) + "\n" + detail)
+
+    if len(verdicts) > 1:
+        pvalues, bounds, sizes = map(np.array, zip(*verdicts.values(), strict=True))
+        together = adjusted_pvalues(pvalues, adjust, settings.alpha)
+        if adjust is not None:
+            for place, pvalue, is_bound in zip(verdicts, together, bounds, strict=True):
+                titles[place] += "\nadjusted " + pvalue_phrase(pvalue, is_bound and pvalue < 1)
+            notes += (f"Only the adjusted p-values allow for testing {len(verdicts)} panels.",)
+        caveats = little_power(sizes - 1, by is not None)[together > settings.alpha]
+        if small := [caveat for caveat in caveats if caveat]:
+            verb = "is" if len(small) == 1 else "are"
+            notes += (f"{counted(len(small), 'sample')} {verb} {small[0]}.",)
+    for panel, text in zip(axes, titles, strict=True):
+        plots.set_plain_title(panel, text)
     if ax is None:
-        plots.share_captions(axes, " ".join(notes), keep_legends=kind == "kurtosis")
+        plots.share_captions(axes, "\n".join(notes), keep_legends=kind == "kurtosis")
     return axes
 
 
@@ -70,7 +94,7 @@ def _axes(groups: int, columns: int, given: Any) -> NDArray[Any]:
     if groups > 1 and columns > 1:
         across = columns * max(across // columns, 1)  # a variable keeps its place in every row
     down = math.ceil(count / across)
-    size = (6.4, 4.8) if count == 1 else (0.5 + 2.9 * across, 0.5 + 2.7 * down)
+    size = (6.4, 4.8) if count == 1 else (0.5 + 2.9 * across, 0.7 + 2.85 * down)
     _, table = plots.pyplot().subplots(
         down, across, figsize=size, squeeze=False, layout="constrained"
     )

@@ -23,7 +23,8 @@ def phrases(values: NDArray[Any], chosen: Mask, phrase: Callable[[Any], str]) ->
 
 def joined(first: Texts, *others: Texts) -> Texts:
     for other in others:
-        first = first + np.where((first != "") & (other != ""), "; ", "").astype(object) + other
+        if (said := other != "").any():
+            first = first + np.where((first != "") & said, "; ", "").astype(object) + other
     return first
 
 
