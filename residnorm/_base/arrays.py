@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
@@ -71,5 +72,12 @@ def runs_by_size(sizes: Ints, most_values: int = CACHE_VALUES) -> Iterator[tuple
 
 
 def order_by_code(codes: Ints) -> Ints:
-    """A stable argsort of non-negative codes; NumPy sorts 16-bit keys in linear time."""
-    return np.argsort(codes.astype(np.min_scalar_type(codes.max(initial=0))), kind="stable")
+    """A stable argsort of non-negative codes, in linear time if they are not far above n."""
+    n, largest = len(codes), int(codes.max(initial=0))
+    if n < CACHE_VALUES or largest > n:
+        return np.argsort(codes.astype(np.min_scalar_type(largest)), kind="stable")
+    # Transposing a sparse matrix is a counting sort, in one pass where NumPy's takes two or more.
+    index = np.int32 if n < 2**31 - 1 else np.int64
+    entries: Any = np.ones(n, np.bool_), codes.astype(index), np.arange(n + 1, dtype=index)
+    by_code = scipy.sparse.csr_array(entries, shape=(n, largest + 1)).tocsc()
+    return np.asarray(by_code.indices, np.intp)

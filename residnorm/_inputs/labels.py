@@ -49,8 +49,10 @@ def aligned(data: Any, to: Any, what: str, other: str) -> "pd.Series[Any]":
 
 def factor_codes(factor: "pd.Series[Any]", what: str, sort: bool = False) -> Ints:
     """Each row's group as a number from 0, or -1 if it is missing."""
+    values = factor.to_numpy() if isinstance(factor.dtype, np.dtype) else factor
     try:
-        return pd.factorize(factor, sort=sort)[0]
+        # By default the hash table is sized for all rows, and no longer fits in the cache.
+        return pd.factorize(values, sort=sort, size_hint=1024)[0]
     except TypeError as error:
         raise InputError(f"{what} must hold labels such as numbers or text: {error}.") from None
 
