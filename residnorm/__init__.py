@@ -1,10 +1,11 @@
 """Normality tests for residuals, with p-values that are right for the design.
 
-Importing the package adds the `.normality` accessor to pandas DataFrames and Series.
+Importing the package adds the `.normality` accessor to pandas DataFrames, Series and groupbys.
 """
 
 from residnorm._accessors import dask_hook as _dask_hook
 from residnorm._accessors import frame as _frame
+from residnorm._accessors import grouped as _grouped
 from residnorm._accessors.mixin import NormalityMixin, with_normality
 from residnorm._analyses.alternatives import alternatives
 from residnorm._analyses.catalogue import NullDistribution, available_tests, null_distribution
@@ -53,4 +54,5 @@ __all__ = [
 ]
 
 _frame.register()
+_grouped.register()
 _dask_hook.register()

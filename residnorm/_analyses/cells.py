@@ -44,7 +44,7 @@ from residnorm._design.residuals import flat_reason, residuals_of
 from residnorm._design.sample import PlainSample
 from residnorm._inputs.design import errors_of, read_design, whitening_notes
 from residnorm._inputs.frames import Columns
-from residnorm._inputs.groups import Groups
+from residnorm._inputs.groups import GroupKeys
 from residnorm._inputs.options import Settings
 from residnorm._inputs.values import infinite_reason, omit_missing
 from residnorm._nulls.choice import null_for
@@ -63,7 +63,7 @@ class Cells:
     def __init__(
         self,
         columns: Columns,
-        groups: Groups,
+        groups: GroupKeys,
         labels: "pd.Index[Any]",
         design: Any,
         settings: Settings,

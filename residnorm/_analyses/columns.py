@@ -12,7 +12,7 @@ from residnorm._base.errors import counted, unknown_name
 from residnorm._base.texts import blank, joined
 from residnorm._checks.evidence import NO_DEPARTURE
 from residnorm._inputs.frames import read_columns
-from residnorm._inputs.groups import Groups, read_groups
+from residnorm._inputs.groups import GroupKeys, read_groups
 from residnorm._inputs.options import Settings
 from residnorm._inputs.values import omit_missing
 from residnorm._report.notes import LITTLE_POWER_BELOW_DF
@@ -67,7 +67,7 @@ def little_power(df_resid: Ints, can_pool: bool) -> Texts:
     return notes
 
 
-def _index(groups: Groups, inner: list["pd.Index[Any]"]) -> "pd.Index[Any]":
+def _index(groups: GroupKeys, inner: list["pd.Index[Any]"]) -> "pd.Index[Any]":
     if not groups.keys.shape[1] and len(inner) == 1:
         return inner[0]
     shape = [len(groups.keys), *map(len, inner)]

@@ -1,6 +1,7 @@
 """A panel for each column within each group."""
 
 import math
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,7 @@ def plot_panels(
         if adjust is not None:
             for place, pvalue, is_bound in zip(verdicts, together, bounds, strict=True):
                 titles[place] += "\nadjusted " + pvalue_phrase(pvalue, is_bound and pvalue < 1)
-            notes += (f"Only the adjusted p-values allow for testing {len(verdicts)} panels.",)
+            notes += (f"Adjusted for {len(verdicts)} panels; any bands are not.",)
         caveats = little_power(sizes - 1, by is not None)[together > settings.alpha]
         if small := [caveat for caveat in caveats if caveat]:
             verb = "is" if len(small) == 1 else "are"
@@ -77,7 +78,10 @@ def plot_panels(
     for panel, text in zip(axes, titles, strict=True):
         plots.set_plain_title(panel, text)
     if ax is None:
-        plots.share_captions(axes, "\n".join(notes), keep_legends=kind == "kurtosis")
+        # The legend takes the right of the same strip.
+        width = max(int(15 * (axes[0].figure.get_figwidth() - 3.6)), 42)
+        heading = "\n".join(textwrap.fill(note, width) for note in notes)
+        plots.share_captions(axes, heading, keep_legends=kind == "kurtosis")
     return axes
 
 

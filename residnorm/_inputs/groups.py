@@ -15,11 +15,11 @@ from residnorm._inputs.labels import combined_codes, factor_codes
 
 
 @dataclass(frozen=True)
-class Groups:
+class GroupKeys:
     """`codes` is each row's place in `keys`, or -1 if its key is missing."""
 
     codes: Ints
-    #: One row a group, in sorted order; no columns if the frame is not grouped.
+    #: One row a group, in the order of the results; no columns if the frame is not grouped.
     keys: pd.DataFrame
     #: The columns that serve as keys.
     columns: tuple[Hashable, ...]
@@ -38,9 +38,11 @@ def key_list(frame: Any, by: Any) -> list[Any]:
     return [pd.Series(by).array] if len(by) == len(frame) and not all(are_keys) else by
 
 
-def read_groups(frame: pd.DataFrame, by: Any) -> Groups:
+def read_groups(frame: pd.DataFrame, by: Any) -> GroupKeys:
+    if isinstance(by, GroupKeys):
+        return by
     if by is None:
-        return Groups(np.zeros(len(frame), np.intp), pd.DataFrame(index=range(1)), ())
+        return GroupKeys(np.zeros(len(frame), np.intp), pd.DataFrame(index=range(1)), ())
     given = key_list(frame, by)
     keys = [_key_values(frame, key) for key in given]
     codes = combined_codes([_codes(values, key) for values, key in zip(keys, given, strict=True)])
@@ -48,7 +50,7 @@ def read_groups(frame: pd.DataFrame, by: Any) -> Groups:
     example[codes] = np.arange(len(frame))
     table = pd.DataFrame({place: key.array[example[:-1]] for place, key in enumerate(keys)})
     table.columns = pd.Index([key.name for key in keys], dtype=object, tupleize_cols=False)
-    return Groups(codes, table, tuple(name for key in given for name in _columns_of(frame, key)))
+    return GroupKeys(codes, table, tuple(name for key in given for name in _columns_of(frame, key)))
 
 
 def series_keys(series: "pd.Series[Any]", by: Any) -> Any:

@@ -1,0 +1,231 @@
+"""The `.normality` accessor of a groupby."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any, Unpack
+
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
+
+from residnorm._accessors.frame import FrameNormality
+from residnorm._base.errors import InputError
+from residnorm._inputs.design import Design
+from residnorm._inputs.groupby import read_groupby, refuse_design_by_position
+from residnorm._inputs.options import Options, checked_keywords
+from residnorm._report.report import Report
+
+ColumnLabels = Hashable | Iterable[Hashable]
+
+
+class GroupedNormality:
+    """`df.groupby(keys).normality`, also on selected columns: `df.normality` with `by=keys`.
+
+    The groups are the groupby's own, so `level`, `dropna` and `sort` apply. Empty groups are
+    omitted, and the keys go in the index whatever `as_index` is.
+
+    Examples
+    --------
+    >>> import residnorm, statsmodels.api as sm
+    >>> data = sm.datasets.grunfeld.load_pandas().data
+    >>> data.groupby("firm")["invest"].normality.summary().shape
+    (11, 9)
+    """
+
+    def __init__(self, groupby: "DataFrameGroupBy[Any, Any] | SeriesGroupBy[Any, Any]") -> None:
+        self._groupby = groupby
+
+    @checked_keywords
+    def test(
+        self,
+        columns: ColumnLabels = None,
+        *,
+        design: Design | ArrayLike | None = None,
+        **options: Unpack[Options],
+    ) -> pd.DataFrame:
+        """Every test on each column, within each group.
+
+        Parameters
+        ----------
+        columns : label or list of labels, optional
+            By default the selected columns, or else every numeric one but the keys.
+        design : Design or array_like, optional
+            Each group is then fitted on its own rows of this design.
+        **options
+            `tests`, `method`, `n_resamples`, `rng`, `nan_policy`, `resolution` and `progress`,
+            as in `residnorm.diagnose`.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by (the keys, `column`, `test`), with the columns of `Report.table`.
+
+        See Also
+        --------
+        summary : One verdict for each group.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> firms = sm.datasets.grunfeld.load_pandas().data.groupby("firm")
+        >>> firms.normality.test("invest", tests="core").index.names
+        FrozenList(['firm', 'column', 'test'])
+        """
+        refuse_design_by_position(self._groupby, design)
+        frame, columns, groups = read_groupby(self._groupby, columns)
+        return FrameNormality(frame).test(columns, by=groups, design=design, **options)
+
+    @checked_keywords
+    def summary(
+        self,
+        columns: ColumnLabels = None,
+        *,
+        design: Design | ArrayLike | None = None,
+        adjust: str | None = "holm",
+        **options: Unpack[Options],
+    ) -> pd.DataFrame:
+        """One verdict for each column within each group, adjusted for their number.
+
+        Parameters
+        ----------
+        columns, design
+            As in `test`.
+        adjust : str or None, default "holm"
+            A method of `statsmodels.stats.multitest.multipletests`, such as "fdr_bh".
+        **options
+            `alpha`, `method`, `n_resamples`, `rng`, `nan_policy`, `resolution` and `progress`,
+            as in `residnorm.diagnose`.
+
+        Returns
+        -------
+        DataFrame
+            As from `DataFrame.normality.summary`.
+
+        See Also
+        --------
+        multisample : One verdict for all groups together.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> firms = sm.datasets.grunfeld.load_pandas().data.groupby("firm")
+        >>> int(firms.normality.summary("invest").loc[("IBM", "invest"), "n"])
+        20
+        """
+        refuse_design_by_position(self._groupby, design)
+        frame, columns, groups = read_groupby(self._groupby, columns)
+        return FrameNormality(frame).summary(
+            columns, by=groups, design=design, adjust=adjust, **options
+        )
+
+    def multisample(self, value: Hashable = None, **options: Any) -> Report:
+        """One verdict from many small groups.
+
+        Parameters
+        ----------
+        value : label, optional
+            The column, unless just one is selected.
+        **options
+            `equal_var`, `approach`, `resolution` and the rest, as in `residnorm.multisample`.
+
+        Returns
+        -------
+        Report
+
+        See Also
+        --------
+        summary : A verdict for each group.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> firms = sm.datasets.grunfeld.load_pandas().data.groupby("firm")
+        >>> firms["invest"].normality.multisample(tests="core").reject
+        True
+        """
+        frame, columns, groups = read_groupby(self._groupby, None if value is None else [value])
+        return FrameNormality(frame).multisample(_only(columns), by=groups, **options)
+
+    def sarkadi(self, value: Hashable = None, **options: Any) -> "pd.Series[float]":
+        """Transform normal groups of unknown means into independent normal values.
+
+        Parameters
+        ----------
+        value : label, optional
+            The column, unless just one is selected.
+        **options
+            `equal_var`, `shuffle`, `resolution`, `rng` and `nan_policy`, as in
+            `residnorm.sarkadi`.
+
+        Returns
+        -------
+        Series
+            Under the labels of the rows that remain.
+
+        See Also
+        --------
+        multisample : Tests the groups, and gives up no values.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> firms = sm.datasets.grunfeld.load_pandas().data.groupby("firm")
+        >>> len(firms["invest"].normality.sarkadi())
+        198
+        """
+        frame, columns, groups = read_groupby(self._groupby, None if value is None else [value])
+        return FrameNormality(frame).sarkadi(_only(columns), by=groups, **options)
+
+    @checked_keywords
+    def plot(
+        self,
+        columns: ColumnLabels = None,
+        *,
+        kind: str = "qq",
+        ax: Any = None,
+        **options: Unpack[Options],
+    ) -> NDArray[Any]:
+        """Draw a panel for each column within each group. Needs the `plot` extra.
+
+        Parameters
+        ----------
+        columns : label or list of labels, optional
+            As in `test`.
+        kind : str, default "qq"
+            As in `Report.plot`.
+        ax : array_like of Axes, optional
+            One for each panel.
+        **options
+            As in `summary`.
+
+        Returns
+        -------
+        ndarray of Axes
+
+        See Also
+        --------
+        summary : The panels' p-values as a table.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> data = sm.datasets.grunfeld.load_pandas().data
+        >>> len(data.groupby(data.year > 1944)["invest"].normality.plot())
+        2
+        """
+        frame, columns, groups = read_groupby(self._groupby, columns)
+        axes: NDArray[Any] = FrameNormality(frame).plot(
+            columns, by=groups, kind=kind, ax=ax, **options
+        )
+        return axes
+
+
+def _only(columns: list[Hashable] | None) -> Hashable:
+    if columns is None or len(columns) != 1:
+        raise InputError("Name the one column to test, or select it: df.groupby(keys)[column].")
+    return columns[0]
+
+
+def register() -> None:
+    # pandas has no way to register an accessor on a groupby.
+    for owner in (DataFrameGroupBy, SeriesGroupBy):
+        owner.normality = property(GroupedNormality)  # type: ignore[union-attr]
