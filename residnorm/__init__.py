@@ -8,6 +8,7 @@ from residnorm._accessors import frame as _frame
 from residnorm._accessors import grouped as _grouped
 from residnorm._accessors.mixin import NormalityMixin, with_normality
 from residnorm._analyses.alternatives import alternatives
+from residnorm._analyses.box_cox import BoxCoxResult, box_cox
 from residnorm._analyses.catalogue import NullDistribution, available_tests, null_distribution
 from residnorm._analyses.diagnose import anscombe_glynn, diagnose
 from residnorm._analyses.max_w import MaxWResult, max_w
@@ -30,6 +31,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "B2Moments",
+    "BoxCoxResult",
     "Design",
     "InputError",
     "KurtosisResult",
@@ -44,6 +46,7 @@ __all__ = [
     "alternatives",
     "anscombe_glynn",
     "available_tests",
+    "box_cox",
     "diagnose",
     "max_w",
     "multisample",

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from conftest import assert_level
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
@@ -110,3 +111,47 @@ def test_a_pvalue_past_the_draws_is_marked(rng):
         residnorm.max_w(np.exp(stats.norm.ppf(np.arange(1, 50) / 50)), n_resamples=99).method
         == "simulated"
     )
+
+
+@pytest.mark.parametrize("family", SAMPLERS)
+def test_on_a_fit_w_is_that_of_the_refitted_residuals(family, regression):
+    regression["y"] = SAMPLERS[family](0.4 * regression.y)
+
+    def refit(y):
+        return sm.WLS(y, sm.add_constant(regression.x), regression.w).fit()
+
+    result = residnorm.max_w(refit(regression.y), family=family, n_resamples=19)
+    assert result.transform().index.equals(regression.index)
+    assert_allclose(result.statistic, stats.shapiro(refit(result.transform()).wresid)[0], rtol=1e-5)
+    if family == "box_cox":
+        trials = (refit(special.boxcox(regression.y, power)) for power in np.arange(-5, 5, 0.1))
+        assert result.statistic > max(stats.shapiro(fit.wresid)[0] for fit in trials) - 1e-6
+
+
+def test_on_a_design_the_pvalue_allows_for_the_fitting_and_the_design(rng):
+    units = np.r_[np.arange(40) // 2, np.full(12, 20)]
+    design = residnorm.Design.from_exog(x := rng.normal(size=(52, 1)), absorb=units)
+    samples = SAMPLERS["box_cox"](x[:, 0] / 2 + rng.normal(size=(150, 52)))
+    options = {"design": design, "family": "box_cox", "n_resamples": 19, "rng": rng}
+    assert_level([residnorm.max_w(y, **options).pvalue for y in samples], alpha=0.25)
+
+
+def test_on_a_design_the_errors_are_judged_and_not_the_response(rng):
+    x = np.repeat([0.0, 9], 60)
+    scores = rng.permutation(stats.norm.ppf((np.arange(120) + 0.5) / 120))
+    y = 10 + np.exp(0.2 * (x + scores))
+    assert residnorm.max_w(y, n_resamples=99).pvalue <= 0.01
+    result = residnorm.max_w(y, design=x, n_resamples=99)
+    assert result.pvalue > 0.05
+    assert "intercept was added" in result.notes[0]
+    assert residnorm.max_w(y, design=rng.normal(size=120), n_resamples=99).pvalue <= 0.01
+
+
+def test_fits_that_max_w_cannot_simulate(regression):
+    y, exog = np.exp(regression.y.to_numpy() / 3), sm.add_constant(regression.x.to_numpy())
+    fit = sm.GLS(y, exog, np.eye(60) + 0.3).fit()
+    with pytest.raises(residnorm.UnsupportedModelError, match="Use box_cox"):
+        residnorm.max_w(fit)
+    assert residnorm.box_cox(fit).rounded == 0
+    with pytest.raises(residnorm.NotTestableError, match="at least 6"):
+        residnorm.max_w(y[:5], design=exog[:5])

@@ -1,5 +1,6 @@
 """Continued tails, the Q-Q band, rounded data, and the method of maximum W."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -128,12 +129,28 @@ def max_w_trial(rng: np.random.Generator, family: Any) -> tuple[float, float]:
     return result.pvalue, stats.shapiro(result.transform()).pvalue
 
 
+def max_w_design_trial(rng: np.random.Generator, family: Any, kind: str) -> tuple[float, float]:
+    """The mean varies about as much as the errors, on the scale where they are normal."""
+    x = rng.normal(size=(50, 5))
+    if kind == "5 regressors":
+        design = Design.from_exog(np.c_[np.ones(50), x])
+    else:
+        design = Design.from_exog(x[:, :1], absorb=np.r_[np.arange(30) // 2, np.full(20, 15)])
+    y = _TRUE_FAMILIES[family]((x[:, 0] + rng.normal(size=50)) / np.sqrt(2))
+    result = residnorm.max_w(y, design=design, family=family, n_resamples=99, rng=rng)
+    return result.pvalue, stats.shapiro(design.residuals(result.transform())).pvalue
+
+
 def max_w() -> None:
     rows = []
-    for family in _TRUE_FAMILIES:
-        ours, ordinary = repeat(max_w_trial, 2000, family).T
+    for kind, family in product(("sample", "5 regressors", "15 pairs and 20"), _TRUE_FAMILIES):
+        if kind == "sample":
+            ours, ordinary = repeat(max_w_trial, 2000, family).T
+        else:
+            ours, ordinary = repeat(max_w_design_trial, 1000, family, kind).T
         rows.append(
             {
+                "design": kind,
                 "family": f"`{family}`",
                 **at_each_level(ours),
                 "ordinary p, 5%": at_each_level(ordinary)["5%"],

@@ -22,8 +22,8 @@ class Family(ABC):
     starts: Floats
 
     @abstractmethod
-    def curve(self, ordered: Floats) -> Curve:
-        """The transformation of sorted rows, up to a linear function."""
+    def curve(self, samples: Floats) -> Curve:
+        """The transformation of each row, up to a linear function."""
 
     @abstractmethod
     def params(self, ordered: Floats, point: Floats) -> dict[str, float]: ...
@@ -39,9 +39,9 @@ class Family(ABC):
         return -math.inf, math.inf
 
 
-def _from_each_end(ordered: Floats) -> tuple[Floats, Floats]:
-    low, high = ordered[:, :1], ordered[:, -1:]
-    return (ordered - low) / (high - low), (high - ordered) / (high - low)
+def _from_each_end(samples: Floats) -> tuple[Floats, Floats]:
+    low, high = samples.min(axis=1, keepdims=True), samples.max(axis=1, keepdims=True)
+    return (samples - low) / (high - low), (high - samples) / (high - low)
 
 
 class Lognormal3(Family):
@@ -53,8 +53,8 @@ class Lognormal3(Family):
     def _away_from_zero(point: Floats) -> Floats:
         return np.copysign(np.maximum(np.abs(point), 1e-5), point)
 
-    def curve(self, ordered: Floats) -> Curve:
-        above, below = _from_each_end(ordered)
+    def curve(self, samples: Floats) -> Curve:
+        above, below = _from_each_end(samples)
         return lambda rows, point: np.log(
             below[rows] + above[rows] * np.exp(self._away_from_zero(point))
         )
@@ -77,8 +77,8 @@ class JohnsonSB(Family):
     dimensions = 2
     starts = np.linspace(-17, 7, 7)
 
-    def curve(self, ordered: Floats) -> Curve:
-        above, below = _from_each_end(ordered)
+    def curve(self, samples: Floats) -> Curve:
+        above, below = _from_each_end(samples)
         return lambda rows, point: np.log(
             (above[rows] + np.exp(point[:, :1])) / (below[rows] + np.exp(point[:, 1:]))
         )
@@ -100,8 +100,9 @@ class BoxCox(Family):
 
     starts = np.linspace(-5, 5, 11)
 
-    def curve(self, ordered: Floats) -> Curve:
-        logs = np.log(ordered / ordered[:, [ordered.shape[1] // 2]])
+    def curve(self, samples: Floats) -> Curve:
+        middle = samples.shape[1] // 2
+        logs = np.log(samples / np.partition(samples, middle, axis=1)[:, [middle]])
 
         def transformed(rows: Ints, point: Floats) -> Floats:
             return np.asarray(
