@@ -8,13 +8,15 @@ Everything is seeded.
 
 import argparse
 
-from study import levels, models, papers, refinements, small_groups
+from study import large_designs, levels, models, papers, refinements, small_groups
 
 PARTS = {
     "samples": levels.samples,
     "large": levels.large_samples,
     "designs": levels.designs,
     "rule": levels.table_rule,
+    "large_designs": large_designs.levels,
+    "estimates": large_designs.estimates,
     "tails": refinements.tails,
     "band": refinements.band,
     "rounding": refinements.rounding,

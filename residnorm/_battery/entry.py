@@ -82,7 +82,7 @@ class Test:
     rounding_tolerance: float = 1.0
     #: The kernel's work for each value, where most tests' is 1.
     cost: int = 1
-    #: The statistic sees detail that a grid of ranks smooths away.
+    #: The statistic sees detail between the few ranks that a large-sample draw has.
     needs_every_rank: bool = False
 
     def __reduce__(self) -> tuple[Callable[[str], "Test"], tuple[str]]:

@@ -9,9 +9,9 @@ import scipy
 
 from residnorm._base.arrays import Floats
 from residnorm._battery.batch import Batch, shared
+from residnorm._battery.knots import KnotBatch
 from residnorm._battery.medcouple import medcouple
 from residnorm._battery.moments import bonett_seier
-from residnorm._battery.rank_grid import GridBatch
 
 
 @functools.lru_cache(maxsize=4)
@@ -51,8 +51,8 @@ _PRECISION = np.linalg.inv([[1.25, 0.323, -0.323], [0.323, 2.62, -0.0123], [-0.3
 
 def medcouples(batch: Batch) -> Floats:
     """MC, LMC and RMC as three columns."""
-    if isinstance(batch, GridBatch):
-        return batch.grid.medcouples(batch.z)
+    if isinstance(batch, KnotBatch):
+        return batch.knots.medcouples(batch.z)
     z, half = batch.z, batch.n // 2
     centre = medcouple(z, np.full(len(z), batch.n), batch.tolerance)
     # Reflected, the upper half is a lower half, so one call serves both.

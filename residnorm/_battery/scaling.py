@@ -108,8 +108,10 @@ def _steady_joint(log_p: Floats, n: Floats) -> Floats:
 
 
 def _raw_joint(steady: Floats, n: Floats) -> Floats:
-    grid = -np.geomspace(600, 1e-3, 1000)
-    rows = [np.interp(row, _steady_joint(grid, m), grid) for row, m in zip(steady, n, strict=True)]
+    trials = -np.geomspace(600, 1e-3, 1000)
+    rows = [
+        np.interp(row, _steady_joint(trials, m), trials) for row, m in zip(steady, n, strict=True)
+    ]
     return np.array(rows)
 
 

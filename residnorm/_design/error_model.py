@@ -37,8 +37,8 @@ class ErrorModel:
         return (self if reordered is None else ErrorModel(reordered)).draw(rng, size)
 
     @property
-    def is_independent(self) -> bool:
-        """The draws are projected independent errors, so the projection alone sets the null."""
+    def follows_projection(self) -> bool:
+        """The draws cannot be told from independent errors passed through the projection."""
         return self.is_linear and type(self).draw is ErrorModel.draw
 
     @property

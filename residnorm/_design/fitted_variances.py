@@ -40,6 +40,7 @@ class FittedVariances(ErrorModel):
     """
 
     is_linear = False
+    cost = 4
 
     def __init__(self, projection: Projection, terms: Projection) -> None:
         super().__init__(projection)
@@ -68,3 +69,7 @@ class FittedVariances(ErrorModel):
         n = self.projection.n
         shift = 6 * (n - self.terms.df_resid) / math.sqrt(24 * n)
         return self.projection.mean_b2() if shift <= _NEGLIGIBLE_SHIFT else math.nan
+
+    @property
+    def follows_projection(self) -> bool:
+        return not math.isnan(self.mean_b2())

@@ -1,7 +1,12 @@
 """The sums behind three moments of b2, without an n × n matrix.
 
-Write q = I - H with H = WW', h = diag H and d = 1 - h. W holds the absorbed groups G and
-the other regressors U. Four of the seven sums are of at most second order in the entries of
+The moments need sums over every pair or triple of rows, such as Σ q_ij⁴. Take a line through the
+origin, where q = I - uu' for a unit vector u. Off the diagonal q_ij⁴ = u_i⁴ u_j⁴, so the sum over
+all pairs is (Σ u⁴)², less Σ u⁸ for the pairs i = j, plus the true diagonal Σ (1 - u²)⁴. Three
+passes over the rows replace n² terms. With p regressors, each Σ becomes a small matrix.
+
+In general, write q = I - H with H = WW', h = diag H and d = 1 - h. W holds the absorbed groups G
+and the other regressors U. Four of the seven sums are of at most second order in the entries of
 H beyond its diagonal, or can be had from M = W' diag(d) W; they cost O(np²). The other three
 need a remainder, of fourth order:
 

@@ -2,8 +2,8 @@
 
 A pilot simulation gives each order statistic a smooth scale of normal scores. A second,
 independent one finds the score that a whole data set exceeds with probability alpha; since
-real data would be one more such draw, the level is exact. For large n both work on a grid
-of ranks, and allow for excursions between its points by Siegmund's continuity correction.
+real data would be one more such draw, the level is exact. For large n both work on some
+of the ranks, and allow for excursions between them by Siegmund's continuity correction.
 """
 
 import math
@@ -22,7 +22,8 @@ from residnorm._battery.correlation import normal_scores
 from residnorm._design.error_model import ErrorModel
 from residnorm._design.sample import PlainSample
 from residnorm._nulls.choice import NullSettings
-from residnorm._nulls.draws import default_draws, simulate
+from residnorm._nulls.draws import default_draws, simulate, workload_of
+from residnorm._nulls.large_sample import LargeSample
 
 _EVERY_RANK_UP_TO = 600
 _SPACINGS_FROM = 3000
@@ -42,7 +43,7 @@ class Band(NamedTuple):
 
 def simultaneous_band(errors: ErrorModel, alpha: float, settings: NullSettings) -> Band:
     n = errors.projection.n
-    ranks, scores = _grid(n), normal_scores(n)
+    ranks, scores = _chosen_ranks(n), normal_scores(n)
 
     def from_design(rng: np.random.Generator, size: int) -> Floats:
         return Batch(errors.draw_unordered(rng, size)).z[:, ranks]
@@ -51,6 +52,9 @@ def simultaneous_band(errors: ErrorModel, alpha: float, settings: NullSettings) 
     workload = errors.projection
     if n >= _SPACINGS_FROM and settings.uses_tables(errors):
         sampler, workload = _from_spacings(ranks, scores), PlainSample(len(ranks))
+    elif settings.uses_large_sample(errors):
+        large = LargeSample(errors.projection, ranks)
+        sampler, workload = (lambda rng, size: large.draw(rng, size).z), workload_of(large)
     draws = settings.n_resamples or max(default_draws(workload.n_rows), math.ceil(5 / alpha))
     limits.enforce(limits.DRAWS, draws, "the draws for a band", "Use a larger alpha.")
     if alpha * (draws + 1) < 1:
@@ -83,7 +87,7 @@ def simultaneous_band(errors: ErrorModel, alpha: float, settings: NullSettings) 
     return Band(expected, -upper[::-1], upper)
 
 
-def _grid(n: int) -> Ints:
+def _chosen_ranks(n: int) -> Ints:
     """Symmetric ranks from 0, dense at the ends and, for paired designs, at the centre."""
     if n <= _EVERY_RANK_UP_TO:
         return np.arange(n)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from residnorm._battery.entry import Test
-from residnorm._battery.rank_grid import spaced_ranks
+from residnorm._battery.knots import spaced_ranks
 from residnorm._battery.registry import with_core
 from residnorm._design.error_model import ErrorModel
 from residnorm._design.moments import sample_moments

@@ -86,7 +86,7 @@ def simulate_statistics(
 def workload_of(large: LargeSample) -> Projection:
     """A design whose blocks suit these draws: 250 each, multiplied on the BLAS threads."""
     workload = PlainSample(BLOCK_VALUES // 250)
-    workload.width = len(large.grid.ranks)
+    workload.width = len(large.knots.ranks)
     return workload
 
 

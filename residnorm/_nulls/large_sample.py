@@ -19,7 +19,7 @@ import scipy
 from residnorm._base.arrays import Floats, Ints, lazy, row_dots, slices
 from residnorm._base.streams import Purpose, stream
 from residnorm._battery.entry import Test
-from residnorm._battery.rank_grid import GridBatch, RankGrid
+from residnorm._battery.knots import KnotBatch, Knots
 from residnorm._design.error_model import ErrorModel
 from residnorm._design.projection import Projection
 
@@ -62,7 +62,7 @@ class LargeSample:
         n, variances = projection.n, projection.keep_tested(projection.near_pairs.diagonal)
         self._mixture = _Mixture(variances, _FINE)
         del self._mixture.classes
-        self.grid = RankGrid(n, ranks, self._mixture.quantile)
+        self.knots = Knots(n, ranks, self._mixture.quantile)
 
         shares = (ranks + 1) / (n + 1)
         covariance, mirrored = _count_covariance(projection, _Mixture(variances, _COARSE), shares)
@@ -90,7 +90,7 @@ class LargeSample:
         logs = np.log(scipy.special.gammaincinv(shape, scipy.special.ndtr(_TABLE_SCORES)) / shape)
         return dict(zip(narrow.tolist(), logs, strict=True))
 
-    def draw(self, rng: np.random.Generator, size: int) -> GridBatch:
+    def draw(self, rng: np.random.Generator, size: int) -> KnotBatch:
         normal = rng.standard_normal((size, len(self._gaps))) @ self._root
         # Wilson and Hilferty's cube.
         gaps = np.maximum(1 - 1 / (9 * self._shapes) + normal / np.sqrt(9 * self._shapes), 1e-2)
@@ -100,13 +100,13 @@ class LargeSample:
         gaps *= self._gaps
         totals = gaps.cumsum(axis=1)
         scores = scipy.special.ndtri(np.minimum(totals[:, :-1] / totals[:, -1:], 1 - 1e-16))
-        return GridBatch(self._mixture.quantile(scores), self.grid)
+        return KnotBatch(self._mixture.quantile(scores), self.knots)
 
 
 def has_large_sample_law(errors: ErrorModel) -> bool:
     projection = errors.projection
     return (
-        errors.is_independent
+        errors.follows_projection
         and projection.n >= LEAST_ROWS
         and projection.near_pairs.neglected <= _MOST_NEGLECTED
     )

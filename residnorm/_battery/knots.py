@@ -1,7 +1,7 @@
 """Very large samples, known only at a few hundred ranks.
 
-Between neighbouring ranks of the grid, a sorted sample is nearly a straight line. So each
-mean over its n values becomes a weighted mean over the grid, and the usual kernels apply.
+Between two such ranks, or knots, a sorted sample is nearly a straight line. So each
+mean over its n values becomes a weighted mean over the knots, and the usual kernels apply.
 """
 
 import math
@@ -25,7 +25,7 @@ def spaced_ranks(n: int) -> Ints:
     return np.union1d(lower, n - 1 - lower)
 
 
-class RankGrid:
+class Knots:
     """For samples that stay near `quantile(normal scores)`, which must be antisymmetric."""
 
     def __init__(self, n: int, ranks: Ints, quantile: Callable[[Floats], Floats]) -> None:
@@ -99,27 +99,27 @@ def _even_terms(x: Floats, p: Floats) -> list[Floats]:
     ]
 
 
-class GridBatch(Batch):
-    """One sorted sample a row, at the ranks of the grid."""
+class KnotBatch(Batch):
+    """One sorted sample a row, at the knots."""
 
-    def __init__(self, ordered: Floats, grid: RankGrid) -> None:
-        self.n, self.grid, self.results = grid.n, grid, {}
+    def __init__(self, ordered: Floats, knots: Knots) -> None:
+        self.n, self.knots, self.results = knots.n, knots, {}
         z = ordered - self.mean(ordered)[:, None]
         self.z = z / np.sqrt(self.mean_product(z, z))[:, None]
         self.tolerance = np.full(len(z), TIE_TOLERANCE)
 
     def at_ranks(self, by_rank: Floats) -> Floats:
-        return by_rank[self.grid.ranks]
+        return by_rank[self.knots.ranks]
 
     @lazy
     def ranks(self) -> Floats:
-        return self.grid.ranks.astype(np.float64)
+        return self.knots.ranks.astype(np.float64)
 
     def mean(self, values: Floats) -> Floats:
-        return row_dots(values, self.grid.weights)
+        return row_dots(values, self.knots.weights)
 
     def mean_product(self, left: Floats, right: Floats) -> Floats:
-        return row_dots(left, right * self.grid.weights)
+        return row_dots(left, right * self.knots.weights)
 
     @lazy
     def robust_spread(self) -> Floats:
