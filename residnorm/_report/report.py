@@ -1,17 +1,18 @@
 """The result of diagnosing one data set."""
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal, overload
 
-import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from residnorm._base.arrays import Floats, Ints, lazy
-from residnorm._base.errors import NotTestableError
+from residnorm._base.errors import InputError
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.evidence import NO_DEPARTURE
 from residnorm._checks.kurtosis import KurtosisResult
 from residnorm._inputs.design import Design
 from residnorm._inputs.options import one_of
+from residnorm._inputs.ordering import RowValues
 from residnorm._report import plots, views, wording
 from residnorm._report.notes import notes_on
 from residnorm._report.outline import outline_of
@@ -146,36 +147,55 @@ class Report:
         columns = {"expected": expected, "observed": observed, "lower": lower, "upper": upper}
         return pd.DataFrame(columns, index=self._fitted.labels[self._fitted.order])
 
+    @overload
+    def plot(self, kind: Literal["overview"], *, ax: Any = None) -> NDArray[Any]: ...
+
+    @overload
     def plot(
-        self,
-        kind: Literal["qq", "detrended", "histogram", "kurtosis"] = "qq",
-        *,
-        ax: "Axes | None" = None,
-    ) -> "Axes":
+        self, kind: plots.Kind = "qq", *, against: RowValues = None, ax: "Axes | None" = None
+    ) -> "Axes": ...
+
+    def plot(self, kind: str = "qq", *, against: RowValues = None, ax: Any = None) -> Any:
         """Draw on `ax`, or on a new figure, and return the axes. Needs the `plot` extra.
+
+        Every band is simultaneous: if nothing is wrong, the whole curve stays inside it with
+        probability 1 - alpha.
 
         Parameters
         ----------
-        kind : {"qq", "detrended", "histogram", "kurtosis"}
-            The Q-Q plot with its band and labelled outliers; the same less the diagonal; a
-            histogram with the normal curve; or b2 against its null distribution.
+        kind : str, default "qq"
+            "overview" has a panel for each check, titled with its finding, and returns their
+            axes in the order of `checks`. "fitted", "spread" and "order" show what the mean,
+            variance and dependence checks judged, allowing for the other flagged faults: the
+            residuals, their sizes, and their course in time or by cluster. "qq", "detrended",
+            "histogram" and "kurtosis" show the residuals as they are, against normal errors.
+        against : label or array_like, optional
+            For "fitted", "spread" and "order": a regressor, a product such as "a:b", any other
+            column or index level, or a value for each row.
+        ax : matplotlib.axes.Axes, optional
+            For "overview", an array with one for each check.
+
+        See Also
+        --------
+        checks : The findings, with their p-values.
+        qq : The Q-Q plot's data.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> data = sm.datasets.engel.load_pandas().data
+        >>> report = residnorm.diagnose(sm.OLS.from_formula("foodexp ~ income", data).fit())
+        >>> len(report.plot("overview"))
+        4
+        >>> report.plot("spread", against="income").get_xlabel()
+        'income'
         """
-        one_of(kind, "kind", plots.KINDS)
-        if kind == "kurtosis" and self._diagnosis.battery.fixes("kurtosis"):
-            raise NotTestableError("This design fixes b2, so it has no null distribution to draw.")
-        ax = plots.axes_or_new(ax)
-        if kind == "histogram":
-            plots.draw_histogram(ax, self._fitted.z_scores())
-        elif kind == "kurtosis":
-            battery = self._diagnosis.battery
-            plots.draw_kurtosis(
-                ax, float(battery.evidence.kurtosis[0]), battery.null, self.kurtosis
-            )
-        else:
-            ranks = np.empty(self.n, np.intp)
-            ranks[self._fitted.order] = np.arange(self.n)
-            plots.draw_qq(ax, self.qq(), ranks[self._outliers[0]], self.alpha, kind == "detrended")
-        return ax
+        one_of(kind, "kind", (*plots.KINDS, "overview"))
+        if against is not None and kind not in plots.CHECKS:
+            raise InputError(f"against= goes with 'fitted', 'spread' or 'order'; got {kind!r}.")
+        if kind == "overview":
+            return plots.draw_overview(self._diagnosis, ax)
+        return plots.draw(self._diagnosis, kind, against, ax)
 
     def summary(self) -> str:
         """The cause, the checks and what follows from them, as text."""

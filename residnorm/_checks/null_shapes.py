@@ -1,0 +1,71 @@
+"""What the plots of shape show: the residuals in order, and their density under the null."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from residnorm._base.arrays import Floats, Ints
+from residnorm._base.streams import Purpose
+from residnorm._battery.batch import Batch
+from residnorm._checks import shape
+from residnorm._checks.diagnosis import Diagnosis
+from residnorm._checks.fitted import outlying_rows
+from residnorm._design.error_model import ErrorModel
+from residnorm._inputs.options import Settings
+from residnorm._nulls.band import Band, simultaneous_band
+from residnorm._nulls.draws import simulate
+
+_POOLED_VALUES = 1_000_000
+_BINS = 60
+_NORMAL_FROM = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Ordered:
+    """Sorted residuals in standard deviations. `outliers` are positions in them, worst first."""
+
+    observed: Floats
+    band: Band
+    labels: "pd.Index[Any]"
+    outliers: Ints
+    allows_for: tuple[str, ...]
+
+
+def ordered_residuals(diagnosis: Diagnosis, as_checked: bool) -> Ordered:
+    """Those of the verdict, or those of the shape check, which allows for the other faults."""
+    settings, allowed = diagnosis.settings, diagnosis.model.allowed.names if as_checked else ()
+    if allowed:
+        model = diagnosis.model
+        residuals, errors = shape.tested_residuals(model)
+        labels = model.fit.observations.labels[model.tested_rows]
+        band = simultaneous_band(errors, settings.alpha, settings)
+    else:
+        fitted = diagnosis.fitted
+        residuals, errors, labels = fitted.residuals, fitted.errors, fitted.labels
+        band = diagnosis.band
+    order, ranks = np.argsort(residuals), np.empty(len(residuals), np.intp)
+    ranks[order] = np.arange(len(order))
+    observed = (residuals[order] - residuals.mean()) / residuals.std()
+    outliers = ranks[outlying_rows(residuals, errors, settings.alpha)[0]]
+    return Ordered(observed, band, labels[order], outliers, allowed)
+
+
+def null_density(errors: ErrorModel, settings: Settings) -> tuple[Floats, Floats]:
+    """Of a standardized residual under normal errors, which in small groups is far from normal."""
+    projection = errors.projection
+    if projection.n >= _NORMAL_FROM and settings.uses_tables(errors):
+        x = np.linspace(-3.8, 3.8, 200)
+        return x, np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi)
+
+    def work(rng: np.random.Generator, size: int) -> Floats:
+        return Batch(errors.draw_unordered(rng, size)).z
+
+    count = math.ceil(_POOLED_VALUES / errors.cost / projection.n_rows)
+    pooled = simulate(work, projection, count, settings.seed, Purpose.BAND, settings.progress, [5])
+    reach = np.quantile(np.abs(pooled), 0.9998)
+    counts, edges = np.histogram(pooled, _BINS, (-reach, reach))
+    density = (counts + counts[::-1]) / (2 * pooled.size * (edges[1] - edges[0]))
+    return np.r_[-reach, (edges[1:] + edges[:-1]) / 2, reach], np.r_[0, density, 0]

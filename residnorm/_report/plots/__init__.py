@@ -1,0 +1,24 @@
+"""The figures. They set no global style, and draw users' labels as plain text."""
+
+from residnorm._report.plots.canvas import (
+    axes_or_new,
+    draw_reason,
+    pyplot,
+    set_plain_title,
+    share_captions,
+)
+from residnorm._report.plots.kinds import CHECKS, KINDS, Kind, draw
+from residnorm._report.plots.overview import draw_overview
+
+__all__ = [
+    "CHECKS",
+    "KINDS",
+    "Kind",
+    "axes_or_new",
+    "draw",
+    "draw_overview",
+    "draw_reason",
+    "pyplot",
+    "set_plain_title",
+    "share_captions",
+]

@@ -1,0 +1,85 @@
+"""Axes, colours, titles and captions: what all figures share."""
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+from residnorm._base.errors import InputError
+from residnorm._report.wording import listed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# What leaves a band also differs in its marker or line, so that greyscale loses nothing.
+DATA, ALERT, REFERENCE = "#0072B2", "#D55E00", "0.5"
+OUTSIDE = "outside the band"
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def pyplot() -> Any:
+    try:
+        import matplotlib.pyplot
+    except ImportError as error:
+        raise ImportError(
+            "Plots need Matplotlib. Install residnorm with its 'plot' extra (residnorm[plot]), "
+            "or run: pip install matplotlib"
+        ) from error
+    return matplotlib.pyplot
+
+
+def axes_or_new(ax: Any) -> "Axes":
+    axes: Axes = pyplot().subplots(layout="constrained")[1] if ax is None else ax
+    if not hasattr(axes, "fill_between"):
+        raise InputError(f"ax must be one Matplotlib Axes for each plot; got {type(ax).__name__}.")
+    return axes
+
+
+def band_name(alpha: float) -> str:
+    return f"{100 * (1 - alpha):g}% simultaneous band"
+
+
+def marker_size(count: int) -> float:
+    return float(min(max(14 / count**0.25, 2.2), 5))
+
+
+def size_in_points(ax: "Axes") -> tuple[float, float]:
+    """Before the layout is settled, and so only roughly."""
+    scale = 72 / ax.figure.dpi
+    return ax.bbox.width * scale, ax.bbox.height * scale
+
+
+def allowing_for(name: str, checks: tuple[str, ...]) -> str:
+    return f"{name},\nallowing for the {listed(checks)}" if checks else name
+
+
+def draw_reason(ax: "Axes", reason: str) -> None:
+    """In place of a plot that cannot be drawn."""
+    text = textwrap.fill(reason, 32)
+    ax.text(
+        0.5, 0.5, text, ha="center", va="center", fontsize="small", transform=ax.transAxes, **PLAIN
+    )
+    ax.set(xticks=[], yticks=[])
+    for spine in ax.spines.values():
+        spine.set(color=REFERENCE, linestyle=":")
+
+
+def set_plain_title(ax: "Axes", title: str) -> None:
+    ax.set_title(title, fontsize="medium", **PLAIN)
+
+
+def share_captions(axes: Any, heading: str, keep_legends: bool) -> None:
+    """Move the panels' common axis labels and legend to their figure."""
+    drawn = [ax for ax in axes if ax.get_legend()]
+    figure = axes[0].figure
+    if heading:
+        figure.suptitle(heading, fontsize="small", x=0.01, ha="left")
+    if len(axes) == 1 or not drawn:
+        return
+    figure.supxlabel(drawn[0].get_xlabel(), fontsize="medium")
+    figure.supylabel(drawn[0].get_ylabel(), fontsize="medium")
+    for ax in drawn:
+        ax.set(xlabel="", ylabel="")
+    if not keep_legends:
+        entries = max((ax.get_legend_handles_labels() for ax in drawn), key=lambda e: len(e[1]))
+        figure.legend(*entries, loc="outside upper right", ncols=2, frameon=False, fontsize="small")
+        for ax in drawn:
+            ax.get_legend().remove()

@@ -1,0 +1,61 @@
+"""Each kind of single plot, from a diagnosis."""
+
+import textwrap
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+from residnorm._base.errors import NotTestableError
+from residnorm._checks.diagnosis import Diagnosis
+from residnorm._checks.null_shapes import null_density, ordered_residuals
+from residnorm._checks.scatters import scatter_of
+from residnorm._report import wording
+from residnorm._report.formatting import pvalue_phrase
+from residnorm._report.plots import canvas, shape
+from residnorm._report.plots.scatter import draw_scatter
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: The check that each kind of scatter plot shows.
+CHECKS = {"fitted": "mean", "spread": "variance", "order": "dependence"}
+Kind = Literal["qq", "detrended", "histogram", "kurtosis", "fitted", "spread", "order"]
+KINDS: tuple[str, ...] = get_args(Kind)
+
+
+def draw(diagnosis: Diagnosis, kind: str, against: Any, ax: Any) -> "Axes":
+    """All is computed before a figure is opened, so that a refusal leaves none behind."""
+    canvas.pyplot()
+    fitted, alpha = diagnosis.fitted, diagnosis.settings.alpha
+    if kind in CHECKS:
+        check = CHECKS[kind]
+        scatter = scatter_of(diagnosis, check, against)
+        axes = canvas.axes_or_new(ax)
+        draw_scatter(axes, scatter, alpha)
+        # The check may never have looked at what the user chose.
+        if against is None or scatter.against.name == diagnosis.findings[check].term:
+            set_finding_title(axes, diagnosis, check)
+    elif kind == "histogram":
+        density = null_density(fitted.errors, diagnosis.settings)
+        shape.draw_histogram(axes := canvas.axes_or_new(ax), fitted.z_scores(), *density)
+    elif kind == "kurtosis":
+        battery = diagnosis.battery
+        if battery.fixes("kurtosis"):
+            raise NotTestableError("This design fixes b2, so it has no null distribution to draw.")
+        b2 = float(battery.evidence.kurtosis[0])
+        shape.draw_kurtosis(axes := canvas.axes_or_new(ax), b2, battery.null, fitted.kurtosis)
+    else:
+        ordered = ordered_residuals(diagnosis, as_checked=False)
+        shape.draw_qq(axes := canvas.axes_or_new(ax), ordered, alpha, kind == "detrended")
+    return axes
+
+
+def set_finding_title(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
+    """A flagged check's title is bold."""
+    finding = diagnosis.findings[check]
+    text = f"{check.capitalize()}: {wording.finding_text(diagnosis, check)}"
+    if finding.tested:
+        text += " (" + pvalue_phrase(finding.pvalue, finding.is_bound).replace(" ", "\0") + ")"
+    size = canvas.pyplot().rcParams["font.size"]
+    width = canvas.size_in_points(ax)[0] / (size * (0.56 if finding.flagged else 0.5))
+    lines = textwrap.fill(text, max(int(width), 24), break_on_hyphens=False).replace("\0", " ")
+    canvas.set_plain_title(ax, lines)
+    ax.title.set(x=0, ha="left", fontweight="bold" if finding.flagged else "normal")

@@ -1,0 +1,63 @@
+"""One figure with a panel for each check, titled with its finding."""
+
+import math
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from residnorm._base.errors import InputError, NotTestableError
+from residnorm._checks.diagnosis import Diagnosis
+from residnorm._checks.null_shapes import ordered_residuals
+from residnorm._checks.scatters import scatter_of
+from residnorm._report import wording
+from residnorm._report.plots import canvas
+from residnorm._report.plots.kinds import CHECKS, set_finding_title
+from residnorm._report.plots.scatter import draw_scatter
+from residnorm._report.plots.shape import draw_qq
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# In inches.
+_PANEL = (5.3, 3.9)
+
+
+def draw_overview(diagnosis: Diagnosis, given: Any) -> NDArray[Any]:
+    """The axes, in the order of the checks."""
+    checks = list(diagnosis.findings)
+    if given is None:
+        down = math.ceil(len(checks) / 2)
+        size = 2 * _PANEL[0], down * _PANEL[1] + 0.4
+        figure, table = canvas.pyplot().subplots(down, 2, figsize=size, layout="constrained")
+        figure.get_layout_engine().set(hspace=0.06, wspace=0.04, w_pad=0.08, h_pad=0.08)
+        headline = textwrap.fill(wording.headline(diagnosis), 112, break_on_hyphens=False)
+        figure.suptitle(headline, x=0.008, ha="left", fontsize="large", **canvas.PLAIN)
+        axes = table.ravel()
+        for spare in axes[len(checks) :]:
+            spare.remove()
+    else:
+        axes = np.asarray(given, dtype=object).ravel()
+        if len(axes) < len(checks):
+            raise InputError(
+                f"ax must hold {len(checks)} axes, one for each check; got {len(axes)}."
+            )
+    axes = np.array([canvas.axes_or_new(ax) for ax in axes[: len(checks)]], dtype=object)
+    for ax, check in zip(axes, checks, strict=True):
+        try:
+            _draw_panel(ax, diagnosis, check)
+        except NotTestableError as error:
+            canvas.draw_reason(ax, str(error))
+        set_finding_title(ax, diagnosis, check)
+    return axes
+
+
+def _draw_panel(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
+    alpha = diagnosis.settings.alpha
+    if not diagnosis.findings[check].tested:
+        canvas.draw_reason(ax, "not checked")
+    elif check in CHECKS.values():
+        draw_scatter(ax, scatter_of(diagnosis, check, at_finding=True), alpha)
+    else:
+        draw_qq(ax, ordered_residuals(diagnosis, as_checked=True), alpha)
