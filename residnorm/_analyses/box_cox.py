@@ -18,7 +18,7 @@ from residnorm._inputs.observations import Observations
 from residnorm._inputs.options import checked_keywords, read_options
 from residnorm._inputs.transformable import positive_shift, power_obstacle, power_profile
 from residnorm._report import plots
-from residnorm._report.profile_plot import draw_profile, powers_to_draw
+from residnorm._report.plots.profile import draw_profile, powers_to_draw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,7 +11,7 @@ from residnorm._base.errors import InputError
 from residnorm._checks.model import Model
 from residnorm._inputs.fit import Fit
 from residnorm._inputs.ordering import values_for
-from residnorm._inputs.regressors import Factor, Variable
+from residnorm._inputs.regressors import Factor, Variable, mentioned
 from residnorm._inputs.timeline import Timeline
 
 FITTED = "fitted values"
@@ -88,8 +88,9 @@ def of_time(time: Timeline) -> Abscissa:
 
 def of_factor(factor: Factor, fit: Fit) -> Abscissa:
     """Dummy columns do not name their base level, but the user's own column does."""
+    column = min(mentioned(factor.name), default="") if "(" in factor.name else factor.name
     try:
-        own = of_column(factor.name, values_for(fit, factor.name, "against"), as_labels=True)
+        own = of_column(factor.name, values_for(fit, column, "against"), as_labels=True)
         assert own.codes is not None and own.levels is not None
         pairs = own.codes.astype(np.int64) * len(factor.codes) + factor.codes
         if len(own.levels) == factor.size == len(pd.unique(pairs)):

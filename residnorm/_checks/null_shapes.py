@@ -1,7 +1,7 @@
 """What the plots of shape show: the residuals in order, and their density under the null."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ from residnorm._nulls.band import Band, simultaneous_band
 from residnorm._nulls.draws import simulate
 
 _POOLED_VALUES = 1_000_000
+# Each draw repeats the fit of any spread, so a band rests on this many beyond its limits.
+_DRAWS_BEYOND = 50
 _BINS = 60
 _NORMAL_FROM = 100
 
@@ -41,7 +43,8 @@ def ordered_residuals(diagnosis: Diagnosis, as_checked: bool) -> Ordered:
         model = diagnosis.model
         residuals, errors = shape.tested_residuals(model)
         labels = model.fit.observations.labels[model.tested_rows]
-        band = simultaneous_band(errors, settings.alpha, settings)
+        draws = settings.n_resamples or math.ceil(_DRAWS_BEYOND / settings.alpha) - 1
+        band = simultaneous_band(errors, settings.alpha, replace(settings, n_resamples=draws))
     else:
         fitted = diagnosis.fitted
         residuals, errors, labels = fitted.residuals, fitted.errors, fitted.labels

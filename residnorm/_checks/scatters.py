@@ -29,6 +29,7 @@ from residnorm._inputs.timeline import Timeline
 
 _MOST_LEVELS = 30
 _MOST_RANKS = 400
+_MOST_CHOICES = 3
 # In mean distances from the median. Normal errors hardly reach it, and an outlier counts no more.
 _LARGEST_SIZE = 5.0
 # In standard errors: how far the fitted values' share of their own errors may move the smooth.
@@ -60,16 +61,22 @@ class Scatter:
 def scatter_of(
     diagnosis: Diagnosis, check: str, against: Any = None, at_finding: bool = False
 ) -> Scatter:
-    """`at_finding` plots against the term that the check found, if it found one."""
+    """`at_finding` plots against the term that the check found, if it found one.
+
+    The band then allows for that choice among terms, as the check's p-value does.
+    """
     finding, alpha = diagnosis.findings[check], diagnosis.settings.alpha
     model = diagnosis.model.allowing(**{check: None})
-    if not np.sqrt(np.mean(model.residuals**2)) > model.noise or model.projection.df_resid < 2:
+    if model.allowed.names and model.is_exhausted:
         raise NotTestableError("Nothing is left to plot after the other findings.")
     shuffler, time = Shuffler(model, diagnosis.settings), None
     if against is not None:
         x = abscissa.chosen_by_user(model, against)
     else:
         x, time = _default(shuffler, finding, at_finding and finding.pvalue <= alpha)
+    if at_finding and time is None:
+        regressors = model.fit.regressors
+        alpha /= min(max(len(regressors.variables) + len(regressors.factors), 1), _MOST_CHOICES)
     has_null = check not in model.fit.unchecked
     lags = Lags(time, model.tested_rows, finding.lag) if time is not None and has_null else None
     if lags is None or not len(lags.lags):
@@ -173,7 +180,8 @@ def _scatter(shuffler: Shuffler, against: Abscissa, of_sizes: bool, alpha: float
         smoother = replace(smoother, grid=np.exp(smoother.grid))
     else:
         smoother = smooths.spline(x)
-    if shuffler.is_large:
+    # Shuffling would break up units whose spreads differ, and credit that to their regressors.
+    if shuffler.is_large or (of_sizes and model.units is not None and against.codes is None):
         curve = _normal_curve(shuffler, smoother, known, of_sizes, alpha)
     else:
         curve = shuffler.curve(lambda r: smoother((_sizes(r) if of_sizes else r)[:, known]), alpha)

@@ -1,6 +1,5 @@
 """One figure with a panel for each check, titled with its finding."""
 
-import math
 import textwrap
 from typing import TYPE_CHECKING, Any
 
@@ -21,16 +20,21 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # In inches.
-_PANEL = (5.3, 3.9)
+_PANEL, _CAPTIONS = (5.3, 3.1), 0.8
+# The relative height of a row in which no check applies.
+_EMPTY = 0.12
 
 
 def draw_overview(diagnosis: Diagnosis, given: Any) -> NDArray[Any]:
     """The axes, in the order of the checks."""
     checks = list(diagnosis.findings)
     if given is None:
-        down = math.ceil(len(checks) / 2)
-        size = 2 * _PANEL[0], down * _PANEL[1] + 0.4
-        figure, table = canvas.pyplot().subplots(down, 2, figsize=size, layout="constrained")
+        tested = [finding.tested for finding in diagnosis.findings.values()]
+        shares = [1 if any(tested[row : row + 2]) else _EMPTY for row in range(0, len(tested), 2)]
+        size = 2 * _PANEL[0], sum(shares) * _PANEL[1] + len(shares) * _CAPTIONS + 0.4
+        figure, table = canvas.pyplot().subplots(
+            len(shares), 2, figsize=size, height_ratios=shares, layout="constrained"
+        )
         figure.get_layout_engine().set(hspace=0.06, wspace=0.04, w_pad=0.08, h_pad=0.08)
         headline = textwrap.fill(wording.headline(diagnosis), 112, break_on_hyphens=False)
         figure.suptitle(headline, x=0.008, ha="left", fontsize="large", **canvas.PLAIN)

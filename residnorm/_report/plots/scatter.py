@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _MOST_POINTS = 5000
 _MOST_JOINED = 400
+_MOST_LABELS = 3
 _MOST_TICKS = 30
 _CELLS = (130, 80)
 # Rows in a cell of the density with fewer than this are drawn as points.
@@ -45,6 +46,9 @@ def draw_scatter(ax: "Axes", scatter: Scatter, alpha: float) -> None:
     low, high = min(scatter.y.min(), 0), max(scatter.y.max(), 0)
     shift, strip = x[0] - scatter.x[0], None
     if curve is not None and smoother is not None:
+        if scatter.of_sizes:
+            # A spline can dip below zero, where no size lies.
+            curve = Curve(*(np.maximum(values, 0) for values in vars(curve).values()))
         _draw_smooth(ax, smoother, shift, curve, alpha)
         reach = np.r_[curve.observed, curve.lower, curve.upper]
         low, high = 0 if scatter.of_sizes else min(low, reach.min()), max(high, reach.max())
@@ -74,7 +78,7 @@ def draw_scatter(ax: "Axes", scatter: Scatter, alpha: float) -> None:
         ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= high + margin])
     if has_legend:
         _legend(ax)
-    label_points(ax, x, scatter.y, scatter.outliers, scatter.labels, top)
+    label_points(ax, x, scatter.y, scatter.outliers[:_MOST_LABELS], scatter.labels, top)
 
 
 def _legend(ax: "Axes") -> None:
@@ -206,7 +210,7 @@ def _draw_correlations(ax: "Axes", lags: Ints, curve: Curve) -> None:
     step = next(step for step in (1, 2, 4, 12, lags[-1]) if lags[-1] <= 14 * step)
     ax.set_xticks(np.union1d(1, lags[lags % step == 0]))
     low, high = min(y.min(), curve.lower.min(), 0), max(y.max(), curve.upper.max(), 0)
-    ax.set(xlim=(0.5, lags[-1] + 0.5), ylim=(low - 0.1 * (high - low), high + 0.4 * (high - low)))
+    ax.set(xlim=(0.5, lags[-1] + 0.5), ylim=(low - 0.1 * (high - low), high + 0.55 * (high - low)))
 
 
 def _draw_sorted_levels(ax: "Axes", scatter: Scatter, curve: Curve, alpha: float) -> None:

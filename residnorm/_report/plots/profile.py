@@ -7,7 +7,7 @@ import scipy
 
 from residnorm._base.arrays import Floats
 from residnorm._design.power_profile import DROP_95, PowerEstimate
-from residnorm._report.plots import _ALERT, _DATA, _REFERENCE, set_plain_title
+from residnorm._report.plots.canvas import ALERT, DATA, REFERENCE, set_plain_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,17 +33,17 @@ def draw_profile(ax: "Axes", powers: Floats, heights: Floats, estimate: PowerEst
     ax.axvspan(
         max(low, powers[0]),
         min(high, powers[-1]),
-        color=_REFERENCE,
+        color=REFERENCE,
         alpha=0.2,
         lw=0,
         label="95% interval",
     )
-    ax.axhline(-DROP_95, color=_REFERENCE, lw=0.8, ls=":")
-    ax.plot(fine, curve(fine), color=_DATA)
-    ax.plot(estimate.power, 0, "o", color=_DATA, label="maximum")
+    ax.axhline(-DROP_95, color=REFERENCE, lw=0.8, ls=":")
+    ax.plot(fine, curve(fine), color=DATA)
+    ax.plot(estimate.power, 0, "o", color=DATA, label="maximum")
     rounded = estimate.rounded
     name = f" ({_NAMES[rounded]})" if rounded in _NAMES else ""
-    ax.axvline(rounded, color=_ALERT, ls="--", lw=1.2, label=f"simplest: {rounded:.3g}{name}")
+    ax.axvline(rounded, color=ALERT, ls="--", lw=1.2, label=f"simplest: {rounded:.3g}{name}")
     ax.set(xlabel="Power λ", ylabel="Log-likelihood, less its maximum", xlim=powers[[0, -1]])
     ax.legend(loc="lower center", fontsize="small", framealpha=0.9)
     decimals = max(2, 1 - int(np.floor(np.log10(powers[-1] - powers[0]))))
