@@ -19,6 +19,7 @@ class Purpose(IntEnum):
     MAX_W = 5
     TABLES = 6
     PROBES = 20
+    IMPACT = 40
 
 
 def stream(seed: int, purpose: Purpose, *block: int) -> np.random.Generator:

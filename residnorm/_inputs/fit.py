@@ -32,6 +32,8 @@ class Inference:
     df: float | None = None
     #: Why the coefficients' intervals cannot be judged as those of least squares, if so.
     unknown: str = ""
+    #: Then correlated errors bias the coefficients.
+    has_lagged_response: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

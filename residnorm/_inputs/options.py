@@ -130,6 +130,12 @@ def level(alpha: Any) -> float:
     return float(alpha)
 
 
+def confidence_level(value: Any) -> float:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise InputError(f"level must be a number between 0 and 1, such as 0.95; got {value!r}.")
+    return float(value)
+
+
 def _resolution(value: Any) -> float | Literal["auto"] | None:
     if value is None:
         return None

@@ -1,5 +1,6 @@
 """AutoReg and ARDL: least squares, with the lagged values taken as fixed regressors."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,4 +23,5 @@ def autoregression(fit: Any) -> Fit:
         observations, "lagged values were treated as fixed regressors"
     )
     regression = context.regression_fit(fit, observations, None, exog, model.exog_names)
-    return context.in_time_order(regression, np.arange(n))
+    inference = replace(regression.inference, has_lagged_response=bool(model.ar_lags))
+    return context.in_time_order(replace(regression, inference=inference), np.arange(n))

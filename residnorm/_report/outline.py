@@ -6,21 +6,22 @@ import pandas as pd
 
 from residnorm._battery import registry
 from residnorm._checks.diagnosis import Diagnosis
-from residnorm._report import wording
+from residnorm._impact.impact import Impact
+from residnorm._report import upshot, wording
 from residnorm._report.formatting import label_text, number_text, pvalue_text
 from residnorm._report.views import Outline, Table
 
 _OUTLIERS_SHOWN = 3
 
 
-def outline_of(diagnosis: Diagnosis, notes: list[str], with_tests: bool) -> Outline:
+def outline_of(diagnosis: Diagnosis, impact: Impact, notes: list[str], with_tests: bool) -> Outline:
     """The table of tests is long, so as text it is shown only if the user chose the tests."""
     with_tests = with_tests or diagnosis.settings.tests != registry.SETS["omnibus"]
     return Outline(
         headline=wording.headline(diagnosis),
         alarming=bool(diagnosis.causes),
         checks=_checks_table(diagnosis),
-        sections=[],
+        sections=upshot.sections(diagnosis, impact),
         notes=notes,
         facts=_facts(diagnosis),
         tests=_tests_table(diagnosis.verdict.table) if with_tests else None,

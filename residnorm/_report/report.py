@@ -10,10 +10,11 @@ from residnorm._base.errors import InputError
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.evidence import NO_DEPARTURE
 from residnorm._checks.kurtosis import KurtosisResult
+from residnorm._impact.impact import Impact
 from residnorm._inputs.design import Design
-from residnorm._inputs.options import one_of
+from residnorm._inputs.options import confidence_level, one_of
 from residnorm._inputs.ordering import RowValues
-from residnorm._report import plots, views, wording
+from residnorm._report import plots, upshot, views, wording
 from residnorm._report.notes import notes_on
 from residnorm._report.outline import outline_of
 
@@ -82,6 +83,41 @@ class Report:
     def causes(self) -> tuple[str, ...]:
         """The flagged checks, most important first; empty for a clean report."""
         return self._diagnosis.causes
+
+    @lazy
+    def _impact(self) -> Impact:
+        return Impact(self._diagnosis)
+
+    def impact(self, level: float = 0.95) -> pd.DataFrame:
+        """How often the intervals that this fit prints really cover, given what the checks found.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The coverage that the intervals claim.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by (`interval`, `term`). `below`, `above` and `coverage` are the shares of
+            cases in which the truth falls below, above and inside the interval. "confidence"
+            has a row for each coefficient. "prediction" has "all" and, if the variance is
+            flagged, "least spread" and "most spread", each a fifth of the rows. What cannot be
+            known, as with a wrong mean, is NaN, and ``attrs["notes"]`` says why.
+
+        See Also
+        --------
+        checks : The findings that these estimates rest on.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> data = sm.datasets.grunfeld.load_pandas().data
+        >>> impact = residnorm.diagnose(data["invest"]).impact()
+        >>> impact.loc["prediction", "all"].round(2).to_dict()
+        {'below': 0.0, 'above': 0.06, 'coverage': 0.94}
+        """
+        return upshot.table(self._impact, confidence_level(level))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -199,10 +235,12 @@ class Report:
 
     def summary(self) -> str:
         """The cause, the checks and what follows from them, as text."""
-        return views.as_text(outline_of(self._diagnosis, self.notes, with_tests=False))
+        return views.as_text(
+            outline_of(self._diagnosis, self._impact, self.notes, with_tests=False)
+        )
 
     def __repr__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return views.as_html(outline_of(self._diagnosis, self.notes, with_tests=True))
+        return views.as_html(outline_of(self._diagnosis, self._impact, self.notes, with_tests=True))

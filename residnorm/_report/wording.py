@@ -8,6 +8,7 @@ from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.finding import Finding, Pattern
 from residnorm._checks.plain_names import Pile
 from residnorm._report.formatting import label_text, pvalue_phrase
+from residnorm._report.upshot import handled_text
 
 _NO_EVIDENCE = {
     "mean": "no evidence of a pattern",
@@ -84,7 +85,8 @@ def finding_text(diagnosis: Diagnosis, check: str) -> str:
     if not finding.tested:
         return f"not checked: {finding.reason}"
     if finding.flagged:
-        text = "; ".join(filter(None, [_plain_name(diagnosis, check), departure(finding)]))
+        parts = [_plain_name(diagnosis, check), departure(finding), handled_text(diagnosis, check)]
+        text = "; ".join(filter(None, parts))
     elif finding.pvalue <= diagnosis.settings.alpha:
         text = f"weak evidence: {departure(finding)}"
     else:

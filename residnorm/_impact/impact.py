@@ -1,0 +1,119 @@
+"""The coverage of one fit's intervals, or why it cannot be known."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from residnorm._base.arrays import Floats, Ints, lazy
+from residnorm._checks.diagnosis import Diagnosis
+from residnorm._impact import prediction
+from residnorm._impact.confidence import Confidence
+from residnorm._impact.estimation import estimate
+from residnorm._impact.handled import ROBUST, handled
+from residnorm._impact.process import Process
+
+_UNKNOWN = np.full(2, np.nan)
+
+
+@dataclass(frozen=True)
+class Tails:
+    """For each term, the shares (below, above); and why any of them are NaN."""
+
+    terms: list[str] = field(default_factory=lambda: ["all"])
+    shares: Floats = field(default_factory=lambda: _UNKNOWN[None])
+    reason: str = ""
+
+    @property
+    def coverage(self) -> Floats:
+        return np.asarray(1 - self.shares.sum(axis=1))
+
+
+class Impact:
+    def __init__(self, diagnosis: Diagnosis) -> None:
+        self._diagnosis = diagnosis
+
+    @lazy
+    def obstacle(self) -> str:
+        """Why no interval can be judged; empty if some can."""
+        diagnosis = self._diagnosis
+        observations = diagnosis.fit.observations
+        if "mean" in diagnosis.causes:
+            return "the mean is wrong, so the estimates are biased by an unknown amount"
+        if not observations.is_recorded or not observations.errors.is_linear:
+            return "these residuals come from no fit with intervals of its own"
+        if diagnosis.estimated_weights is not None:
+            return "the weights were estimated from these rows, which makes the intervals too short"
+        if diagnosis.model.allowed.names and diagnosis.model.is_exhausted:
+            return "too little is left of the residuals after the findings"
+        return ""
+
+    @lazy
+    def _process(self) -> Process:
+        return estimate(self._diagnosis)
+
+    @lazy
+    def _confidence(self) -> Confidence:
+        diagnosis = self._diagnosis
+        is_handled = "dependence" not in diagnosis.causes or "dependence" in handled(diagnosis)
+        return Confidence(diagnosis.plain, self._process, is_handled)
+
+    @lazy
+    def coefficients(self) -> Ints:
+        """The places of those that are printed: absorbed effects leave no intercept."""
+        regressors = self._diagnosis.fit.regressors
+        places = np.arange(len(regressors.names or ()))
+        if not regressors.absorbed or not len(places):
+            return places
+        return places[np.ptp(regressors.columns, axis=1) > 0]
+
+    def _confidence_obstacle(self) -> str:
+        fit = self._diagnosis.fit
+        if fit.predictions is not None:
+            return "the model's parameters are not least-squares coefficients"
+        if fit.regressors.names is None:
+            return "this design does not know its regressors"
+        if not len(self.coefficients):
+            return "the fit has no coefficients" + " besides its effects" * bool(
+                fit.regressors.absorbed
+            )
+        if fit.inference.unknown:
+            return fit.inference.unknown
+        if fit.inference.cov_type not in ("nonrobust", *ROBUST):
+            return f"its cov_type, {fit.inference.cov_type!r}, is not one that residnorm knows"
+        if fit.inference.has_lagged_response and "dependence" in self._diagnosis.causes:
+            return "with correlated errors, the lags of the response bias the coefficients"
+        if any(factor.size < 2 for factor in fit.inference.clusters):
+            return "all rows are in one cluster"
+        return ""
+
+    def confidence(self, level: float, places: Ints | None = None) -> Tails:
+        """For some of `coefficients`, or all."""
+        places = self.coefficients if places is None else places
+        names = self._diagnosis.fit.regressors.names or ()
+        terms = [names[place] for place in places] or ["all"]
+        shares = np.full((len(terms), 2), np.nan)
+        if reason := self.obstacle or self._confidence_obstacle():
+            return Tails(terms, shares, reason)
+        estimable = self._confidence.influence.is_estimable[places]
+        shares[estimable] = self._confidence.tails(places[estimable], level)
+        if not estimable.all():
+            reason = "the regressors are collinear, so some coefficients have no true value"
+        elif np.isnan(shares).any():
+            reason = "the fit has no standard error for some coefficients"
+        return Tails(terms, shares, reason)
+
+    def prediction(self, level: float) -> Tails:
+        diagnosis = self._diagnosis
+        by_spread, causes = "variance" in diagnosis.causes, diagnosis.causes
+        if self.obstacle or diagnosis.fit.inference.cov_type == "fixed scale":
+            terms = ["all", "least spread", "most spread"][: 3 if by_spread else 1]
+            reason = self.obstacle or "the fit takes its scale as known"
+            return Tails(terms, np.full((len(terms), 2), np.nan), reason)
+        # The shape check does not see the clusters' effects, which a new row has too.
+        rejected = diagnosis.verdict.pvalue <= diagnosis.settings.alpha
+        is_normal = "shape" not in causes and not (self._process.effects and rejected)
+        is_handled = bool(handled(diagnosis)) and set(causes) <= {*handled(diagnosis), "shape"}
+        found = prediction.tails(
+            diagnosis.plain, self._process, level, is_normal, is_handled, by_spread
+        )
+        return Tails(list(found), np.array(list(found.values())))

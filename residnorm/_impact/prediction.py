@@ -1,0 +1,91 @@
+"""How often a new value falls below and above its prediction interval.
+
+The new value has the regressors and the weight of one of the fit's rows, and an error that is
+independent of theirs.
+"""
+
+import math
+
+import numpy as np
+import scipy
+
+from residnorm._base.arrays import Floats, row_dots
+from residnorm._checks.model import Model
+from residnorm._impact.confidence import critical_value
+from residnorm._impact.process import Process
+
+#: The share of the rows that count as having the least spread, and the most.
+END_SHARE = 0.2
+_POINTS = 200
+
+
+def tails(
+    plain: Model, process: Process, level: float, is_normal: bool, is_handled: bool, by_spread: bool
+) -> dict[str, Floats]:
+    """`is_handled` says that the fit's standard error of a fitted value is right."""
+    projection, variances = plain.projection, process.variances
+    squares, leverage = float(row_dots(plain.residuals, plain.residuals)), projection.leverage
+    # What the residuals lack of the errors' variance is in the fitted values.
+    of_fitted = leverage * (variances if plain.fit.regressors.absorbed else variances.mean())
+    if not process.is_independent and leverage.any():
+        of_fitted *= max(variances.sum() - squares, 0) / of_fitted.sum()
+    variance = squares / projection.df_resid
+    claimed = variance + (of_fitted if is_handled else variance * leverage)
+    is_z = plain.fit.inference.df == math.inf
+    critical = critical_value(level, math.inf if is_z else projection.df_resid)
+    limits = critical * np.sqrt(claimed / (variances + of_fitted))
+
+    sets = {"all": limits}
+    if by_spread:
+        low, high = np.quantile(variances, [END_SHARE, 1 - END_SHARE])
+        # Two levels may tie at both quantiles, with the rarer one beyond.
+        least, most = variances <= low, variances >= high
+        if low == high:
+            least = variances < low if (variances < low).any() else least
+            most = variances > high if (variances > high).any() else most
+            least, most = least & ~(variances > high), most & ~(variances < low)
+        sets |= {"least spread": limits[least], "most spread": limits[most]}
+    df = _df_of_variance(process, projection.df_resid)
+    pool = None if is_normal else _left_out_errors(plain, process)
+    return {name: _beyond(typical(some), pool, df) for name, some in sets.items()}
+
+
+def typical(values: Floats) -> Floats:
+    """Evenly spaced order statistics, which stand for all the values in a mean."""
+    if len(values) <= _POINTS:
+        return values
+    return np.sort(values)[((np.arange(_POINTS) + 0.5) * len(values) / _POINTS).astype(np.intp)]
+
+
+def _beyond(limits: Floats, pool: Floats | None, df: float) -> Floats:
+    if pool is None:
+        return np.full(2, scipy.special.stdtr(df, -limits).mean())
+    # Each limit is blurred by its own sampling error, which smooths the count.
+    blur = np.exp(scipy.special.ndtri((np.arange(9) + 0.5) / 9) / math.sqrt(2 * df + 20))
+    limits = np.outer(limits, blur).ravel()
+    below, above = np.searchsorted(pool, -limits), len(pool) - np.searchsorted(pool, limits)
+    return np.array([below.mean(), above.mean()]) / len(pool)
+
+
+def _left_out_errors(plain: Model, process: Process) -> Floats:
+    """Each row's error of prediction from the others, over their standard deviation; sorted.
+
+    These are what a new row's would be, also in the far tails, where residuals fall short.
+    """
+    keep, df = plain.projection.keep_tested, plain.projection.df_resid
+    scaled = plain.standardized / np.sqrt(keep(process.variances))
+    squares = scaled * scaled
+    total = float(row_dots(squares, keep(1 - plain.projection.leverage)))
+    others = np.maximum(total - squares, 1e-12 * total) / max(df - 1, 1)
+    return np.sort(scaled / np.sqrt(others))
+
+
+def _df_of_variance(process: Process, df_resid: int) -> float:
+    """Satterthwaite's degrees of freedom for the residual variance."""
+    own = process.own_variances
+    squares = float(row_dots(own, own))
+    if process.recursion is not None:
+        squares *= process.recursion.redundancy
+    for effect in process.effects:
+        squares += np.square(effect.clusters.sums(effect.deviations**2)).sum()
+    return max(float(process.variances.sum() ** 2 / squares * df_resid / len(own)), 2.0)
