@@ -7,6 +7,7 @@ from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.fitted import Fitted
+from residnorm._checks.generalized import GeneralizedDiagnosis, quantile_fitted
 from residnorm._checks.kurtosis import ALTERNATIVES, KurtosisResult, curve_obstacle, kurtosis_test
 from residnorm._inputs.fit import Fit
 from residnorm._inputs.observations import Observations
@@ -130,12 +131,15 @@ def anscombe_glynn(
     """
     one_of(alternative, "alternative", ALTERNATIVES)
     settings = read_options({"nan_policy": nan_policy, "resolution": resolution, "rng": rng})
-    observations = observe(data, design, nan_policy)
-    if resolution is None:
-        residuals = observations.residuals()
+    fit = read_fit(data, design, nan_policy)
+    if fit.generalized is not None:
+        fitted: Fitted = quantile_fitted(fit, settings)[2]
+        if why := fit.unchecked.get("shape"):
+            raise not_testable(fitted.subject, why)
+    elif resolution is None:
+        fitted = Fitted(fit.observations, fit.observations.residuals())
     else:
-        observations, residuals, _ = allow_for_rounding(observations, settings)
-    fitted = Fitted(observations, residuals)
+        fitted = Fitted(*allow_for_rounding(fit.observations, settings)[:2])
     result = kurtosis_test(fitted.residuals, fitted.errors, alternative, fitted.notes)
     if obstacle := curve_obstacle(result.moments):
         raise not_testable(f"The kurtosis of {fitted.projection.n} residuals", obstacle)
@@ -158,6 +162,8 @@ def report_on(
     fit: Fit, settings: Settings, column_unit: Floats | None = None, key: int = 0
 ) -> Report:
     """For one group of a column, `column_unit` and `key` undo rounding as `.summary` does."""
+    if fit.generalized is not None:
+        return Report(GeneralizedDiagnosis(fit, settings))
     observations, residuals, rounding = allow_for_rounding(
         fit.observations, settings, column_unit=column_unit, key=key
     )

@@ -19,6 +19,8 @@ class Purpose(IntEnum):
     MAX_W = 5
     TABLES = 6
     PROBES = 20
+    JUMPS = 30
+    COUNTS = 31
     IMPACT = 40
 
 

@@ -72,7 +72,7 @@ def _cluster_tests(model: Model, clusters: Factor) -> list[Tested[Finding]]:
     """The F test of a mean for each cluster."""
     if not 1 < clusters.size < model.n_fit - 2 or model.absorbs(clusters):
         return []
-    richer = model.allowing(dependence=Dependence(clusters)).projection
+    richer = model.absorbing(clusters)
     df, total = model.projection.df_resid, sum_of_squares(model.scores)
     left, k = sum_of_squares(richer.project(model.scores[None])), df - richer.df_resid
     if k < 1 or richer.df_resid < 2:

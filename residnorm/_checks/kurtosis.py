@@ -57,7 +57,7 @@ def kurtosis_test(
     tail = {"two-sided": -abs(z), "greater": -z, "less": z}[alternative]
     if obstacle := curve_obstacle(moments):
         notes += (f"Not testable: {obstacle}.",)
-    if not moments.exact:
+    if moments.error_bound > 0:
         notes += (
             f"The moments of b2 are approximate: the relative error of its variance is at most "
             f"{moments.error_bound:.1e}.",

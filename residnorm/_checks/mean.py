@@ -124,6 +124,8 @@ def _strength(model: Model, term: _Term, values: Floats, robust: bool) -> float:
         return scores.strength_of(
             transform @ (basis @ values), sum_of_squares(values), df, has_lead
         )
+    if units is None and (claimed := model.claimed_strength(transform @ basis, has_lead)):
+        return claimed
     basis *= values
     components = scores.self_normalized(transform @ basis, units)
     # Residuals are smaller than their errors, and so is the spread that they show.

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from residnorm._base.arrays import Floats, Ints, lazy
-from residnorm._checks.allowances import AddedTerms, Allowances
+from residnorm._checks.allowances import AddedTerms, Allowances, Dependence
 from residnorm._checks.scores import normal_scores, sum_of_squares
 from residnorm._design.linear import absorbing
 from residnorm._design.projection import Projection
@@ -106,6 +106,14 @@ class Model:
     def absorbs(self, factor: Factor) -> bool:
         """Whether the model has a mean for each level."""
         return factor in self._absorbed or self.spans(np.sin(1.0 + factor.codes**2))
+
+    def absorbing(self, factor: Factor) -> Projection:
+        """Its projection with a mean for each cluster too, at the same weights."""
+        return self.allowing(dependence=Dependence(factor)).projection
+
+    def claimed_strength(self, basis: Floats, has_lead: bool) -> float | None:
+        """-log p for orthonormal further columns, if the model claims each row's variance."""
+        return None
 
     @lazy
     def units(self) -> Factor | None:

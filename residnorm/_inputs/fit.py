@@ -7,7 +7,9 @@ from typing import Any
 import pandas as pd
 
 from residnorm._base.arrays import Floats, Ints
+from residnorm._families.regression import Regression
 from residnorm._inputs.observations import Observations
+from residnorm._inputs.quantile_observations import QuantileObservations
 from residnorm._inputs.regressors import Factor, Regressors
 from residnorm._inputs.timeline import Timeline
 
@@ -81,6 +83,12 @@ class Fit:
     assumed: str = ""
     inference: Inference = Inference()
     origin: Origin = Origin()
+
+    @property
+    def generalized(self) -> Regression | None:
+        """The model behind quantile residuals; None for least squares and its relatives."""
+        observations = self.observations
+        return observations.regression if isinstance(observations, QuantileObservations) else None
 
     def noting(self, notes: tuple[str, ...]) -> "Fit":
         """With these notes before its own."""

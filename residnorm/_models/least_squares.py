@@ -76,20 +76,8 @@ class _Whitening:
 
 
 def gaussian_glm(fit: Any) -> Fit:
-    from statsmodels.genmod import families
-
+    """With the identity link."""
     model = fit.model
-    family, link = model.family, model.family.link
-    if not isinstance(family, families.Gaussian):
-        raise common.refusal(
-            fit, f"the {type(family).__name__} family does not assume normal errors"
-        )
-    if not (isinstance(link, families.links.Power) and link.power == 1):
-        raise common.refusal(
-            fit,
-            f"with the {type(link).__name__} link the mean is not linear in the parameters. "
-            "For a rough check, pass its resid_response as a sample",
-        )
     if (np.asarray(model.freq_weights) != 1).any():
         raise common.refusal(
             fit,

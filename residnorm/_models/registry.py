@@ -6,7 +6,15 @@ from typing import Any
 from residnorm._base.errors import InputError, UnsupportedModelError
 from residnorm._inputs.fit import Fit
 from residnorm._inputs.values import omit_missing
-from residnorm._models import autoregression, common, ets, least_squares, mixed, state_space
+from residnorm._models import (
+    autoregression,
+    common,
+    ets,
+    generalized,
+    least_squares,
+    mixed,
+    state_space,
+)
 
 _NOT_NORMAL = "the model does not assume normal errors, so there is nothing to test"
 
@@ -17,7 +25,14 @@ FAMILIES: dict[str, Callable[[Any], Fit] | str] = {
     "WLS": least_squares.weighted,
     "GLS": least_squares.generalized,
     "GLSAR": least_squares.autocorrelated,
-    "GLM": least_squares.gaussian_glm,
+    "GLM": generalized.glm,
+    "Poisson": generalized.counts,
+    "NegativeBinomial": generalized.counts,
+    "NegativeBinomialP": generalized.counts,
+    "ZeroInflatedPoisson": generalized.counts,
+    "ZeroInflatedNegativeBinomialP": generalized.counts,
+    "Logit": generalized.binary,
+    "Probit": generalized.binary,
     "MixedLM": mixed.mixed_linear,
     "AutoReg": autoregression.autoregression,
     "MLEModel": state_space.kalman_filtered,

@@ -5,6 +5,7 @@ import math
 from residnorm._base.errors import counted
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.finding import Pattern
+from residnorm._checks.verdict import BatteryVerdict
 from residnorm._report.formatting import label_text, pvalue_phrase
 
 LITTLE_POWER_BELOW_DF = 30
@@ -76,7 +77,8 @@ def _weights(diagnosis: Diagnosis) -> list[str]:
 
 
 def _pairs(diagnosis: Diagnosis) -> list[str]:
-    if diagnosis.verdict is not diagnosis.battery or not diagnosis.battery.fixes("skewness"):
+    verdict = diagnosis.verdict
+    if not isinstance(verdict, BatteryVerdict) or not verdict.fixes("skewness"):
         return []
     return [
         "The residuals come in pairs of opposite sign, so they cannot show skewness. A paired "

@@ -53,6 +53,8 @@ def _facts(diagnosis: Diagnosis) -> list[tuple[str, str]]:
 
 
 def _moments(diagnosis: Diagnosis) -> str:
+    if "shape" in diagnosis.fit.unchecked:
+        return ""
     fitted, battery = diagnosis.fitted, diagnosis.battery
     parts = []
     if not battery.fixes("skewness"):

@@ -1,0 +1,1 @@
+"""Generalized linear models: their distributions, their fit, and their quantile residuals."""
