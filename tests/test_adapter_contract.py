@@ -11,7 +11,7 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import linalg, signal
+from scipy import linalg, signal, stats
 
 import residnorm
 from residnorm._models.registry import FAMILIES
@@ -21,6 +21,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::RuntimeWarning:statsmodels"),
 ]
 N = 72
+LOG = sm.families.links.Log()
 
 
 def sample_frame(unit=1.0):
@@ -79,6 +80,12 @@ def marginal(fit):
     return np.linalg.solve(linalg.sqrtm(covariance), model.endog - model.exog @ fit.fe_params)
 
 
+def within_jumps(fit, distribution):
+    """The randomized residuals, moved into their jumps if they lie outside."""
+    ends = (stats.norm.ppf(distribution.cdf(fit.model.endog - k)) for k in (1, 0))
+    return np.clip(residnorm.diagnose(fit, n_resamples=19).residuals, *ends)
+
+
 def sigma(frame):
     return linalg.toeplitz(0.6 ** np.arange(len(frame)))
 
@@ -101,6 +108,30 @@ CASES = {
     "Gaussian GLM": Case(
         lambda f, u: smf.glm("y ~ x", f, var_weights=f.w, offset=u * f.x**2).fit(),
         lambda fit: fit.resid_pearson,
+    ),
+    "Poisson GLM": Case(
+        lambda f, _: smf.glm("count ~ x", f, family=sm.families.Poisson()).fit(),
+        lambda fit: within_jumps(fit, stats.poisson(fit.mu)),
+        units=(),
+        gap_in="count",
+    ),
+    "Gamma GLM": Case(
+        lambda f, _: smf.glm("y ~ x", f, family=sm.families.Gamma(LOG)).fit(),
+        lambda fit: stats.norm.ppf(
+            stats.gamma.cdf(fit.model.endog, 1 / fit.scale, scale=fit.mu * fit.scale)
+        ),
+    ),
+    "negative binomial": Case(
+        lambda f, _: smf.negativebinomial("I(count**2) ~ x", f).fit(disp=0),
+        lambda fit: within_jumps(fit, fit.get_distribution()),
+        units=(),
+        gap_in="count",
+    ),
+    "Logit": Case(
+        lambda f, _: smf.logit("I(1 * (count > 2)) ~ x", f).fit(disp=0),
+        lambda fit: within_jumps(fit, stats.bernoulli(fit.predict())),
+        units=(),
+        gap_in="x",
     ),
     "MixedLM": Case(
         lambda f, _: smf.mixedlm("y ~ x", f, groups="g").fit(),
@@ -258,7 +289,7 @@ def test_saving_without_data_leaves_the_original_whole(name, tmp_path):
     now = contents(fit)
     for path, value in before.items():
         assert_array_equal(now[path], value, err_msg=path)
-    assert diagnosed(name, fit, frame).pvalue == baseline(name)[1].pvalue
+    assert_array_equal(diagnosed(name, fit, frame).pvalue, baseline(name)[1].pvalue)
     loaded = pickle.loads((tmp_path / "fit").read_bytes())
     assert_allclose(loaded.params, fit.params)
     with pytest.raises(residnorm.InputError, match="remove_data"):

@@ -25,7 +25,7 @@ BEYOND_ALLOWING = {
 def judge(
     fit: Regression, checks: tuple[str, ...], settings: Settings
 ) -> tuple[dict[str, Finding], Regression, str]:
-    """The findings; the fit allowing for the flagged ones; and the check that it cannot allow for."""
+    """The findings; the fit allowing for the flagged ones; and any that it cannot allow for."""
     found = counts.tests(fit, checks, settings) if checks else {}
     flagged = [finding for finding in found.values() if finding.flagged]
     if not flagged:

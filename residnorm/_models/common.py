@@ -45,9 +45,14 @@ def formula_notes(model: Any) -> tuple[str, ...]:
     if not isinstance(formula, str):
         return ()
     notes = formula_syntax.power_notes(formula)
-    if problem := formula_syntax.misread_response(formula):
+    if problem := _misread_response(model, formula):
         return (f"statsmodels fitted {model.endog_names} alone. {problem}", *notes)
     return notes
+
+
+def _misread_response(model: Any, formula: str) -> str:
+    # A binomial model does take two columns, of successes and of failures.
+    return "" if isinstance(model.endog_names, list) else formula_syntax.misread_response(formula)
 
 
 def row_labels(model: Any, n: int) -> "pd.Index[Any]":
@@ -76,7 +81,7 @@ def design_for(
 def subject(model: Any) -> str:
     formula = getattr(model, "formula", None)
     name = type(model).__name__
-    if isinstance(formula, str) and not formula_syntax.misread_response(formula):
+    if isinstance(formula, str) and not _misread_response(model, formula):
         return f"The {name} fit {formula}"
     return f"The {name} fit of {model.endog_names}"
 

@@ -282,9 +282,10 @@ def _confirm(fit: Any, regression: Regression, rows: Ints) -> None:
             )
         raise common.refusal(
             fit,
-            f"it is separated: some estimates are infinite, so as to fit {counted(len(labels), 'row')} "
-            f"exactly, such as {labels[0]!r}. Usually one level of a factor has only zeros, or "
-            "only ones. Merge that level with another, or leave out its rows, and refit",
+            "it is separated: some estimates are infinite, so as to fit exactly "
+            f"{counted(len(labels), 'row')}, such as {labels[:1].tolist()[0]!r}. Usually one level "
+            "of a factor has only zeros, or only ones. "
+            "Merge that level with another, or leave out its rows, and refit",
         )
     family, score = regression.family, regression.pearson
     if isinstance(family, Counts) and family.power != 2 and _is_whole(regression.response):
