@@ -131,4 +131,8 @@ def test_panels_undo_rounding_as_the_summary_does(resolution, rng):
     assert frame.groupby("g").y.nunique().min() < 4
     summary = frame.normality.summary("y", by="g", resolution=resolution)
     axes = frame.normality.plot("y", by="g", kind="histogram", resolution=resolution)
-    assert_allclose([float(ax.get_title().split()[-1]) for ax in axes], summary.pvalue, atol=5e-4)
+    assert_allclose(
+        [float(ax.get_title().splitlines()[1].split()[-1]) for ax in axes],
+        summary.pvalue,
+        atol=5e-4,
+    )

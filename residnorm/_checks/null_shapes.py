@@ -19,8 +19,7 @@ from residnorm._nulls.band import Band, simultaneous_band
 from residnorm._nulls.draws import simulate
 
 _POOLED_VALUES = 1_000_000
-# Each draw repeats the fit of any spread, so a band rests on this many beyond its limits.
-_DRAWS_BEYOND = 50
+_BAND_VALUES = 5_000_000
 _BINS = 60
 _NORMAL_FROM = 100
 
@@ -43,8 +42,7 @@ def ordered_residuals(diagnosis: Diagnosis, as_checked: bool) -> Ordered:
         model = diagnosis.model
         residuals, errors = shape.tested_residuals(model)
         labels = model.fit.observations.labels[model.tested_rows]
-        draws = settings.n_resamples or math.ceil(_DRAWS_BEYOND / settings.alpha) - 1
-        band = simultaneous_band(errors, settings.alpha, replace(settings, n_resamples=draws))
+        band = simultaneous_band(errors, settings.alpha, _thrifty(settings, errors))
     else:
         fitted = diagnosis.fitted
         residuals, errors, labels = fitted.residuals, fitted.errors, fitted.labels
@@ -54,6 +52,14 @@ def ordered_residuals(diagnosis: Diagnosis, as_checked: bool) -> Ordered:
     observed = (residuals[order] - residuals.mean()) / residuals.std()
     outliers = ranks[outlying_rows(residuals, errors, settings.alpha)[0]]
     return Ordered(observed, band, labels[order], outliers, allowed)
+
+
+def _thrifty(settings: Settings, errors: ErrorModel) -> Settings:
+    """Fewer draws for a band, where each repeats a costly fit."""
+    if settings.n_resamples or settings.uses_tables(errors) or settings.uses_large_sample(errors):
+        return settings
+    beyond = np.clip(_BAND_VALUES / errors.cost / errors.projection.n * settings.alpha, 10, 100)
+    return replace(settings, n_resamples=math.ceil(beyond / settings.alpha) - 1)
 
 
 def null_density(errors: ErrorModel, settings: Settings) -> tuple[Floats, Floats]:

@@ -69,6 +69,12 @@ def scatter_of(
     model = diagnosis.model.allowing(**{check: None})
     if model.allowed.names and model.is_exhausted:
         raise NotTestableError("Nothing is left to plot after the other findings.")
+    if (
+        check == "variance"
+        and check in model.fit.unchecked
+        and not diagnosis.fitted.errors.is_linear
+    ):
+        raise NotTestableError(f"The spread was scaled out of these residuals: {finding.reason}.")
     shuffler, time = Shuffler(model, diagnosis.settings), None
     if against is not None:
         x = abscissa.chosen_by_user(model, against)

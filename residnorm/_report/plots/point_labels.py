@@ -16,7 +16,7 @@ _MOST_LABELS = 5
 _LONGEST = 24
 # In points: a character of a label, and the clear space around a label.
 _WIDTH, _HEIGHT, _MARGIN = 5.4, 9.0, 4.0
-_ANGLES = np.radians([0, 180, 20, 160, -20, -160, 45, 135, -45, -135, 70, 110, -70, -110])
+_ANGLES = np.radians([0, 180, 20, 160, -20, -160, 45, 135, -45, -135, 80, 100, -80, -100])
 _DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _OFFSETS = np.vstack([radius * _DIRECTIONS for radius in (12, 20, 32, 48, 70)])
 
@@ -39,10 +39,12 @@ def label_points(
         others = taken[np.hypot(*(taken - points[row]).T) > 3]
         others = others[(np.abs(others - points[row]) < 80 + 2 * half).all(axis=1)]
         centres = points[row] + _OFFSETS + np.sign(_OFFSETS[:, :1]) * [half[0], 0]
+        # For covering points, crossing them, leaving the axes, seeming another's, and distance.
         costs = [
             20 * np.count_nonzero((np.abs(others - centre) < half + _MARGIN).all(axis=1))
             + 4 * min(_crossed(others - points[row], offset), 4)
             + 1000 * ((centre < half).any() or (centre + half > size * [1, top]).any())
+            + 5 * (np.hypot(*(others - centre).T) < np.hypot(*(points[row] - centre)) + 6).any()
             + np.hypot(*offset) / 10
             for centre, offset in zip(centres, _OFFSETS, strict=True)
         ]
