@@ -33,10 +33,11 @@ def mirrored(lower_half: Floats, n: int) -> Floats:
 def squared_correlation(scores: Callable[[int], Floats]) -> Callable[[Batch], Floats]:
     """The kernel for the squared correlation with antisymmetric `scores(n)`."""
 
-    remembered = functools.lru_cache(maxsize=4)(scores)
+    # Groups come in many small sizes; of large sizes, only a few fit in memory.
+    small, large = functools.cache(scores), functools.lru_cache(maxsize=4)(scores)
 
     def kernel(batch: Batch) -> Floats:
-        own = batch.at_ranks(remembered(batch.n))
+        own = batch.at_ranks((small if batch.n <= 500 else large)(batch.n))
         return np.minimum(batch.mean_product(batch.z, own) ** 2 / batch.mean_product(own, own), 1.0)
 
     return kernel

@@ -27,12 +27,13 @@ class Residuals:
 
 def residuals_of(responses: Floats, errors: ErrorModel) -> Residuals:
     """For finite responses, one a row."""
-    scale = binary_scale(largest_magnitude(responses))
+    largest, is_plain = largest_magnitude(responses), errors.is_plain
+    scale = binary_scale(largest)
     scaled = responses / scale[:, None]
-    magnitude = errors.fitted_magnitude(scaled)
+    magnitude = largest / scale if is_plain else errors.fitted_magnitude(scaled)
     # The second pass removes what rounding in long sums left of the fit.
     values = errors.projection.keep_tested(errors.residuals(errors.projection.project(scaled)))
-    centred = values - values.mean(axis=1, keepdims=True)
+    centred = values if is_plain else values - values.mean(axis=1, keepdims=True)
     spread = np.sqrt(row_dots(centred, centred) / values.shape[1])
     scale = scale if errors.is_linear else np.ones_like(scale)
     return Residuals(values, scale, spread, NOISE * magnitude, spread <= FLAT * magnitude)

@@ -24,6 +24,7 @@ class Grids:
         size = len(units)
         self._keys, self._settings = keys, settings
         self.unit: Floats = units.copy()
+        self._any_grid = not np.isnan(units).all()
         #: The user has declared the values rounded, and there is a unit to go by.
         self.declared: Mask = (settings.resolution is not None) & ~np.isnan(units)
         #: The unit in standard deviations of the residuals, up to a thousand.
@@ -34,10 +35,12 @@ class Grids:
     def measure(
         self, sets: Ints, responses: Floats, residuals: Residuals, row_scale: Floats | None = None
     ) -> None:
+        self._n[sets] = residuals.values.shape[1]
+        if not self._any_grid:
+            return
         resolution = self._settings.resolution
         units = self.unit[sets] = precision.own_units(responses, self.unit[sets], resolution)
         self.off_grid[sets] = off_grid(responses, resolution)
-        self._n[sets] = residuals.values.shape[1]
         whitened = units if row_scale is None else units * np.median(row_scale)
         with np.errstate(over="ignore"):
             self.coarseness[sets] = np.minimum(whitened / residuals.scale / residuals.spread, 1e3)
