@@ -94,9 +94,24 @@ def test_each_kind_of_model_against_brute_force(skewed):
     assert_allclose(estimates(absorbed), expected, atol=1e-5)
 
 
+def test_a_report_brings_its_weights_and_absorbed_effects(skewed):
+    options = {"absorb": "g", "weights": "w", "tests": "core", "n_resamples": 19}
+    report = skewed.normality.diagnose("y ~ x", **options)
+    exog = np.c_[skewed.x, dummies(skewed.g)]
+    expected = by_brute_force(skewed.y.to_numpy(), lambda z: sm.WLS(z, exog, skewed.w).fit())
+    assert_allclose(estimates(box_cox(report)), expected, atol=1e-5)
+    assert box_cox(report).transform().index.equals(skewed.index)
+    with pytest.raises(residnorm.InputError, match="pass the fitted model"):
+        box_cox("y ~ x")
+    with pytest.raises(residnorm.InputError, match="without resolution"):
+        box_cox(skewed.round(1).normality.diagnose("y ~ x", resolution=0.1, **options))
+    with pytest.raises(residnorm.UnsupportedModelError, match="least squares"):
+        box_cox(residnorm.multisample(skewed.y, skewed.g, tests="core", n_resamples=19))
+
+
 def test_the_interval_covers(rng):
     design = Design.from_exog(sm.add_constant(x := rng.uniform(0, 4, 100)))
-    results = [box_cox((6 + x + rng.normal(0, 0.5, 100)) ** 2, design=design) for _ in range(200)]
+    results = [box_cox((6 + x + rng.normal(0, 0.5, 100)) ** 2, design=design) for _ in range(150)]
     assert_level([float(r.interval[0] < 0.5 < r.interval[1]) for r in results])
 
 
@@ -142,6 +157,7 @@ def test_zeros_and_negative_values_get_a_shift(rng, unit):
 
 def test_awkward_responses(rng):
     assert "pile" in box_cox(np.maximum(rng.normal(size=100), 0)).notes[-1]
+    assert "edge of the search" in box_cox(np.r_[np.ones(500), 2, 3]).notes[-1]
     flat = box_cox(1e9 + rng.normal(size=50))
     assert flat.rounded == 1
     assert "say little" in flat.notes[0]

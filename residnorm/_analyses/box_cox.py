@@ -19,6 +19,7 @@ from residnorm._inputs.options import checked_keywords, read_options
 from residnorm._inputs.transformable import positive_shift, power_obstacle, power_profile
 from residnorm._report import plots
 from residnorm._report.plots.profile import draw_profile, powers_to_draw
+from residnorm._report.report import Report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +37,7 @@ class BoxCoxResult:
     power : float
         The maximum-likelihood estimate.
     interval : tuple of float
-        Its 95% profile-likelihood interval. An end that the data do not bound is infinite.
+        Its 95% profile-likelihood interval. An end beyond the powers searched is infinite.
     rounded : float
         The simplest power inside the interval, such as 1 (no change), 0 (log) or 0.5.
     shift : float
@@ -158,7 +159,7 @@ class BoxCoxResult:
 
 @checked_keywords
 def box_cox(
-    x: FittedModel | ArrayLike,
+    x: FittedModel | Report | ArrayLike,
     *,
     design: Design | ArrayLike | None = None,
     shift: float | None = None,
@@ -171,9 +172,9 @@ def box_cox(
 
     Parameters
     ----------
-    x : fitted model, or one-dimensional array_like
-        A least-squares fit, a response or a sample; not residuals. Weights and any covariance
-        of the errors are kept as they are, and apply on the transformed scale.
+    x : fitted model, Report, or one-dimensional array_like
+        A least-squares fit or its report, a response or a sample; not residuals. Weights and any
+        covariance of the errors are kept as they are, and apply on the transformed scale.
     design : Design or array_like of shape (n, p), optional
         For a response. A matrix is used as given, with no intercept added.
     shift : float, optional
@@ -246,7 +247,7 @@ def _caveats(
     observations: Observations, estimate: PowerEstimate, has_intercept: bool
 ) -> tuple[str, ...]:
     notes, response = [], observations.response
-    if observations.approximate:
+    if observations.approximate and observations.whiten is not None:
         notes.append(
             "The covariance of the errors was kept as estimated on the original scale, so the "
             "power is approximate. Refit with the transformed response."
@@ -262,7 +263,9 @@ def _caveats(
             "model for counts or censored values."
         )
     low, high = estimate.interval
-    if high - low > 6:
+    if math.isinf(high - low):
+        notes.append("The likelihood is still high at the edge of the search: trust no power.")
+    elif high - low > 6:
         notes.append("The data say little about the power: the interval is very wide.")
     return tuple(notes)
 

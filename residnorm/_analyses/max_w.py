@@ -27,6 +27,7 @@ from residnorm._inputs.transformable import transformation_obstacle
 from residnorm._inputs.values import not_testable
 from residnorm._nulls.draws import default_draws, simulate
 from residnorm._nulls.simulated import SimulatedNull
+from residnorm._report.report import Report
 from residnorm._rounding.entry import allow_for_rounding
 
 FamilyName = Literal["lognormal3", "johnson_sb", "box_cox"]
@@ -137,7 +138,7 @@ class _Model:
 
 @checked_keywords
 def max_w(
-    x: FittedModel | ArrayLike,
+    x: FittedModel | Report | ArrayLike,
     *,
     design: Design | ArrayLike | None = None,
     family: FamilyName = "lognormal3",
@@ -155,9 +156,9 @@ def max_w(
 
     Parameters
     ----------
-    x : fitted model, or one-dimensional array_like
-        A least-squares fit, a response or a sample. It is the response that is transformed, and
-        any weights apply on the new scale.
+    x : fitted model, Report, or one-dimensional array_like
+        A least-squares fit or its report, a response or a sample. It is the response that is
+        transformed, and any weights apply on the new scale.
     design : Design or array_like of shape (n, p), optional
         For a response. If it has no intercept, one is added.
     family : {"lognormal3", "johnson_sb", "box_cox"}

@@ -14,6 +14,7 @@ from residnorm._inputs.fit import Fit
 from residnorm._inputs.observations import Observations
 from residnorm._inputs.values import has_labels, read_sample, refuse_huge
 from residnorm._models.registry import is_model
+from residnorm._report.report import Report
 
 
 class FittedModel(Protocol):
@@ -24,15 +25,15 @@ def read_response(
     x: Any, design: Any, nan_policy: str, obstacle_to: Callable[[Fit], str]
 ) -> tuple[Observations, Any]:
     """The observations, and a copy of the response for `transform` to default to."""
-    fit = read_fit(x, design, nan_policy)
+    fit, is_fitted = _fit_of(x, design, nan_policy), isinstance(x, Report) or is_model(x)
     observations = fit.observations
     observations.residuals()  # raises if there is nothing to fit
     subject, response = observations.subject, observations.response
     if obstacle := obstacle_to(fit):
-        error = UnsupportedModelError if is_model(x) else InputError
+        error = UnsupportedModelError if is_fitted else InputError
         raise error(f"{subject} cannot be transformed: {obstacle}.")
     refuse_huge(response, subject)
-    if is_model(x):
+    if is_fitted:
         # Whitening by an autoregression leaves no labels for the first rows.
         labelled = len(observations.labels) == len(response)
         data = pd.Series(response, observations.labels, copy=True) if labelled else response.copy()
@@ -41,6 +42,24 @@ def read_response(
     if not has_labels(x):
         return observations, values.copy()
     return observations, pd.Series(values, labels, name=x.name if x.ndim == 1 else None, copy=True)
+
+
+def _fit_of(x: Any, design: Any, nan_policy: str) -> Fit:
+    if isinstance(x, str):
+        raise InputError(
+            "x must be a fit or a response; got text. For a formula, pass the fitted model, or "
+            "the report from df.normality.diagnose(formula)."
+        )
+    if not isinstance(x, Report):
+        return read_fit(x, design, nan_policy)
+    if design is not None:
+        raise InputError("A report has its own design. Pass design= only with a response.")
+    if (rounding := x._diagnosis.rounding) and rounding.undone:
+        raise InputError(
+            "This report holds values that were moved within their rounding cells. "
+            "Pass the fit, or a report made without resolution."
+        )
+    return x._diagnosis.fit
 
 
 def mapped(function: Callable[[Floats], Floats], data: ArrayLike, name: str, fitted: str) -> Any:

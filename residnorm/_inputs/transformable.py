@@ -37,7 +37,7 @@ def transformation_obstacle(fit: Fit) -> str:
     if whitening_notes(observations.design) and not is_whitened:
         return (
             "this design is for whitened values, but a transformation comes before the weights. "
-            "Pass the weighted fit itself"
+            "Pass the weighted fit itself, or its report"
         )
     return ""
 

@@ -47,5 +47,6 @@ def draw_profile(ax: "Axes", powers: Floats, heights: Floats, estimate: PowerEst
     ax.set(xlabel="Power λ", ylabel="Log-likelihood, less its maximum", xlim=powers[[0, -1]])
     ax.legend(loc="lower center", fontsize="small", framealpha=0.9)
     decimals = max(2, 1 - int(np.floor(np.log10(powers[-1] - powers[0]))))
-    texts = (f"{value:.{decimals}f}" for value in (estimate.power, low, high))
+    form = f"z.{decimals}f" if powers[-1] - powers[0] < 1000 else ".2g"
+    texts = (format(value, form) for value in (estimate.power, low, high))
     set_plain_title(ax, "Box–Cox power {}, 95% interval {} to {}".format(*texts))
