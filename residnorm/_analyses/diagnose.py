@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any, Literal, Unpack
 
+from residnorm._analyses.arguments import read_call, read_fit
 from residnorm._base.arrays import Floats
-from residnorm._base.errors import InputError
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.fitted import Fitted
 from residnorm._checks.generalized import GeneralizedDiagnosis, quantile_fitted
@@ -21,30 +21,60 @@ from residnorm._inputs.options import (
     read_options,
 )
 from residnorm._inputs.ordering import RowValues, with_ordering
-from residnorm._inputs.samples import from_values
 from residnorm._inputs.values import not_testable
-from residnorm._models.registry import from_fit, is_model
 from residnorm._report.report import Report
 from residnorm._rounding.entry import allow_for_rounding
 
 
 @checked_keywords
 def diagnose(
-    data: Any,
+    source: Any = None,
+    /,
+    data: Any = None,
     *,
     design: Any = None,
+    absorb: Any = None,
+    weights: RowValues = None,
+    predicted: RowValues = None,
+    scale: RowValues = None,
+    X: Any = None,
+    y: RowValues = None,
     time: RowValues = None,
     cluster: RowValues = None,
     **options: Unpack[Options],
 ) -> Report:
-    """Test whether errors are normal, with p-values that are right for the design.
+    """Check a model's errors: their mean, variance, dependence and normality.
+
+    The p-values are right for the design. The call takes one of these forms::
+
+        diagnose(fit)                                   # statsmodels, linearmodels, pyfixest, arch
+        diagnose(formula, data=frame, absorb=, weights=)
+        diagnose(values, design=)                       # a sample, or a response
+        diagnose(values, predicted=, scale=)            # forecasts
+        diagnose(estimator, X=, y=)                     # scikit-learn
 
     Parameters
     ----------
-    data : fitted statsmodels results, or one-dimensional array_like
-        With `design`, the response or its residuals: both give the same result.
+    source : fitted model, str or one-dimensional array_like
+        A fit, a least-squares formula or a column of `data`, or values.
+    data : DataFrame, optional
+        The frame of a formula or a column. Without `source`, it is the fit or the values.
     design : Design or array_like of shape (n, p), optional
-        A matrix is used as given, with no intercept added.
+        The values are then the response or its residuals: both give the same result. A matrix
+        is used as given, with no intercept added.
+    absorb : label, array_like, or a list of them, optional
+        With `data`: factors that have a fixed effect for each level.
+    weights : label or array_like, optional
+        With `data`: inverse variances, as in WLS. With an estimator: its ``sample_weight``.
+    predicted : label or array_like, optional
+        Predictions that were not fitted to these rows. A bias counts under the `mean` check.
+    scale : float, label or array_like, optional
+        The standard deviation claimed for the errors of the predictions, which the
+        `dispersion` check and `Report.impact` judge as it stands.
+    X, y : array_like, optional
+        The rows for a fitted scikit-learn regressor or pipeline. The result is exact for least
+        squares on its training rows. Otherwise it is that of `predicted`, and the rows must
+        be new to the estimator.
     time, cluster : label or array_like, optional
         A column, an index level, or a value for each row. They let the checks look for serial
         and within-cluster correlation. Without them, a time index, a (unit, time) index,
@@ -77,6 +107,11 @@ def diagnose(
     UnsupportedModelError
         If the model's residuals have no known null distribution.
 
+    See Also
+    --------
+    Report : What the result holds.
+    multisample : Many small samples, tested together.
+
     Examples
     --------
     >>> import residnorm, statsmodels.api as sm
@@ -85,11 +120,21 @@ def diagnose(
     >>> report = residnorm.diagnose(fit)
     >>> report.reject, report.shape
     (True, 'heavy-tailed')
+    >>> residnorm.diagnose("invest ~ value + capital", data=data, absorb="firm").design
+    Design(n=220, df_resid=207)
+
+    Forecasts of the Nile's flow by its first 50 years' mean, with their standard deviation:
+
+    >>> flow = sm.datasets.nile.load_pandas().data.volume
+    >>> past, future = flow[:50], flow[50:]
+    >>> residnorm.diagnose(future, predicted=past.mean(), scale=past.std()).causes
+    ('mean', 'dispersion')
     """
     settings = read_options(options)
-    return report_on(
-        with_ordering(read_fit(data, design, settings.nan_policy), time, cluster), settings
-    )
+    given = {"data": data, "design": design, "absorb": absorb, "weights": weights}
+    given |= {"predicted": predicted, "scale": scale, "X": X, "y": y}
+    fit = read_call(source, settings.nan_policy, **given)
+    return report_on(with_ordering(fit, time, cluster), settings)
 
 
 @checked_keywords
@@ -148,14 +193,6 @@ def anscombe_glynn(
 
 def observe(data: Any, design: Any, nan_policy: str) -> Observations:
     return read_fit(data, design, nan_policy).observations
-
-
-def read_fit(data: Any, design: Any, nan_policy: str) -> Fit:
-    if not is_model(data):
-        return from_values(data, design, nan_policy)
-    if design is not None:
-        raise InputError("A fitted model has its own design. Pass design= only with a response.")
-    return from_fit(data, nan_policy)
 
 
 def report_on(

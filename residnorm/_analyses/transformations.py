@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from residnorm._analyses.diagnose import read_fit
+from residnorm._analyses.arguments import read_fit
 from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError, UnsupportedModelError, counted
 from residnorm._inputs.fit import Fit

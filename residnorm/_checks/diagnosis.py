@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from residnorm._base.arrays import lazy
-from residnorm._checks import dependence, plain_names, scores, shape
+from residnorm._checks import claimed_scale, dependence, plain_names, scores, shape
 from residnorm._checks.allowances import Spread
 from residnorm._checks.finding import Finding
 from residnorm._checks.fitted import Fitted
@@ -108,6 +108,8 @@ class Diagnosis:
 
     def _further(self) -> list[Finding]:
         """The checks that only some fits have. Each is flagged at its own alpha."""
+        if self.fit.forecast is not None and self.fit.forecast.scale is not None:
+            return [claimed_scale.check(self.model, self._searched[0], self.settings.alpha)]
         return []
 
     @lazy

@@ -50,7 +50,8 @@ def curve_obstacle(moments: B2Moments) -> str:
 def kurtosis_test(
     residuals: Floats, errors: ErrorModel, alternative: str, notes: tuple[str, ...] = ()
 ) -> KurtosisResult:
-    squares = residuals * residuals
+    # The errors of forecasts come with their bias, but have the moments of a centred sample.
+    squares = (residuals - residuals.mean() if errors.is_plain else residuals) ** 2
     b2 = len(squares) * np.sum(squares * squares) / np.sum(squares) ** 2
     moments = errors.b2_moments()
     z = float(type_v_deviate(np.asarray(b2), moments))

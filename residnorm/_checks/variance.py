@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from residnorm._base.arrays import Floats, Ints
-from residnorm._checks import group_spread, scores
+from residnorm._checks import claimed_scale, group_spread, scores
 from residnorm._checks.allowances import AddedTerms, Spread
 from residnorm._checks.finding import Finding, Pattern
 from residnorm._checks.mean import repeats
@@ -126,6 +126,10 @@ def _allowance(model: Model, term: _Term, others: AddedTerms) -> AddedTerms:
 def _candidates(model: Model, with_past: bool = True) -> _Candidates:
     fit, fitted = model.fit, model.fitted
     variables, factors = fit.regressors.variables, fit.regressors.factors
+    if fit.forecast is not None and fit.forecast.scale is not None:
+        variables = (
+            [Variable(claimed_scale.TERM, fit.forecast.scale)] if np.ptp(fit.forecast.scale) else []
+        )
     if fit.clusters is not None and not any(_coincide(fit.clusters, f) for f in factors):
         factors = [*factors, fit.clusters]
     # Each fitted value holds a little of its own row's error, whose size goes with its sign if

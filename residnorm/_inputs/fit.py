@@ -51,6 +51,8 @@ class Origin:
     positions: Ints | None = None
     #: The rows that the user gave, with those left out.
     n_given: int = 0
+    #: False if the fit forgot the user's row labels, so that nothing can be aligned by them.
+    keeps_labels: bool = True
     #: The names outside the frame that the formula uses.
     namespace: Mapping[str, Any] = field(default_factory=dict)
     #: Arguments such as `absorb`, `weights`, `time` and `cluster`, as the user gave them.
@@ -65,6 +67,14 @@ def _origin(formula: str | None, response_name: str) -> Origin:
     return Origin(formula=formula, response_name=response_name)
 
 
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """Marks predictions that were not fitted to these rows, so that their errors keep any bias."""
+
+    #: The standard deviation claimed for each error.
+    scale: Floats | None = None
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Fit:
     """Everything here has one entry for each row of the observations' design."""
@@ -73,6 +83,7 @@ class Fit:
     regressors: Regressors
     #: Forecasts, where these are not the response less its residuals.
     predictions: Floats | None = None
+    forecast: Forecast | None = None
     #: As given or as the model knows them. `ordering.discover` looks further.
     time: Timeline | None = None
     clusters: Factor | None = None

@@ -69,10 +69,9 @@ class Settings(NullSettings):
 
 def checked_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Answer a misspelt keyword with the nearest one. `**options` stands for its TypedDict."""
+    code = function.__code__
     known = list(
-        function.__code__.co_varnames[
-            : function.__code__.co_argcount + function.__code__.co_kwonlyargcount
-        ]
+        code.co_varnames[code.co_posonlyargcount : code.co_argcount + code.co_kwonlyargcount]
     )
     if unpacked := get_args(function.__annotations__.get("options")):
         known += unpacked[0].__annotations__

@@ -58,7 +58,7 @@ def values_for(fit: Fit, key: Any, what: str) -> "pd.Series[Any]":
     values = as_series(key, what)
     values = values.rename(what) if values.name is None else values
     as_given = frame is not None and values.index.equals(frame.index)
-    is_labelled = frame is not None or fit.observations.has_labels
+    is_labelled = origin.keeps_labels and (frame is not None or fit.observations.has_labels)
     if isinstance(key, pd.Series) and is_labelled and not as_given:
         if values.index.equals(labels):
             return values

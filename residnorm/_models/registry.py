@@ -15,6 +15,7 @@ from residnorm._models import (
     mixed,
     state_space,
 )
+from residnorm._models.libraries import LIBRARIES, library_of
 
 _NOT_NORMAL = "the model does not assume normal errors, so there is nothing to test"
 
@@ -73,6 +74,8 @@ def _statsmodels_ancestors(instance: object) -> list[str]:
 
 def is_model(data: object) -> bool:
     """Whether this is a model or its results, from any library, rather than data."""
+    if library_of(data):
+        return True
     if hasattr(data, "__len__") or hasattr(data, "__array__"):
         return False
     return bool(_statsmodels_ancestors(data)) or hasattr(data, "fit") or hasattr(data, "params")
@@ -80,10 +83,15 @@ def is_model(data: object) -> bool:
 
 def check_fitted(fit: Any) -> None:
     name = type(fit).__name__
+    if library := library_of(fit):
+        raise UnsupportedModelError(
+            f"This {name} is from {library}, not statsmodels. Pass it to residnorm.diagnose."
+        )
     if not _statsmodels_ancestors(fit):
         raise UnsupportedModelError(
-            f"Cannot test a {name}, which is not from statsmodels. For a least-squares fit, pass "
-            "the response and design=, with a column of ones if it has an intercept."
+            f"Cannot test a {name}, which is not from statsmodels or another library that "
+            "residnorm knows. For a least-squares fit, pass the response and design=, with a "
+            "column of ones if it has an intercept. For new rows, pass their values and predicted=."
         )
     if hasattr(fit, "fit") and not hasattr(fit, "params"):
         raise InputError(f"This {name} model is not fitted. Pass the result of its fit().")
@@ -97,6 +105,8 @@ def check_fitted(fit: Any) -> None:
 
 
 def from_fit(fit: Any, nan_policy: str) -> Fit:
+    if library := library_of(fit):
+        return LIBRARIES[library](fit, nan_policy)
     check_fitted(fit)
     known = (FAMILIES[cls] for cls in _statsmodels_ancestors(fit.model) if cls in FAMILIES)
     adapter = next(known, None) or (

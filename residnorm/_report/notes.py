@@ -18,7 +18,7 @@ def notes_on(diagnosis: Diagnosis) -> list[str]:
 
 def _mean(diagnosis: Diagnosis) -> list[str]:
     finding = diagnosis.findings["mean"]
-    if finding.flagged and finding.pattern is Pattern.INTERCEPT:
+    if finding.flagged and finding.pattern is Pattern.INTERCEPT and not diagnosis.fit.forecast:
         return [
             "The model has no intercept. With arrays, statsmodels adds none unless you call "
             "sm.add_constant(X); in a formula, '- 1' or '+ 0' removes it."

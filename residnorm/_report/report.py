@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from residnorm._base.arrays import Floats, Ints, lazy
 from residnorm._base.errors import InputError
+from residnorm._checks.claimed_scale import share_inside
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.evidence import NO_DEPARTURE
 from residnorm._checks.kurtosis import KurtosisResult
@@ -152,7 +153,13 @@ class Report:
 
     @property
     def coverage(self) -> float:
-        """The share of standardized residuals inside ±1.96, near 0.95 for normal errors."""
+        """The share of standardized residuals inside ±1.96, near 0.95 for normal errors.
+
+        They are standardized by their own estimated spread, or for forecasts by a claimed `scale`.
+        """
+        fit = self._diagnosis.fit
+        if fit.forecast is not None and fit.forecast.scale is not None:
+            return share_inside(fit)
         return self._fitted.coverage
 
     @lazy

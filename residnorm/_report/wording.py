@@ -7,6 +7,7 @@ from residnorm._base.errors import counted
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.finding import Finding, Pattern
 from residnorm._checks.plain_names import Pile
+from residnorm._report import forecast_wording
 from residnorm._report.formatting import label_text, pvalue_phrase
 from residnorm._report.upshot import handled_text
 
@@ -84,13 +85,17 @@ def finding_text(diagnosis: Diagnosis, check: str) -> str:
     finding = diagnosis.findings[check]
     if not finding.tested:
         return f"not checked: {finding.reason}"
+    seen, unseen = departure(finding), _NO_EVIDENCE
+    if diagnosis.fit.forecast is not None:
+        seen = forecast_wording.departure(diagnosis.fit, finding) or seen
+        unseen = unseen | forecast_wording.NO_EVIDENCE
     if finding.flagged:
-        parts = [_plain_name(diagnosis, check), departure(finding), handled_text(diagnosis, check)]
+        parts = [_plain_name(diagnosis, check), seen, handled_text(diagnosis, check)]
         text = "; ".join(filter(None, parts))
     elif finding.pvalue <= diagnosis.settings.alpha:
-        text = f"weak evidence: {departure(finding)}"
+        text = f"weak evidence: {seen}"
     else:
-        text = _NO_EVIDENCE.get(check, f"no evidence against {hypothesis(diagnosis)}")
+        text = unseen.get(check, f"no evidence against {hypothesis(diagnosis)}")
     if check == "shape" and finding.allows_for:
         text += f", allowing for the {listed(finding.allows_for)}"
     return text
@@ -118,7 +123,8 @@ def cause_names(diagnosis: Diagnosis) -> list[str]:
     if causes and diagnosis.piles and findings["mean"].pattern is not Pattern.INTERCEPT:
         pile = diagnosis.piles[0]
         return [f"a pile of values at {pile.value:g}"]
-    names = {c: _CAUSES_BY_PATTERN.get(f.pattern, _CAUSES.get(c, c)) for c, f in findings.items()}
+    by_pattern = _CAUSES_BY_PATTERN | (forecast_wording.CAUSES if diagnosis.fit.forecast else {})
+    names = {c: by_pattern.get(f.pattern, _CAUSES.get(c, c)) for c, f in findings.items()}
     if findings["mean"].pattern is Pattern.IDENTIFIER:
         names["mean"] = f"a label used as a slope ({term_text(findings['mean'])})"
     if "shape" in causes:
