@@ -139,6 +139,12 @@ def test_small_batches_show_the_adjustment_and_their_size(rng):
     assert frame.groupby("batch").normality.multisample("y", tests="core").reject
 
 
+def test_a_panel_of_something_else_names_its_pvalue(frame):
+    for ax in frame.groupby("text")["y"].normality.plot(kind="order", n_resamples=99):
+        assert "normality p" in ax.get_title()
+    plt.close("all")
+
+
 def test_the_note_on_size_counts_degrees_of_freedom(rng):
     frame = pd.DataFrame({"y": stats.norm.ppf(np.linspace(0.02, 0.98, 35))})
     assert frame.normality.summary()["note"].item() == ""

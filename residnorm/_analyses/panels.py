@@ -44,6 +44,8 @@ def plot_panels(
     units = units_for(chosen.values[:, groups.codes >= 0], settings.resolution)
     noise_keys = group_keys(groups.keys).tolist()
     titles, verdicts = [], {}
+    # Above a plot of something else, a bare p-value would be read as that plot's.
+    subject = "normality " if kind in ("fitted", "spread", "order") else ""
 
     for place, panel in enumerate(axes):
         group, column = divmod(place, len(names))
@@ -57,9 +59,9 @@ def plot_panels(
                 raise NotTestableError(chosen.problems[column])
             observations = from_values(sample, None, settings.nan_policy)
             report = report_on(observations, settings, units[[column]], noise_keys[group])
-            report.plot(kind, ax=panel)
             verdicts[place] = report.pvalue, "extended" in report.method, report.n
-            detail += ", " + pvalue_phrase(*verdicts[place][:2])
+            detail += f", {subject}{pvalue_phrase(*verdicts[place][:2])}"
+            report.plot(kind, ax=panel)
         except NotTestableError as error:
             plots.draw_reason(panel, str(error))
         titles.append(", ".join(map(label_text, title)) + "\n" + detail)
