@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from residnorm._inputs.fit import Fit
-from residnorm._models import foreign, linearmodels_fits, pyfixest_fits, sklearn_fits
+from residnorm._models import arch_fits, foreign, linearmodels_fits, pyfixest_fits, sklearn_fits
 
 
 def _without_its_rows(estimator: Any, nan_policy: str) -> Fit:
@@ -12,6 +12,7 @@ def _without_its_rows(estimator: Any, nan_policy: str) -> Fit:
 
 
 LIBRARIES: dict[str, Callable[[Any, str], Fit]] = {
+    "arch": arch_fits.from_arch,
     "linearmodels": linearmodels_fits.from_linearmodels,
     "pyfixest": pyfixest_fits.from_pyfixest,
     "sklearn": _without_its_rows,
