@@ -8,7 +8,7 @@ Everything is seeded.
 
 import argparse
 
-from study import large_designs, levels, models, papers, refinements, small_groups
+from study import forecasts, large_designs, levels, models, papers, refinements, small_groups
 
 PARTS = {
     "samples": levels.samples,
@@ -23,6 +23,9 @@ PARTS = {
     "max_w": refinements.max_w,
     "multisample": small_groups.multisample,
     "models": models.approximate_models,
+    "forecasts": forecasts.forecasts,
+    "volatility": forecasts.volatility,
+    "random_effects": forecasts.random_effects,
     "anscombe_glynn": papers.anscombe_glynn,
     "power": papers.power,
 }
