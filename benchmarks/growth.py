@@ -3,17 +3,12 @@
 python benchmarks/growth.py
 """
 
-import resource
-import subprocess
-import sys
-import time
 from collections.abc import Callable
 
-import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 from common import markdown, peak_bytes, publish, seconds
-from speed import grouped, regression, simulation
+from speed import grouped, misspecified, panel, panel_report, regression, simulation
 
 import residnorm
 
@@ -40,6 +35,10 @@ def diagnosis(fit: object) -> str:
 
 
 JOBS: dict[str, Callable[[int], Job]] = {
+    "report, panel of 10,000 rows": lambda k: panel_report(panel(10_000 * k)),
+    "report, panel of 10⁵ rows": lambda k: panel_report(panel(10**5 * k)),
+    "report, 10⁵ rows of workers, 1,000 firms": lambda k: panel_report(panel(10**5 * k, 1000 * k)),
+    "report, 300 rows, wrong mean and variance": lambda k: misspecified(300 * k),
     "`.summary`, 10,000 groups": lambda k: summary(10_000 * k),
     "moments of b2, n = 2,000, p = 10": lambda k: moments(2000 * k, 10),
     "`anscombe_glynn`, n = 10⁶, p = 10": lambda k: on_fit(residnorm.anscombe_glynn, 10**6 * k, 10),
@@ -56,35 +55,13 @@ def measured(job: Job) -> str:
     return f"{min(seconds(job) for _ in range(2)):.3g} s, {peak / 1e6:,.0f} MB"
 
 
-def large_panel() -> None:
-    """Runs in a process of its own, so that the peak includes everything."""
-    rng = np.random.default_rng(0)
-    frame = pd.DataFrame(rng.normal(size=(10**6, 4)), columns=["y", "a", "b", "c"])
-    frame["unit"] = rng.permutation(
-        np.r_[np.tile(range(200_000), 2), rng.integers(0, 200_000, 600_000)]
-    )
-    times = []
-    for tests in ("core", "omnibus"):
-        start = time.perf_counter()
-        frame.normality.diagnose("y ~ a + b + c", absorb="unit", tests=tests).summary()
-        times.append(f'{time.perf_counter() - start:.0f} s with `"{tests}"`')
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
-    print(
-        "A panel of a million rows, 200,000 absorbed units and 3 regressors takes\n"
-        f"{' and '.join(times)}. The whole process peaks at {peak:.2f} GB."
-    )
-
-
 def main() -> None:
-    # First, because a child process inherits the peak memory of its parent.
-    panel = subprocess.check_output([sys.executable, __file__, "panel"], text=True).strip()
     rows = [
         {"job": name, "as stated": measured(build(1)), "ten times": measured(build(10))}
         for name, build in JOBS.items()
     ]
-    publish("performance.md", "growth", markdown(pd.DataFrame(rows)) + "\n\n" + panel)
+    publish("performance.md", "growth", markdown(pd.DataFrame(rows)))
 
 
 if __name__ == "__main__":
-    large_panel() if sys.argv[1:] == ["panel"] else main()
+    main()

@@ -47,9 +47,10 @@ FACTORS = {
 def solver(request, monkeypatch):
     if request.param != "dense":
         monkeypatch.setattr(crossed, "_DENSE_LEVELS", 0)
-        monkeypatch.setattr(crossed, "_MOST_PROBES", 64)
     if request.param == "factorized":
-        monkeypatch.setattr(normal_equations, "_MOST_STEPS", 6)
+        monkeypatch.setattr(normal_equations, "_FEW_STEPS", 6)
+    else:
+        monkeypatch.setattr(normal_equations, "_QUICK_TO_FACTORIZE", 0)
     return request.param
 
 
@@ -121,3 +122,9 @@ def test_too_much_hidden_redundancy_is_refused(rng, monkeypatch):
     monkeypatch.setattr("residnorm._base.limits.HIDDEN_REDUNDANCY", 0)
     with pytest.raises(LimitError, match="three or more factors"):
         absorbing(np.empty((400, 0)), age_period_cohort(rng))
+
+
+def test_weights_too_unequal_for_the_iteration_are_refused():
+    rows = np.arange(4400)
+    with pytest.raises(LimitError, match="largest weight over the smallest"):
+        absorbing(np.empty((4400, 0)), [rows // 4, (rows + 2) // 4], np.geomspace(1, 1e6, 4400))

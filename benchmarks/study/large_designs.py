@@ -19,7 +19,8 @@ from residnorm._nulls.draws import simulate, simulate_statistics
 from study.levels import groups_of
 from study.trials import LEVELS, generator, percent, show
 
-NULLS = 4
+NULLS = 3
+TABLE_TRIALS = 2000
 
 
 def design(case: str, factors: list[Any], weighted: bool = False) -> Linear:
@@ -48,17 +49,17 @@ def workers_and_firms(n: int, firms: int, away: float) -> list[Any]:
 
 def cases() -> Iterator[tuple[str, Linear, int]]:
     for case, factors, trials in [
-        ("300 rows: 60 units, 10 periods", panel(300), 40_000),
-        ("2,000 rows: pairs", [np.arange(2000) // 2], 20_000),
-        ("2,000 rows: very unequal units", very_unequal(2000), 20_000),
-        ("5,000 rows: pairs", [np.arange(5000) // 2], 20_000),
-        ("5,000 rows: very unequal units", very_unequal(5000), 20_000),
-        ("6,000 rows: weighted triples", [np.arange(6000) // 3], 20_000),
-        ("10,000 rows: 2,000 units, 10 periods", panel(10_000), 20_000),
-        ("10,000 rows: 2,000 workers, 1,000 firms", workers_and_firms(10_000, 1000, 0.3), 10_000),
-        ("100,000 rows: pairs", [np.arange(100_000) // 2], 6000),
-        ("100,000 rows: very unequal units", very_unequal(100_000), 6000),
-        ("100,000 rows: 20,000 workers, 2,000 firms", workers_and_firms(10**5, 2000, 0.1), 4000),
+        ("300 rows: 60 units, 10 periods", panel(300), 20_000),
+        ("1,000 rows: pairs", [np.arange(1000) // 2], 20_000),
+        ("1,000 rows: very unequal units", very_unequal(1000), 20_000),
+        ("5,000 rows: pairs", [np.arange(5000) // 2], 12_000),
+        ("5,000 rows: very unequal units", very_unequal(5000), 12_000),
+        ("6,000 rows: weighted triples", [np.arange(6000) // 3], 12_000),
+        ("10,000 rows: 2,000 units, 10 periods", panel(10_000), 12_000),
+        ("10,000 rows: 2,000 workers, 1,000 firms", workers_and_firms(10_000, 1000, 0.3), 8000),
+        ("100,000 rows: pairs", [np.arange(100_000) // 2], 4000),
+        ("100,000 rows: very unequal units", very_unequal(100_000), 4000),
+        ("100,000 rows: 20,000 workers, 2,000 firms", workers_and_firms(10**5, 2000, 0.1), 3000),
         ("10⁶ rows: 200,000 units, 10 periods", panel(10**6), 1000),
         ("10⁶ rows: 200,000 workers, 10,000 firms", workers_and_firms(10**6, 10**4, 0.1), 1000),
     ]:
@@ -97,21 +98,22 @@ def levels() -> None:
             row[f"verdict, {alpha:.0%}"] = percent(rate, 1 / (1 / trials + 1 / (NULLS * 9999)), 2)
         row["tests, 5%"] = row["band, 5%"] = ""
         if projection.n_rows <= 10_000:
-            each = 100 * rates(errors, registry.SETS["omnibus"], 4000, seed, False)[0][1]
+            each = 100 * rates(errors, registry.SETS["omnibus"], TABLE_TRIALS, seed, False)[0][1]
             row["tests, 5%"] = f"{each.min():.1f}–{each.max():.1f}"
-            row["band, 5%"] = percent(band_level(errors, 4000, seed), 1 / (1 / 4000 + 1 / 9999))
+            row["band, 5%"] = percent(
+                band_level(errors, TABLE_TRIALS, seed), 1 / (1 / TABLE_TRIALS + 1 / 9999)
+            )
         print(row, flush=True)
         rows.append(row)
     show("large designs", rows)
 
 
 def estimates() -> None:
-    """With the fewest probes that are ever used."""
     rows = []
     for n, firms, away in [(4000, 100, 0.1), (4000, 400, 0.3), (50_000, 1500, 0.05)]:
         case = f"{n:,} rows, {firms:,} firms, {away:.0%} of rows away"
         factors = workers_and_firms(n, firms, away)
-        with mock.patch.multiple(crossed, _DENSE_LEVELS=0, _MOST_PROBES=crossed._LEAST_PROBES):
+        with mock.patch.object(crossed, "_DENSE_LEVELS", 0):
             estimated = design(case, factors)
         with mock.patch.multiple(crossed, _DENSE_LEVELS=n, _EXACT_CELLS=n * n):
             exact = design(case, factors)

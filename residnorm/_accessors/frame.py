@@ -115,7 +115,7 @@ class FrameNormality:
         ----------
         column_or_formula : label or str
         absorb : label, index level, array_like, or a list of them, optional
-            Factors with a fixed effect for each level, fitted without the largest one's dummies.
+            Factors with a fixed effect for each level, fitted without dummies.
         weights : label or array_like, optional
             Inverse variances, as in WLS.
         time, cluster, **options

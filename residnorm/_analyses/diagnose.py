@@ -87,7 +87,8 @@ def diagnose(
     alpha : float, default 0.05
         The level of the verdict, the Q-Q band and the outlier test.
     n_resamples : int, optional
-        Simulated draws: by default 9,999, falling to 999 between 10,000 and 50,000 rows.
+        Simulated draws. By default up to 9,999, fewer once the answer is clear, and from a
+        large-sample approximation from 5,000 rows. A number is always drawn in full.
     rng : int, Generator or None, default 0
         Results repeat by default; None draws fresh entropy.
     nan_policy : {"omit", "raise"}

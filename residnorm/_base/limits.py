@@ -5,6 +5,7 @@ from residnorm._base.errors import LimitError
 DENSE_ROWS = 10_000
 FOURTH_MOMENT_ROWS = 1_000
 HIDDEN_REDUNDANCY = 2_000
+WEIGHT_RATIO = 10**9
 DRAWS = 10_000_000
 PLOT_PANELS = 100
 

@@ -20,7 +20,7 @@ from residnorm._design.normal_equations import DenseEquations, Sparse, SparseEqu
 _DENSE_LEVELS = 1000
 # Leverages are exact up to this many rows × levels.
 _EXACT_CELLS = 100_000_000
-_PROBE_CELLS, _LEAST_PROBES, _MOST_PROBES = 20_000_000, 64, 256
+_PROBES = 64
 _AT_A_TIME = 8
 
 
@@ -38,18 +38,26 @@ class Crossed:
         self._use(scipy.sparse.hstack(blocks, format="csr")[:, np.concatenate(needed)])
         if len(others) > 1:
             self._drop_hidden_redundancy()
-        n, equations = len(largest.codes), self._equations
-        dense = isinstance(equations, DenseEquations)
-        self.rank: int = equations.root.shape[1] if dense else self._levels.shape[1]  # type: ignore[union-attr]
+        self.rank = self._equations.rank
+        affordable = len(largest.codes) * self.rank <= _EXACT_CELLS or self.rank <= _PROBES
         #: How many random probes estimate the leverages; 0 if they are exact.
-        self.probes = 0
-        if not dense or (n * self.rank > _EXACT_CELLS and self.rank > _LEAST_PROBES):
-            self.probes = int(np.clip(_PROBE_CELLS // n // 16 * 16, _LEAST_PROBES, _MOST_PROBES))
+        self.probes = 0 if affordable and isinstance(self._equations, DenseEquations) else _PROBES
 
     def _use(self, levels: Sparse) -> None:
         self._levels, self._links = levels, (self._groups.T @ levels).tocsr()
-        kind = DenseEquations if levels.shape[1] <= _DENSE_LEVELS else SparseEquations
-        self._equations = kind((levels.T @ levels).tocsr(), self._links)
+        gram = (levels.T @ levels).tocsr()
+        self._equations: DenseEquations | SparseEquations
+        if levels.shape[1] <= _DENSE_LEVELS:
+            self._equations = DenseEquations(gram, self._links, full_rank=len(self.others) == 1)
+            return
+        if (scale := self.largest.entries) is not None:
+            limits.enforce(
+                limits.WEIGHT_RATIO,
+                int(min(scale.max() / scale[scale > 0].min(), 1e12) ** 2),
+                "the largest weight over the smallest, with so many absorbed levels",
+                "Leave out the rows whose weight is negligible.",
+            )
+        self._equations = SparseEquations(gram, self._links)
 
     def _drop_hidden_redundancy(self) -> None:
         """Three factors can be tied where no two are, as age, period and cohort are."""

@@ -9,7 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy
 
-from residnorm._base.arrays import Floats, Ints, lazy
+from residnorm._base.arrays import EPS, Floats, Ints, lazy
+from residnorm._base.errors import NotTestableError
 
 #: A SciPy sparse array.
 Sparse: TypeAlias = Any
@@ -18,24 +19,27 @@ Sparse: TypeAlias = Any
 _EXPLAINED = 1e-10
 # Iteration stops at this residual, relative to the length of the data.
 _TOLERANCE = 1e-12
-_MOST_STEPS = 500
+_MOST_STEPS, _FEW_STEPS = 500, 80
+# In levels, even if the factorization fills in.
+_QUICK_TO_FACTORIZE = 3000
 
 
 class DenseEquations:
     """For few levels. `root` @ `root`.T inverts S, and has a column for each unit of rank."""
 
-    def __init__(self, gram: Sparse, links: Sparse) -> None:
-        levels = gram.shape[0]
+    def __init__(self, gram: Sparse, links: Sparse, *, full_rank: bool) -> None:
+        levels, least = gram.shape[0], 16 * EPS if full_rank else _EXPLAINED
         crowded = links.nnz > 0.1 * links.shape[0] * levels
         shared = (full := links.toarray()).T @ full if crowded else (links.T @ links).toarray()
         matrix = gram.toarray() - shared
         self.root: Floats = np.zeros((levels, 0))
-        if levels and matrix.diagonal().max() > _EXPLAINED:
-            factor, pivots, rank, _ = scipy.linalg.lapack.dpstrf(matrix, tol=_EXPLAINED)
+        if levels and matrix.diagonal().max() > least:
+            factor, pivots, rank, _ = scipy.linalg.lapack.dpstrf(matrix, tol=least)
             self.root = np.zeros((levels, rank))
             self.root[pivots[:rank] - 1] = np.triu(
                 scipy.linalg.lapack.dtrtri(factor[:rank, :rank])[0]
             )
+        self.rank: int = self.root.shape[1]
 
     def solve(self, right: Floats, lengths: Floats) -> Floats:
         return self.root @ (self.root.T @ right)
@@ -56,6 +60,8 @@ class SparseEquations:
         own = np.bincount(links.indices, links.data**2, gram.shape[0])
         self._diagonal = np.maximum(gram.diagonal() - own, _EXPLAINED)[:, None]
         self._stalled = False
+        #: Once the redundant levels are gone.
+        self.rank: int = gram.shape[0]
 
     def __getstate__(self) -> dict[str, Any]:
         # SciPy cannot pickle a factorization.
@@ -82,16 +88,24 @@ class SparseEquations:
     def solve(self, right: Floats, lengths: Floats) -> Floats:
         """A column of effects for each column of `right`, made from data of these lengths."""
         if not self._stalled:
-            effects, converged = self._iterate(right, lengths, lambda r: r / self._diagonal)
+            effects, converged = self._iterate(right, lengths, self._by_diagonal)
             if converged:
                 return effects
             self._stalled = True
-        return self._iterate(right, lengths, self._factorization.solve)[0]
+        effects, converged = self._iterate(right, lengths, self._factorization.solve)
+        if not converged:
+            raise NotTestableError(
+                "The absorbed factors are too nearly collinear to be fitted. Absorb fewer of them."
+            )
+        return effects
+
+    def _by_diagonal(self, residuals: Floats) -> Floats:
+        return np.asarray(residuals / self._diagonal)
 
     def _iterate(self, right: Floats, lengths: Floats, precondition: Any) -> tuple[Floats, bool]:
         effects, left = np.zeros(right.shape), np.array(right, order="C")
         direction, before = np.zeros(right.shape), np.ones(right.shape[1])
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MOST_STEPS if self.rank > _QUICK_TO_FACTORIZE else _FEW_STEPS):
             # A column that has converged stands still, so it does not depend on its neighbours.
             active = _dots(left, left) > (_TOLERANCE * lengths) ** 2
             if not active.any():
@@ -112,7 +126,13 @@ class SparseEquations:
         What solving S y = S x fails to recover of a random x lies in the null space of S.
         """
         trial = rng.standard_normal((self._gram.shape[0], most))
-        lost = trial - self.solve(self._times(trial), np.full(most, len(trial) ** 0.5 / 30))
+        if not self._stalled:
+            lengths = np.full(most, len(trial) ** 0.5 / 30)
+            found, converged = self._iterate(self._times(trial), lengths, self._by_diagonal)
+            lost, self._stalled = trial - found, not converged
+        if self._stalled:
+            # Each solution times the ridge keeps the null space, and shrinks the rest to nothing.
+            lost = _EXPLAINED**2 * self._factorization.solve(self._factorization.solve(trial))
         basis, singular, _ = np.linalg.svd(lost, full_matrices=False)
         basis = basis[:, singular > 1e-4]
         basis = basis[:, _dots(basis, self._times(basis)) < _EXPLAINED]

@@ -52,8 +52,10 @@ def simultaneous_band(errors: ErrorModel, alpha: float, settings: NullSettings) 
     workload = errors.projection
     if n >= _SPACINGS_FROM and settings.uses_tables(errors):
         sampler, workload = _from_spacings(ranks, scores), PlainSample(len(ranks))
-    elif settings.uses_large_sample(errors):
-        large = LargeSample(errors.projection, ranks)
+    elif (
+        settings.uses_large_sample(errors)
+        and (large := LargeSample(errors.projection, ranks)).is_sound
+    ):
         sampler, workload = (lambda rng, size: large.draw(rng, size).z), workload_of(large)
     draws = settings.n_resamples or max(default_draws(workload.n_rows), math.ceil(5 / alpha))
     limits.enforce(limits.DRAWS, draws, "the draws for a band", "Use a larger alpha.")

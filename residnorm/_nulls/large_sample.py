@@ -25,6 +25,7 @@ from residnorm._design.projection import Projection
 
 LEAST_ROWS = 5000
 _MOST_NEGLECTED = 0.03
+_MOST_NEGATIVE = 0.1
 # Standard deviations this close count as one: for the mixture, and for the covariance.
 _FINE, _COARSE = 0.001, 0.05
 _POWERS = 40
@@ -74,13 +75,16 @@ class LargeSample:
         gaps = np.diff(ranks + 0.5 + (shift - shift[::-1]) / 2, prepend=0, append=n)
         self._gaps = np.maximum(gaps, 0.5)
 
-        sd = np.sqrt(covariance.diagonal())
+        sd = np.sqrt(np.maximum(covariance.diagonal(), 1e-12))
         self._shapes = (self._gaps / sd) ** 2
         values, vectors = np.linalg.eigh(covariance / np.outer(sd, sd))
+        #: False if what the covariance leaves out has made it an impossible one.
+        self.is_sound = bool(values[0] > -_MOST_NEGATIVE)
         self._root = vectors * np.sqrt(np.where(values > 1e-7, values, 0)) @ vectors.T
 
     def serves(self, test: Test) -> bool:
-        return not (test.needs_every_rank or (self._misses_skewness and test.name == "skewness"))
+        missed = test.needs_every_rank or (self._misses_skewness and test.name == "skewness")
+        return self.is_sound and not missed
 
     @lazy
     def _small_gammas(self) -> dict[int, Floats]:

@@ -58,7 +58,7 @@ class SequentialNull(Null):
     @property
     def source(self) -> str:
         draws = f"{self._verdict_draws or self._runs(VERDICT[0])[-1]:,} draws"
-        if self.large is not None:
+        if self.method == APPROXIMATE:
             return f"approximate: {draws} from this design's large-sample distribution"
         whose = " for the verdict" if self.stops_early and self._verdict_draws_differ() else ""
         return f"simulated for this design, with {draws}{whose}"
