@@ -8,7 +8,16 @@ Everything is seeded.
 
 import argparse
 
-from study import forecasts, large_designs, levels, models, papers, refinements, small_groups
+from study import (
+    forecasts,
+    large_designs,
+    levels,
+    models,
+    papers,
+    refinements,
+    small_groups,
+    smooths,
+)
 
 PARTS = {
     "samples": levels.samples,
@@ -19,6 +28,7 @@ PARTS = {
     "estimates": large_designs.estimates,
     "tails": refinements.tails,
     "band": refinements.band,
+    "smooths": smooths.levels,
     "rounding": refinements.rounding,
     "max_w": refinements.max_w,
     "multisample": small_groups.multisample,

@@ -83,8 +83,10 @@ class Shuffler:
                 self._rescaled(projection.keep_tested(projection.project(shuffled)) / shares)
             )
 
-        count = min(_SHUFFLED_VALUES // projection.n_rows, 1999)
-        count = max(count, math.ceil((3 if self.is_large else 5) / alpha) - 1)
+        count = min(_SHUFFLED_VALUES // projection.n_rows, 999)
+        count = max(
+            settings.n_resamples or count, math.ceil((3 if self.is_large else 5) / alpha) - 1
+        )
         draws = simulate(
             work, projection, count, settings.seed, Purpose.BAND, settings.progress, [2]
         )

@@ -25,6 +25,7 @@ from residnorm._checks.null_bands import Curve, Shuffler, banded
 from residnorm._checks.smooths import SLOT, Smoother
 from residnorm._design.error_model import ErrorModel
 from residnorm._inputs import ordering
+from residnorm._inputs.options import Settings
 from residnorm._inputs.timeline import Timeline
 
 _MOST_LEVELS = 30
@@ -65,17 +66,20 @@ def scatter_of(
 
     The band then allows for that choice among terms, as the check's p-value does.
     """
-    finding, alpha = diagnosis.findings[check], diagnosis.settings.alpha
-    model = diagnosis.model.allowing(**{check: None})
+    finding, model = diagnosis.findings[check], diagnosis.model.allowing(**{check: None})
     if model.allowed.names and model.is_exhausted:
         raise NotTestableError("Nothing is left to plot after the other findings.")
-    if (
-        check == "variance"
-        and check in model.fit.unchecked
-        and not diagnosis.fitted.errors.is_linear
-    ):
-        raise NotTestableError(f"The spread was scaled out of these residuals: {finding.reason}.")
-    shuffler, time = Shuffler(model, diagnosis.settings), None
+    is_scaled = not diagnosis.fitted.errors.is_linear
+    if check == "variance" and check in model.fit.unchecked and is_scaled:
+        raise NotTestableError(f"These residuals do not show the spread: {finding.reason}.")
+    return scatter_under(model, finding, diagnosis.settings, against, at_finding)
+
+
+def scatter_under(
+    model: Model, finding: Finding, settings: Settings, against: Any, at_finding: bool
+) -> Scatter:
+    check, alpha = finding.check, settings.alpha
+    shuffler, time = Shuffler(model, settings), None
     if against is not None:
         x = abscissa.chosen_by_user(model, against)
     else:
@@ -240,7 +244,7 @@ def _normal_curve(
     variances, directions = np.linalg.eigh(covariance)
     variances[variances < 1e-12 * n] = 0
     rng = stream(shuffler.settings.seed, Purpose.BAND, 4)
-    normal = rng.standard_normal((max(4999, math.ceil(20 / alpha)), width))
+    normal = rng.standard_normal((max(1999, math.ceil(20 / alpha)), width))
     draws = normal * np.sqrt(variances) @ (smoother.weights @ directions).T
     observed, centre = smoother(np.array([values[known], expected]))
     return banded(observed, centre + draws, alpha)

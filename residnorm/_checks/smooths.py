@@ -11,6 +11,8 @@ from residnorm._base.arrays import Floats, Ints, lazy
 # A spline gains a knot at each of these sizes.
 _SIZES = (0, 0, 0, 25, 80, 400, 2000, 10_000, 50_000, 200_000)
 _GRID = 60
+# A variable with this few values has no smooth between them.
+_FEW_VALUES = 12
 #: The share of its slot on the axis that a level's rows take up.
 SLOT = 0.7
 
@@ -66,7 +68,7 @@ def spline(x: Floats) -> Smoother:
         knots = np.unique(distinct[np.rint(even * (len(distinct) - 1)).astype(np.intp)])
     cardinal = scipy.interpolate.CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
     grid = np.union1d(np.linspace(0, 1, _GRID), quantiles(np.linspace(0, 1, _GRID)))
-    if len(distinct) <= len(even):
+    if len(distinct) <= max(len(even), min(n / 3, _FEW_VALUES)):
         grid = distinct
     basis, at_grid = cardinal(z), cardinal(grid)
     # Across a gap in the data a cubic can swing wider than any row.

@@ -22,7 +22,7 @@ _OFFSETS = np.vstack([radius * _DIRECTIONS for radius in (12, 20, 32, 48, 70)])
 
 
 def label_points(
-    ax: "Axes", x: Floats, y: Floats, rows: Ints, labels: "pd.Index[Any]", top: float = 0.9
+    ax: "Axes", x: Floats, y: Floats, rows: Ints, labels: "pd.Index[Any]", top: float = 1.0
 ) -> None:
     """Call it once the limits are set. Labels stay below the share `top` of the height."""
     if not len(rows):

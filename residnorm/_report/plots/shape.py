@@ -58,7 +58,7 @@ def draw_qq(ax: "Axes", ordered: Ordered, alpha: float, detrend: bool = False) -
         ax.set_ylim(bottom, top + 0.12 * (top - bottom))  # room for the legend
     place: Any = "upper center" if detrend else "lower right"
     ax.legend(loc=place, ncols=1 + detrend, frameon=False, fontsize="small")
-    label_points(ax, x, y, ordered.outliers, ordered.labels)
+    label_points(ax, x, y, ordered.outliers, ordered.labels, 0.92 if detrend else 1)
 
 
 def _distinguishable(x: Floats, y: Floats) -> Ints:
