@@ -14,7 +14,7 @@ from residnorm._inputs.ordering import values_for
 from residnorm._inputs.regressors import Factor, Variable, mentioned
 from residnorm._inputs.timeline import Timeline
 
-FITTED = "fitted values"
+FITTED, LINEAR_PREDICTOR, PREDICTIONS = "fitted values", "linear predictor", "predictions"
 _THIRDS = ("low", "middle", "high")
 # A positive variable goes on a log scale if half of its rows lie in this share of its range.
 _CROWDED = 0.04
@@ -109,7 +109,8 @@ def of_term(model: Model, name: str) -> Abscissa | None:
     """A term as a finding names it."""
     fit = model.fit
     if name == FITTED:
-        return of_numbers(FITTED, model.fitted.values) if model.fitted.distinct > 1 else None
+        shown = LINEAR_PREDICTOR if fit.generalized else PREDICTIONS if fit.forecast else FITTED
+        return of_numbers(shown, model.fitted.values) if model.fitted.distinct > 1 else None
     if fit.time is not None and name == fit.time.name:
         return of_time(fit.time)
     parts: list[Variable | Factor] = [*fit.regressors.variables, *fit.regressors.factors]

@@ -17,12 +17,10 @@ from residnorm._checks.generalized_model import GeneralizedModel
 from residnorm._checks.kurtosis import KurtosisResult
 from residnorm._checks.model import Model
 from residnorm._checks.search import search
-from residnorm._checks.variance import spread_terms
 from residnorm._checks.verdict import BatteryVerdict, Verdict
 from residnorm._design.moments import B2Moments
 from residnorm._design.residuals import Residuals
 from residnorm._families.discrete import Discrete
-from residnorm._families.quantile_errors import QuantileErrors
 from residnorm._inputs.fit import Fit
 from residnorm._inputs.options import Settings
 from residnorm._inputs.quantile_observations import QuantileObservations
@@ -181,7 +179,7 @@ class GeneralizedDiagnosis(Diagnosis):
     def _shape(self) -> Finding:
         model, alpha = self.model, self.settings.alpha
         assert isinstance(model, GeneralizedModel)
-        allowed, spread = model.allowed.names + model.widened, model.allowed.variance
+        allowed = model.allowed.names + model.widened
         if why := model.fit.unchecked.get("shape"):
             return Finding(check="shape", reason=why)
         if not allowed:
@@ -189,8 +187,6 @@ class GeneralizedDiagnosis(Diagnosis):
         if model.is_exhausted:
             reason = "nothing is left after the other findings"
             return Finding(check="shape", reason=reason, allows_for=allowed)
-        terms = None if spread is None else spread_terms(spread.terms, model.tested_rows)
-        errors = QuantileErrors(model.regression, terms)
-        residuals = errors.observed(model.observations.uniforms)
+        residuals, errors = model.tested_residuals()
         verdict = BatteryVerdict(residuals, model.noise, errors, self.settings)
         return replace(shape.finding_of(verdict, residuals, alpha, model), allows_for=allowed)

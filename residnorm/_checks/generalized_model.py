@@ -12,10 +12,12 @@ from residnorm._base.arrays import Floats, lazy
 from residnorm._checks import scores
 from residnorm._checks.allowances import Allowances
 from residnorm._checks.model import FittedValues, Model
+from residnorm._checks.variance import spread_terms
 from residnorm._design.linear import absorbing
 from residnorm._design.projection import Projection
 from residnorm._design.residuals import NOISE
 from residnorm._families.discrete import Discrete
+from residnorm._families.quantile_errors import QuantileErrors
 from residnorm._families.regression import Regression
 from residnorm._inputs.fit import Fit
 from residnorm._inputs.quantile_observations import QuantileObservations
@@ -93,6 +95,13 @@ class GeneralizedModel(Model):
         if isinstance(fit.family, Discrete):
             share = share / (1 + 0.3 / (fit.family.variance(fit.mean) * fit.family.weights**2))
         return keep(residuals) / np.sqrt(1 - keep(share))
+
+    def tested_residuals(self) -> tuple[Floats, QuantileErrors]:
+        """What the tests of shape see, and the null that repeats the fit of any spread."""
+        spread = self.allowed.variance
+        terms = None if spread is None else spread_terms(spread.terms, self.tested_rows)
+        errors = QuantileErrors(self.regression, terms)
+        return errors.observed(self.observations.uniforms), errors
 
     @lazy
     def scores(self) -> Floats:

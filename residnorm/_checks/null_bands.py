@@ -13,6 +13,7 @@ import pandas as pd
 
 from residnorm._base.arrays import Floats, Mask, lazy, row_dots
 from residnorm._base.streams import Purpose
+from residnorm._checks.generalized_model import GeneralizedModel
 from residnorm._checks.model import Model
 from residnorm._inputs.options import Settings
 from residnorm._nulls.draws import simulate
@@ -46,11 +47,28 @@ class Curve:
 
 
 class Shuffler:
-    """A model's standardized residuals, and others like them that hold no pattern."""
+    """A model's standardized residuals, and others like them that hold no pattern.
 
-    def __init__(self, model: Model, settings: Settings) -> None:
-        self.model, self.settings = model, settings
-        self.residuals = self._rescaled(model.standardized[None])[0]
+    A generalized model's mean and dependence are judged on Pearson residuals, and only its
+    spread, for which `of_sizes` is set, on quantile residuals.
+    """
+
+    def __init__(self, model: Model, settings: Settings, of_sizes: bool) -> None:
+        self.model, self.settings, projection = model, settings, model.projection
+        self._shares = np.sqrt(1 - projection.keep_tested(projection.leverage))
+        own = (
+            model.standardized
+            if of_sizes
+            else projection.keep_tested(model.residuals) / self._shares
+        )
+        self.residuals = self._rescaled(own[None])[0]
+        self.kind, self._regression = "standardized", None
+        if isinstance(model, GeneralizedModel):
+            has_distribution = model.observations.has_distribution
+            self.kind = "quantile" if of_sizes and has_distribution else "Pearson"
+            # A Pearson residual's shape goes with its mean, so its row's own law is the better.
+            if has_distribution and not of_sizes and model.allowed.variance is None:
+                self._regression = model.regression
 
     @property
     def is_large(self) -> bool:
@@ -73,15 +91,21 @@ class Shuffler:
         errors: Floats = np.sort(pool)[places]
         return errors - errors.mean()
 
+    def _draw_errors(self, rng: np.random.Generator, size: int) -> Floats:
+        if (fit := self._regression) is None:
+            return rng.permuted(np.tile(self._errors, (size, 1)), axis=1)
+        # Some links fall as the mean rises, and residuals are signed as the predictor is.
+        sign = np.sign(fit.pearson @ (fit.response - fit.mean))
+        return np.asarray(
+            sign * (fit.draw(rng, size) - fit.mean) / np.sqrt(fit.family.variance(fit.mean))
+        )
+
     def curve(self, statistic: Statistic, alpha: float) -> Curve:
-        projection, errors, settings = self.model.projection, self._errors, self.settings
-        shares = np.sqrt(1 - projection.keep_tested(projection.leverage))
+        projection, settings = self.model.projection, self.settings
 
         def work(rng: np.random.Generator, size: int) -> Floats:
-            shuffled = rng.permuted(np.tile(errors, (size, 1)), axis=1)
-            return statistic(
-                self._rescaled(projection.keep_tested(projection.project(shuffled)) / shares)
-            )
+            residuals = projection.keep_tested(projection.project(self._draw_errors(rng, size)))
+            return statistic(self._rescaled(residuals / self._shares))
 
         count = min(_SHUFFLED_VALUES // projection.n_rows, 999)
         count = max(

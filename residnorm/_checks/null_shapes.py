@@ -13,8 +13,12 @@ from residnorm._battery.batch import Batch
 from residnorm._checks import shape
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.fitted import outlying_rows
+from residnorm._checks.generalized_model import GeneralizedModel
+from residnorm._checks.model import Model
 from residnorm._design.error_model import ErrorModel
 from residnorm._inputs.options import Settings
+from residnorm._inputs.quantile_observations import QuantileObservations
+from residnorm._inputs.values import not_testable
 from residnorm._nulls.band import Band, simultaneous_band
 from residnorm._nulls.draws import simulate
 
@@ -33,25 +37,36 @@ class Ordered:
     labels: "pd.Index[Any]"
     outliers: Ints
     allows_for: tuple[str, ...]
+    #: An adjective for the residuals.
+    kind: str
 
 
 def ordered_residuals(diagnosis: Diagnosis, as_checked: bool) -> Ordered:
     """Those of the verdict, or those of the shape check, which allows for the other faults."""
-    settings, allowed = diagnosis.settings, diagnosis.model.allowed.names if as_checked else ()
+    settings, fitted = diagnosis.settings, diagnosis.fitted
+    allowed = diagnosis.findings["shape"].allows_for if as_checked else ()
     if allowed:
         model = diagnosis.model
-        residuals, errors = shape.tested_residuals(model)
+        residuals, errors = _as_checked(model)
         labels = model.fit.observations.labels[model.tested_rows]
         band = simultaneous_band(errors, settings.alpha, _thrifty(settings, errors))
+        # Only the verdict's own rule for outliers knows the jumps of a count.
+        rows = outlying_rows(residuals, errors, settings.alpha)[0]
+        rows = rows if diagnosis.fit.generalized is None else rows[:0]
     else:
-        fitted = diagnosis.fitted
-        residuals, errors, labels = fitted.residuals, fitted.errors, fitted.labels
-        band = diagnosis.band
+        residuals, labels, band = fitted.residuals, fitted.labels, diagnosis.band
+        rows = fitted.outliers(settings.alpha)[0]
     order, ranks = np.argsort(residuals), np.empty(len(residuals), np.intp)
     ranks[order] = np.arange(len(order))
     observed = (residuals[order] - residuals.mean()) / residuals.std()
-    outliers = ranks[outlying_rows(residuals, errors, settings.alpha)[0]]
-    return Ordered(observed, band, labels[order], outliers, allowed)
+    kind = "Standardized" if diagnosis.fit.generalized is None else "Standardized quantile"
+    return Ordered(observed, band, labels[order], ranks[rows], allowed, kind)
+
+
+def _as_checked(model: Model) -> tuple[Floats, ErrorModel]:
+    if isinstance(model, GeneralizedModel):
+        return model.tested_residuals()
+    return shape.tested_residuals(model)
 
 
 def _thrifty(settings: Settings, errors: ErrorModel) -> Settings:
@@ -62,12 +77,23 @@ def _thrifty(settings: Settings, errors: ErrorModel) -> Settings:
     return replace(settings, n_resamples=math.ceil(beyond / settings.alpha) - 1)
 
 
-def null_density(errors: ErrorModel, settings: Settings) -> tuple[Floats, Floats]:
+def normal_density() -> tuple[Floats, Floats]:
+    x = np.linspace(-3.8, 3.8, 200)
+    return x, np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi)
+
+
+def null_density(diagnosis: Diagnosis) -> tuple[Floats, Floats]:
     """Of a standardized residual under normal errors, which in small groups is far from normal."""
+    errors, settings, observations = (
+        diagnosis.fitted.errors,
+        diagnosis.settings,
+        diagnosis.fit.observations,
+    )
+    if isinstance(observations, QuantileObservations) and not observations.has_distribution:
+        raise not_testable("The histogram", diagnosis.fit.unchecked["shape"])
     projection = errors.projection
     if projection.n >= _NORMAL_FROM and settings.uses_tables(errors):
-        x = np.linspace(-3.8, 3.8, 200)
-        return x, np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi)
+        return normal_density()
 
     def work(rng: np.random.Generator, size: int) -> Floats:
         return Batch(errors.draw_unordered(rng, size)).z

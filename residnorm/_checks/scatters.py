@@ -20,6 +20,7 @@ from residnorm._checks.correlogram import Lags
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.finding import Finding, Pattern
 from residnorm._checks.fitted import outlying_rows
+from residnorm._checks.generalized_model import GeneralizedModel
 from residnorm._checks.model import Model
 from residnorm._checks.null_bands import Curve, Shuffler, banded
 from residnorm._checks.smooths import SLOT, Smoother
@@ -49,7 +50,9 @@ class Scatter:
     against: Abscissa
     #: `y` is the size of the residuals.
     of_sizes: bool
-    allows_for: tuple[str, ...]
+    #: An adjective for the residuals.
+    kind: str
+    allows_for: tuple[str, ...] = ()
     #: None if the check does not apply. For sorted levels, the curve is the points themselves.
     curve: Curve | None = None
     smoother: Smoother | None = None
@@ -72,14 +75,16 @@ def scatter_of(
     is_scaled = not diagnosis.fitted.errors.is_linear
     if check == "variance" and check in model.fit.unchecked and is_scaled:
         raise NotTestableError(f"These residuals do not show the spread: {finding.reason}.")
-    return scatter_under(model, finding, diagnosis.settings, against, at_finding)
+    scatter = scatter_under(model, finding, diagnosis.settings, against, at_finding)
+    widened = model.widened if isinstance(model, GeneralizedModel) else ()
+    return replace(scatter, allows_for=model.allowed.names + widened)
 
 
 def scatter_under(
     model: Model, finding: Finding, settings: Settings, against: Any, at_finding: bool
 ) -> Scatter:
     check, alpha = finding.check, settings.alpha
-    shuffler, time = Shuffler(model, settings), None
+    shuffler, time = Shuffler(model, settings, of_sizes=check == "variance"), None
     if against is not None:
         x = abscissa.chosen_by_user(model, against)
     else:
@@ -170,6 +175,8 @@ def _scatter(shuffler: Shuffler, against: Abscissa, of_sizes: bool, alpha: float
     x = _positions(against)
     tested = model.projection.keep_tested(model.residuals)
     rows = outlying_rows(tested, ErrorModel(model.projection), shuffler.settings.alpha)[0]
+    # A count's Pearson residuals have long tails, and no row is an outlier for that.
+    rows = rows if model.fit.generalized is None else rows[:0]
     shown = np.arange(len(residuals))[known]
     points = Scatter(
         x=x,
@@ -178,7 +185,7 @@ def _scatter(shuffler: Shuffler, against: Abscissa, of_sizes: bool, alpha: float
         outliers=np.searchsorted(shown, rows[np.isin(rows, shown)]),
         against=against,
         of_sizes=of_sizes,
-        allows_for=model.allowed.names,
+        kind=shuffler.kind,
     )
     if alpha is None:
         return points
@@ -280,7 +287,7 @@ def _sorted_levels(
         outliers=ends[curve.outside[ends]],
         against=against,
         of_sizes=of_sizes,
-        allows_for=shuffler.model.allowed.names,
+        kind=shuffler.kind,
         curve=curve,
     )
 

@@ -1,5 +1,6 @@
 """Axes, colours, titles and captions: what all figures share."""
 
+import re
 import textwrap
 from typing import TYPE_CHECKING, Any
 
@@ -48,7 +49,9 @@ def size_in_points(ax: "Axes") -> tuple[float, float]:
 
 
 def allowing_for(name: str, checks: tuple[str, ...]) -> str:
-    return f"{name},\nallowing for the {listed(checks)}" if checks else name
+    return (
+        f"{name},\n" + textwrap.fill(f"allowing for the {listed(checks)}", 40) if checks else name
+    )
 
 
 def draw_reason(ax: "Axes", reason: str) -> None:
@@ -60,6 +63,12 @@ def draw_reason(ax: "Axes", reason: str) -> None:
     ax.set(xticks=[], yticks=[])
     for spine in ax.spines.values():
         spine.set(color=REFERENCE, linestyle=":")
+
+
+def wrapped(text: str, width: int) -> str:
+    """Lines break at spaces, but not within a phrase such as p = 0.04."""
+    tied = re.sub(r"\bp ([=<]) ", "p\0\\1\0", text)
+    return textwrap.fill(tied, width, break_on_hyphens=False).replace("\0", " ")
 
 
 def set_plain_title(ax: "Axes", title: str) -> None:

@@ -1,6 +1,5 @@
 """Each kind of single plot, from a diagnosis."""
 
-import textwrap
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from residnorm._base.errors import NotTestableError
@@ -34,8 +33,13 @@ def draw(diagnosis: Diagnosis, kind: str, against: Any, ax: Any) -> "Axes":
         if against is None or scatter.against.name == diagnosis.findings[check].term:
             set_finding_title(axes, diagnosis, check)
     elif kind == "histogram":
-        density = null_density(fitted.errors, diagnosis.settings)
-        shape.draw_histogram(axes := canvas.axes_or_new(ax), fitted.z_scores(), *density)
+        density = null_density(diagnosis)
+        shape.draw_histogram(
+            axes := canvas.axes_or_new(ax),
+            fitted.z_scores(),
+            *density,
+            f"under {null_name(diagnosis)}",
+        )
     elif kind == "kurtosis":
         battery = diagnosis.battery
         if battery.fixes("kurtosis"):
@@ -44,8 +48,18 @@ def draw(diagnosis: Diagnosis, kind: str, against: Any, ax: Any) -> "Axes":
         shape.draw_kurtosis(axes := canvas.axes_or_new(ax), b2, battery.null, fitted.kurtosis)
     else:
         ordered = ordered_residuals(diagnosis, as_checked=False)
-        shape.draw_qq(axes := canvas.axes_or_new(ax), ordered, alpha, kind == "detrended")
+        shape.draw_qq(
+            axes := canvas.axes_or_new(ax),
+            ordered,
+            alpha,
+            null_name(diagnosis),
+            kind == "detrended",
+        )
     return axes
+
+
+def null_name(diagnosis: Diagnosis) -> str:
+    return diagnosis.fit.assumed or "normal errors"
 
 
 def set_finding_title(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
@@ -53,9 +67,8 @@ def set_finding_title(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
     finding = diagnosis.findings[check]
     text = f"{check.capitalize()}: {wording.finding_text(diagnosis, check)}"
     if finding.tested:
-        text += " (" + pvalue_phrase(finding.pvalue, finding.is_bound).replace(" ", "\0") + ")"
+        text += f" ({pvalue_phrase(finding.pvalue, finding.is_bound)})"
     size = canvas.pyplot().rcParams["font.size"]
     width = canvas.size_in_points(ax)[0] / (size * (0.56 if finding.flagged else 0.5))
-    lines = textwrap.fill(text, max(int(width), 24), break_on_hyphens=False).replace("\0", " ")
-    canvas.set_plain_title(ax, lines)
+    canvas.set_plain_title(ax, canvas.wrapped(text, max(int(width), 24)))
     ax.title.set(x=0, ha="left", fontweight="bold" if finding.flagged else "normal")

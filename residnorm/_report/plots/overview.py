@@ -1,18 +1,19 @@
 """One figure with a panel for each check, titled with its finding."""
 
-import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from residnorm._base.errors import InputError, NotTestableError
+from residnorm._checks import claims
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.null_shapes import ordered_residuals
 from residnorm._checks.scatters import scatter_of
 from residnorm._report import wording
 from residnorm._report.plots import canvas
-from residnorm._report.plots.kinds import CHECKS, set_finding_title
+from residnorm._report.plots.claims import draw_dispersion, draw_frequencies
+from residnorm._report.plots.kinds import CHECKS, null_name, set_finding_title
 from residnorm._report.plots.scatter import draw_scatter
 from residnorm._report.plots.shape import draw_qq
 
@@ -36,7 +37,7 @@ def draw_overview(diagnosis: Diagnosis, given: Any) -> NDArray[Any]:
             len(shares), 2, figsize=size, height_ratios=shares, layout="constrained"
         )
         figure.get_layout_engine().set(hspace=0.06, wspace=0.04, w_pad=0.08, h_pad=0.08)
-        headline = textwrap.fill(wording.headline(diagnosis), 112, break_on_hyphens=False)
+        headline = canvas.wrapped(wording.headline(diagnosis), 112)
         figure.suptitle(headline, x=0.008, ha="left", fontsize="large", **canvas.PLAIN)
         axes = table.ravel()
         for spare in axes[len(checks) :]:
@@ -58,10 +59,14 @@ def draw_overview(diagnosis: Diagnosis, given: Any) -> NDArray[Any]:
 
 
 def _draw_panel(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
-    alpha = diagnosis.settings.alpha
-    if not diagnosis.findings[check].tested:
+    alpha, finding = diagnosis.settings.alpha, diagnosis.findings[check]
+    if not finding.tested:
         canvas.draw_reason(ax, "not checked")
     elif check in CHECKS.values():
         draw_scatter(ax, scatter_of(diagnosis, check, at_finding=True), alpha)
+    elif check == "dispersion":
+        draw_dispersion(ax, claims.on_claimed_scale(diagnosis), finding.allows_for)
+    elif check == "zeros":
+        draw_frequencies(ax, claims.frequencies(diagnosis), finding.allows_for)
     else:
-        draw_qq(ax, ordered_residuals(diagnosis, as_checked=True), alpha)
+        draw_qq(ax, ordered_residuals(diagnosis, as_checked=True), alpha, null_name(diagnosis))

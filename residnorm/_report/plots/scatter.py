@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from residnorm._base.arrays import Floats, Ints
-from residnorm._checks.abscissa import FITTED
+from residnorm._checks.abscissa import FITTED, LINEAR_PREDICTOR, PREDICTIONS
 from residnorm._checks.null_bands import Curve
 from residnorm._checks.scatters import Scatter
 from residnorm._checks.smooths import Smoother
@@ -40,7 +40,11 @@ def draw_scatter(ax: "Axes", scatter: Scatter, alpha: float) -> None:
     _draw_rows(ax, x, scatter)
     if not scatter.of_sizes:
         ax.axhline(0, color=REFERENCE, lw=0.8, zorder=1.6)
-    name = "Size of residual" if scatter.of_sizes else "Standardized residual"
+    name = (
+        f"Size of {scatter.kind} residual"
+        if scatter.of_sizes
+        else f"{scatter.kind.title()} residual"
+    )
     ax.set_ylabel(canvas.allowing_for(name, scatter.allows_for))
 
     low, high = min(scatter.y.min(), 0), max(scatter.y.max(), 0)
@@ -92,7 +96,11 @@ def _set_x_axis(ax: "Axes", scatter: Scatter) -> Floats:
 
     against, x = scatter.against, scatter.x
     name = label_text(against.name)
-    name = name.capitalize() if against.name in (FITTED, "row order") else name
+    name = (
+        name.capitalize()
+        if against.name in (FITTED, LINEAR_PREDICTOR, PREDICTIONS, "row order")
+        else name
+    )
     if against.levels is not None:
         count = len(against.levels)
         names = [label_text(level) for level in against.levels[:_MOST_TICKS].tolist()]

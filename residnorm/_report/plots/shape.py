@@ -29,7 +29,9 @@ if TYPE_CHECKING:
 _MOST_POINTS = 4000
 
 
-def draw_qq(ax: "Axes", ordered: Ordered, alpha: float, detrend: bool = False) -> None:
+def draw_qq(
+    ax: "Axes", ordered: Ordered, alpha: float, assumed: str, detrend: bool = False
+) -> None:
     x, observed = ordered.band.expected, ordered.observed
     trend = x if detrend else np.zeros(len(x))
     y, lower, upper = (v - trend for v in (observed, ordered.band.lower, ordered.band.upper))
@@ -50,8 +52,8 @@ def draw_qq(ax: "Axes", ordered: Ordered, alpha: float, detrend: bool = False) -
     if outside.any():
         beyond = shown[outside]
         ax.plot(x[beyond], y[beyond], "D", color=ALERT, ms=size * 1.1, mew=0, label=OUTSIDE)
-    ax.set_xlabel("Expected under normal errors")
-    name = "Observed − expected" if detrend else "Standardized residual"
+    ax.set_xlabel(f"Expected under {assumed}")
+    name = "Observed − expected" if detrend else f"{ordered.kind} residual"
     ax.set_ylabel(allowing_for(name, ordered.allows_for))
     if detrend:
         bottom, top = ax.get_ylim()
@@ -69,12 +71,13 @@ def _distinguishable(x: Floats, y: Floats) -> Ints:
     return np.flatnonzero(np.diff(cells[0] + cells[1], prepend=-1) > 0)
 
 
-def draw_histogram(ax: "Axes", standardized: Floats, x: Floats, density: Floats) -> None:
-    """`density` is that of the null, at `x`."""
-    bins = int(np.clip(np.ptp(standardized) * len(standardized) ** (1 / 3) / 2.2, 5, 120))
+def draw_histogram(ax: "Axes", standardized: Floats, x: Floats, density: Floats, null: str) -> None:
+    """`density` is that of the `null`, at `x`."""
+    span = np.ptp(standardized) / standardized.std()
+    bins = int(np.clip(span * len(standardized) ** (1 / 3) / 2.2, 5, 120))
     heights, edges = np.histogram(standardized, bins, density=True)
     ax.stairs(heights, edges, fill=True, color=DATA, alpha=0.4, label="residuals")
-    ax.plot(x, density, color=ALERT, label="under normal errors")
+    ax.plot(x, density, color=ALERT, label=null)
     ax.set(xlabel="Standardized residual", ylabel="Density")
     ax.set_ylim(0, 1.2 * max(heights.max(), density.max()))  # room for the legend
     ax.legend(loc="upper center", ncols=2, frameon=False, fontsize="small")
