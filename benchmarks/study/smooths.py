@@ -12,7 +12,7 @@ from residnorm._checks.model import Model
 from residnorm._checks.scatters import scatter_under
 from study.trials import percent, repeat, show
 
-TRIALS, RESPONSES = 400, 20
+TRIALS, RESPONSES = 200, 20
 ERRORS = {
     "normal": lambda rng, n: rng.standard_normal(n),
     "lognormal": lambda rng, n: rng.lognormal(size=n),

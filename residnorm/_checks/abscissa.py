@@ -132,6 +132,14 @@ def of_term(model: Model, name: str) -> Abscissa | None:
     return None
 
 
+def within_units(model: Model) -> Abscissa:
+    """The fitted values, less their mean in each of the model's units."""
+    assert model.units is not None
+    values = np.full(model.n_fit, np.nan)
+    values[model.rows] = model.units.grouping.remove(model.fitted.values[model.rows])
+    return Abscissa(f"Fitted values within {model.units.name}", values)
+
+
 def chosen_by_user(model: Model, against: Any) -> Abscissa:
     found = of_term(model, against) if isinstance(against, str) else None
     if found is None:

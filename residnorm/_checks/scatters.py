@@ -122,6 +122,9 @@ def _default(shuffler: Shuffler, finding: Finding, found: bool) -> tuple[Absciss
         names = [*(variable.name for variable in variables), *names[1:], FITTED]
     if found:
         names.insert(0, finding.term)
+    elif finding.check == "mean" and variables and model.units and _skew(shuffler) > 0:
+        # A small unit's effect holds much of its errors, and skewed ones would bend the smooth.
+        return abscissa.within_units(model), None
     x = next(filter(None, (abscissa.of_term(model, name) for name in names)), None)
     if fit.time is not None and (x is None or (found and finding.pattern is Pattern.VOLATILITY)):
         return abscissa.of_time(fit.time), fit.time if finding.check == "variance" else None
@@ -135,12 +138,16 @@ def _default(shuffler: Shuffler, finding: Finding, found: bool) -> tuple[Absciss
 
 def _fitted_values_mislead(shuffler: Shuffler) -> bool:
     """Each holds a little of its own row's error, whose size goes with its sign if it is skewed."""
-    fitted, residuals = shuffler.model.fitted, shuffler.residuals
-    sizes = _sizes(residuals[None])[0]
+    fitted = shuffler.model.fitted
+    return _skew(shuffler) * math.sqrt(fitted.rank) > _BEARABLE_BIAS * math.sqrt(fitted.ratio)
+
+
+def _skew(shuffler: Shuffler) -> float:
+    """How far the correlation of the residuals with their sizes goes beyond chance."""
+    sizes = _sizes(shuffler.residuals[None])[0]
     if not np.ptp(sizes) > 1e-9:
-        return False
-    skew = abs(np.corrcoef(sizes, residuals)[0, 1]) - 3 / math.sqrt(len(sizes))
-    return bool(skew * math.sqrt(fitted.rank) > _BEARABLE_BIAS * math.sqrt(fitted.ratio))
+        return 0.0
+    return float(abs(np.corrcoef(sizes, shuffler.residuals)[0, 1]) - 3 / math.sqrt(len(sizes)))
 
 
 def _distances(batch: Floats) -> Floats:
