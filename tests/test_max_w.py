@@ -143,6 +143,7 @@ def test_on_a_design_the_errors_are_judged_and_not_the_response(rng):
     assert residnorm.max_w(y, n_resamples=99).pvalue <= 0.01
     result = residnorm.max_w(y, design=x, n_resamples=99)
     assert result.pvalue > 0.05
+    assert result.method == "simulated, approximate"
     assert "intercept was added" in result.notes[0]
     assert residnorm.max_w(y, design=rng.normal(size=120), n_resamples=99).pvalue <= 0.01
 

@@ -49,7 +49,8 @@ class MaxWResult:
     pvalue : float
         For the hypothesis that some member of the family makes the errors normal.
     method : str
-        "simulated", with ", tail extended" if `pvalue` is a bound past the simulated range.
+        "simulated", with ", tail extended" if `pvalue` is a bound past the simulated range,
+        and ", approximate" on a design, where `pvalue` can be a little too small.
     n : int
     notes : tuple of str
     """
@@ -242,7 +243,9 @@ def max_w(
         params=params,
         statistic=float(w[0]),
         pvalue=pvalue,
-        method=method_names(np.array([SimulatedNull.method], object), probability.extended)[0],
+        method=method_names(
+            np.array([SimulatedNull.method], object), probability.extended, not model.is_sample
+        )[0],
         n=n,
         notes=observations.notes + _fit_notes(chosen, points[0], pvalue),
         _data=data,
