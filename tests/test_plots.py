@@ -2,17 +2,27 @@
 
 import io
 import sys
+from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
 from conftest import assert_level
+from matplotlib import dates
+from matplotlib.collections import PolyCollection
+from matplotlib.text import Text
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import signal, stats
+from statsmodels.tsa.stattools import acf
 
 import residnorm
 from residnorm import Design
+from residnorm._checks.finding import Finding
+from residnorm._checks.model import Model
+from residnorm._checks.scatters import scatter_under
 
 KINDS = ["qq", "detrended", "histogram", "kurtosis"]
 AWKWARD = ["<b>x</b>", r"$\frac$"]
@@ -136,3 +146,233 @@ def test_panels_undo_rounding_as_the_summary_does(resolution, rng):
         summary.pvalue,
         atol=5e-4,
     )
+
+
+def points_of(ax):
+    return np.vstack([line.get_xydata() for line in ax.lines if line.get_marker() != "None"])
+
+
+def line_of(ax, gid):
+    return next(line for line in ax.lines if line.get_gid() == gid).get_xydata().T
+
+
+def band_of(ax):
+    """Its places, and its lower and upper edges there."""
+    fill = next(c for c in ax.collections if isinstance(c, PolyCollection))
+    corners = pd.DataFrame(np.vstack([path.vertices for path in fill.get_paths()]))
+    edges = corners.groupby(0)[1].agg(["min", "max"])
+    return edges.index.to_numpy(), *edges.to_numpy().T
+
+
+def leaves_band(ax):
+    return "outside the band" in ax.get_legend_handles_labels()[1]
+
+
+def title_of(ax):
+    return " ".join(ax.get_title().split())
+
+
+def simulated(rng, n=200, curve=0.0, fan=0.0, errors=None):
+    frame = pd.DataFrame({"x": rng.uniform(-2, 2, n), "z": rng.normal(size=n)})
+    errors = rng.normal(size=n) if errors is None else errors
+    frame["y"] = 3 * frame.x + curve * frame.x**2 + errors * np.exp(fan * frame.x)
+    return frame
+
+
+@pytest.mark.parametrize("kind", ["qq", "detrended"])
+def test_the_qq_plots_draw_the_band_and_detrend(kind, labelled):
+    qq, ax = labelled.qq(), labelled.plot(kind)
+    trend = qq.expected * (kind == "detrended")
+    points = points_of(ax)
+    assert_allclose(points[points[:, 0].argsort(), 1], qq.observed - trend)
+    assert_allclose(band_of(ax), [qq.expected, qq.lower - trend, qq.upper - trend])
+
+
+def test_the_histogram_is_that_of_the_z_scores(rng):
+    x = rng.exponential(size=300)
+    ax = residnorm.diagnose(x).plot("histogram")
+    heights, edges, _ = ax.patches[0].get_data()
+    assert_allclose(edges[[0, -1]], np.sort(stats.zscore(x))[[0, -1]])
+    assert_allclose(heights, np.histogram(stats.zscore(x), len(heights), density=True)[0])
+    assert_allclose(ax.lines[0].get_ydata(), stats.norm.pdf(ax.lines[0].get_xdata()))
+
+
+def test_groups_of_three_get_the_arcsine_curve(rng):
+    ax = residnorm.multisample(rng.normal(size=90), np.arange(90) // 3).plot("histogram")
+    x, density = ax.lines[0].get_xydata().T
+    assert_allclose(x.max(), 2**0.5, rtol=1e-3)
+    # About 20,000 values stand behind each height.
+    assert_allclose(density[abs(x) < 1.2], 1 / np.pi / np.sqrt(2 - x[abs(x) < 1.2] ** 2), rtol=0.04)
+
+
+def test_labels_cover_no_point_and_no_other_label():
+    values = np.r_[ideal(stats.norm(), 170), -4.9, -4.6, 4.7, 4.8, 4.9]
+    ax = residnorm.diagnose(pd.Series(values).rename("row {}".format)).plot("detrended")
+    ax.figure.canvas.draw()
+    boxes = [Text.get_window_extent(text) for text in ax.texts]
+    assert len(boxes) == 5
+    for box in boxes:
+        assert not box.count_contains(ax.transData.transform(points_of(ax)))
+        assert box.count_overlaps(boxes) == 1
+
+
+@pytest.mark.parametrize("n", [60, 30_000])
+def test_the_smooth_of_few_values_is_the_mean_of_all_their_rows(n, rng):
+    frame = pd.DataFrame({"x": np.arange(n) % 4})
+    frame["y"] = frame.x + (frame.x - 1.5) ** 2 + rng.normal(size=n)
+    fit = smf.ols("y ~ x", frame).fit()
+    residuals = fit.resid / np.sqrt(1 - fit.get_influence().hat_matrix_diag)
+    residuals /= np.sqrt(np.mean(residuals**2))
+    ax = residnorm.diagnose(fit).plot("fitted")
+    expected = [values.groupby(frame.x).mean() for values in (fit.fittedvalues, residuals)]
+    assert_allclose(line_of(ax, "smooth"), expected, atol=1e-5)
+    assert leaves_band(ax)
+    assert len(line_of(ax, "rows")[0]) <= 5000
+
+
+@pytest.mark.parametrize("n", [400, 12_000])
+def test_the_band_of_two_groups_is_that_of_a_z_test(n, rng):
+    report = residnorm.diagnose(ideal(stats.norm(), n))
+    _, lower, upper = band_of(report.plot("fitted", against=np.arange(n) % 2 == 0))
+    # The 95% point of 999 draws has a standard error of 3%.
+    assert_allclose([-lower, upper], 1.96 / np.sqrt(n), rtol=0.12)
+
+
+def test_the_spread_plot_follows_the_true_spread(rng):
+    ax = simulated(rng, 4000, fan=0.3).normality.diagnose("y ~ x").plot("spread", against="x")
+    low, middle, high = np.interp([-1.5, 0, 1.5], *line_of(ax, "smooth"))
+    assert_allclose([low / middle, high / middle], np.exp([-0.45, 0.45]), rtol=0.15)
+    assert title_of(ax).startswith("Variance: the spread grows")
+
+
+def test_the_order_plot_has_the_dates_and_the_correlations(rng):
+    x = signal.lfilter([1], [1, -0.6], rng.normal(size=200))
+    times = pd.date_range("2001-03-01", periods=200, freq="MS")
+    ax = residnorm.diagnose(pd.Series(x, times).sample(frac=1, random_state=1)).plot("order")
+    rows = line_of(ax, "rows")
+    assert_allclose(rows[:, rows[0].argsort()], [dates.date2num(times), stats.zscore(x)])
+    lags = points_of(ax.child_axes[0])
+    assert_allclose(lags[lags[:, 0].argsort(), 1], acf(x, adjusted=True, nlags=13)[1:])
+    assert leaves_band(ax)
+
+
+@pytest.mark.parametrize("check", ["mean", "variance", "dependence"])
+def test_the_smooths_hold_their_level_with_skewed_errors(check, rng):
+    frame = simulated(rng, 80)
+    diagnosis = frame.normality.diagnose("y ~ x + z", time=np.arange(80))._diagnosis
+    inside = []
+    for seed in range(200):
+        response = 3 * frame.x.to_numpy() + rng.exponential(size=80)
+        data = replace(diagnosis.fit.observations, response=response)
+        model = Model(replace(diagnosis.fit, observations=data), data.residuals())
+        settings = replace(diagnosis.settings, seed=seed, alpha=0.2, n_resamples=99)
+        shown = scatter_under(model, Finding(check=check), settings, None, False)
+        inside.append(not any(c.outside.any() for c in (shown.curve, shown.correlations) if c))
+    assert_level(np.array(inside, float), alpha=0.2)
+
+
+def test_each_panel_is_titled_with_its_finding_and_allows_for_the_others(rng):
+    report = simulated(rng, curve=1, fan=0.6).normality.diagnose("y ~ x")
+    axes = report.plot("overview")
+    assert report.reject
+    assert report.causes == ("mean", "variance")
+    for ax, (check, row) in zip(axes, report.checks.iterrows(), strict=True):
+        assert title_of(ax).startswith(f"{check.capitalize()}: {row.finding}")
+        assert (ax.title.get_fontweight() == "bold") == (check in report.causes)
+    assert [leaves_band(ax) for ax in axes] == [True, True, False, False]
+    assert "allowing for the variance" in axes[0].get_ylabel()
+    assert leaves_band(report.plot("qq"))
+    kurtosis = stats.kurtosis(points_of(axes[3])[:, 1])
+    assert_allclose(kurtosis, report.checks.effect["shape"])
+
+
+def test_the_overview_shows_the_term_that_was_found(rng):
+    frame = simulated(rng).assign(g=np.resize([*AWKWARD, "c"], 200), school=np.arange(200) // 5)
+    frame["y"] += 2 * frame.z * (frame.g == "c") + 2 * rng.normal(size=40)[frame.school]
+    axes = frame.normality.diagnose("y ~ x + z + g", cluster="school").plot("overview")
+    axes[0].figure.savefig(io.BytesIO())
+    assert [text.get_text() for text in axes[0].get_xticklabels()] == sorted([*AWKWARD, "c"])
+    assert "40 levels of school" in axes[2].get_xlabel()
+    assert leaves_band(axes[0])
+    assert leaves_band(axes[2])
+
+
+def counts(frame, rng):
+    frame["y"] = rng.poisson(np.exp(1 + frame.x / 2)) * (rng.random(len(frame)) < 0.7)
+    return residnorm.diagnose(smf.poisson("y ~ x", frame).fit(disp=0), n_resamples=199)
+
+
+REPORTS = {
+    "three values": lambda d, rng: residnorm.diagnose([1.0, 2.0, 4.0]),
+    "one-way": lambda d, rng: d.normality.diagnose("y ~ C(g)"),
+    "panel": lambda d, rng: d.normality.diagnose("y ~ x", absorb="g", time="t"),
+    "WLS": lambda d, rng: residnorm.diagnose(smf.wls("y ~ x", d, weights=1.0 + d.t).fit()),
+    "GLSAR": lambda d, rng: residnorm.diagnose(sm.GLSAR(d.y, sm.add_constant(d.x), 0.2).fit()),
+    "ARIMA": lambda d, rng: residnorm.diagnose(sm.tsa.ARIMA(d.y, order=(0, 1, 0)).fit()),
+    "multisample": lambda d, rng: residnorm.multisample(d.y, d.g),
+    "mixed": lambda d, rng: residnorm.diagnose(smf.mixedlm("y ~ x", d, groups="g").fit()),
+    "binary": lambda d, rng: residnorm.diagnose(sm.Logit(1 * (d.z > 0), d[["x"]]).fit(disp=0)),
+    "counts": counts,
+    "forecast": lambda d, rng: residnorm.diagnose(d.y, predicted=3 * d.x, scale=1.0),
+}
+
+
+@pytest.mark.parametrize("name", REPORTS)
+def test_every_report_has_an_overview_and_each_plot_or_a_reason(name, rng):
+    frame = simulated(rng, 60).assign(g=np.arange(60) // 5, t=np.arange(60) % 5)
+    frame["y"] += rng.normal(size=12)[frame.g]
+    report = REPORTS[name](frame, rng)
+    axes = report.plot("overview")
+    drawn = [bool(ax.lines) for ax in axes]
+    assert drawn == report.checks.pvalue.notna().tolist()
+    for kind in ["histogram", "fitted", "spread", "order"]:
+        plt.close("all")
+        try:
+            assert report.plot(kind).lines
+        except residnorm.NotTestableError:
+            assert name in ("three values", "multisample", "binary")
+            assert not plt.get_fignums()
+
+
+def test_the_panels_of_a_claimed_scale_and_of_zeros(rng):
+    frame = simulated(rng)
+    errors = (frame.y - 3 * frame.x) / 0.5
+    report = residnorm.diagnose(frame.y, predicted=3 * frame.x, scale=0.5)
+    edges = report.plot("overview")[3].patches[0].get_data()[1]
+    assert_allclose(edges[[0, -1]], [errors.min(), errors.max()])
+    report = counts(frame, rng)
+    ax = report.plot("overview")[4]
+    zeros, expected = ax.patches[0].get_height(), ax.lines[0].get_ydata()[0]
+    assert zeros == (frame.y == 0).sum()
+    assert_allclose(zeros / expected, report.checks.effect["zeros"], rtol=0.01)
+
+
+def test_against_takes_any_column_and_refuses_clearly(rng):
+    frame = simulated(rng, 50).assign(other=np.r_[np.nan, 1:50], same=1)
+    report = frame.normality.diagnose("y ~ x")
+    ax = report.plot("fitted", against="other")
+    assert_allclose(line_of(ax, "rows")[0], frame.other[1:])
+    assert not ax.get_title()
+    for kind, against, reason in [
+        ("fitted", "othre", "other"),
+        ("spread", "same", "one value"),
+        ("order", [1, 2], "2 values"),
+        ("qq", "x", "against= goes with"),
+    ]:
+        with pytest.raises(residnorm.InputError, match=reason):
+            report.plot(kind, against=against)
+    with pytest.raises(residnorm.InputError, match="4 axes"):
+        report.plot("overview", ax=ax)
+
+
+def test_panels_take_the_kinds_that_suit_a_sample(rng):
+    frame = pd.DataFrame(rng.normal(size=(40, 2)), pd.date_range("2020", periods=40))
+    for ax in frame.normality.plot(kind="order"):
+        assert len(line_of(ax, "rows")[0]) == 40
+    ax.figure.savefig(io.BytesIO())
+    assert (
+        "no fitted"
+        in frame.reset_index(drop=True)[0].normality.plot(kind="fitted").texts[0].get_text()
+    )
+    with pytest.raises(residnorm.InputError, match="overview"):
+        frame.normality.plot(kind="overview")
