@@ -175,16 +175,6 @@ REFUSED = {
         lambda f: sm.tsa.ETSModel(np.where(f.g == 5, np.nan, f.y)).smooth([0.5, 1.0]),
         "missing values",
     ),
-    "Poisson": (lambda f: smf.poisson("g ~ x", f).fit(disp=0), "not assume normal"),
-    "logit": (lambda f: smf.logit("I(g % 2) ~ x", f).fit(disp=0), "not assume normal"),
-    "gamma GLM": (
-        lambda f: smf.glm("w ~ x", f, family=sm.families.Gamma(sm.families.links.Log())).fit(),
-        "not assume normal",
-    ),
-    "log link": (
-        lambda f: smf.glm("w ~ x", f, family=sm.families.Gaussian(sm.families.links.Log())).fit(),
-        "not linear",
-    ),
     "frequency weights": (lambda f: smf.glm("y ~ x", f, freq_weights=f.g + 1).fit(), "repeated"),
     "GEE": (lambda f: smf.gee("y ~ x", "g", f).fit(), "estimating equations"),
     "VAR": (lambda f: sm.tsa.VAR(f[["x", "y"]].to_numpy()).fit(1), "does not know"),

@@ -105,6 +105,7 @@ def zero_counts(fit: Regression) -> tuple[int, float]:
 def _finding(fit: Regression, check: str, observed: float, draws: Floats) -> Finding:
     is_high = bool(observed > np.median(draws))
     tail, is_bound = _tail(*((observed, draws) if is_high else (-observed, -draws)))
+    zeros, expected = 0, math.nan
     if check == "dispersion":
         pattern = Pattern.OVERDISPERSED if is_high else Pattern.UNDERDISPERSED
         effect = _variance_ratio(fit, is_high, observed - float(np.median(draws)))
@@ -118,7 +119,15 @@ def _finding(fit: Regression, check: str, observed: float, draws: Floats) -> Fin
             tail = min(max(tail, beyond if expected < 10 else 0), 1 / (len(draws) + 1))
             tail = tail if (zeros > expected) == is_high and abs(zeros - expected) > 0.5 else 0.5
     pvalue = min(max(2 * tail, SMALLEST_PVALUE), 1.0)
-    return Finding(check=check, pvalue=pvalue, is_bound=is_bound, pattern=pattern, effect=effect)
+    return Finding(
+        check=check,
+        pvalue=pvalue,
+        is_bound=is_bound,
+        pattern=pattern,
+        effect=effect,
+        observed=zeros,
+        expected=expected,
+    )
 
 
 def _tail(observed: float, draws: Floats) -> tuple[float, bool]:

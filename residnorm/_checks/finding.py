@@ -49,6 +49,11 @@ class Finding:
     lag: int = 0
     #: For the shape, the departure in the words of `Report.shape`.
     shape: str = ""
+    #: For the zeros, how many there are and how many the model expects.
+    observed: int = 0
+    expected: float = math.nan
+    #: A check whose fault would explain this one's evidence nearly as well.
+    rival: str = ""
     allows_for: tuple[str, ...] = ()
     reason: str = ""
 

@@ -110,6 +110,16 @@ def quantile_fitted(fit: Fit, settings: Settings) -> tuple[Fit, Residuals, Quant
     return replace(fit, observations=observations), residuals, fitted
 
 
+def _size_of_mean(model: Model) -> float:
+    """How far the added terms move the fitted means, in standard deviations of the response."""
+    mended = model.allowing(variance=None, dependence=None)
+    given = mended.allowing(mean=None)
+    assert isinstance(mended, GeneralizedModel)
+    assert isinstance(given, GeneralizedModel)
+    family, new, old = mended.regression.family, mended.regression.mean, given.regression.mean
+    return math.sqrt(np.mean((new - old) ** 2 / family.variance((new + old) / 2)))
+
+
 class GeneralizedDiagnosis(Diagnosis):
     # A pile of zeros has its own check, and a claim about a refit would need a linear one.
     piles, rounded, outlying, estimated_weights = (), None, None, None
@@ -170,6 +180,8 @@ class GeneralizedDiagnosis(Diagnosis):
 
         assert widened is not None
         findings = {c: replace(f, allows_for=f.allows_for + widened) for c, f in findings.items()}
+        if findings["mean"].flagged:
+            findings["mean"] = replace(findings["mean"], effect=_size_of_mean(model))
         if self._discovered[1] and not findings["dependence"].tested:
             findings["dependence"] = replace(findings["dependence"], reason=self._discovered[1])
         skipped = {c: Finding(check=c, reason=fit.unchecked[c]) for c in names if c not in checks}

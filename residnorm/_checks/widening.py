@@ -14,6 +14,8 @@ from residnorm._families.discrete import Counts, Discrete
 from residnorm._families.regression import Regression
 from residnorm._inputs.options import Settings
 
+# In log-likelihood: a ratio of seven to one.
+_DECISIVE = 2.0
 _EXCESSES = (Pattern.OVERDISPERSED, Pattern.EXTRA_ZEROS)
 #: No family here has less spread or fewer zeros than the Poisson or the binomial.
 BEYOND_ALLOWING = {
@@ -47,16 +49,17 @@ def judge(
     if len(checks) == 1:
         return found, fits[lead], ""
     (other,) = set(checks) - {lead}
-    found[other] = _given(fits[lead], other, lead, settings)
+    alone, found[other] = found[other], _given(fits[lead], other, lead, settings)
     if not found[other].flagged:
+        if other in fits and _log_likelihood(fits[lead]) - _log_likelihood(fits[other]) < _DECISIVE:
+            found[lead] = replace(found[lead], rival=other)
         return found, fits[lead], ""
     if (both := _allowing(fits[lead], found[other])) is None:
         return found, fits[lead].under(replace(fits[lead].family, free=frozenset({"scale"}))), other
     if other in fits:
         found[lead] = _given(fits[other], lead, other, settings)
         if not found[lead].flagged:
-            found[other] = counts.tests(fit, (other,), settings)[other]
-            return found, fits[other], ""
+            return found | {other: alone}, fits[other], ""
     return found, both, ""
 
 

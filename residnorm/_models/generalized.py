@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from residnorm._base.arrays import Floats, Ints, Mask
-from residnorm._base.errors import InputError, counted
-from residnorm._design.linear import Linear
+from residnorm._base.arrays import Floats
+from residnorm._base.errors import InputError
 from residnorm._families.continuous import Gamma, InverseGaussian, Normal
 from residnorm._families.discrete import Counts, Discrete, Proportions
 from residnorm._families.family import Family
@@ -19,17 +18,12 @@ from residnorm._inputs.fit import Fit
 from residnorm._inputs.quantile_observations import QuantileObservations
 from residnorm._inputs.regression import zero_weight_notes
 from residnorm._inputs.values import not_testable
-from residnorm._models import common, context, least_squares
+from residnorm._models import common, context, generalized_estimates, least_squares
+from residnorm._models import generalized_assumptions as assumptions
+from residnorm._models.generalized_assumptions import is_whole
 
 _MOST_REPEATED_ROWS = 10_000_000
-# In units of χ²: a fit that could still gain this much is not at its maximum.
-_UNCONVERGED = 0.1
-_FITTED_AS_CERTAIN = 1e-3
-# In standard errors below one: a quasi-likelihood's scale that no distribution here can stand for.
-_CLEARLY_UNDERDISPERSED = 2.5
-
 PENALIZED = "it is penalized, so its residuals have no known null. Diagnose the unpenalized fit()"
-_BINARY = "a response of 0 or 1 has no shape to test"
 
 
 def glm(fit: Any) -> Fit:
@@ -55,17 +49,11 @@ def glm(fit: Any) -> Fit:
             "two parts: a Binomial fit of whether the response is positive, and a Gamma fit of "
             "the positive rows",
         )
-    if hasattr(fit, "results_constrained"):
-        raise common.refusal(
-            fit,
-            "it is constrained, but keeps the design of the free model. Pass "
-            "fit.results_constrained, which is the same fit on the constrained design",
-        )
     response = common.response_of(fit)
     weights = np.asarray(model.var_weights * model.n_trials, np.float64)
     repeats, notes = np.asarray(model.freq_weights, np.float64), tuple[str, ...]()
-    are_trials = kinds[type(given)] is Proportions and not _is_whole(response * weights)
-    if not _is_whole(repeats) or are_trials or repeats.sum() > _MOST_REPEATED_ROWS:
+    are_trials = kinds[type(given)] is Proportions and not is_whole(response * weights)
+    if not is_whole(repeats) or are_trials or repeats.sum() > _MOST_REPEATED_ROWS:
         if (repeats != 1).any():
             notes = ("The freq_weights were read as var_weights, not as repeated rows.",)
         weights, repeats = weights * repeats, np.ones_like(repeats)
@@ -76,7 +64,13 @@ def glm(fit: Any) -> Fit:
     regression = replace(
         regression, keeps_sign=is_power and (link.power != 1 or not isinstance(family, Normal))
     )
-    return _adapted(fit, _scaled(fit, regression), repeats, notes)
+    regression = _scaled(fit, regression)
+    if "scale" in regression.family.free and (model.n_trials != 1).any():
+        notes += (
+            f"statsmodels' scale of {fit.scale:.3g} ignores the numbers of trials, so its standard "
+            "errors are too small. Fit the proportions instead, with the trials as var_weights.",
+        )
+    return _adapted(fit, regression, repeats, notes)
 
 
 def _scaled(fit: Any, regression: Regression) -> Regression:
@@ -139,6 +133,7 @@ def counts(fit: Any) -> Fit:
 
 
 def _regression(fit: Any, family: Family, link: Any, params: Floats) -> Regression:
+    generalized_estimates.refuse_restricted(fit)
     model, response = fit.model, common.response_of(fit)
     exog = common.regressors(model.exog, len(response))
     predictor = exog @ params
@@ -151,7 +146,9 @@ def _regression(fit: Any, family: Family, link: Any, params: Floats) -> Regressi
             "it has no residuals. Drop those rows, and refit it."
         )
     if not np.isfinite(predictor).all():
-        raise common.refusal(fit, "its estimates are not finite. " + _HOW_TO_CONVERGE)
+        raise common.refusal(
+            fit, f"its estimates are not finite. {generalized_estimates.HOW_TO_CONVERGE}"
+        )
     return Regression(
         response=response,
         predictor=predictor,
@@ -160,10 +157,6 @@ def _regression(fit: Any, family: Family, link: Any, params: Floats) -> Regressi
         keeps_sign=False,
         columns=exog.T,
     )
-
-
-def _is_whole(values: Floats) -> bool:
-    return bool((np.abs(values - np.rint(values)) <= 1e-6 * np.maximum(np.abs(values), 1)).all())
 
 
 def _adapted(
@@ -175,11 +168,13 @@ def _adapted(
     rows = np.repeat(np.arange(len(weights)), (repeats * (weights > 0)).astype(np.intp))
     if repeats.max() > 1:
         notes += (f"By their freq_weights, the rows were repeated to make {len(rows):,}.",)
+        if not isinstance(regression.family, Discrete):
+            notes += ("Such ties distort the tests. If the rows are averages, use var_weights.",)
     regression = regression.on(rows)
-    regression, has_distribution, unchecked = _as_assumed(regression)
+    regression, has_distribution, unchecked = assumptions.as_assumed(regression)
     if obstacle := regression.projection.obstacle():
         raise not_testable(common.subject(model), obstacle)
-    _confirm(fit, regression, rows)
+    generalized_estimates.confirm(fit, regression, rows)
 
     family, labels = regression.family, common.row_labels(model, len(weights))[rows]
     errors = QuantileErrors(regression)
@@ -188,7 +183,7 @@ def _adapted(
         design=Design(errors, None if model.data.row_labels is None else labels),
         labels=labels,
         subject=common.subject(model),
-        notes=notes + _notes(family, has_distribution, "shape" in unchecked),
+        notes=notes + assumptions.notes_on(family, has_distribution, "shape" in unchecked),
         approximate=True,
         is_recorded=False,
         regression=regression,
@@ -202,118 +197,3 @@ def _adapted(
         assumed="" if isinstance(family, Normal) else f"the {family.name} distribution",
         inference=replace(result.inference, unknown="the fit is not one of least squares"),
     )
-
-
-def _as_assumed(regression: Regression) -> tuple[Regression, bool, dict[str, str]]:
-    """The fit at its scale; whether it has a distribution; the checks that it cannot have."""
-    family, response = regression.family, regression.response
-    df, free = regression.projection.df_resid, frozenset({"scale"})
-    if "scale" in family.free:
-        family = family.estimated(response, regression.mean, df)[0].settled()
-        regression = replace(regression, family=family)
-    if not isinstance(family, Discrete):
-        is_possible = isinstance(family, Normal) or response.min() > 0
-        why = "" if is_possible else f"a {family.name} distribution has only positive values"
-    elif isinstance(family, Proportions) and np.isin(response, (0, 1)).all():
-        others = dict.fromkeys(("variance", "dispersion", "zeros"), "the mean fixes it")
-        if (family.weights == 1).all():
-            family = replace(family, scale=1.0, free=frozenset())
-            return replace(regression, family=family), True, others | {"shape": _BINARY}
-        why = _BINARY
-    elif not _is_whole(response * family.weights) or response.min() < 0:
-        why = "the response is not a count, so no distribution is assumed"
-        why = why if not _is_whole(response) or response.min() < 0 else _WEIGHTED
-    elif isinstance(family, Proportions) and not _is_whole(family.weights):
-        why = _WEIGHTED
-    elif (
-        family.scale < 1
-        and not family.is_mixed
-        and (
-            not family.free
-            or family.scale < 1 - _CLEARLY_UNDERDISPERSED * math.sqrt(2 / max(df, 1))
-        )
-    ):
-        why = f"no {family.name} distribution has a scale of {family.scale:.2g}"
-    else:
-        weights = np.rint(family.weights) if isinstance(family, Proportions) else family.weights
-        unchecked = {"dispersion": "the fit estimates it"} if family.free - {"odds"} else {}
-        unchecked |= {"zeros": "the fit estimates their share"} if "odds" in family.free else {}
-        return replace(regression, family=replace(family, weights=weights)), True, unchecked
-    if not why:
-        return regression, True, {}
-    family = replace(family, free=free, by_deviance=False)
-    family = family.estimated(response, regression.mean, df)[0].settled()
-    unchecked = dict.fromkeys(("variance", "dispersion", "zeros"), "it needs a distribution")
-    return replace(regression, family=family), False, unchecked | {"shape": why}
-
-
-_WEIGHTED = "with these weights the response is not a count, so no distribution is assumed"
-_HOW_TO_CONVERGE = "Centre and scale the regressors, and refit with fit(method='nm', maxiter=20000)"
-
-
-def _notes(family: Family, has_distribution: bool, is_shapeless: bool) -> tuple[str, ...]:
-    if not has_distribution:
-        return ("The residuals are Pearson's, and the p-values are approximate.",)
-    if is_shapeless:
-        return ()
-    how = "randomized quantile" if isinstance(family, Discrete) else "quantile"
-    notes = (
-        f"The tests are of {how} residuals, which are normal if the model is right. "
-        "The p-values are approximate.",
-    )
-    if isinstance(family, Discrete) and (family.scale != 1 or "scale" in family.free):
-        return (
-            *notes,
-            f"A quasi-likelihood names no distribution. The {family.name} stands in for one, at "
-            f"{max(float(family.scale), 1):.3g} times the variance.",
-        )
-    return notes
-
-
-def _confirm(fit: Any, regression: Regression, rows: Ints) -> None:
-    """Refuse estimates that do not exist, or are not those of the model."""
-    if (separated := _separated(regression)).any():
-        labels = common.row_labels(fit.model, len(fit.model.endog))[np.unique(rows[separated])]
-        if separated.mean() > 0.95:
-            raise common.refusal(
-                fit,
-                "the regressors separate the outcomes perfectly, so the estimates are infinite. "
-                "Leave out the regressor that does so, and refit",
-            )
-        raise common.refusal(
-            fit,
-            "it is separated: some estimates are infinite, so as to fit exactly "
-            f"{counted(len(labels), 'row')}, such as {labels[:1].tolist()[0]!r}. Usually one level "
-            "of a factor has only zeros, or only ones. "
-            "Merge that level with another, or leave out its rows, and refit",
-        )
-    family, score = regression.family, regression.pearson
-    if isinstance(family, Counts) and family.power != 2 and _is_whole(regression.response):
-        # These are fitted by likelihood, and not by quasi-likelihood.
-        up, down = (
-            family.log_likelihood(regression.response, regression.mean * math.exp(step))
-            for step in (1e-3, -1e-3)
-        )
-        score = (up - down) / 2e-3 / regression.row_scale
-    explained = score - regression.projection.project(score[None])[0]
-    if not explained @ explained < _UNCONVERGED:
-        raise common.refusal(
-            fit,
-            "its estimates are not at the maximum of the likelihood, so it is unconverged, "
-            "constrained or penalized. Diagnose the plain fit(); if that does not converge: "
-            + _HOW_TO_CONVERGE,
-        )
-
-
-def _separated(regression: Regression) -> Mask:
-    """The rows fitted as certain, if some coefficient rests on them alone."""
-    family, response = regression.family, regression.response
-    certain = np.abs(response - regression.mean) * family.weights < _FITTED_AS_CERTAIN
-    certain &= (response == 0) | ((response == 1) & isinstance(family, Proportions))
-    if not isinstance(family, Discrete) or not certain.any():
-        return np.zeros(len(response), np.bool_)
-    exog = regression.columns.T
-    if certain.all():
-        return certain
-    ranks = [len(part) - Linear(part).df_resid for part in (exog[~certain], exog)]
-    return certain & (ranks[0] < ranks[1])

@@ -17,7 +17,10 @@ from residnorm._models import (
 )
 from residnorm._models.libraries import LIBRARIES, library_of
 
-_NOT_NORMAL = "the model does not assume normal errors, so there is nothing to test"
+_CATEGORIES = (
+    "categories have no residuals to test. To check the mean, diagnose a Logit fit of one "
+    "category, or of those above a cut, against the others"
+)
 
 # By the name of a statsmodels class, so that nothing is imported to look a model up. The
 # nearest ancestor decides: a string is the reason for refusing it.
@@ -45,15 +48,26 @@ FAMILIES: dict[str, Callable[[Any], Fit] | str] = {
         "instrumental-variable residuals are not least-squares residuals, so their null "
         "distribution is unknown. Diagnose the reduced form, or in a large sample pass fit.resid"
     ),
-    "GEE": "estimating equations do not assume normal errors. For clusters, consider MixedLM",
+    "GEE": (
+        "estimating equations assume no distribution. Diagnose a GLM of the same terms and "
+        "family, and pass the groups as cluster="
+    ),
+    "GLMGam": "it is penalized. Diagnose a GLM with the same smooths as splines, such as bs(x, 5)",
     "GLSHet": "its weights were estimated from the residuals. Refit by WLS to take them as known",
     "UECM": "its residuals are those of the equivalent ARDL model. Fit and diagnose that",
     "PenalizedMixin": common.PENALIZED,
     "TheilGLS": common.PENALIZED,
-    "DiscreteModel": _NOT_NORMAL,
-    "OrderedModel": _NOT_NORMAL,
-    "BetaModel": _NOT_NORMAL,
-    "PHReg": _NOT_NORMAL,
+    "CountModel": (
+        "residnorm does not know its distribution. Diagnose a NegativeBinomial or "
+        "ZeroInflatedPoisson fit of the same terms; for a hurdle, its Logit part too"
+    ),
+    "DiscreteModel": _CATEGORIES,
+    "OrderedModel": _CATEGORIES,
+    "BetaModel": (
+        "residnorm does not know its distribution. To check the mean, diagnose a GLM of the "
+        "same terms with the Binomial family"
+    ),
+    "PHReg": "it assumes no distribution. For durations with no censoring, diagnose a Gamma GLM",
 }
 
 # Results that hold a model of one of the families, but are not its plain fit.
@@ -115,8 +129,9 @@ def from_fit(fit: Any, nan_policy: str) -> Fit:
     )
     if isinstance(adapter, str):
         raise common.refusal(fit, adapter)
-    if type(fit).__name__.startswith("Regularized") or getattr(fit, "regularized", False):
-        raise common.refusal(fit, common.PENALIZED)
+    if type(fit).__name__.startswith(("Regularized", "L1")) or getattr(fit, "regularized", False):
+        is_generalized = adapter in (generalized.glm, generalized.counts, generalized.binary)
+        raise common.refusal(fit, generalized.PENALIZED if is_generalized else common.PENALIZED)
     if fit.model.endog is None:
         raise InputError(
             "The data of this fit were removed by remove_data(), so it has no residuals. "

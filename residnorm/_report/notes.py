@@ -12,7 +12,17 @@ LITTLE_POWER_BELOW_DF = 30
 
 
 def notes_on(diagnosis: Diagnosis) -> list[str]:
-    remarks = (_mean, _piles, _rounding, _outlying, _weights, _pairs, _row_order, _little_power)
+    remarks = (
+        _mean,
+        _rivals,
+        _piles,
+        _rounding,
+        _outlying,
+        _weights,
+        _pairs,
+        _row_order,
+        _little_power,
+    )
     return [*diagnosis.fitted.notes, *(note for remark in remarks for note in remark(diagnosis))]
 
 
@@ -31,6 +41,15 @@ def _mean(diagnosis: Diagnosis) -> list[str]:
             f"mean in each, use C({name}), or leave it out of the formula and absorb it."
         ]
     return []
+
+
+def _rivals(diagnosis: Diagnosis) -> list[str]:
+    if not any(finding.rival for finding in diagnosis.findings.values()):
+        return []
+    return [
+        "These data can hardly tell overdispersion from excess zeros: a model of either fits "
+        "about as well. Choose by whether some rows could only ever be zero."
+    ]
 
 
 def _piles(diagnosis: Diagnosis) -> list[str]:
@@ -100,6 +119,8 @@ def _little_power(diagnosis: Diagnosis) -> list[str]:
     df = diagnosis.fitted.projection.df_resid
     if df >= LITTLE_POWER_BELOW_DF or "shape" in diagnosis.causes:
         return []
+    if diagnosis.fit.generalized is not None:
+        return [f"With {df} residual degrees of freedom, the checks can detect only gross faults."]
     return [
         f"The sample is too small to detect much: with {df} residual degrees of freedom, even "
         "clearly skewed (Gumbel) or heavy-tailed (Laplace) errors usually pass."

@@ -61,8 +61,9 @@ def _moments(diagnosis: Diagnosis) -> str:
         parts.append(f"skewness {round(battery.evidence.skewness[0], 2) + 0.0:.2f}")
     if not battery.fixes("kurtosis"):
         null = fitted.kurtosis.moments
+        source = "a right model gives" if diagnosis.fit.assumed else "normal errors give"
         parts.append(
-            f"kurtosis {battery.evidence.kurtosis[0]:.2f}, where normal errors give "
+            f"kurtosis {battery.evidence.kurtosis[0]:.2f}, where {source} "
             f"{null.mean:.2f} ± {math.sqrt(null.variance):.2g}"
         )
     return "; ".join(parts)

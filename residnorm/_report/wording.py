@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from residnorm._base.errors import counted
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.finding import Finding, Pattern
+from residnorm._checks.generalized_model import GeneralizedModel
 from residnorm._checks.plain_names import Pile
 from residnorm._report import forecast_wording
 from residnorm._report.formatting import label_text, pvalue_phrase
@@ -76,7 +77,8 @@ def departure(finding: Finding) -> str:
         case Pattern.UNDERDISPERSED:
             return f"underdispersed: the variance is {effect:.3g} times what the model claims"
         case Pattern.EXTRA_ZEROS | Pattern.FEW_ZEROS:
-            return f"{effect:.3g} times as many zeros as the model expects"
+            expected = format(finding.expected, ".2g" if finding.expected < 10 else ",.0f")
+            return f"{counted(finding.observed, 'zero')}, where the model expects {expected}"
     size = f"{effect:.2f}" if finding.term == "skewness" else f"{effect + 3:.2f}"
     return f"{finding.shape} ({finding.term} {size})"
 
@@ -95,10 +97,18 @@ def finding_text(diagnosis: Diagnosis, check: str) -> str:
     elif finding.pvalue <= diagnosis.settings.alpha:
         text = f"weak evidence: {seen}"
     else:
-        text = unseen.get(check, f"no evidence against {hypothesis(diagnosis)}")
+        text = unseen.get(check, f"no evidence against {_shape_tested(diagnosis)}")
     if check == "shape" and finding.allows_for:
         text += f", allowing for the {listed(finding.allows_for)}"
     return text
+
+
+def _shape_tested(diagnosis: Diagnosis) -> str:
+    """Allowing for dispersion or zeros takes a wider family than the fit's."""
+    model = diagnosis.model
+    if isinstance(model, GeneralizedModel) and diagnosis.fit.assumed:
+        return f"the {model.regression.family.name} distribution"
+    return hypothesis(diagnosis)
 
 
 def pile_text(pile: Pile) -> str:
