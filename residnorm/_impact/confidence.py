@@ -13,13 +13,14 @@ from residnorm._base.arrays import Floats, Ints, lazy, row_dots, slices
 from residnorm._base.streams import Purpose, stream
 from residnorm._checks.model import Model
 from residnorm._design.grouping import Grouping
-from residnorm._impact.handled import is_nested
+from residnorm._impact.handled import ROBUST, is_nested
 from residnorm._impact.influence import Influence
 from residnorm._impact.process import Process
 from residnorm._impact.sandwich import Sandwich
+from residnorm._inputs.fit import Fit
 
-MOST_ROWS_SIMULATED = 2_000
-_VALUES, _FEWEST_DRAWS, _MOST_DRAWS = 1_500_000, 2_000, 20_000
+_MOST_ROWS_SIMULATED = 2_000
+_VALUES, _FEWEST_DRAWS, _MOST_DRAWS = 1_000_000, 2_000, 20_000
 _BLOCK = 100_000
 _MOST_WEIGHTS = 12_000_000
 _FEW_CLUSTERS = 100
@@ -28,6 +29,13 @@ _FEW_CLUSTERS = 100
 def critical_value(level: float, df: float) -> float:
     tail = (1 - level) / 2
     return -float(scipy.special.ndtri(tail) if math.isinf(df) else scipy.special.stdtrit(df, tail))
+
+
+def has_known_scale(fit: Fit) -> bool:
+    """Whether the standard errors take Pearson residuals to have a variance of one."""
+    if fit.generalized is None or fit.inference.cov_type in ROBUST:
+        return False
+    return fit.inference.cov_type == "fixed scale" or "scale" not in fit.generalized.family.free
 
 
 class Confidence:
@@ -43,7 +51,8 @@ class Confidence:
         """A row of (below, above) for each of these estimable coefficients."""
         df, n = self._inference.df, self._plain.n_fit
         critical = critical_value(level, self._projection.df_resid if df is None else df)
-        method = self._counted if n <= MOST_ROWS_SIMULATED else self._in_large_samples
+        method = self._counted if n <= _MOST_ROWS_SIMULATED else self._in_large_samples
+        method = self._with_known_scale if has_known_scale(self._plain.fit) else method
         tails = np.empty((len(places), 2))
         for some in slices(len(places), _MOST_WEIGHTS // n):
             weights = self.influence.weights(places[some])
@@ -61,6 +70,10 @@ class Confidence:
             factors = printed[places] / self.influence.units[places] / computed
         factors = np.where((factors > 0.3) & (factors < 3), factors, 1.0)
         return np.where(np.isfinite(printed[places]), factors, np.nan)
+
+    def _with_known_scale(self, weights: Floats, critical: Floats) -> Floats:
+        tail = scipy.special.ndtr(-critical / np.sqrt(self._process.cumulants(weights)[0]))
+        return np.column_stack([tail, tail])
 
     @lazy
     def _is_exact(self) -> bool:

@@ -31,6 +31,13 @@ _CLOSE_ENOUGH = 5e-4
 def estimate(diagnosis: Diagnosis) -> Process:
     plain, allowed = diagnosis.plain, diagnosis.model.allowed
     sigma = np.ones(plain.n_fit) if allowed.variance is None else allowed.variance.sigma
+    is_generalized = diagnosis.fit.generalized is not None
+    if (
+        is_generalized
+        and allowed.variance is None
+        and {"dispersion", "zeros"} & {*diagnosis.causes}
+    ):
+        sigma = _pearson_spread(plain)
     factors = _factors_with_effects(diagnosis)
     if allowed.serial is not None:
         process = _serial(diagnosis, allowed.serial, sigma, factors)
@@ -39,12 +46,26 @@ def estimate(diagnosis: Diagnosis) -> Process:
     else:
         squares, shares = row_dots(plain.residuals, plain.residuals), 1 - plain.projection.leverage
         process = Process(sigma * math.sqrt(squares / np.einsum("i,i,i", sigma, sigma, shares)))
-    if not diagnosis.findings["shape"].flagged:
+    if is_generalized or not diagnosis.findings["shape"].flagged:
         return process
     # Sorted, so that the draws do not follow the order of the rows.
     pool = np.sort(diagnosis.model.standardized)
     pool -= pool.mean()
     return replace(process, pool=pool / math.sqrt(row_dots(pool, pool) / len(pool)))
+
+
+def _pearson_spread(plain: Model) -> Floats:
+    """Extra variation in counts grows with their mean, and in proportions with the trials."""
+    regression = plain.fit.generalized
+    assert regression is not None
+    squares = plain.residuals**2 / np.maximum(1 - plain.projection.leverage, 0.05)
+    trials = np.broadcast_to(regression.family.weights, plain.n_fit)
+    terms = np.column_stack([np.ones(plain.n_fit), regression.mean * trials, trials])
+    variances = np.full(plain.n_fit, squares.mean())
+    for _ in range(3):
+        slopes = np.linalg.lstsq(terms / variances[:, None], squares / variances, rcond=None)[0]
+        variances = np.maximum(terms @ slopes, min(1, squares.mean() / 2))
+    return np.sqrt(variances)
 
 
 def _factors_with_effects(diagnosis: Diagnosis) -> list[Factor]:

@@ -7,7 +7,7 @@ import numpy as np
 from residnorm._base.arrays import Floats, Ints, lazy
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._impact import prediction
-from residnorm._impact.confidence import Confidence
+from residnorm._impact.confidence import Confidence, has_known_scale
 from residnorm._impact.estimation import estimate
 from residnorm._impact.handled import ROBUST, handled
 from residnorm._impact.process import Process
@@ -37,9 +37,12 @@ class Impact:
         """Why no interval can be judged; empty if some can."""
         diagnosis = self._diagnosis
         observations = diagnosis.fit.observations
+        if diagnosis.fit.inference.claims_scale:
+            return ""
         if "mean" in diagnosis.causes:
             return "the mean is wrong, so the estimates are biased by an unknown amount"
-        if not observations.is_recorded or not observations.errors.is_linear:
+        is_linear = observations.is_recorded and observations.errors.is_linear
+        if not is_linear and diagnosis.fit.generalized is None:
             return "these residuals come from no fit with intervals of its own"
         if diagnosis.estimated_weights is not None:
             return "the weights were estimated from these rows, which makes the intervals too short"
@@ -49,7 +52,10 @@ class Impact:
 
     @lazy
     def _process(self) -> Process:
-        return estimate(self._diagnosis)
+        diagnosis = self._diagnosis
+        if has_known_scale(diagnosis.fit) and not diagnosis.causes:
+            return Process(np.ones(diagnosis.plain.n_fit))
+        return estimate(diagnosis)
 
     @lazy
     def _confidence(self) -> Confidence:
@@ -66,23 +72,30 @@ class Impact:
             return places
         return places[np.ptp(regressors.columns, axis=1) > 0]
 
-    def _confidence_obstacle(self) -> str:
+    @lazy
+    def has_coefficients(self) -> bool:
+        """Forecasts and tables of effects print no confidence intervals."""
         fit = self._diagnosis.fit
+        return fit.forecast is None and (fit.regressors.names is None or len(self.coefficients) > 0)
+
+    def _confidence_obstacle(self) -> str:
+        fit, causes = self._diagnosis.fit, self._diagnosis.causes
+        inference = fit.inference
+        if not self.has_coefficients:
+            return "there are no coefficients" + " but the effects" * bool(fit.regressors.absorbed)
         if fit.predictions is not None:
             return "the model's parameters are not least-squares coefficients"
         if fit.regressors.names is None:
             return "this design does not know its regressors"
-        if not len(self.coefficients):
-            return "the fit has no coefficients" + " besides its effects" * bool(
-                fit.regressors.absorbed
-            )
-        if fit.inference.unknown:
-            return fit.inference.unknown
-        if fit.inference.cov_type not in ("nonrobust", *ROBUST):
-            return f"its cov_type, {fit.inference.cov_type!r}, is not one that residnorm knows"
-        if fit.inference.has_lagged_response and "dependence" in self._diagnosis.causes:
+        if fit.generalized is None and inference.unknown:
+            return inference.unknown
+        if causes and fit.generalized and getattr(fit.generalized.family, "is_inflated", False):
+            return "they depend on the model of the extra zeros too"
+        if inference.cov_type not in ("nonrobust", *ROBUST) and not has_known_scale(fit):
+            return f"its cov_type, {inference.cov_type!r}, is not one that residnorm knows"
+        if inference.has_lagged_response and "dependence" in causes:
             return "with correlated errors, the lags of the response bias the coefficients"
-        if any(factor.size < 2 for factor in fit.inference.clusters):
+        if any(factor.size < 2 for factor in inference.clusters):
             return "all rows are in one cluster"
         return ""
 
@@ -102,12 +115,24 @@ class Impact:
             reason = "the fit has no standard error for some coefficients"
         return Tails(terms, shares, reason)
 
+    def _prediction_obstacle(self) -> str:
+        fit = self._diagnosis.fit
+        if fit.generalized is not None:
+            return "a generalized linear model prints none"
+        return "the fit takes its scale as known" if fit.inference.cov_type == "fixed scale" else ""
+
     def prediction(self, level: float) -> Tails:
         diagnosis = self._diagnosis
         by_spread, causes = "variance" in diagnosis.causes, diagnosis.causes
-        if self.obstacle or diagnosis.fit.inference.cov_type == "fixed scale":
+        if diagnosis.fit.inference.claims_scale:
+            spread = diagnosis.model.allowed.variance if by_spread else None
+            errors = diagnosis.fit.observations.whitened()
+            found = prediction.claimed_tails(
+                errors, level, None if spread is None else spread.sigma
+            )
+            return Tails(list(found), np.array(list(found.values())))
+        if reason := self.obstacle or self._prediction_obstacle():
             terms = ["all", "least spread", "most spread"][: 3 if by_spread else 1]
-            reason = self.obstacle or "the fit takes its scale as known"
             return Tails(terms, np.full((len(terms), 2), np.nan), reason)
         # The shape check does not see the clusters' effects, which a new row has too.
         rejected = diagnosis.verdict.pvalue <= diagnosis.settings.alpha

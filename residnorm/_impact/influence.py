@@ -27,7 +27,7 @@ class Influence:
         directions = (right.T / singular) @ left.T
         lengths = np.sqrt(row_dots(directions, directions))
         self._directions = directions / np.where(lengths > 0, lengths, 1)[:, None]
-        scale = plain.fit.observations.row_scale
+        scale = (plain.fit.generalized or plain.fit.observations).row_scale
         #: What takes a weighted sum of the model's residuals to the units of its coefficient.
         self.units: Floats = lengths * (plain.unit / sizes) / (1 if scale is None else scale.max())
 

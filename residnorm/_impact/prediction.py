@@ -9,13 +9,13 @@ import math
 import numpy as np
 import scipy
 
-from residnorm._base.arrays import Floats, row_dots
+from residnorm._base.arrays import Floats, Mask, row_dots
 from residnorm._checks.model import Model
 from residnorm._impact.confidence import critical_value
 from residnorm._impact.process import Process
 
-#: The share of the rows that count as having the least spread, and the most.
-END_SHARE = 0.2
+# The share of the rows that count as having the least spread, and the most.
+_END_SHARE = 0.2
 _POINTS = 200
 
 
@@ -35,22 +35,36 @@ def tails(
     critical = critical_value(level, math.inf if is_z else projection.df_resid)
     limits = critical * np.sqrt(claimed / (variances + of_fitted))
 
-    sets = {"all": limits}
-    if by_spread:
-        low, high = np.quantile(variances, [END_SHARE, 1 - END_SHARE])
-        # Two levels may tie at both quantiles, with the rarer one beyond.
-        least, most = variances <= low, variances >= high
-        if low == high:
-            least = variances < low if (variances < low).any() else least
-            most = variances > high if (variances > high).any() else most
-            least, most = least & ~(variances > high), most & ~(variances < low)
-        sets |= {"least spread": limits[least], "most spread": limits[most]}
     df = _df_of_variance(process, projection.df_resid)
     pool = None if is_normal else _left_out_errors(plain, process)
-    return {name: _beyond(typical(some), pool, df) for name, some in sets.items()}
+    sets = _row_sets(variances if by_spread else None)
+    return {name: _beyond(_typical(limits[rows]), pool, df) for name, rows in sets.items()}
 
 
-def typical(values: Floats) -> Floats:
+def claimed_tails(errors: Floats, level: float, sigma: Floats | None) -> dict[str, Floats]:
+    """For errors over their claimed scale, whose intervals need no model: they are counted."""
+    limit = critical_value(level, math.inf)
+    return {
+        name: np.array([np.mean(errors[rows] < -limit), np.mean(errors[rows] > limit)])
+        for name, rows in _row_sets(sigma).items()
+    }
+
+
+def _row_sets(spread: Floats | None) -> dict[str, Mask | slice]:
+    if spread is None:
+        return {"all": slice(None)}
+    # A fitted spread is equal within a group only up to rounding error.
+    spread = np.round(spread / spread.max(), 9)
+    low, high = np.quantile(spread, [_END_SHARE, 1 - _END_SHARE])
+    least, most = spread <= low, spread >= high
+    if low == high:
+        # Most rows have one spread, and belong to an end only if no other row does.
+        least = spread < low if (spread < low).any() else least
+        most = spread > high if (spread > high).any() else most
+    return {"all": slice(None), "least spread": least, "most spread": most}
+
+
+def _typical(values: Floats) -> Floats:
     """Evenly spaced order statistics, which stand for all the values in a mean."""
     if len(values) <= _POINTS:
         return values

@@ -36,6 +36,8 @@ class Inference:
     unknown: str = ""
     #: Then correlated errors bias the coefficients.
     has_lagged_response: bool = False
+    #: Its prediction intervals take the whitened errors to be standard normal as they stand.
+    claims_scale: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

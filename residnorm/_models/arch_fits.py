@@ -75,7 +75,7 @@ def from_arch(results: Any, nan_policy: str) -> Fit:
         predictions=_without_noise(response - errors, largest_magnitude(response)),
         unchecked={"mean": "the model's mean is its own forecast"},
         assumed=_DISTRIBUTIONS[kind],
-        inference=Inference(unknown="they are those of a volatility model"),
+        inference=Inference(unknown="they are those of a volatility model", claims_scale=True),
         origin=Origin(
             results=results,
             response_name=name,

@@ -61,9 +61,9 @@ def _when_clean(diagnosis: Diagnosis, impact: Impact) -> str:
         tails, is_slope = _confidence(diagnosis, impact)
         if (worst := _worst(tails, is_slope)) is not None and tails.coverage[worst] < _LEVEL:
             text = f"With {_errors_basis(fit.inference)}, {_one_interval(tails, worst)}."
-    if fit.inference.cov_type == "cluster" and not text:
-        return "Given enough clusters, the confidence intervals do not rest on normality."
-    return text
+    if fit.inference.cov_type == "cluster" and fit.generalized is None:
+        text += " Given enough clusters, the confidence intervals do not rest on normality."
+    return text.strip()
 
 
 def _errors_basis(inference: Inference) -> str:
@@ -77,10 +77,13 @@ def _errors_basis(inference: Inference) -> str:
 def _with_causes(diagnosis: Diagnosis, impact: Impact) -> str:
     if impact.obstacle:
         return f"The intervals' coverage is unknown: {impact.obstacle}."
-    confidence, is_off = _confidence_text(diagnosis, impact)
-    prediction, is_also_off = _prediction_text(diagnosis, impact)
-    lead = "Hardly. " if is_off is False and is_also_off is False else ""
-    return lead + " ".join(text[0].upper() + text[1:] + "." for text in (confidence, prediction))
+    parts = [_confidence_text(diagnosis, impact)] if impact.has_coefficients else []
+    if diagnosis.fit.generalized is None:
+        parts.append(_prediction_text(diagnosis, impact))
+    lead = "Hardly. " if parts and all(is_off is False for _, is_off in parts) else ""
+    # What is known comes first.
+    parts.sort(key=lambda part: part[1] is None)
+    return lead + " ".join(text[0].upper() + text[1:] + "." for text, _ in parts)
 
 
 def _confidence(diagnosis: Diagnosis, impact: Impact) -> tuple[Tails, list[bool]]:
@@ -134,7 +137,7 @@ def _confidence_text(diagnosis: Diagnosis, impact: Impact) -> tuple[str, bool | 
         text = _one_interval(tails, 0)
     else:
         text = f"the {_LEVEL:.0%} confidence intervals cover {_range(tails.coverage[known])}"
-    if inference.cov_type == "cluster":
+    if inference.cov_type == "cluster" and diagnosis.fit.generalized is None:
         text = f"with {_errors_basis(inference)}, {text}"
         text += "; given enough clusters, such intervals do not rest on normality"
     return text, worst is not None or intercept is not None
@@ -152,12 +155,13 @@ def _prediction_text(diagnosis: Diagnosis, impact: Impact) -> tuple[str, bool | 
     if tails.reason:
         return f"the coverage of prediction intervals is unknown: {tails.reason}", None
     subject, coverage = f"prediction intervals at {_LEVEL:.0%} cover", tails.coverage
+    if diagnosis.fit.forecast is not None and diagnosis.fit.forecast.scale is None:
+        subject = f"normal {_LEVEL:.0%} intervals from these errors' own spread would cover"
     if any(_is_off(shares, _LEVEL) for shares in tails.shares[1:]):
-        least, most = map(_share, coverage[1:])
-        return (
-            f"{subject} {least} of the rows with least spread, and {most} of those with most",
-            True,
-        )
+        overall, least, most = map(_share, coverage)
+        subject += f" {overall} in all:" if _is_off(tails.shares[0], _LEVEL) else ""
+        ends = f"{least} of the rows with least spread, and {most} of those with most"
+        return f"{subject} {ends}", True
     text = f"{subject} about {_share(coverage[0])}{_sides(tails.shares[0])}"
     if _is_off(tails.shares[0], _LEVEL):
         return text, True
