@@ -1,6 +1,7 @@
 """What a report shows: its figures, their bands, and its HTML."""
 
 import io
+import re
 import sys
 from dataclasses import replace
 
@@ -355,12 +356,13 @@ def test_against_takes_any_column_and_refuses_clearly(rng):
     assert not ax.get_title()
     for kind, against, reason in [
         ("fitted", "othre", "other"),
-        ("spread", "same", "one value"),
         ("order", [1, 2], "2 values"),
         ("qq", "x", "against= goes with"),
     ]:
         with pytest.raises(residnorm.InputError, match=reason):
             report.plot(kind, against=against)
+    with pytest.raises(residnorm.NotTestableError, match="one value"):
+        report.plot("spread", against="same")
     with pytest.raises(residnorm.InputError, match="4 axes"):
         report.plot("overview", ax=ax)
 
@@ -374,5 +376,9 @@ def test_panels_take_the_kinds_that_suit_a_sample(rng):
         "no fitted"
         in frame.reset_index(drop=True)[0].normality.plot(kind="fitted").texts[0].get_text()
     )
-    with pytest.raises(residnorm.InputError, match="overview"):
+    with pytest.raises(residnorm.InputError, match="diagnose"):
         frame.normality.plot(kind="overview")
+
+
+def test_html_keeps_small_numbers_whole(labelled):
+    assert re.search(r'nowrap">p &lt; [\d.]+e-\d+</span>', labelled._repr_html_())

@@ -32,6 +32,8 @@ def plot_panels(
     settings: Settings,
     adjust: str | None = "holm",
 ) -> NDArray[Any]:
+    if isinstance(kind, str) and kind == "overview":
+        raise InputError("An overview is of one fit: use .diagnose(column).plot('overview').")
     one_of(kind, "kind", plots.KINDS)
     check_adjustment(adjust)
     groups = read_groups(frame, by)
@@ -40,12 +42,12 @@ def plot_panels(
     keys, names = groups.keys.to_numpy(object), chosen.labels.tolist()
     remedy = "Use .summary() to find the columns or groups worth plotting."
     limits.enforce(limits.PLOT_PANELS, len(keys) * len(names), "panels", remedy)
-    axes = _axes(len(keys), len(names), ax)
+    axes = _axes(len(keys), len(names), ax, 1.35 if kind in plots.CHECKS else 1.0)
     units = units_for(chosen.values[:, groups.codes >= 0], settings.resolution)
     noise_keys = group_keys(groups.keys).tolist()
     titles, verdicts = [], {}
     # Above a plot of something else, a bare p-value would be read as that plot's.
-    subject = "normality " if kind in ("fitted", "spread", "order") else ""
+    subject = "normality " if kind in plots.CHECKS else ""
 
     for place, panel in enumerate(axes):
         group, column = divmod(place, len(names))
@@ -87,7 +89,7 @@ def plot_panels(
     return axes
 
 
-def _axes(groups: int, columns: int, given: Any) -> NDArray[Any]:
+def _axes(groups: int, columns: int, given: Any, scale: float) -> NDArray[Any]:
     count = groups * columns
     if not count:
         raise NotTestableError("There is no group to plot.")
@@ -100,7 +102,7 @@ def _axes(groups: int, columns: int, given: Any) -> NDArray[Any]:
     if groups > 1 and columns > 1:
         across = columns * max(across // columns, 1)  # a variable keeps its place in every row
     down = math.ceil(count / across)
-    size = (6.4, 4.8) if count == 1 else (0.5 + 2.9 * across, 0.7 + 2.85 * down)
+    size = (6.4, 4.8) if count == 1 else (0.5 + 2.9 * scale * across, 0.7 + 2.85 * scale * down)
     _, table = plots.pyplot().subplots(
         down, across, figsize=size, squeeze=False, layout="constrained"
     )

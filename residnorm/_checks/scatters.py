@@ -12,7 +12,7 @@ import pandas as pd
 import scipy
 
 from residnorm._base.arrays import Floats, Ints
-from residnorm._base.errors import InputError, NotTestableError
+from residnorm._base.errors import NotTestableError
 from residnorm._base.streams import Purpose, stream
 from residnorm._checks import abscissa, smooths
 from residnorm._checks.abscissa import FITTED, Abscissa
@@ -169,7 +169,7 @@ def _scatter(shuffler: Shuffler, against: Abscissa, of_sizes: bool, alpha: float
     varying = against.codes if against.values is None else against.values
     assert varying is not None
     if len(varying) < 3 or not np.ptp(varying):
-        raise InputError(f"{against.name} has one value or too few rows to plot against.")
+        raise NotTestableError(f"{against.name} has one value or too few rows to plot against.")
     if against.codes is not None and against.levels is not None:
         present = np.bincount(against.codes, minlength=len(against.levels)) > 0
         codes = (present.cumsum() - 1)[against.codes]

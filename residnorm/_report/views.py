@@ -2,6 +2,7 @@
 
 import html
 import itertools
+import re
 import textwrap
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -73,6 +74,8 @@ def _table_text(table: Table) -> str:
 # Text takes the page's colour and the rest is translucent, so that any theme stays legible.
 _RULE = "1px solid rgba(128,128,128,.45)"
 _ACCENTS = {True: "213,94,0", False: "0,114,178"}
+_SMALL_NUMBER = r"(p (=|&lt;) )?\b\d[\d.]*e-\d+"
+_LIST = "margin:0;padding-left:1.3em"
 _HEADING = "font-weight:600;margin:1em 0 .3em"
 
 
@@ -81,22 +84,31 @@ def as_html(outline: Outline) -> str:
     parts = [
         f'<div style="border-left:4px solid rgb({accent});background:rgba({accent},.14);'
         f'padding:.6em .9em;margin-bottom:.7em;font-weight:600">'
-        f"{html.escape(outline.headline)}</div>",
+        f"{_escaped(outline.headline)}</div>",
         _table_html(outline.checks),
     ]
     for heading, text in outline.sections:
-        parts.append(f'<div style="{_HEADING}">{heading}</div><div>{html.escape(text)}</div>')
+        parts.append(f'<div style="{_HEADING}">{heading}</div><div>{_escaped(text)}</div>')
     if outline.notes:
-        items = "".join(f"<li>{html.escape(note)}</li>" for note in outline.notes)
-        parts.append(f'<div style="{_HEADING}">Notes</div><ul style="margin:0">{items}</ul>')
+        items = "".join(f"<li>{_escaped(note)}</li>" for note in outline.notes)
+        parts.append(f'<div style="{_HEADING}">Notes</div><ul style="{_LIST}">{items}</ul>')
     facts = _rows_html([_cell("th", name) + _cell("td", text) for name, text in outline.facts])
     parts.append(f'<div style="margin:1em 0 .5em;opacity:.8;font-size:.92em">{facts}</div>')
     if outline.tests is not None:
         title = f'<summary style="cursor:pointer">{html.escape(outline.tests.title)}</summary>'
         parts.append(f"<details>{title}{_table_html(outline.tests)}</details>")
     # The classes stop notebooks from reading dollar signs in labels as mathematics.
-    style = "max-width:52em;line-height:1.45;font-variant-numeric:tabular-nums"
+    style = (
+        "max-width:52em;line-height:1.45;font-variant-numeric:tabular-nums;overflow-wrap:break-word"
+    )
     return f'<div class="tex2jax_ignore mathjax_ignore" style="{style}">{"".join(parts)}</div>'
+
+
+def _escaped(text: str) -> str:
+    """A browser would break a number such as 1.8e-10 at its hyphen."""
+    return re.sub(
+        _SMALL_NUMBER, r'<span style="white-space:nowrap">\g<0></span>', html.escape(text)
+    )
 
 
 def _cell(tag: str, text: str, right: bool = False, style: str = "") -> str:
@@ -117,8 +129,11 @@ def _table_html(table: Table) -> str:
             _cell(tag, c, place in table.numeric, style) for place, c in enumerate(cells)
         )
 
-    rows = [
-        row("td", cells, "font-weight:600" if number in table.marked else "")
-        for number, cells in enumerate(table.rows)
-    ]
+    def emphasis(number: int, cells: Sequence[str]) -> str:
+        """A row with no numbers was not tested, and recedes."""
+        if number in table.marked:
+            return "font-weight:600"
+        return "" if any(cells[place] for place in table.numeric) else "opacity:.65"
+
+    rows = [row("td", cells, emphasis(number, cells)) for number, cells in enumerate(table.rows)]
     return _rows_html([row("th", table.header, f"border-bottom:{_RULE}"), *rows])

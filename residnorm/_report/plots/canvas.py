@@ -72,7 +72,7 @@ def wrapped(text: str, width: int) -> str:
 
 
 def set_plain_title(ax: "Axes", title: str) -> None:
-    ax.set_title(title, fontsize="medium", **PLAIN)
+    ax.set_title(title, x=0.5, fontsize="medium", **PLAIN)
 
 
 def share_captions(axes: Any, heading: str, keep_legends: bool) -> None:
@@ -89,6 +89,6 @@ def share_captions(axes: Any, heading: str, keep_legends: bool) -> None:
         ax.set(xlabel="", ylabel="")
     if not keep_legends:
         entries = max((ax.get_legend_handles_labels() for ax in drawn), key=lambda e: len(e[1]))
-        figure.legend(*entries, loc="outside upper right", ncols=2, frameon=False, fontsize="small")
+        figure.legend(*entries, loc="outside upper right", ncols=3, frameon=False, fontsize="small")
         for ax in drawn:
             ax.get_legend().remove()
