@@ -83,6 +83,11 @@ class Diagnosis:
             findings["dependence"] = replace(findings["dependence"], reason=self._discovered[1])
         return findings, model
 
+    @property
+    def searched(self) -> dict[str, Finding]:
+        """The findings that are known before the shape is tested."""
+        return self._searched[0]
+
     @lazy
     def estimated_weights(self) -> Spread | None:
         return shape.estimated_weights(self.plain)

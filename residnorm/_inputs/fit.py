@@ -59,14 +59,22 @@ class Origin:
     namespace: Mapping[str, Any] = field(default_factory=dict)
     #: Arguments such as `absorb`, `weights`, `time` and `cluster`, as the user gave them.
     arguments: Mapping[str, Any] = field(default_factory=dict)
+    #: The names of the model's library, its class and that class's ancestors.
+    lineage: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.results is not None:
+            cls = type(getattr(self.results, "model", self.results))
+            names = (cls.__module__.partition(".")[0], *(c.__name__ for c in cls.__mro__))
+            object.__setattr__(self, "lineage", names)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A report must pickle though the user's model or functions may not.
-        return _origin, (self.formula, self.response_name)
+        return _origin, (self.formula, self.response_name, self.lineage)
 
 
-def _origin(formula: str | None, response_name: str) -> Origin:
-    return Origin(formula=formula, response_name=response_name)
+def _origin(formula: str | None, response_name: str, lineage: tuple[str, ...]) -> Origin:
+    return Origin(formula=formula, response_name=response_name, lineage=lineage)
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,7 +39,7 @@ def evaluate(
         raise not_testable(f"The model {formula}", "the frame has no rows")
     formula_syntax.check_syntax(formula, column_names(frame))
     try:
-        return _evaluate(frame, formula, _callers_names() if namespace is None else namespace)
+        return _evaluate(frame, formula, callers_names() if namespace is None else namespace)
     except ResidnormError:
         raise
     except Exception as error:
@@ -123,7 +123,7 @@ def _notes(
     return tuple(dict.fromkeys(notes))
 
 
-def _callers_names() -> Mapping[str, Any]:
+def callers_names() -> Mapping[str, Any]:
     frame = sys._getframe(1)
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("residnorm._"):
         frame = frame.f_back

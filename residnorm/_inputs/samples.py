@@ -23,6 +23,7 @@ from residnorm._inputs.values import has_labels, omit_missing, read_sample
 
 def from_values(data: Any, design: Any, nan_policy: str) -> Fit:
     values, labels, what = read_sample(data, "The sample" if design is None else "The response")
+    given = {"y": data} if design is None else {"y": data, "design": design}
     missing = np.isnan(values)
     remarks: tuple[str, ...] = ()
     if design is None:
@@ -48,6 +49,7 @@ def from_values(data: Any, design: Any, nan_policy: str) -> Fit:
         frame=pd.DataFrame(index=data.index) if has_labels(data) else None,
         positions=rows,
         n_given=len(values),
+        arguments=given,
     )
     if (regressors := regressors_of(design)) is not None:
         return Fit(observations=observations, regressors=regressors, origin=origin)

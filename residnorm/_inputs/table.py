@@ -75,7 +75,7 @@ def from_table(
         frame=None if value is None else frame.copy(deep=False),
         positions=kept,
         n_given=len(values),
-        arguments={} if value is None else {"absorb": [row, column]},
+        arguments={"table": frame.copy(deep=False)} if value is None else {"absorb": [row, column]},
     )
     regressors = Regressors.absorbing(Factor(names[0], rows), Factor(names[1], columns))
     return Fit(observations=observations, regressors=regressors, origin=origin)

@@ -9,6 +9,7 @@ from residnorm._checks.diagnosis import Diagnosis
 from residnorm._impact.impact import Impact
 from residnorm._report import upshot, wording
 from residnorm._report.formatting import label_text, number_text, pvalue_text
+from residnorm._report.next_step import next_step
 from residnorm._report.views import Outline, Table
 
 _OUTLIERS_SHOWN = 3
@@ -21,7 +22,7 @@ def outline_of(diagnosis: Diagnosis, impact: Impact, notes: list[str], with_test
         headline=wording.headline(diagnosis),
         alarming=bool(diagnosis.causes),
         checks=_checks_table(diagnosis),
-        sections=upshot.sections(diagnosis, impact),
+        sections=[*upshot.sections(diagnosis, impact), *next_step(diagnosis)],
         notes=notes,
         facts=_facts(diagnosis),
         tests=_tests_table(diagnosis.verdict.table) if with_tests else None,

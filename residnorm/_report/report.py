@@ -15,9 +15,11 @@ from residnorm._impact.impact import Impact
 from residnorm._inputs.design import Design
 from residnorm._inputs.options import confidence_level, one_of
 from residnorm._inputs.ordering import RowValues
+from residnorm._remedies.trials import remedies_for
 from residnorm._report import plots, upshot, views, wording
 from residnorm._report.notes import notes_on
 from residnorm._report.outline import outline_of
+from residnorm._report.sentence import sentence_on
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -239,6 +241,56 @@ class Report:
         if kind == "overview":
             return plots.draw_overview(self._diagnosis, ax)
         return plots.draw(self._diagnosis, kind, against, ax)
+
+    @lazy
+    def _remedies(self) -> pd.DataFrame:
+        return remedies_for(self._diagnosis, lambda report: report._diagnosis)
+
+    def remedies(self) -> pd.DataFrame:
+        """Changes that suit the causes and the data, each refitted and checked again.
+
+        Those that leave the fewest causes come first; among them, those that need only a new
+        formula, with the fewest parameters. P-values after such a choice are optimistic.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by `remedy`, and empty for a clean report. `how` is a Python expression for
+            the new fit, or for its report where you made no fit. It calls your fitted model
+            `fit`, your frame `df` and your sample `y`, and uses `np`, `sm`, `smf` and
+            `residnorm`. `formula` is the new formula, or None. `causes_after` holds the causes
+            that the refit has and its standard errors do not handle, or None if it was not
+            checked. `note` says what to bear in mind.
+
+        See Also
+        --------
+        impact : What the causes cost, if they are left.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm, statsmodels.formula.api as smf
+        >>> engel = sm.datasets.engel.load_pandas().data
+        >>> report = residnorm.diagnose(smf.ols("foodexp ~ income", engel).fit())
+        >>> report.remedies().columns.tolist()
+        ['how', 'formula', 'causes_after', 'note']
+        """
+        return self._remedies.copy()
+
+    def sentence(self) -> str:
+        """For a paper: what was tested, by which tests, their statistics, and the finding.
+
+        See Also
+        --------
+        summary : The whole report.
+
+        Examples
+        --------
+        >>> import numpy as np, residnorm
+        >>> sample = np.random.default_rng(0).normal(size=50)
+        >>> "no evidence against normality" in residnorm.diagnose(sample).sentence()
+        True
+        """
+        return sentence_on(self._diagnosis)
 
     def summary(self) -> str:
         """The cause, the checks and what follows from them, as text."""

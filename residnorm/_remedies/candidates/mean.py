@@ -1,0 +1,92 @@
+"""Terms for a wrong mean."""
+
+import itertools
+import math
+
+import numpy as np
+
+from residnorm._base.arrays import Floats
+from residnorm._checks.diagnosis import Diagnosis
+from residnorm._checks.finding import Pattern
+from residnorm._checks.model import Model
+from residnorm._inputs.regressors import Variable
+from residnorm._remedies.candidates.transforms import can_be_logged, is_one_column
+from residnorm._remedies.recipe import Form, Recipe, Remedy
+
+SPLINE_DF = 5
+_MOST_VARIABLES_SCREENED = 12
+_MOST_CROSSED = 4
+
+
+def for_mean(diagnosis: Diagnosis) -> list[Remedy]:
+    finding, regressors = diagnosis.findings["mean"], diagnosis.fit.regressors
+    term = finding.term
+    if finding.pattern is Pattern.INTERCEPT:
+        return [Remedy("an intercept", Recipe(intercept=True))]
+
+    model = diagnosis.plain
+    variables = regressors.variables[:_MOST_VARIABLES_SCREENED]
+    named = [v for v in regressors.variables if v.name == term]
+    if finding.pattern is Pattern.IDENTIFIER:
+        labels = Remedy(f"C({term})", Recipe(forms=((term, Form.LABELS),)))
+        # Every value of a label repeats, where some of a measurement do not.
+        is_dense = np.bincount(np.unique(named[0].values, return_inverse=True)[1]).min() > 1
+        curves = [r for r in _best(_curves(model, named), 2) if r != labels]
+        return [labels, *curves] if is_dense else [*curves, labels]
+    if finding.pattern is Pattern.INTERACTION:
+        names = [v.name for v in regressors.variables] + [f.name for f in regressors.factors]
+        pairs = [(a, term[len(a) + 1 :]) for a in names if term.startswith(f"{a}:")]
+        pairs = [pair for pair in pairs if pair[1] in names][:1]
+        # Where two regressors go together, their product stands in for a curve in either.
+        curved = [v for v in variables if pairs and v.name in pairs[0]]
+        return [*map(_product, pairs), *_best(_curves(model, curved), 2)]
+    if _curves(model, named):
+        return _best(_curves(model, named), 3)
+    products = [
+        (_cost(model, (a.standardized() * b.standardized())[None]), _product((a.name, b.name)))
+        for a, b in itertools.combinations(variables[:_MOST_CROSSED], 2)
+    ]
+    factors = [f for f in regressors.factors if f.size <= 12][:_MOST_CROSSED]
+    crossed = [
+        (a.name, f.name) for i, f in enumerate(factors) for a in (*variables[:1], *factors[:i])
+    ]
+    return _best(_curves(model, variables) + products, 3) + list(map(_product, crossed[:2]))
+
+
+def _product(pair: tuple[str, str]) -> Remedy:
+    return Remedy(f"the interaction {pair[0]}:{pair[1]}", Recipe(products=(pair,)))
+
+
+def _best(options: list[tuple[float, Remedy]], count: int) -> list[Remedy]:
+    return [remedy for _, remedy in sorted(options, key=lambda option: option[0])[:count]]
+
+
+def _curves(model: Model, variables: list[Variable]) -> list[tuple[float, Remedy]]:
+    options = []
+    for variable in filter(is_one_column, variables):
+        name, z = variable.name, variable.standardized()
+        shapes: list[tuple[Form, str, Floats]] = []
+        if variable.distinct > 2:
+            shapes.append((Form.SQUARE, f"the square of {name}", (z * z)[None]))
+        if variable.distinct > 2 and can_be_logged(variable):
+            shapes.append((Form.LOG, f"the log of {name}", np.log(variable.values)[None]))
+        if variable.distinct > 2 * SPLINE_DF and model.projection.df_resid > 4 * SPLINE_DF:
+            knots = np.quantile(z, np.linspace(0, 1, SPLINE_DF - 1)[1:-1])
+            basis = np.vstack([z**2, z**3, np.maximum(z - knots[:, None], 0) ** 3])
+            shapes.append((Form.SMOOTH, f"a spline in {name}", basis))
+        elif 3 < variable.distinct <= min(2 * SPLINE_DF, model.n_fit / 3):
+            dummies = 1.0 * (z == np.unique(z)[2:, None])
+            shapes.append((Form.LABELS, f"C({name})", dummies))
+        options += [
+            (_cost(model, columns), Remedy(title, Recipe(forms=((name, form),))))
+            for form, title, columns in shapes
+        ]
+    return options
+
+
+def _cost(model: Model, columns: Floats) -> float:
+    """Schwarz's criterion, were these columns added."""
+    basis, residuals = model.projection.project(model.transform(columns)), model.residuals
+    left = residuals - np.linalg.lstsq(basis @ basis.T, basis @ residuals, rcond=None)[0] @ basis
+    n = len(residuals)
+    return n * math.log(max(float(left @ left), 1e-300)) + len(columns) * math.log(n)

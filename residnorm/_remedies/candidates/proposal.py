@@ -1,0 +1,120 @@
+"""All the candidates for a diagnosis, and the likeliest among them."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from residnorm._checks.diagnosis import Diagnosis
+from residnorm._checks.finding import Pattern
+from residnorm._remedies.candidates import forecasts, generalized, series, shape, transforms
+from residnorm._remedies.candidates.dependence import for_dependence
+from residnorm._remedies.candidates.mean import for_mean
+from residnorm._remedies.candidates.variance import for_variance, robust_errors
+from residnorm._remedies.kinds import Kind, kind_of
+from residnorm._remedies.recipe import Recipe, Remedy
+
+_BY_CAUSE: dict[Kind, dict[str, Callable[[Diagnosis], list[Remedy]]]] = {
+    Kind.REGRESSION: {
+        "mean": for_mean,
+        "variance": for_variance,
+        "dependence": for_dependence,
+        "shape": shape.for_shape,
+    },
+    Kind.SERIES: {
+        "variance": series.for_spread,
+        "dependence": series.for_dependence,
+        "shape": series.for_spread,
+    },
+    Kind.VOLATILITY: {
+        "variance": series.for_volatility,
+        "dependence": series.for_mean_lags,
+        "shape": series.for_innovations,
+    },
+    Kind.GENERALIZED: {
+        "mean": for_mean,
+        "variance": robust_errors,
+        "dependence": generalized.for_dependence,
+        "dispersion": generalized.for_dispersion,
+        "zeros": generalized.for_zeros,
+        "shape": generalized.for_shape,
+    },
+    Kind.FORECAST: {
+        "mean": forecasts.for_mean,
+        "variance": forecasts.for_variance,
+        "dispersion": forecasts.for_dispersion,
+    },
+    Kind.MIXED: {"mean": for_mean},
+    Kind.GROUPS: {},
+}
+_WITH_A_FREE_SCALE = (Kind.REGRESSION, Kind.SERIES, Kind.MIXED, Kind.FORECAST)
+
+
+class Proposal:
+    """`leading` would mend several causes at once; `by_cause` has the likeliest of each first."""
+
+    def __init__(self, diagnosis: Diagnosis) -> None:
+        causes, mean = diagnosis.causes, diagnosis.findings["mean"]
+        self.kind = kind_of(diagnosis.fit)
+        self.leading: list[Remedy] = []
+        self.by_cause: dict[str, list[Remedy]] = {}
+        self.others: list[Remedy] = []
+        if not causes:
+            if diagnosis.estimated_weights is not None:
+                recipe = Recipe(unweighted=True, cov_type="HC3")
+                self.leading = [Remedy("robust standard errors in place of the weights", recipe)]
+        elif mean.flagged and mean.pattern is Pattern.INTERCEPT and self.kind is Kind.REGRESSION:
+            self.leading = for_mean(diagnosis)
+        elif diagnosis.piles and self.kind is Kind.REGRESSION:
+            self.leading = shape.for_piles(diagnosis)
+        else:
+            finders = _BY_CAUSE[self.kind]
+            self.by_cause = {c: finders[c](diagnosis) for c in causes if c in finders}
+            if diagnosis.rounded:
+                self.by_cause["shape"] = shape.for_shape(diagnosis)
+            open_causes = set(causes) - {
+                "dependence",
+                "dispersion",
+                "shape" if diagnosis.rounded else "",
+            }
+            has_claim = diagnosis.fit.forecast and diagnosis.fit.forecast.scale is not None
+            if (
+                open_causes
+                and self.kind in _WITH_A_FREE_SCALE
+                and not (has_claim or diagnosis.piles)
+            ):
+                self._add_new_scales(diagnosis)
+
+    def _add_new_scales(self, diagnosis: Diagnosis) -> None:
+        gains = transforms.with_gains(diagnosis)
+        rival = _gain_of_allowances(diagnosis)
+        is_likely = bool(gains) and gains[0][0] + 4 > 0.6 * rival
+        (self.leading if is_likely else self.others).extend(remedy for _, remedy in gains)
+        families = shape.families(diagnosis) if self.kind is Kind.REGRESSION else []
+        if diagnosis.plain.is_discrete:
+            self.leading[:0] = families
+        else:
+            self.others += families
+
+    @property
+    def remedies(self) -> list[Remedy]:
+        """Likeliest first."""
+        firsts = [remedy for found in self.by_cause.values() for remedy in found[:1]]
+        rest = [remedy for found in self.by_cause.values() for remedy in found[1:]]
+        ordered = [*self.leading[:2], *firsts, *self.leading[2:], *rest, *self.others]
+        return list(dict.fromkeys(ordered))
+
+
+def _gain_of_allowances(diagnosis: Diagnosis) -> float:
+    """In log-likelihood: what the terms, the spread and the outlying rows found are worth."""
+    n, mean, allowed = diagnosis.plain.n_fit, diagnosis.findings["mean"], diagnosis.model.allowed
+    gain = n / 2 * math.log1p(mean.effect**2) if mean.flagged and mean.effect > 0 else 0.0
+    if allowed.variance is not None:
+        variances = allowed.variance.sigma**2
+        gain += n / 2 * float(np.log(variances.mean()) - np.log(variances).mean())
+    if diagnosis.outlying and diagnosis.causes == ("shape",):
+        squares = np.sort(diagnosis.plain.residuals**2)
+        rest = squares[: -len(diagnosis.outlying.labels)].mean()
+        gain += n / 2 * math.log(squares.mean() / max(rest, 1e-300))
+    # Terms alone leave the coefficients on their own scale, so a new one must do as well.
+    return gain / 0.6 if diagnosis.causes == ("mean",) else gain

@@ -1,0 +1,32 @@
+"""The kinds of fit that call for different remedies. A saved report still knows its kind."""
+
+from enum import Enum, auto
+
+from residnorm._inputs.fit import Fit
+
+
+class Kind(Enum):
+    #: A sample counts as one, on a constant.
+    REGRESSION = auto()
+    SERIES = auto()
+    VOLATILITY = auto()
+    MIXED = auto()
+    GENERALIZED = auto()
+    FORECAST = auto()
+    #: Small groups, each with its own mean.
+    GROUPS = auto()
+
+
+def kind_of(fit: Fit) -> Kind:
+    lineage = fit.origin.lineage
+    if fit.forecast is not None:
+        return Kind.FORECAST
+    if fit.generalized is not None:
+        return Kind.GENERALIZED
+    if "arch" in lineage:
+        return Kind.VOLATILITY
+    if "TimeSeriesModel" in lineage:
+        return Kind.SERIES
+    if "MixedLM" in lineage:
+        return Kind.MIXED
+    return Kind.REGRESSION if fit.observations.is_recorded else Kind.GROUPS

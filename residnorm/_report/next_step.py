@@ -1,0 +1,50 @@
+"""The likeliest remedy, named without trying any."""
+
+from residnorm._checks.diagnosis import Diagnosis
+from residnorm._impact.handled import handled
+from residnorm._remedies.candidates.proposal import Proposal
+from residnorm._remedies.kinds import Kind
+from residnorm._report.wording import listed
+
+_POINTER = "remedies() refits and compares the options."
+_NO_CHANGE_OF_MODEL = {
+    "variance": "Model the spread, or use intervals that allow for it.",
+    "dependence": "Model the correlation, or use intervals that allow for it.",
+    "shape": "No transformation suits this. Take prediction limits from the errors' own quantiles.",
+    "zeros": "Model the zeros apart, with a hurdle model.",
+}
+
+
+def next_step(diagnosis: Diagnosis) -> list[tuple[str, str]]:
+    """A section of the report, or none if there is nothing to mend."""
+    proposal = Proposal(diagnosis)
+    if proposal.remedies:
+        return [("Next step", f"{_advice(diagnosis, proposal)} {_POINTER}")]
+    left = [cause for cause in diagnosis.causes if cause not in handled(diagnosis)]
+    if left and proposal.kind is Kind.GROUPS:
+        is_spread = left[0] == "variance"
+        return [
+            (
+                "Next step",
+                "Pass equal_var=False." if is_spread else "Try a transformation of the values.",
+            )
+        ]
+    texts = [_NO_CHANGE_OF_MODEL[cause] for cause in left if cause in _NO_CHANGE_OF_MODEL]
+    return [("Next step", text) for text in texts[:1]]
+
+
+def _advice(diagnosis: Diagnosis, proposal: Proposal) -> str:
+    mended, first = handled(diagnosis), proposal.remedies[0].name
+    if mended and len(mended) == len(diagnosis.causes):
+        return f"The coefficients need none. For a better model, try {first}."
+    left = {c: found for c, found in proposal.by_cause.items() if found and c not in mended}
+    # The shape often follows from the other causes, and so waits for them.
+    if len(left) > 1:
+        left.pop("shape", None)
+    lists = list(left.values())
+    options = [remedy.name for remedy in proposal.leading[:1]]
+    if len(lists) == 1:
+        options += [remedy.name for remedy in lists[0]]
+    elif lists:
+        options.append(listed(list(dict.fromkeys(found[0].name for found in lists[:2]))))
+    return f"Try {', or else '.join((options or [first])[:2])}."

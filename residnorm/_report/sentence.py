@@ -1,0 +1,85 @@
+"""The report in two sentences, for a paper."""
+
+import math
+
+from residnorm._base.errors import counted
+from residnorm._checks.diagnosis import Diagnosis
+from residnorm._checks.finding import Finding, Pattern
+from residnorm._impact.handled import handled
+from residnorm._report import wording
+
+_STATISTICS = {"shapiro_wilk": "W = {:.3f}", "x_apd": "X_APD = {:.2f}", "kurtosis": "b2 = {:.2f}"}
+
+
+def sentence_on(diagnosis: Diagnosis) -> str:
+    return " ".join(filter(None, [_verdict(diagnosis), _checks(diagnosis)]))
+
+
+def _pvalue(pvalue: float, alpha: float, is_bound: bool = False) -> str:
+    """With the digits to show which side of alpha it lies on."""
+    if pvalue < min(0.001, alpha):
+        return f"p < {min(0.001, alpha):g}"
+    digits = next((d for d in range(3, 9) if (round(pvalue, d) <= alpha) == (pvalue <= alpha)), 9)
+    return f"p {'<' if is_bound else '='} {pvalue:.{digits}f}"
+
+
+def _verdict(diagnosis: Diagnosis) -> str:
+    verdict, fitted, alpha = diagnosis.verdict, diagnosis.fitted, diagnosis.settings.alpha
+    subject = fitted.subject[0].lower() + fitted.subject[1:]
+    if not fitted.projection.is_plain:
+        subject = f"the residuals of {subject}"
+    subject += f" (n = {fitted.projection.n:,})"
+    if math.isnan(verdict.pvalue):
+        return f"The distribution of {subject} could not be tested: {verdict.obstacle}."
+    if verdict is diagnosis.battery:
+        evidence = diagnosis.battery.evidence
+        values = {name: float(evidence.statistics[name][0]) for name in _STATISTICS}
+        shown = [_STATISTICS[name].format(v) for name, v in values.items() if not math.isnan(v)]
+        tests = "A combination of the Shapiro–Wilk, X_APD and kurtosis tests"
+        tests += "" if fitted.projection.is_plain else ", calibrated for the design,"
+    else:
+        tests, shown = "A combination of each group's Shapiro–Wilk test", []
+    pvalue = "approximate " * fitted.approximate + _pvalue(verdict.pvalue, alpha, verdict.is_bound)
+    hypothesis = diagnosis.fit.assumed or "normality"
+    found = "rejected" if verdict.pvalue <= alpha else "found no evidence against"
+    return f"{tests} {found} {hypothesis} for {subject}: {', '.join([*shown, pvalue])}."
+
+
+def _checks(diagnosis: Diagnosis) -> str:
+    findings, shape = diagnosis.findings, diagnosis.findings["shape"]
+    others = [f for f in findings.values() if f.tested and f is not shape]
+    flagged = [findings[cause] for cause in diagnosis.causes if cause != "shape"]
+    lead = f"{'checks' if others[1:] else 'a check'} of the {wording.listed([f.check for f in others])}"
+    parts = []
+    if flagged:
+        parts.append(f"{lead} found {wording.listed([_found(diagnosis, f) for f in flagged])}")
+    if shape.tested and shape.allows_for:
+        outcome = (
+            f"the errors were {shape.shape}"
+            if shape.flagged
+            else f"there was no evidence against {diagnosis.fit.assumed or 'normality'}"
+        )
+        pvalue = _pvalue(shape.pvalue, diagnosis.settings.alpha, shape.is_bound)
+        parts.append(f"allowing for the {wording.listed(shape.allows_for)}, {outcome} ({pvalue})")
+    elif shape.flagged:
+        parts.append(
+            f"the {'values' if diagnosis.fitted.projection.is_plain else 'errors'} were {shape.shape}"
+        )
+    if diagnosis.causes and diagnosis.piles:
+        parts.append(wording.pile_text(diagnosis.piles[0]))
+    elif diagnosis.rounded:
+        parts.append(f"rounding to {diagnosis.rounded.unit:.6g} accounts for that")
+    elif diagnosis.outlying:
+        parts.append(f"that rests on {counted(len(diagnosis.outlying.labels), 'outlying row')}")
+    if others and not flagged:
+        parts.append(f"{lead} flagged nothing")
+    text = "; ".join(parts)
+    return text and f"{text[0].upper()}{text[1:]}."
+
+
+def _found(diagnosis: Diagnosis, finding: Finding) -> str:
+    text = wording.departure(finding)
+    is_clause = finding.pattern not in (Pattern.SERIAL, Pattern.SEASONAL)
+    pvalue = _pvalue(finding.pvalue, diagnosis.settings.alpha, finding.is_bound)
+    remark = "; the standard errors allow for it" * (finding.check in handled(diagnosis))
+    return f"{'that ' * is_clause}{text} ({pvalue}{remark})"
