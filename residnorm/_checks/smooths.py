@@ -40,7 +40,7 @@ class Smoother:
 
 
 def dense(matrix: Any) -> Floats:
-    return np.asarray(matrix.toarray() if scipy.sparse.issparse(matrix) else matrix)
+    return np.asarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
 
 
 def _inverse_gram(basis: Any) -> Floats:
