@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import importlib
 import pickle
 from collections.abc import Callable
 
@@ -14,11 +15,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, signal, stats
 
 import residnorm
+from residnorm._models.libraries import LIBRARIES
 from residnorm._models.registry import FAMILIES
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning"),
     pytest.mark.filterwarnings("ignore::RuntimeWarning:statsmodels"),
+    pytest.mark.filterwarnings(r"ignore:\s*Inputs contain missing values"),
 ]
 N = 72
 LOG = sm.families.links.Log()
@@ -94,6 +97,70 @@ def ets(frame, unit, error):
     return sm.tsa.ETSModel(frame.level, error=error).smooth([0.6, 50 * unit])
 
 
+def panel(estimator, formula="y ~ 1 + x"):
+    def fit(frame, unit):
+        rows = frame.set_index(["g", frame.index])
+        model = getattr(importlib.import_module("linearmodels"), estimator)
+        return model.from_formula(formula, rows, weights=rows.w / rows.w.mean()).fit()
+
+    return fit
+
+
+def by_group(frame):
+    return pd.MultiIndex.from_arrays([frame.g, frame.index])
+
+
+def first_differences(frame, unit):
+    rows = frame.set_index(["g", np.arange(N) // 12])
+    return importlib.import_module("linearmodels").FirstDifferenceOLS(rows.y, rows.x).fit()
+
+
+def absorbing_ls(frame, unit):
+    absorbing = importlib.import_module("linearmodels.iv.absorbing")
+    return absorbing.AbsorbingLS(
+        frame.y, frame[["x"]], absorb=frame[["g"]].astype("category")
+    ).fit()
+
+
+def iv2sls(frame, unit):
+    return importlib.import_module("linearmodels").IV2SLS.from_formula("y ~ 1 + x", frame).fit()
+
+
+def feols(frame, unit):
+    return importlib.import_module("pyfixest").feols("y ~ x | g", frame, fixef_rm="none")
+
+
+def estimator(name):
+    def fit(frame, unit):
+        rows = frame.dropna()
+        model = getattr(importlib.import_module("sklearn.linear_model"), name)()
+        return model.fit(rows[["x"]], rows.y)
+
+    return fit
+
+
+def with_rows(fit, frame):
+    return {"X": frame[["x"]], "y": frame.y}
+
+
+def prediction_errors(fit):
+    return sample_frame().y - fit.predict(sample_frame()[["x"]])
+
+
+def garch(dist, *shape):
+    def fit(frame, unit):
+        model = importlib.import_module("arch").arch_model(
+            frame.level, mean="AR", lags=1, dist=dist, rescale=False
+        )
+        return model.fix([15 * unit, 0.7, 0.2 * unit**2, 0.1, 0.7, *shape])
+
+    return fit
+
+
+def centred(values):
+    return values[1:] - values[1:].mean()
+
+
 CASES = {
     "OLS": Case(lambda f, _: smf.ols("y ~ x", f).fit(), whitened),
     "OLS on arrays": Case(
@@ -132,6 +199,47 @@ CASES = {
         lambda fit: within_jumps(fit, stats.bernoulli(fit.predict())),
         units=(),
         gap_in="x",
+    ),
+    "PanelOLS": Case(
+        panel("PanelOLS", "y ~ x + EntityEffects"),
+        lambda fit: fit.wresids,
+        by_group,
+        needs="linearmodels",
+    ),
+    "PooledOLS": Case(panel("PooledOLS"), lambda fit: fit.wresids, by_group, needs="linearmodels"),
+    "RandomEffects": Case(
+        panel("RandomEffects"), lambda fit: fit.wresids, by_group, needs="linearmodels"
+    ),
+    "BetweenOLS": Case(
+        panel("BetweenOLS"),
+        lambda fit: fit.wresids * 6**0.5,
+        lambda f: pd.RangeIndex(12),
+        gap_in=None,
+        needs="linearmodels",
+    ),
+    "FirstDifferenceOLS": Case(
+        first_differences,
+        lambda fit: fit.wresids,
+        lambda f: pd.MultiIndex.from_arrays([f.g, np.arange(N) // 12])[12:],
+        gap_in=None,
+        needs="linearmodels",
+    ),
+    "AbsorbingLS": Case(absorbing_ls, lambda fit: fit.wresids, needs="linearmodels"),
+    "IV2SLS without instruments": Case(iv2sls, lambda fit: fit.wresids, needs="linearmodels"),
+    "feols": Case(feols, lambda fit: fit.resid(), lambda f: pd.RangeIndex(N), needs="pyfixest"),
+    "LinearRegression": Case(
+        estimator("LinearRegression"), prediction_errors, arguments=with_rows, needs="sklearn"
+    ),
+    "Ridge": Case(estimator("Ridge"), prediction_errors, arguments=with_rows, needs="sklearn"),
+    "GARCH": Case(
+        garch("normal"), lambda fit: centred(fit.std_resid), after(1), gap_in=None, needs="arch"
+    ),
+    "GARCH with t errors": Case(
+        garch("t", 6),
+        lambda fit: centred(stats.norm.ppf(stats.t.cdf(fit.std_resid * 1.5**0.5, 6))),
+        after(1),
+        gap_in=None,
+        needs="arch",
     ),
     "MixedLM": Case(
         lambda f, _: smf.mixedlm("y ~ x", f, groups="g").fit(),
@@ -211,6 +319,10 @@ def test_every_statsmodels_adapter_has_a_case():
         ancestors = (cls.__name__ for cls in type(baseline(name)[0].model).__mro__)
         served.add(FAMILIES[next(cls for cls in ancestors if cls in FAMILIES)])
     assert served == {adapter for adapter in FAMILIES.values() if callable(adapter)}
+
+
+def test_every_other_library_has_a_case():
+    assert {case.needs for case in CASES.values()} >= set(LIBRARIES)
 
 
 @every_case

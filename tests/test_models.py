@@ -177,7 +177,7 @@ REFUSED = {
     ),
     "frequency weights": (lambda f: smf.glm("y ~ x", f, freq_weights=f.g + 1).fit(), "repeated"),
     "GEE": (lambda f: smf.gee("y ~ x", "g", f).fit(), "estimating equations"),
-    "VAR": (lambda f: sm.tsa.VAR(f[["x", "y"]].to_numpy()).fit(1), "does not know"),
+    "VAR": (lambda f: sm.tsa.VAR(f[["x", "y"]].to_numpy()).fit(1), "several responses"),
     "two responses": (lambda f: sm.OLS(f[["y", "w"]], f.x).fit(), "several responses"),
 }
 

@@ -60,12 +60,12 @@ def forecast_trial(rng: np.random.Generator, law: str, n: int, fault: str) -> An
 
 # The law of the innovations, the one that the fit assumes, and the trials.
 VOLATILITY = [
-    ("normal", "normal", 300),
-    ("t₆", "t", 300),
-    ("t₆", "skewt", 150),
-    ("GED(1.4)", "ged", 150),
-    ("t₆", "normal", 50),
-    ("gamma(16)", "t", 50),
+    ("normal", "normal", 200),
+    ("t₆", "t", 200),
+    ("t₆", "skewt", 80),
+    ("GED(1.4)", "ged", 80),
+    ("t₆", "normal", 30),
+    ("gamma(16)", "t", 30),
 ]
 
 
@@ -99,7 +99,7 @@ def forecasts() -> None:
     checks = ["mean", "variance", "dependence", "dispersion", "shape"]
     rows = [
         {"errors": law, "n": n, "wrong": fault}
-        | rates(repeat(forecast_trial, 500 if fault == "nothing" else 200, law, n, fault), checks)
+        | rates(repeat(forecast_trial, 300 if fault == "nothing" else 100, law, n, fault), checks)
         for law, n, fault in FORECASTS
     ]
     show("forecasts", rows)
@@ -115,7 +115,7 @@ def volatility() -> None:
 
 
 def random_effects() -> None:
-    cases = [("normal", "normal", 400), ("t₅", "normal", 100), ("normal", "exponential", 100)]
+    cases = [("normal", "normal", 200), ("t₅", "normal", 50), ("normal", "exponential", 50)]
     rows = [
         {"errors": errors, "effects": effects}
         | rates(repeat(random_effects_trial, trials, errors, effects), ["verdict"])

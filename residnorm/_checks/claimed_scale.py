@@ -1,7 +1,7 @@
 """Do a forecast's errors have the standard deviation that was claimed for them?
 
 The mean square of the errors over their claimed scale is referred to a chi-square whose degrees
-of freedom follow from their kurtosis, as in Box (1953). Heavy tails make that liberal on the low
+of freedom follow from their kurtosis. Heavy tails make that liberal on the low
 side: a sample that happens to lack its tail looks both too narrow and nearly normal. So that side
 leans on a heavier prior, and gets less of the level. The constants were set by simulation.
 """

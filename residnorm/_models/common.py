@@ -14,6 +14,7 @@ from residnorm._inputs import formula_syntax
 from residnorm._inputs.design import Design
 from residnorm._inputs.observations import Observations
 from residnorm._inputs.regression import zero_weight_notes
+from residnorm._models import refusals
 
 NOT_LEAST_SQUARES = (
     "its residuals are not least-squares residuals, so their null distribution is unknown. "
@@ -89,7 +90,9 @@ def subject(model: Any) -> str:
 def response_of(fit: Any) -> Floats:
     endog = np.asarray(fit.model.endog)
     if endog.ndim > 1 and endog.shape[1] > 1:
-        raise refusal(fit, "it has several responses. Pass one column of its residuals at a time")
+        by_column = "it has several responses. Pass one column of its residuals at a time"
+        is_regression = hasattr(fit.model, "wexog")
+        raise refusal(fit, refusals.WHITENED_RESPONSES if is_regression else by_column)
     if endog.dtype.kind == "c":
         raise refusal(fit, "its response is complex")
     return endog.astype(np.float64, copy=False).reshape(-1)
@@ -159,7 +162,7 @@ def confirmed(fit: Any, observations: Observations, own_residuals: Any) -> Obser
         return replace(observations, notes=(*observations.notes, note))
     raise refusal(
         fit,
-        "it is penalized, constrained, unconverged or fitted to other data: " + NOT_LEAST_SQUARES,
+        "it is penalized, constrained, unconverged or fitted to other data: " + refusals.PLAIN_FIT,
     )
 
 

@@ -34,7 +34,7 @@ _REFUSED = {
 def from_pyfixest(fit: Any, nan_policy: str) -> Fit:
     _check_supported(fit)
     subject = f"The feols fit {fit._model_name} (rows by position)"
-    positions = np.asarray(fit._Yd.index, np.intp)
+    positions = np.asarray(fit._Y_untransformed.index, np.intp)
     data: pd.DataFrame | None = getattr(fit, "_data", None)
     data = data if data is not None and len(data) == len(positions) else None
     notes = _dropped_notes(fit, subject, nan_policy)

@@ -15,6 +15,35 @@ NOT_REPRODUCED = (
     "changed after the fit. Pass its formula and data= to diagnose, with absorb= for any effects"
 )
 
+_BY_LEAST_SQUARES = (
+    " does not assume normal errors, and its residuals are not least-squares residuals, so their "
+    "null distribution is unknown. To check the errors, fit the same terms by least squares: "
+    "`residnorm.diagnose(sm.OLS(fit.model.endog, fit.model.exog).fit())`"
+)
+QUANTILE = "quantile regression" + _BY_LEAST_SQUARES
+ROBUST = "robust regression" + _BY_LEAST_SQUARES
+PLAIN_FIT = (
+    "its residuals are not least-squares residuals, so their null distribution is unknown. To "
+    "check the errors, diagnose the plain fit: `residnorm.diagnose(fit.model.fit())`"
+)
+REGULARIZED = f"it is penalized, so {PLAIN_FIT}. For predictions of new rows, use predicted="
+STATSMODELS_IV = (
+    _INSTRUMENTS + "`residnorm.diagnose(fit.resid)`. Or diagnose the reduced form: "
+    "`residnorm.diagnose(sm.OLS(fit.model.endog, fit.model.instrument).fit())`"
+)
+_EACH_RESPONSE = (
+    "it has several responses. Test each on their one design: "
+    "`pd.DataFrame({}).normality.summary(design={})`"
+)
+WHITENED_RESPONSES = _EACH_RESPONSE.format("fit.model.wendog", "fit.model.wexog")
+MULTIVARIATE = _EACH_RESPONSE.format("fit.model.endog", "fit.model.exog")
+MANOVA = _EACH_RESPONSE.format("fit.endog", "fit.exog")
+MANOVA_TESTS = (
+    "it has several responses, and keeps no data. Test each on their one design, with "
+    "df.normality.summary(columns, design=manova.exog)"
+)
+VECTOR_AUTOREGRESSION = _EACH_RESPONSE.format("fit.resid", "fit.endog_lagged")
+
 LINEARMODELS_IV = (
     _INSTRUMENTS + "`residnorm.diagnose(fit.wresids)`. Or fit and diagnose the reduced form, the "
     "response on the exogenous regressors and the instruments"

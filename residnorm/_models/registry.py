@@ -13,6 +13,7 @@ from residnorm._models import (
     generalized,
     least_squares,
     mixed,
+    refusals,
     state_space,
 )
 from residnorm._models.libraries import LIBRARIES, library_of
@@ -41,13 +42,11 @@ FAMILIES: dict[str, Callable[[Any], Fit] | str] = {
     "AutoReg": autoregression.autoregression,
     "MLEModel": state_space.kalman_filtered,
     "ETSModel": ets.exponential_smoothing,
-    "QuantReg": "quantile regression does not assume normal errors, and "
-    + common.NOT_LEAST_SQUARES,
-    "RLM": "robust regression does not assume normal errors, and " + common.NOT_LEAST_SQUARES,
-    "IV2SLS": (
-        "instrumental-variable residuals are not least-squares residuals, so their null "
-        "distribution is unknown. Diagnose the reduced form, or in a large sample pass fit.resid"
-    ),
+    "QuantReg": refusals.QUANTILE,
+    "RLM": refusals.ROBUST,
+    "IV2SLS": refusals.STATSMODELS_IV,
+    "VAR": refusals.VECTOR_AUTOREGRESSION,
+    "_MultivariateOLS": refusals.MULTIVARIATE,
     "GEE": (
         "estimating equations assume no distribution. Diagnose a GLM of the same terms and "
         "family, and pass the groups as cluster="
@@ -70,13 +69,18 @@ FAMILIES: dict[str, Callable[[Any], Fit] | str] = {
     "PHReg": "it assumes no distribution. For durations with no censoring, diagnose a Gamma GLM",
 }
 
-# Results that hold a model of one of the families, but are not its plain fit.
+# Objects that are not the plain fit of a model, though they may hold one.
 DERIVED_RESULTS = {
     "STLForecastResults": (
         "its seasonal part was smoothed from the same data, which changes the shape of the "
         "errors. Fit a seasonal ARIMA or ETSModel, or for a rough check pass fit.model_result"
     ),
-    "PredictionResults": "it holds predictions. Pass the fit that made them",
+    "PredictionResults": (
+        "it holds predictions. Pass the fit that made them, or to judge them as forecasts, the "
+        "values that followed with predicted="
+    ),
+    "MultivariateTestResults": refusals.MANOVA_TESTS,
+    "MANOVA": refusals.MANOVA,
     "NewsResults": "it compares two fits. Pass one of them",
 }
 
@@ -107,15 +111,15 @@ def check_fitted(fit: Any) -> None:
             "residnorm knows. For a least-squares fit, pass the response and design=, with a "
             "column of ones if it has an intercept. For new rows, pass their values and predicted=."
         )
+    for cls in _statsmodels_ancestors(getattr(fit, "_results", fit)):
+        if cls in DERIVED_RESULTS:
+            raise UnsupportedModelError(f"Cannot test this {cls}: {DERIVED_RESULTS[cls]}.")
     if hasattr(fit, "fit") and not hasattr(fit, "params"):
         raise InputError(f"This {name} model is not fitted. Pass the result of its fit().")
     if getattr(fit, "model", None) is None:
         raise UnsupportedModelError(
             f"Cannot test a {name}: it has no fitted model. Pass its residuals as a sample."
         )
-    for cls in _statsmodels_ancestors(getattr(fit, "_results", fit)):
-        if cls in DERIVED_RESULTS:
-            raise UnsupportedModelError(f"Cannot test this {cls}: {DERIVED_RESULTS[cls]}.")
 
 
 def from_fit(fit: Any, nan_policy: str) -> Fit:
@@ -123,15 +127,12 @@ def from_fit(fit: Any, nan_policy: str) -> Fit:
         return LIBRARIES[library](fit, nan_policy)
     check_fitted(fit)
     known = (FAMILIES[cls] for cls in _statsmodels_ancestors(fit.model) if cls in FAMILIES)
-    adapter = next(known, None) or (
-        "residnorm does not know the null distribution of its residuals. If they should be "
-        "independent and normal, pass them as a sample for a rough check"
-    )
+    adapter = next(known, refusals.UNKNOWN)
     if isinstance(adapter, str):
         raise common.refusal(fit, adapter)
     if type(fit).__name__.startswith(("Regularized", "L1")) or getattr(fit, "regularized", False):
         is_generalized = adapter in (generalized.glm, generalized.counts, generalized.binary)
-        raise common.refusal(fit, generalized.PENALIZED if is_generalized else common.PENALIZED)
+        raise common.refusal(fit, generalized.PENALIZED if is_generalized else refusals.REGULARIZED)
     if fit.model.endog is None:
         raise InputError(
             "The data of this fit were removed by remove_data(), so it has no residuals. "

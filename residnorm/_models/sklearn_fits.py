@@ -1,5 +1,6 @@
 """scikit-learn regressors, which keep no data and so are given their rows."""
 
+import inspect
 from dataclasses import replace
 from typing import Any
 
@@ -175,9 +176,14 @@ def _features(steps: list[Any], X: Any) -> tuple[Floats, list[str]] | None:
 
 
 def _learns_from_the_response(steps: list[Any]) -> bool:
+    """Whether a step, or one inside it, selects features or cannot be fitted without y."""
     nested = [part for step in steps for part in getattr(step, "get_params", dict)().values()]
-    transformers = (part for part in (*steps, *nested) if foreign.ancestors(part, "sklearn"))
-    return any(
-        hasattr(part, "__sklearn_tags__") and part.__sklearn_tags__().target_tags.required
-        for part in transformers
-    )
+    for part in (*steps, *nested):
+        classes = foreign.ancestors(part, "sklearn")
+        if "SelectorMixin" in classes and "VarianceThreshold" not in classes:
+            return True
+        if classes and hasattr(part, "fit"):
+            response = inspect.signature(part.fit).parameters.get("y")
+            if response is not None and response.default is response.empty:
+                return True
+    return False
