@@ -10,6 +10,7 @@ import argparse
 
 from study import (
     forecasts,
+    impact,
     large_designs,
     levels,
     models,
@@ -29,6 +30,7 @@ PARTS = {
     "tails": refinements.tails,
     "band": refinements.band,
     "smooths": smooths.levels,
+    "impact": impact.coverage,
     "rounding": refinements.rounding,
     "max_w": refinements.max_w,
     "multisample": small_groups.multisample,

@@ -12,8 +12,8 @@ import scipy
 from residnorm._base.arrays import Floats, Ints, lazy, row_dots, slices
 from residnorm._base.streams import Purpose, stream
 from residnorm._checks.model import Model
-from residnorm._design.grouping import Grouping
-from residnorm._impact.handled import ROBUST, is_nested
+from residnorm._impact.clustered import clustered_tails
+from residnorm._impact.handled import ROBUST
 from residnorm._impact.influence import Influence
 from residnorm._impact.process import Process
 from residnorm._impact.sandwich import Sandwich
@@ -23,7 +23,6 @@ _MOST_ROWS_SIMULATED = 2_000
 _VALUES, _FEWEST_DRAWS, _MOST_DRAWS = 1_000_000, 2_000, 20_000
 _BLOCK = 100_000
 _MOST_WEIGHTS = 12_000_000
-_FEW_CLUSTERS = 100
 
 
 def critical_value(level: float, df: float) -> float:
@@ -107,8 +106,13 @@ class Confidence:
 
     def _in_large_samples(self, weights: Floats, critical: Floats) -> Floats:
         variances, thirds = self._process.cumulants(weights)
-        estimates, df = self._estimated_variances(weights)
-        tail = scipy.special.stdtr(df, -critical * np.sqrt(estimates / variances)).mean(axis=0)
+        if self._inference.cov_type == "cluster" and self._is_handled:
+            tail = clustered_tails(
+                self._plain, self._process, self._sandwich, self.influence.basis, weights, critical
+            )
+        else:
+            estimates, df = self._estimated_variances(weights)
+            tail = scipy.special.stdtr(df, -critical * np.sqrt(estimates / variances)).mean(axis=0)
         if self._process.pool is None:
             return np.column_stack([tail, tail])
         # With skewed errors, the standard error tends to be large when the estimate is.
@@ -129,8 +133,6 @@ class Confidence:
     def _estimated_variances(self, weights: Floats) -> tuple[Floats, Floats | float]:
         """Rows of values that the fit's estimates take, and degrees of freedom around each."""
         cov_type, process = self._inference.cov_type, self._process
-        if cov_type == "cluster" and self._is_handled:
-            return self._by_clusters(weights)
         if cov_type.startswith("HC") and process.is_independent:
             shares = (
                 process.variances * (1 - self._projection.leverage) * self._sandwich.row_factors
@@ -144,55 +146,6 @@ class Confidence:
             own = self._sandwich.variances(weights, self._plain.residuals[None])
             return own, self._projection.df_resid
         return self._draws(weights, size)[1] ** 2, self._projection.df_resid
-
-    def _by_clusters(self, weights: Floats) -> tuple[Floats, Floats]:
-        """Satterthwaite's approximation, as in Bell and McCaffrey (2002)."""
-        factor = min(self._inference.clusters, key=lambda factor: factor.size)
-        clusters, shared = factor.grouping, self._process.covariances(weights)
-        own = clusters.sums(weights * shared)
-        if clusters.rank <= _FEW_CLUSTERS:
-            moments = self._with_every_regressor(clusters, weights, shared, own)
-        else:
-            leverages = clusters.sums(weights * weights)
-            moments = [
-                _moments(d, h[:, None], d[:, None], d.sum(keepdims=True)[None])
-                for d, h in zip(own, leverages, strict=True)
-            ]
-        means, squares = np.maximum(np.transpose(moments), 1e-150)
-        df, means = (
-            np.maximum(means**2 / squares, 1),
-            means * self._sandwich.cluster_factor(clusters),
-        )
-        for absorbed in self._plain.fit.regressors.absorbed:
-            if not any(is_nested(absorbed.codes, c.codes) for c in self._inference.clusters):
-                means *= 1 - absorbed.size / self._plain.n_fit
-        return means[None], df
-
-    def _with_every_regressor(
-        self, clusters: Grouping, weights: Floats, shared: Floats, own: Floats
-    ) -> list[tuple[float, float]]:
-        basis = self.influence.basis
-        covariance = basis @ self._process.covariances(basis).T
-        members = np.split(clusters.rows_in_order(), clusters.starts[1:])
-        leverages, links = (
-            np.stack([some.take(rows, axis=1) @ basis.take(rows, axis=1).T for rows in members], 1)
-            for some in (weights, shared)
-        )
-        return [_moments(*parts, covariance) for parts in zip(own, leverages, links, strict=True)]
-
-
-def _moments(
-    own: Floats, leverages: Floats, links: Floats, covariance: Floats
-) -> tuple[float, float]:
-    """The traces of C and C², where C is the covariance of the clusters' scores after the fit.
-
-    A score of variance `own` loses `leverages` times the coefficients' errors, with which it has
-    the covariances `links`.
-    """
-    sides, eye = np.hstack([leverages, links]), np.eye(len(covariance))
-    mixed = sides @ np.block([[covariance, -eye], [-eye, 0 * eye]])
-    diagonal, small = row_dots(mixed, sides), mixed.T @ sides
-    return (own + diagonal).sum(), own @ (own + 2 * diagonal) + np.sum(small * small.T)
 
 
 def _skewed_tail(limit: Floats, skewness: Floats) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from residnorm._base.arrays import Floats, lazy, row_dots
+from residnorm._base.arrays import CACHE_VALUES, Floats, lazy, row_dots, slices
 from residnorm._design.grouping import Grouping
 from residnorm._impact.recursion import Recursion
 
@@ -85,13 +85,15 @@ class Process:
 
     def cumulants(self, weights: Floats) -> tuple[Floats, Floats]:
         """The variance and the third moment of each weighted sum of the errors."""
-        loadings = self._loadings(weights)
-        variances = row_dots(loadings, loadings)
-        for effect in self.effects:
-            variances += np.square(effect.loadings(weights)).sum(axis=1)
-        if self.pool is None:
-            return variances, np.zeros(len(weights))
-        return variances, self.skewness * np.einsum("ai,ai,ai->a", loadings, loadings, loadings)
+        variances, thirds = np.zeros((2, len(weights)))
+        for some in slices(len(weights), CACHE_VALUES // len(self.sigma)):
+            loadings = self._loadings(weights[some])
+            variances[some] = row_dots(loadings, loadings)
+            for effect in self.effects:
+                variances[some] += np.square(effect.loadings(weights[some])).sum(axis=1)
+            if self.pool is not None:
+                thirds[some] = np.einsum("ai,ai,ai->a", loadings, loadings, loadings)
+        return variances, self.skewness * thirds
 
     def covariances(self, weights: Floats) -> Floats:
         """Of each weighted sum with each row's error."""
