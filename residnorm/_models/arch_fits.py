@@ -1,5 +1,6 @@
 """Volatility models of the arch package, tested against the distribution that they assume."""
 
+import copy
 from dataclasses import replace
 from typing import Any
 
@@ -31,6 +32,7 @@ _DIFFERENCE = 1e-4
 def from_arch(results: Any, nan_policy: str) -> Fit:
     """arch takes no missing values, so `nan_policy` has nothing to decide."""
     kind = _distribution_of(results)
+    results = copy.copy(results)  # its properties store what they compute
     model, is_estimated = results.model, hasattr(results, "convergence_flag")
     errors, deviations = (
         np.asarray(values, np.float64) / model.scale
@@ -42,7 +44,7 @@ def from_arch(results: Any, nan_policy: str) -> Fit:
         raise foreign.refusal("arch", "its errors or volatilities are not finite. Refit it")
     labels, response = results._dep_var.index[rows], np.ravel(model.y).astype(np.float64)[rows]
     own_labels = labels if has_labels(model.y) else None
-    name = str(results._dep_name)
+    name = "y" if results._dep_var.name is None else str(results._dep_var.name)
 
     observations = Observations(
         response=response,

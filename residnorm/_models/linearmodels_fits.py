@@ -1,5 +1,6 @@
 """The least-squares estimators of linearmodels."""
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -42,6 +43,7 @@ def from_linearmodels(results: Any, nan_policy: str) -> Fit:
         raise InputError(f"This {name} model is not fitted. Pass the result of its fit().")
     if not hasattr(results, "model"):
         raise foreign.refusal(name, "it does not hold one model. Pass the result of one fit()")
+    results = copy.copy(results)  # its properties store what they compute
     model, name = results.model, type(results.model).__name__
     known = (
         ESTIMATORS[cls] for cls in foreign.ancestors(model, "linearmodels") if cls in ESTIMATORS

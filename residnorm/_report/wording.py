@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from residnorm._base.errors import counted
 from residnorm._checks.diagnosis import Diagnosis
@@ -89,6 +90,8 @@ def finding_text(diagnosis: Diagnosis, check: str) -> str:
         return f"not checked: {finding.reason}"
     seen, unseen = departure(finding), _NO_EVIDENCE
     if diagnosis.fit.forecast is not None:
+        if finding.term == "fitted values":
+            seen = departure(replace(finding, term="the predictions"))
         seen = forecast_wording.departure(diagnosis.fit, finding) or seen
         unseen = unseen | forecast_wording.NO_EVIDENCE
     if finding.flagged:
