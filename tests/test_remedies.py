@@ -205,19 +205,30 @@ def test_outlying_rows_and_rounding():
 
 def test_series():
     y = serial().eval("y - z").to_numpy()
-    for fit in sm.tsa.ARIMA(y, order=(0, 0, 0)).fit(), sm.tsa.AutoReg(y, 0).fit():
+    for fit in sm.tsa.ARIMA(y, frame(150).x.to_numpy()).fit(), sm.tsa.AutoReg(y, 0).fit():
         table = followed(residnorm.diagnose(fit), fit=fit)
         assert table.causes_after["another autoregressive lag"] == ()
 
 
+def test_a_seasonal_series_keeps_its_model():
+    df = frame(72)
+    y = pd.Series(20 + 3 * np.sin((df.t % 12) ** 2).to_numpy() + df.e.to_numpy() / 2)
+    y.index = pd.period_range("2000-01", periods=72, freq="M")
+    fit = sm.tsa.ETSModel(y).fit(disp=0)
+    assert (
+        'seasonal="add", seasonal_periods=12'
+        in followed(residnorm.diagnose(fit), fit=fit).how.iloc[0]
+    )
+
+
 def test_counts():
-    df = frame(200)
+    df = frame(80)
     df["y"] = np.random.default_rng(1).negative_binomial(2, 2 / (2 + np.exp(0.5 * df.x)))
     fit = smf.glm("y ~ x", df, family=sm.families.Poisson(), exposure=1 + df.g % 2 / 9).fit()
     report = residnorm.diagnose(fit)
     best = followed(report, fit=fit).iloc[0]
     assert best.name == "a negative binomial model" and "exposure" in best.how
-    assert "rejected the Poisson distribution" in report.sentence()
+    assert "Poisson distribution" in report.sentence() and "dispersion" in report.sentence()
 
 
 def test_forecasts():

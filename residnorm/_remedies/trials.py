@@ -16,7 +16,7 @@ from residnorm._impact.handled import handled
 from residnorm._remedies.candidates.proposal import Proposal
 from residnorm._remedies.recipe import Recipe, Remedy
 from residnorm._remedies.sources.choice import source_of
-from residnorm._remedies.sources.source import Line, Source, UnwritableError
+from residnorm._remedies.sources.source import Line, Source
 
 COLUMNS = ("how", "formula", "causes_after", "note")
 OPTIMISTIC = "P-values after a choice made on the same data are optimistic."
@@ -59,9 +59,8 @@ class Trial:
         if self.after is None or self.causes is None:
             return (math.inf,)
         recipe, projection = self.remedy.recipe, self.after.fitted.projection
-        if not recipe.is_formula_only:
-            return len(self.causes), 1, bool(recipe.dropped)
-        return len(self.causes), 0, projection.n_rows - projection.df_resid
+        parameters = projection.n_rows - projection.df_resid
+        return len(self.causes), not recipe.is_formula_only, bool(recipe.dropped), parameters
 
     @property
     def misleads(self) -> bool:
@@ -151,7 +150,8 @@ class _Search:
         for remedy in remedies:
             try:
                 line = self._source.line(remedy.recipe)
-            except UnwritableError:
+            # Writing a line looks into the user's objects, which may be of any kind.
+            except Exception:
                 continue
             if line.how in self._seen:
                 continue

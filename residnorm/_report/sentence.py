@@ -26,7 +26,9 @@ def _pvalue(pvalue: float, alpha: float, is_bound: bool = False) -> str:
 def _verdict(diagnosis: Diagnosis) -> str:
     verdict, fitted, alpha = diagnosis.verdict, diagnosis.fitted, diagnosis.settings.alpha
     subject = fitted.subject[0].lower() + fitted.subject[1:]
-    if not fitted.projection.is_plain:
+    if diagnosis.fit.generalized is not None:
+        subject = f"the quantile residuals of {subject}"
+    elif not fitted.projection.is_plain and not subject.startswith("the errors"):
         subject = f"the residuals of {subject}"
     subject += f" (n = {fitted.projection.n:,})"
     if math.isnan(verdict.pvalue):
@@ -40,7 +42,9 @@ def _verdict(diagnosis: Diagnosis) -> str:
     else:
         tests, shown = "A combination of each group's Shapiro–Wilk test", []
     pvalue = "approximate " * fitted.approximate + _pvalue(verdict.pvalue, alpha, verdict.is_bound)
-    hypothesis = diagnosis.fit.assumed or "normality"
+    # These tests ignore the scale, so they judge another distribution by its shape alone.
+    assumed = diagnosis.fit.assumed
+    hypothesis = f"the shape of {assumed}" if assumed else "normality"
     found = "rejected" if verdict.pvalue <= alpha else "found no evidence against"
     return f"{tests} {found} {hypothesis} for {subject}: {', '.join([*shown, pvalue])}."
 
@@ -49,22 +53,19 @@ def _checks(diagnosis: Diagnosis) -> str:
     findings, shape = diagnosis.findings, diagnosis.findings["shape"]
     others = [f for f in findings.values() if f.tested and f is not shape]
     flagged = [findings[cause] for cause in diagnosis.causes if cause != "shape"]
-    lead = f"{'checks' if others[1:] else 'a check'} of the {wording.listed([f.check for f in others])}"
-    parts = []
+    names = wording.listed([f.check for f in others])
+    lead, parts = f"{'checks' if others[1:] else 'a check'} of the {names}", []
     if flagged:
         parts.append(f"{lead} found {wording.listed([_found(diagnosis, f) for f in flagged])}")
+    what = "values" if diagnosis.fitted.projection.is_plain else "errors"
+    departure = f"the {what} were {shape.shape}"
     if shape.tested and shape.allows_for:
-        outcome = (
-            f"the errors were {shape.shape}"
-            if shape.flagged
-            else f"there was no evidence against {diagnosis.fit.assumed or 'normality'}"
-        )
+        hypothesis = "the model's shape" if diagnosis.fit.assumed else "normality"
+        outcome = departure if shape.flagged else f"there was no evidence against {hypothesis}"
         pvalue = _pvalue(shape.pvalue, diagnosis.settings.alpha, shape.is_bound)
         parts.append(f"allowing for the {wording.listed(shape.allows_for)}, {outcome} ({pvalue})")
     elif shape.flagged:
-        parts.append(
-            f"the {'values' if diagnosis.fitted.projection.is_plain else 'errors'} were {shape.shape}"
-        )
+        parts.append(departure)
     if diagnosis.causes and diagnosis.piles:
         parts.append(wording.pile_text(diagnosis.piles[0]))
     elif diagnosis.rounded:

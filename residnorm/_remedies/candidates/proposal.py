@@ -44,7 +44,7 @@ _BY_CAUSE: dict[Kind, dict[str, Callable[[Diagnosis], list[Remedy]]]] = {
         "variance": forecasts.for_variance,
         "dispersion": forecasts.for_dispersion,
     },
-    Kind.MIXED: {"mean": for_mean},
+    Kind.MIXED: {"mean": for_mean, "shape": shape.without_outliers},
     Kind.GROUPS: {},
 }
 _WITH_A_FREE_SCALE = (Kind.REGRESSION, Kind.SERIES, Kind.MIXED, Kind.FORECAST)

@@ -2,7 +2,9 @@
 
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.finding import Pattern
-from residnorm._remedies.recipe import Estimator, Recipe, Remedy
+from residnorm._remedies.recipe import FITTED, Estimator, Recipe, Remedy
+
+_LEAST_ROWS_FOR_GARCH = 100
 
 
 def for_dependence(diagnosis: Diagnosis) -> list[Remedy]:
@@ -23,9 +25,9 @@ def for_dependence(diagnosis: Diagnosis) -> list[Remedy]:
 
 def for_spread(diagnosis: Diagnosis) -> list[Remedy]:
     """Heavy tails in a series are most often a changing spread too."""
-    if "variance" not in diagnosis.causes and "heavy" not in diagnosis.findings["shape"].shape:
-        return []
-    if diagnosis.plain.n_fit < 100:
+    variance, shape = diagnosis.findings["variance"], diagnosis.findings["shape"]
+    drifts = variance.term != FITTED if variance.flagged else "heavy" in shape.shape
+    if not drifts or diagnosis.plain.n_fit < _LEAST_ROWS_FOR_GARCH:
         return []
     note = "It is fitted to this model's errors. Needs the arch package."
     return [Remedy("a GARCH model", Recipe(estimator=Estimator.GARCH), note)]

@@ -23,18 +23,20 @@ def for_shape(diagnosis: Diagnosis) -> list[Remedy]:
     )
     note = "It describes the median rather than the mean, and assumes no shape."
     median = Remedy("median regression", Recipe(estimator=Estimator.MEDIAN), note)
-    if diagnosis.outlying and diagnosis.fit.observations.whiten is None:
-        return [robust, _without_outliers(diagnosis)]
+    if diagnosis.outlying:
+        return [robust, *without_outliers(diagnosis)]
     return [median] if "skewed" in words else [robust, median] if "heavy" in words else []
 
 
-def _without_outliers(diagnosis: Diagnosis) -> Remedy:
+def without_outliers(diagnosis: Diagnosis) -> list[Remedy]:
+    if not diagnosis.outlying:
+        return []
     model = diagnosis.model
     rows = outlying_rows(*shape.tested_residuals(model), diagnosis.settings.alpha)[0]
     dropped = np.sort(np.arange(model.n_fit)[model.tested_rows][rows])
     note = "Check those rows first: drop only what is wrongly recorded, and report it."
     name = f"leaving out {counted(len(rows), 'outlying row')}"
-    return Remedy(name, Recipe(dropped=tuple(dropped.tolist())), note)
+    return [Remedy(name, Recipe(dropped=tuple(dropped.tolist())), note)]
 
 
 def for_piles(diagnosis: Diagnosis) -> list[Remedy]:

@@ -117,6 +117,10 @@ class Sample(Arrays):
             endog = "y.dropna()" if isinstance(y, pd.Series) else f"{endog}[~np.isnan({endog})]"
         exog = "design" if "design" in names else f"np.ones((len({endog}), 1))"
         super().__init__(diagnosis, names, Call("OLS"), endog, exog)
+        # The user may have changed the values since.
+        now = np.asarray(self.run(self._whole), np.float64)[self.origin.positions]
+        is_undone = diagnosis.rounding is not None and diagnosis.rounding.undone
+        require(is_undone or np.array_equal(now, self.fit.observations.response))
 
     def kept_rows(self) -> list[str]:
         return [f"~np.isnan({self._whole})"]

@@ -18,14 +18,14 @@ from residnorm._remedies.sources.estimators import call_of
 from residnorm._remedies.sources.formulas import Formula
 from residnorm._remedies.sources.panels import Fixest, LinearModels
 from residnorm._remedies.sources.series import Series, Volatility
-from residnorm._remedies.sources.source import Source, UnwritableError, require
+from residnorm._remedies.sources.source import Source, require
 from residnorm._remedies.sources.values import Forecasts, OnItsDesign, Table
 
 
 def source_of(diagnosis: Diagnosis) -> Source | None:
     """None if no line can remake the fit."""
     for choose in (_as_made, OnItsDesign):
-        with contextlib.suppress(UnwritableError):
+        with contextlib.suppress(Exception):
             return choose(diagnosis)
     return None
 

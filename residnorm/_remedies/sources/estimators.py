@@ -117,9 +117,8 @@ def replacement(own: Call, recipe: Recipe) -> Call:
         return Call("GLM", {"family": _FAMILIES[estimator]}, per_row)
     if estimator is Estimator.NEGATIVE_BINOMIAL or estimator in _INFLATED:
         require(set(own.per_row) <= {"offset", "exposure"} and not own.model.startswith("GLS"))
-        if own.model.startswith("NegativeBinomial") and estimator in _INFLATED:
-            estimator = Estimator.ZERO_INFLATED_NEGATIVE_BINOMIAL
-        elif own.model.startswith("ZeroInflated"):
+        is_wide = own.model.startswith("NegativeBinomial") and estimator in _INFLATED
+        if is_wide or own.model.startswith("ZeroInflated"):
             estimator = Estimator.ZERO_INFLATED_NEGATIVE_BINOMIAL
         model = _INFLATED.get(estimator, "NegativeBinomial")
         require(model != own.model)

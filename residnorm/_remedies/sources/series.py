@@ -52,6 +52,8 @@ class Series(Source):
             return Line(
                 call("sm.tsa.AutoReg", endog, **self._autoregression(recipe), **exog) + ".fit()"
             )
+        if "ETSModel" in lineage:
+            return Line(call("sm.tsa.ETSModel", endog, **self._smoothing(recipe)) + ".fit(disp=0)")
         if "ARIMA" in lineage:
             # Its exog holds the trend as well, which the new model adds again.
             exog = {"exog": "fit.model._input_exog"} if self._model._input_exog is not None else {}
@@ -61,7 +63,7 @@ class Series(Source):
 
     def _autoregression(self, recipe: Recipe) -> dict[str, str]:
         model = self._model
-        require(model.deterministic is None if hasattr(model, "deterministic") else True)
+        require(model.deterministic is None)
         own = list(model.ar_lags or [])
         short = next(lag for lag in range(1, len(own) + 2) if lag not in own) - 1
         seasonal = [recipe.season, recipe.season + 1] if recipe.season else []
@@ -89,17 +91,25 @@ class Series(Source):
             changes["seasonal_order"] = literal((*orders, recipe.season))
         return changes
 
+    def _smoothing(self, recipe: Recipe) -> dict[str, str]:
+        model = self._model
+        require(not (recipe.lags or recipe.max_lag or (recipe.season and model.has_seasonal)))
+        parts = {name: getattr(model, name) for name in ("error", "trend", "damped_trend")}
+        if recipe.season or model.has_seasonal:
+            parts["seasonal"] = model.seasonal or "add"
+            parts["seasonal_periods"] = recipe.season or model.seasonal_periods
+        # On a new scale, and most of all a log, the parts add.
+        if recipe.response:
+            parts = {name: "add" if part == "mul" else part for name, part in parts.items()}
+        return {name: literal(part) for name, part in parts.items() if part}
+
     def _components(self, recipe: Recipe) -> dict[str, str]:
-        lineage, changes = self.origin.lineage, {}
-        require(not recipe.max_lag)
+        require("UnobservedComponents" in self.origin.lineage and not recipe.max_lag)
+        changes = {}
         if recipe.lags:
-            require("UnobservedComponents" in lineage)
             changes["autoregressive"] = literal(self._model.ar_order + len(recipe.lags))
-        if recipe.season and "ETSModel" in lineage:
-            require(not self._model.has_seasonal)
-            changes |= {"seasonal": '"add"', "seasonal_periods": literal(recipe.season)}
-        elif recipe.season:
-            require("UnobservedComponents" in lineage and not self._model.seasonal)
+        if recipe.season:
+            require(not self._model.seasonal)
             changes["seasonal"] = literal(recipe.season)
         return changes
 
