@@ -47,7 +47,9 @@ class Trial:
     def trouble(self) -> float:
         """The evidence left, but for the shape: its test is the slow one, and can wait."""
         assert self.after is not None
-        mended = ("variance", "dispersion") if self.remedy.recipe.cov_type else ()
+        cov_type = self.after.fit.inference.cov_type
+        mended = ["variance", "dispersion"] * (cov_type != "nonrobust")
+        mended += ["dependence"] * (cov_type in ("cluster", "HAC"))
         flagged = [f for f in self.after.searched.values() if f.flagged and f.check not in mended]
         return sum(
             (1 + (f.check == "mean")) * math.log(-math.log(max(f.pvalue, 1e-300)) + 2)

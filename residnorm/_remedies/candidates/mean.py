@@ -32,7 +32,7 @@ def for_mean(diagnosis: Diagnosis) -> list[Remedy]:
         # Every value of a label repeats, where some of a measurement do not.
         is_dense = np.bincount(np.unique(named[0].values, return_inverse=True)[1]).min() > 1
         curves = [r for r in _best(_curves(model, named), 2) if r != labels]
-        return [labels, *curves] if is_dense else [*curves, labels]
+        return [labels, *curves] if is_dense else curves or [labels]
     if finding.pattern is Pattern.INTERACTION:
         names = [v.name for v in regressors.variables] + [f.name for f in regressors.factors]
         pairs = [(a, term[len(a) + 1 :]) for a in names if term.startswith(f"{a}:")]
