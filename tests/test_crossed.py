@@ -128,3 +128,10 @@ def test_weights_too_unequal_for_the_iteration_are_refused():
     rows = np.arange(4400)
     with pytest.raises(LimitError, match="largest weight over the smallest"):
         absorbing(np.empty((4400, 0)), [rows // 4, (rows + 2) // 4], np.geomspace(1, 1e6, 4400))
+
+
+def test_a_large_shuffled_panel_agrees_with_the_table_it_fills(rng):
+    cells, y = rng.permutation(140_000), rng.normal(size=(2, 140_000))
+    design = absorbing(np.empty((140_000, 0)), np.divmod(cells, 4))
+    assert_allclose(design.project(y), TwoWay(35_000, 4, cells).project(y), atol=1e-10)
+    assert_allclose(design.grouping.sums(y), y[:, np.argsort(cells)].reshape(2, -1, 4).sum(axis=2))

@@ -92,7 +92,9 @@ class Crossed:
         n = values.shape[-1]
         sets = values.reshape(-1, n)
         residuals = np.empty(sets.shape)
-        for some in slices(len(sets), max((1 << 18) // n, _AT_A_TIME)):
+        # An iteration is shared among data sets; without one, transposing them costs more.
+        least = 1 if isinstance(self._equations, DenseEquations) else _AT_A_TIME
+        for some in slices(len(sets), max((1 << 18) // n, least)):
             totals, effects = self._effects(np.ascontiguousarray(sets[some].T))
             fitted = self._all_levels @ np.vstack([totals - self._links @ effects, effects])
             np.subtract(sets[some], fitted.T, out=residuals[some])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from residnorm._base.arrays import Floats, Ints, Mask, order_by_code
+from residnorm._base.arrays import CACHE_VALUES, Floats, Ints, Mask, order_by_code
 
 
 class Grouping:
@@ -33,6 +33,10 @@ class Grouping:
         """Group totals along the last axis."""
         if not len(self.codes):
             return values
+        if self.order is not None and len(self.codes) > CACHE_VALUES and values.dtype == np.float64:
+            # Past the cache, scattering into the totals beats gathering the rows.
+            totals = [np.bincount(self.codes, row) for row in values.reshape(-1, len(self.codes))]
+            return np.reshape(totals, (*values.shape[:-1], len(self.sizes)))
         in_order = values if self.order is None else values.take(self.order, axis=-1)
         return np.add.reduceat(in_order, self.starts, axis=-1)
 
