@@ -15,7 +15,7 @@ from study.trials import generator, normal, show
 _DESIGNS, _RESPONSES, _REPORTS = 60, 60, 20
 _REMARK = (
     f"True: {_DESIGNS} designs with {_RESPONSES} responses each. Estimated: {_REPORTS} reports, "
-    "less any that flag the mean and so give no figure."
+    "less any that flag the mean and so give no figure. Five times as many for the series of 100."
 )
 
 Draw = Callable[[np.random.Generator, Any], Any]
@@ -125,6 +125,7 @@ def estimated_tails(rng: np.random.Generator, case: Case, level: float) -> Any:
 
 def _trials(trial: Callable[..., Any], count: int, name: str, case: Case, level: float) -> Any:
     rng = generator(trial.__name__, name)
+    count *= 5 if case.lags and case.length == 100 else 1
     with warnings.catch_warnings(record=True):  # statsmodels' negative two-way variances
         return 100 * np.array([trial(rng, case, level) for _ in range(count)])
 

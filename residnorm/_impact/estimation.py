@@ -92,6 +92,9 @@ def _serial(
 
     def fitted(effects: list[Factor]) -> Process:
         coefficients = _unbiased_lags(plain, found, sigma, is_inner, effects)
+        if found.time.units is None:
+            # Coverage falls ever faster toward a unit root, so unbiased lags would understate it.
+            coefficients = coefficients * (1 - 1 / plain.n_fit)
         own = _autoregression(Slots(found.time), coefficients, sigma, is_inner)
         return _with_effects(plain, own, effects)
 
