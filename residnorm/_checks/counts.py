@@ -117,7 +117,9 @@ def _finding(fit: Regression, check: str, observed: float, draws: Floats) -> Fin
             # A few zeros have a Poisson tail at most, which a smooth curve would understate.
             beyond = scipy.special.gammainc(zeros, expected) if is_high else math.exp(-expected)
             tail = min(max(tail, beyond if expected < 10 else 0), 1 / (len(draws) + 1))
-            tail = tail if (zeros > expected) == is_high and abs(zeros - expected) > 0.5 else 0.5
+        # The nearest whole number is no evidence, however little the draws vary.
+        if abs(zeros - expected) < 0.5:
+            tail, is_bound = 0.5, False
     pvalue = min(max(2 * tail, SMALLEST_PVALUE), 1.0)
     return Finding(
         check=check,
