@@ -38,6 +38,8 @@ PARTS = {
     "forecasts": forecasts.forecasts,
     "volatility": forecasts.volatility,
     "random_effects": forecasts.random_effects,
+    "generalized": generalized.levels,
+    "generalized_power": generalized.power,
     "anscombe_glynn": papers.anscombe_glynn,
     "power": papers.power,
 }

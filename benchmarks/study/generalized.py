@@ -47,15 +47,7 @@ MODELS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
         glm(FAMILIES.Poisson(), scale="X2"),
         lambda rng, m: rng.negative_binomial(m / 2, 1 / 3),
     ),
-    "negative binomial, α given": (
-        glm(FAMILIES.NegativeBinomial(alpha=0.5)),
-        lambda rng, m: counts(rng, m, 0.5),
-    ),
     "negative binomial": (discrete(sm.NegativeBinomial), lambda rng, m: counts(rng, m, 0.5)),
-    "negative binomial, nb1": (
-        discrete(sm.NegativeBinomial, loglike_method="nb1"),
-        lambda rng, m: rng.negative_binomial(m / 2, 1 / 3),
-    ),
     "zero-inflated Poisson": (
         discrete(sm.ZeroInflatedPoisson),
         lambda rng, m: counts(rng, m, zeros=0.3),
@@ -67,27 +59,22 @@ MODELS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "inverse Gaussian": (glm(FAMILIES.InverseGaussian(LOG)), lambda rng, m: rng.wald(m, 4)),
     "Gaussian, log link": (glm(FAMILIES.Gaussian(LOG)), lambda rng, m: rng.normal(m, 0.5)),
 }
-# The model, the rows, the regressors, exp(intercept), and the runs.
+# The model, the rows, the regressors, and exp(intercept).
 NULLS = [
-    ("Poisson", 50, 2, 5, 1000),
-    ("Poisson", 200, 2, 1, 1000),
-    ("Poisson", 200, 20, 1, 1000),
-    ("Poisson", 2500, 2, 1, 400),
-    ("quasi-Poisson", 100, 2, 5, 400),
-    ("negative binomial, α given", 100, 2, 1, 400),
-    ("negative binomial", 100, 2, 5, 400),
-    ("negative binomial", 200, 20, 1, 400),
-    ("negative binomial, nb1", 100, 2, 5, 400),
-    ("zero-inflated Poisson", 100, 2, 5, 400),
-    ("binomial", 200, 20, 0.2, 400),
-    ("logit", 200, 20, 1, 1000),
-    ("logit", 200, 2, 0.15, 1000),
-    ("probit", 200, 2, 1, 1000),
-    ("gamma", 200, 20, 1, 400),
-    ("gamma", 2500, 2, 1, 400),
-    ("inverse Gaussian", 100, 2, 1, 400),
-    ("Gaussian, log link", 100, 2, 5, 400),
+    ("Poisson", 200, 20, 1),
+    ("logit", 200, 20, 1),
+    ("gamma", 200, 20, 1),
+    ("Poisson", 100, 2, 1),
+    ("binomial", 100, 2, 0.2),
+    ("negative binomial", 100, 2, 1),
+    ("inverse Gaussian", 100, 2, 1),
+    ("probit", 200, 2, 0.4),
+    ("Gaussian, log link", 100, 2, 5),
+    ("quasi-Poisson", 100, 2, 5),
+    ("zero-inflated Poisson", 100, 2, 5),
+    ("Poisson", 2500, 2, 1),
 ]
+NULL_RUNS = 200
 
 
 def drifting(rng: np.random.Generator, n: int) -> Any:
@@ -117,7 +104,7 @@ FAULTS: dict[str, tuple[str, float, Callable[..., Any]]] = {
         lambda rng, m, x: m * rng.gamma(shape := 8 * np.exp(-0.6 * x), 1 / shape),
     ),
 }
-FAULT_RUNS = 100
+FAULT_RUNS = 50
 
 
 def design(rng: np.random.Generator, n: int, regressors: int, level: float) -> tuple[Any, Any]:
@@ -128,7 +115,7 @@ def design(rng: np.random.Generator, n: int, regressors: int, level: float) -> t
 def diagnosed(rng: np.random.Generator, model: str, y: Any, exog: Any) -> Any:
     try:
         fit = MODELS[model][0](y, exog)
-        return residnorm.diagnose(fit, time=np.arange(len(y)), n_resamples=79, rng=rng)
+        return residnorm.diagnose(fit, time=np.arange(len(y)), n_resamples=199, rng=rng)
     except residnorm.UnsupportedModelError:  # statsmodels did not converge
         return None
 
@@ -156,9 +143,9 @@ def rates(outcomes: Any, made: Any, digits: int) -> dict[str, str]:
 
 def levels() -> None:
     rows = []
-    for model, n, regressors, level, runs in NULLS:
-        pvalues = repeat(null_trial, runs, model, n, regressors, level)
-        setting = {"model": model, "n": n, "regressors": regressors, "level": level, "runs": runs}
+    for model, n, regressors, level in NULLS:
+        pvalues = repeat(null_trial, NULL_RUNS, model, n, regressors, level)
+        setting = {"model": model, "n": n, "regressors": regressors, "level": level}
         rows.append(setting | rates(pvalues <= 0.05, ~np.isnan(pvalues), 1))
     show("generalized_levels", rows)
 

@@ -24,8 +24,9 @@ from residnorm._inputs.quantile_observations import QuantileObservations
 from residnorm._inputs.regressors import Factor
 
 # The model's variance leaves a score as skewed as its terms, and their own squares make it twice
-# as skewed the other way. This share of the squares cancels the two, as a likelihood ratio does.
-_OBSERVED_SHARE = 1 / 3
+# as skewed the other way. A third of the squares would cancel the two, as a likelihood ratio does,
+# but the squares also shorten both tails: false alarms were then 2 to 3%.
+_OBSERVED_SHARE = 0.12
 _LARGEST_SCORE = 5.0
 
 
