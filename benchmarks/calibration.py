@@ -10,6 +10,7 @@ import argparse
 
 from study import (
     forecasts,
+    generalized,
     impact,
     large_designs,
     levels,
