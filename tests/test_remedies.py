@@ -223,7 +223,7 @@ def test_a_seasonal_series_keeps_its_model():
 
 def test_counts():
     df = frame(80)
-    df["y"] = np.random.default_rng(1).negative_binomial(2, 2 / (2 + np.exp(0.5 * df.x)))
+    df["y"] = stats.nbinom.ppf(stats.norm.cdf(df.e), 2, 2 / (2 + np.exp(0.5 * df.x)))
     fit = smf.glm("y ~ x", df, family=sm.families.Poisson(), exposure=1 + df.g % 2 / 9).fit()
     report = residnorm.diagnose(fit)
     best = followed(report, fit=fit).iloc[0]

@@ -94,7 +94,7 @@ class Recipe:
             self.keywords or self.weights or self.resolution or self.estimator != Estimator.SAME
         ):
             return None
-        if self.response and later.estimator in FAMILIES:
+        if (self.response or self.weights) and later.estimator in FAMILIES:
             return None
         for name in set(mine) & set(changes):
             if name not in ("forms", "products", "weights", "keywords") or set(mine[name]) & set(

@@ -24,7 +24,7 @@ _MOST_STEPS = 4
 _BUILT_ON = 2
 _MOST_SINGLES, _MOST_SEQUELS, _MOST_COMBINATIONS = 10, 4, 3
 _MOST_TRIALS, _LEAST_TRIALS = 30, 5
-# Rows times regressors, over all the trials.
+# About rows times regressors, over all the trials.
 _WORK = 10_000_000
 
 
@@ -101,7 +101,7 @@ class _Search:
     def __init__(self, source: Source, opened: Callable[[Any], Diagnosis]) -> None:
         self._source, self._opened, self._seen = source, opened, set[str]()
         columns = source.fit.regressors.columns
-        size = columns.shape[1] * (len(columns) + 5)
+        size = columns.shape[1] * (5 + len(columns) + len(columns) ** 2 // 20)
         self._budget = int(np.clip(_WORK // size, _LEAST_TRIALS, _MOST_TRIALS))
 
     def run(self, remedies: list[Remedy]) -> list[Trial]:
