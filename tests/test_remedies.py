@@ -195,6 +195,21 @@ def test_small_groups_get_no_weights_of_their_own():
     assert not followed(report, df=df).how.str.contains("weights").any()
 
 
+def test_groups_of_unequal_spread():
+    df = frame()
+    y, groups = df.e * (1 + 3 * (df.g % 4 == 0)), df.g % 4
+    table = followed(residnorm.multisample(y, groups, equal_var=True), y=y, groups=groups)
+    assert table.causes_after["equal_var=False"] == ()
+
+
+def test_a_dense_covariance_is_kept():
+    df = frame(60)
+    sigma = 0.2 ** np.abs(np.subtract.outer(np.arange(60), np.arange(60)))
+    fit = sm.GLS(df.bent, sm.add_constant(df.z), sigma=sigma).fit()
+    best = followed(residnorm.diagnose(fit), fit=fit).iloc[0]
+    assert "sigma=fit.model.sigma" in best.how and "mean" not in best.causes_after
+
+
 def test_outlying_rows_and_rounding():
     df = frame().assign(y=lambda d: d.z + d.e + 9 * (d.t == 7), r=lambda d: (1.2 * d.e).round())
     table = followed(df.normality.diagnose("y ~ z"), df=df)

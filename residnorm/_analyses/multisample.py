@@ -112,6 +112,7 @@ def _pooled(data: GroupDeviations, values: Any, equal_var: bool, subject: str) -
             frame=pd.DataFrame(index=values.index) if has_labels(values) else None,
             positions=data.positions,
             n_given=data.n_given,
+            arguments={"y": values},
         ),
     )
 

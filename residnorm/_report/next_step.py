@@ -10,7 +10,7 @@ _POINTER = "remedies() refits and compares the options."
 _NO_CHANGE_OF_MODEL = {
     "variance": "Model the spread, or use intervals that allow for it.",
     "dependence": "Model the correlation, or use intervals that allow for it.",
-    "shape": "No transformation suits this. Take prediction limits from the errors' own quantiles.",
+    "shape": "Take prediction limits from the errors' own quantiles.",
     "zeros": "Model the zeros apart, with a hurdle model.",
 }
 
@@ -21,14 +21,8 @@ def next_step(diagnosis: Diagnosis) -> list[tuple[str, str]]:
     if proposal.remedies:
         return [("Next step", f"{_advice(diagnosis, proposal)} {_POINTER}")]
     left = [cause for cause in diagnosis.causes if cause not in handled(diagnosis)]
-    if left and proposal.kind is Kind.GROUPS:
-        is_spread = left[0] == "variance"
-        return [
-            (
-                "Next step",
-                "Pass equal_var=False." if is_spread else "Try a transformation of the values.",
-            )
-        ]
+    if left == ["shape"] and proposal.kind is Kind.GROUPS:
+        return [("Next step", "Compare the groups by ranks, or transform the values.")]
     texts = [_NO_CHANGE_OF_MODEL[cause] for cause in left if cause in _NO_CHANGE_OF_MODEL]
     return [("Next step", text) for text in texts[:1]]
 

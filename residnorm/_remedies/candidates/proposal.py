@@ -10,7 +10,7 @@ from residnorm._checks.finding import Pattern
 from residnorm._remedies.candidates import forecasts, generalized, series, shape, transforms
 from residnorm._remedies.candidates.dependence import for_dependence
 from residnorm._remedies.candidates.mean import for_mean
-from residnorm._remedies.candidates.variance import for_variance, robust_errors
+from residnorm._remedies.candidates.variance import for_variance, robust_errors, separate_variances
 from residnorm._remedies.kinds import Kind, kind_of
 from residnorm._remedies.recipe import Recipe, Remedy
 
@@ -45,7 +45,7 @@ _BY_CAUSE: dict[Kind, dict[str, Callable[[Diagnosis], list[Remedy]]]] = {
         "dispersion": forecasts.for_dispersion,
     },
     Kind.MIXED: {"mean": for_mean, "shape": shape.without_outliers},
-    Kind.GROUPS: {},
+    Kind.GROUPS: {"variance": separate_variances},
 }
 _WITH_A_FREE_SCALE = (Kind.REGRESSION, Kind.SERIES, Kind.MIXED, Kind.FORECAST)
 

@@ -53,6 +53,12 @@ def robust_errors(diagnosis: Diagnosis) -> list[Remedy]:
     return [Remedy("robust standard errors", Recipe(cov_type=cov_type), note)]
 
 
+def separate_variances(diagnosis: Diagnosis) -> list[Remedy]:
+    """For `multisample`."""
+    is_by_group = diagnosis.findings["variance"].pattern is Pattern.BY_GROUP
+    return [Remedy("equal_var=False", Recipe(keywords=(("equal_var", "False"),)))] * is_by_group
+
+
 def _by_level(factor: Factor, sigma: Floats) -> list[Remedy]:
     groups = factor.grouping
     if factor.size > _MOST_LEVELS_WEIGHTED or groups.sizes.min() < _LEAST_ROWS_FOR_A_WEIGHT:

@@ -1,7 +1,8 @@
-"""Reports on values with no model to change: predictions made elsewhere, and a table."""
+"""Reports on values with no model to change: predictions made elsewhere, tables and groups."""
 
 from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 
 from residnorm._checks.diagnosis import Diagnosis
@@ -63,3 +64,19 @@ class Table(Source):
         return Line(
             call(f"{transformed(recipe, 'df')}.normality.twoway", **self.test_options(recipe))
         )
+
+
+class Groups(Source):
+    """The values are `y`, and their labels `groups`."""
+
+    def __init__(self, diagnosis: Diagnosis) -> None:
+        fit = diagnosis.fit
+        groups = np.full(fit.origin.n_given, np.nan)
+        groups[fit.origin.positions] = fit.regressors.absorbed[0].codes
+        super().__init__(diagnosis, {**fit.origin.arguments, "groups": groups})
+
+    def line(self, recipe: Recipe) -> Line:
+        require(recipe.changes_only("keywords"))
+        ordering = {name: name for name in ("time", "cluster") if name in self.names}
+        options = dict(recipe.keywords) | ordering | self.test_options(recipe)
+        return Line(call("residnorm.multisample", "y", "groups", **options))
