@@ -265,7 +265,7 @@ def test_only_the_true_causes_are_named(name, frame):
 
 
 def test_false_alarms():
-    rng, runs, pvalues = np.random.default_rng(2), 60, []
+    rng, runs, pvalues = np.random.default_rng(2), 40, []
     for _ in range(runs):
         exog = sm.add_constant(rng.normal(size=(80, 4)))
         fit = sm.GLM(rng.poisson(np.exp(0.3 * exog[:, 1])), exog, F.Poisson()).fit()

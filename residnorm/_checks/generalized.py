@@ -152,8 +152,8 @@ class GeneralizedDiagnosis(Diagnosis):
     def _searched(self) -> tuple[dict[str, Finding], Model]:
         """The family is chosen allowing for the mean and dependence, and they allowing for it."""
         fit, own = self.fit, self.plain.regression
-        names = ("dispersion", "zeros") if isinstance(own.family, Discrete) else ("dispersion",)
-        names = names if isinstance(own.family, Discrete) or not own.family.free else ()
+        names = [] if own.family.free else ["dispersion"]
+        names = ["dispersion", "zeros"] if isinstance(own.family, Discrete) else names
         checks = tuple(name for name in names if name not in fit.unchecked)
         start: Model = GeneralizedModel(fit, own.refitted()) if own.family.free else self.plain
         given, widened = start, None

@@ -59,7 +59,7 @@ def glm(fit: Any) -> Fit:
         weights, repeats = weights * repeats, np.ones_like(repeats)
     family = kinds[type(given)](weights=weights)
     if isinstance(given, families.NegativeBinomial):
-        family = replace(family, alpha=float(given.alpha))
+        family = Counts(weights=weights, alpha=float(given.alpha))
     regression = _regression(fit, family, link, np.asarray(fit.params))
     regression = replace(
         regression, keeps_sign=is_power and (link.power != 1 or not isinstance(family, Normal))
@@ -127,8 +127,8 @@ def counts(fit: Any) -> Fit:
         share = np.clip(model.model_infl.predict(params[:first]), 1e-12, 1 - 1e-9)
         odds = share / (1 - share)
         typical = float(share.mean() / (1 - share.mean()))
-        free = family.free | {"odds"}
-        family = replace(family, odds=typical, odds_pattern=odds / typical, free=free)
+        family = replace(family, odds=typical, odds_pattern=odds / typical)
+        family = replace(family, free=frozenset({*family.free, "odds"}))
     return _adapted(fit, _regression(fit, family, links.Log(), params[first:last]))
 
 
