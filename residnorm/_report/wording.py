@@ -74,12 +74,12 @@ def departure(finding: Finding) -> str:
         case Pattern.CLUSTERS:
             return f"errors within {term} share {effect:.0%} of their variance"
         case Pattern.OVERDISPERSED:
-            return f"overdispersed: the variance is {effect:.3g} times what the model claims"
+            return f"the data are overdispersed, with {effect:.3g} times the model's variance"
         case Pattern.UNDERDISPERSED:
-            return f"underdispersed: the variance is {effect:.3g} times what the model claims"
+            return f"the data are underdispersed, with {effect:.3g} times the model's variance"
         case Pattern.EXTRA_ZEROS | Pattern.FEW_ZEROS:
             expected = format(finding.expected, ".2g" if finding.expected < 10 else ",.0f")
-            return f"{counted(finding.observed, 'zero')}, where the model expects {expected}"
+            return f"the data have {counted(finding.observed, 'zero')}, against {expected} expected"
     size = f"{effect:.2f}" if finding.term == "skewness" else f"{effect + 3:.2f}"
     return f"{finding.shape} ({finding.term} {size})"
 
