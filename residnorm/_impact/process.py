@@ -62,7 +62,7 @@ class Process:
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         shape = size, len(self.sigma) if self.recursion is None else self.recursion.slots.size
         if self.pool is None:
-            innovations = rng.standard_normal(shape)
+            innovations: Floats = rng.standard_normal(shape)
         else:
             innovations = self.pool.take(rng.integers(len(self.pool), size=shape))
         errors = self._errors(innovations)
@@ -78,7 +78,7 @@ class Process:
         return errors
 
     def _loadings(self, weights: Floats) -> Floats:
-        loadings = weights * self.sigma
+        loadings: Floats = weights * self.sigma
         if self.recursion is not None:
             loadings = self.recursion.loadings(loadings)
         return loadings if self.inner is None else loadings * self.inner
