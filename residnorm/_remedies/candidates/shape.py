@@ -10,7 +10,9 @@ from residnorm._checks.fitted import outlying_rows
 from residnorm._remedies.candidates.transforms import is_transformed
 from residnorm._remedies.recipe import Estimator, Recipe, Remedy
 
-_LARGEST_COUNT = 100_000
+_LARGEST_COUNT = 1000
+# A row or two this far out are worth a look, even if more is wrong than they are.
+_GROSS_OUTLIER, _MOST_GROSS_OUTLIERS = 1e-6, 2
 
 
 def for_shape(diagnosis: Diagnosis) -> list[Remedy]:
@@ -25,14 +27,16 @@ def for_shape(diagnosis: Diagnosis) -> list[Remedy]:
     median = Remedy("median regression", Recipe(estimator=Estimator.MEDIAN), note)
     if diagnosis.outlying:
         return [robust, *without_outliers(diagnosis)]
-    return [median] if "skewed" in words else [robust, median] if "heavy" in words else []
+    fits = [median] if "skewed" in words else [robust, median] if "heavy" in words else []
+    return fits + without_outliers(diagnosis)
 
 
 def without_outliers(diagnosis: Diagnosis) -> list[Remedy]:
-    if not diagnosis.outlying:
-        return []
     model = diagnosis.model
-    rows = outlying_rows(*shape.tested_residuals(model), diagnosis.settings.alpha)[0]
+    level = diagnosis.settings.alpha if diagnosis.outlying else _GROSS_OUTLIER
+    rows = outlying_rows(*shape.tested_residuals(model), level)[0]
+    if not (diagnosis.outlying or 0 < len(rows) <= _MOST_GROSS_OUTLIERS):
+        return []
     dropped = np.sort(np.arange(model.n_fit)[model.tested_rows][rows])
     note = "Check those rows first: drop only what is wrongly recorded, and report it."
     name = f"leaving out {counted(len(rows), 'outlying row')}"
