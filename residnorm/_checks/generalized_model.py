@@ -4,6 +4,7 @@ The mean and dependence are judged on Pearson residuals, which average zero what
 distribution. The variance and the shape are judged on quantile residuals.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -24,9 +25,8 @@ from residnorm._inputs.quantile_observations import QuantileObservations
 from residnorm._inputs.regressors import Factor
 
 # The model's variance leaves a score as skewed as its terms, and their own squares make it twice
-# as skewed the other way. A third of the squares would cancel the two, as a likelihood ratio does,
-# but the squares also shorten both tails: false alarms were then 2 to 3%.
-_OBSERVED_SHARE = 0.12
+# as skewed the other way, with short tails. This share of the squares keeps false alarms near 5%.
+_OBSERVED_SHARE = 0.04
 _LARGEST_SCORE = 5.0
 
 
@@ -118,6 +118,9 @@ class GeneralizedModel(Model):
             return None
         df, is_known = self.projection.df_resid, not self.regression.family.free
         variance = 1.0 if is_known else scores.sum_of_squares(self.residuals) / df
+        if self.observations.is_binary:
+            # Fitting pushes probabilities outward, and so understates the variance that they claim.
+            variance *= math.sqrt(self.n_fit / df)
         parts = basis * (self.residuals / np.sqrt(np.maximum(1 - self.projection.leverage, 0.05)))
         spread = _OBSERVED_SHARE * (parts @ parts.T)
         spread += (1 - _OBSERVED_SHARE) * variance * np.eye(len(basis))

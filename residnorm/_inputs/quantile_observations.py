@@ -7,6 +7,7 @@ import pandas as pd
 
 from residnorm._base.arrays import Floats, lazy
 from residnorm._design.residuals import NOISE, Residuals, flat_reason
+from residnorm._families.discrete import Proportions
 from residnorm._families.quantile_errors import QuantileErrors, jump_positions
 from residnorm._families.regression import Regression
 from residnorm._inputs.observations import Observations
@@ -24,6 +25,11 @@ class QuantileObservations(Observations):
     #: False if only a mean and a variance are assumed. The residuals are then Pearson's.
     has_distribution: bool = True
     seed: int = 0
+
+    @lazy
+    def is_binary(self) -> bool:
+        family = self.regression.family
+        return isinstance(family, Proportions) and bool((family.weights == 1).all())
 
     @lazy
     def uniforms(self) -> Floats:
