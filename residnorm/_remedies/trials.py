@@ -14,7 +14,7 @@ from residnorm._base.errors import UnsupportedModelError
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._impact.handled import handled
 from residnorm._remedies.candidates.proposal import Proposal
-from residnorm._remedies.recipe import Recipe, Remedy
+from residnorm._remedies.recipe import Estimator, Recipe, Remedy
 from residnorm._remedies.sources.choice import source_of
 from residnorm._remedies.sources.source import Line, Source
 
@@ -173,6 +173,8 @@ class _Search:
             result = source.run(line.how)
             if not (getattr(result, "mle_retvals", None) or {}).get("converged", True):
                 return None
+            if recipe.estimator is Estimator.POISSON and recipe.cov_type:
+                return Trial(remedy, line, remark="It claims no distribution to check.")
             if not isinstance(result, package.Report):
                 options = {k: source.run(code) for k, code in source.test_options(recipe).items()}
                 result = package.diagnose(result, **line.options, **options)
