@@ -15,9 +15,19 @@ class AddedTerms:
 
     columns: Floats
     factors: tuple[Factor, ...] = ()
+    #: Parabolas in place of the flexible curves among the columns, if there are any.
+    stiff_columns: Floats | None = None
+
+    @property
+    def stiff(self) -> "AddedTerms":
+        return self if self.stiff_columns is None else AddedTerms(self.stiff_columns, self.factors)
 
     def plus(self, other: "AddedTerms") -> "AddedTerms":
-        return AddedTerms(np.vstack([self.columns, other.columns]), self.factors + other.factors)
+        stiff = None
+        if self.stiff_columns is not None or other.stiff_columns is not None:
+            stiff = np.vstack([self.stiff.columns, other.stiff.columns])
+        columns = np.vstack([self.columns, other.columns])
+        return AddedTerms(columns, self.factors + other.factors, stiff)
 
 
 @dataclass(frozen=True, eq=False)

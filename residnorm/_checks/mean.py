@@ -13,7 +13,7 @@ from residnorm._checks.allowances import AddedTerms
 from residnorm._checks.finding import Finding, Pattern
 from residnorm._checks.model import Model
 from residnorm._checks.scores import Tested, sum_of_squares
-from residnorm._checks.splines import best_smooth
+from residnorm._checks.splines import best_function
 from residnorm._design.grouping import Grouping
 from residnorm._inputs.regressors import Factor, Variable
 
@@ -70,14 +70,17 @@ def _allowance(model: Model, term: _Term) -> AddedTerms:
         return AddedTerms(np.vstack([constant, term.columns()]))
     if term.pattern is Pattern.IDENTIFIER:
         return AddedTerms(constant, (Factor.of(term.name, term.variable.values),))
-    total = sum_of_squares(model.residuals)
 
-    def cost(columns: Floats) -> float:
-        basis, transform = _projected(model, np.vstack([constant, columns]))
-        explained = np.sum((transform @ (basis @ model.residuals)) ** 2)
-        return model.projection.df_resid * math.log(max(1 - explained / total, 1e-15))
+    def unexplained(columns: Floats) -> float:
+        whitened = model.transform(np.vstack([constant, columns]))
+        return scores.unexplained(model.projection, whitened, model.residuals)
 
-    return AddedTerms(np.vstack([constant, best_smooth(term.variable, cost, least=2)]))
+    raw = np.zeros(model.n_fit)
+    raw[model.rows] = model.residuals / (1.0 if model.row_scale is None else model.row_scale)
+    curve = best_function(term.variable, raw, unexplained, model.projection.df_resid, least=2)
+    z = term.variable.standardized()
+    parabola = None if np.array_equal(curve, [z, z * z]) else np.vstack([constant, z, z * z])
+    return AddedTerms(np.vstack([constant, curve]), stiff_columns=parabola)
 
 
 def _strongest_term(model: Model) -> tuple[_Term | None, float]:
@@ -107,17 +110,10 @@ def _strongest_term(model: Model) -> tuple[_Term | None, float]:
     return best, pvalue
 
 
-def _projected(model: Model, columns: Floats) -> tuple[Floats, Floats]:
-    """What the model leaves of the columns, and the matrix that makes that orthonormal."""
-    whitened = model.transform(columns)
-    basis = model.projection.project(whitened)
-    return basis, scores.orthonormalizer(basis @ basis.T, row_dots(whitened, whitened))
-
-
 def _strength(model: Model, term: _Term, values: Floats, robust: bool) -> float:
     if not len(columns := term.columns()):
         return math.nan
-    basis, transform = _projected(model, columns)
+    basis, transform = scores.projected(model.projection, model.transform(columns))
     df, has_lead = model.projection.df_resid, term.pattern is Pattern.CURVE
     units = model.units.grouping if model.units and model.units.size >= _LEAST_UNITS else None
     if not len(transform) or (units is None and not robust):

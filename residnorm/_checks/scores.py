@@ -13,8 +13,9 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 import scipy
 
-from residnorm._base.arrays import Floats
+from residnorm._base.arrays import Floats, row_dots
 from residnorm._design.grouping import Grouping
+from residnorm._design.projection import Projection
 from residnorm._nulls.tails import SMALLEST_PVALUE
 
 _Term = TypeVar("_Term")
@@ -71,6 +72,18 @@ def orthonormalizer(gram: Floats, lengths: Floats) -> Floats:
             transform[kept] /= math.sqrt(left)
             kept += 1
     return transform[:kept]
+
+
+def projected(projection: Projection, columns: Floats) -> tuple[Floats, Floats]:
+    """What a design leaves of the columns, and the matrix that makes that orthonormal."""
+    basis = projection.project(columns)
+    return basis, orthonormalizer(basis @ basis.T, row_dots(columns, columns))
+
+
+def unexplained(projection: Projection, columns: Floats, residuals: Floats) -> float:
+    """The share of the residuals' sum of squares that is left if the design gains the columns."""
+    basis, transform = projected(projection, columns)
+    return 1 - sum_of_squares(transform @ (basis @ residuals)) / sum_of_squares(residuals)
 
 
 def self_normalized(contributions: Floats, units: Grouping | None) -> Floats:

@@ -28,7 +28,7 @@ def search(model: Model, alpha: float) -> tuple[dict[str, Finding], Model]:
             # Each refit moves the estimates a little. After two passes only a new cause counts.
             is_new &= passes < 2 or judged_under[name].names != others.names
             if is_new:
-                rest, judged_under[name] = model.allowing(**{name: None}), others
+                rest, judged_under[name] = _without(model, name), others
                 findings[name] = replace(_judge(rest, name), allows_for=others.names)
             flagged = name in _holm(findings, alpha)
             if not flagged:
@@ -41,6 +41,15 @@ def search(model: Model, alpha: float) -> tuple[dict[str, Finding], Model]:
             break
     flagged_checks = _holm(findings, alpha)
     return {n: replace(f, flagged=n in flagged_checks) for n, f in findings.items()}, model
+
+
+def _without(model: Model, name: str) -> Model:
+    added = model.allowed.mean
+    if name == "mean" and model.allowed.serial and added and added is not added.stiff:
+        # A flexible trend soaks up serial correlation, and would then be confirmed by the
+        # little that it left.
+        model = dependence.allow(model.allowing(mean=added.stiff, dependence=None))[0]
+    return model.allowing(**{name: None})
 
 
 def _judge(model: Model, name: str) -> Finding:

@@ -13,8 +13,8 @@ from residnorm._checks.finding import Finding, Pattern
 from residnorm._checks.mean import repeats
 from residnorm._checks.model import Model, has_many_levels
 from residnorm._checks.scores import Tested, sum_of_squares
-from residnorm._checks.splines import best_smooth
-from residnorm._design.fitted_variances import fit_log_spread
+from residnorm._checks.splines import best_function
+from residnorm._design.fitted_variances import LARGEST_RATIO, fit_log_spread
 from residnorm._design.grouping import Grouping
 from residnorm._design.linear import absorbing
 from residnorm._design.projection import Projection
@@ -109,18 +109,17 @@ def _reweighted(model: Model, terms: AddedTerms) -> Model:
 def _allowance(model: Model, term: _Term, others: AddedTerms) -> AddedTerms:
     if isinstance(term, Factor):
         return AddedTerms(np.empty((0, model.n_fit)), (term,))
-    magnitudes = _magnitudes(model)
-    dispersions: list[float] = []
+    # One step of scoring from the log-linear fit tells how rich a function the spread needs.
+    rows, magnitudes = model.tested_rows, _magnitudes(model)
+    line = spread_terms(others.plus(AddedTerms(term.standardized()[None])), rows)
+    ratios = magnitudes * np.exp(-fit_log_spread(magnitudes, line, 3))
+    left = np.zeros(model.n_fit)
+    left[rows] = line.project(np.minimum(ratios / ratios.mean(), LARGEST_RATIO))[0]
 
-    def cost(columns: Floats) -> float:
-        terms = spread_terms(others.plus(AddedTerms(columns)), model.tested_rows)
-        ratios = magnitudes[0] * np.exp(-fit_log_spread(magnitudes, terms, 4)[0])
-        ratios = np.minimum(ratios, 5 * ratios.mean())
-        # The quasi-likelihood of |residual|, whose own spread is proportional to its mean.
-        dispersions.append(ratios.var() / ratios.mean() ** 2)
-        return 2 * len(ratios) * math.log(ratios.mean()) / dispersions[0]
+    def unexplained(columns: Floats) -> float:
+        return scores.unexplained(line, columns[:, rows], left[rows]) if left.any() else 1.0
 
-    return AddedTerms(best_smooth(term, cost))
+    return AddedTerms(best_function(term, left, unexplained, line.df_resid, least=1))
 
 
 def _candidates(model: Model, with_past: bool = True) -> _Candidates:

@@ -9,7 +9,7 @@ from residnorm._design.error_model import ErrorModel
 from residnorm._design.projection import Projection
 
 # In mean absolute residuals. Normal errors hardly reach it, and an outlier counts no more.
-_LARGEST_RATIO = 5.0
+LARGEST_RATIO = 5.0
 _SMALLEST_STEP = 0.2
 _WIDEST_LOG_RANGE = 7.0
 _STEPS_NEAR_THE_TRUTH = 3
@@ -23,7 +23,7 @@ def fit_log_spread(magnitudes: Floats, terms: Projection, steps: int) -> Floats:
     for step in range(steps):
         ratios = magnitudes * np.exp(-log_spread) if step else magnitudes.copy()
         ratios /= ratios.mean(axis=1, keepdims=True)
-        np.minimum(ratios, _LARGEST_RATIO, out=ratios)
+        np.minimum(ratios, LARGEST_RATIO, out=ratios)
         ratios -= terms.project(ratios)
         log_spread += np.log(np.maximum(ratios, _SMALLEST_STEP))
         log_spread -= terms.project(log_spread)
