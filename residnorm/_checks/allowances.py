@@ -15,19 +15,12 @@ class AddedTerms:
 
     columns: Floats
     factors: tuple[Factor, ...] = ()
-    #: Parabolas in place of the flexible curves among the columns, if there are any.
-    stiff_columns: Floats | None = None
-
-    @property
-    def stiff(self) -> "AddedTerms":
-        return self if self.stiff_columns is None else AddedTerms(self.stiff_columns, self.factors)
+    #: The first of the terms, with a parabola in place of a flexible curve.
+    simplest: "AddedTerms | None" = None
 
     def plus(self, other: "AddedTerms") -> "AddedTerms":
-        stiff = None
-        if self.stiff_columns is not None or other.stiff_columns is not None:
-            stiff = np.vstack([self.stiff.columns, other.stiff.columns])
         columns = np.vstack([self.columns, other.columns])
-        return AddedTerms(columns, self.factors + other.factors, stiff)
+        return AddedTerms(columns, self.factors + other.factors, self.simplest or self)
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,8 +21,9 @@ _SHORT_LAGS = 3
 _MOST_LAGS_FITTED = 8
 _LEAST_PAIRS = 6
 _LEAST_SHARE_KEPT = 0.6
-_PROBE_VALUES = 100_000
+_PROBE_VALUES = 30_000
 _KEEP_BELOW = 0.05
+_MOST_PERSISTENT = 0.99
 
 
 def check(model: Model) -> Finding:
@@ -148,7 +149,7 @@ def _null_correlations(model: Model, time: Timeline, lags: list[int], demeaned: 
     The units' means give the larger part, exactly. Random vectors estimate the rest.
     """
     n, projection = model.n_fit, model.projection
-    probes: Floats = np.empty((min(max(_PROBE_VALUES // n, 2), 100), n))
+    probes: Floats = np.empty((min(max(_PROBE_VALUES // n, 2), 50), n))
     # In time order, so that the order of the rows cannot matter.
     probes[:, time.order] = stream(0, Purpose.PROBES, 100).standard_normal(probes.shape)
     correlations = np.zeros((len(lags), n if demeaned else 1))
@@ -197,4 +198,14 @@ def _fitted_lags(model: Model, time: Timeline) -> Autoregression | None:
     options = [option for option in options if set(option) <= set(lags)] or [(lags[0],)]
     best = min(options, key=lambda option: regression(option, rows)[1])
     serial = Autoregression(time, best, np.zeros(len(best)))
-    return replace(serial, coefficients=regression(best, serial.rows())[0])
+    coefficients = regression(best, serial.rows())[0]
+    coefficients[0] += _bias(model, time, best[0], float(coefficients.sum()))
+    return replace(serial, coefficients=coefficients)
+
+
+def _bias(model: Model, time: Timeline, lag: int, persistence: float) -> float:
+    """By how much fitting the mean, a trend or unit effects lowers the sum of the coefficients."""
+    demeaned = time.units is not None and model.absorbs(time.units)
+    lost = -float(_null_correlations(model, time, [lag], demeaned).mean())
+    bias = (lost * (1 + persistence) + 2 * persistence / model.n_fit) / max(1 - lost, 0.5)
+    return min(bias, max(_MOST_PERSISTENT - persistence, 0.0))

@@ -79,8 +79,8 @@ def _allowance(model: Model, term: _Term) -> AddedTerms:
     raw[model.rows] = model.residuals / (1.0 if model.row_scale is None else model.row_scale)
     curve = best_function(term.variable, raw, unexplained, model.projection.df_resid, least=2)
     z = term.variable.standardized()
-    parabola = None if np.array_equal(curve, [z, z * z]) else np.vstack([constant, z, z * z])
-    return AddedTerms(np.vstack([constant, curve]), stiff_columns=parabola)
+    parabola = AddedTerms(np.vstack([constant, z, z * z]))
+    return AddedTerms(np.vstack([constant, curve]), simplest=None if np.array_equal(curve, parabola.columns[1:]) else parabola)
 
 
 def _strongest_term(model: Model) -> tuple[_Term | None, float]:

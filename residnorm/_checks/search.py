@@ -45,10 +45,10 @@ def search(model: Model, alpha: float) -> tuple[dict[str, Finding], Model]:
 
 def _without(model: Model, name: str) -> Model:
     added = model.allowed.mean
-    if name == "mean" and model.allowed.serial and added and added is not added.stiff:
+    if name == "mean" and model.allowed.serial and added and added.simplest:
         # A flexible trend soaks up serial correlation, and would then be confirmed by the
         # little that it left.
-        model = dependence.allow(model.allowing(mean=added.stiff, dependence=None))[0]
+        model = dependence.allow(model.allowing(mean=added.simplest, dependence=None))[0]
     return model.allowing(**{name: None})
 
 
