@@ -80,21 +80,24 @@ def _allowance(model: Model, term: _Term) -> AddedTerms:
     curve = best_function(term.variable, raw, unexplained, model.projection.df_resid, least=2)
     z = term.variable.standardized()
     parabola = AddedTerms(np.vstack([constant, z, z * z]))
-    return AddedTerms(np.vstack([constant, curve]), simplest=None if np.array_equal(curve, parabola.columns[1:]) else parabola)
+    return AddedTerms(
+        np.vstack([constant, curve]),
+        simplest=None if np.array_equal(curve, parabola.columns[1:]) else parabola,
+    )
 
 
 def _strongest_term(model: Model) -> tuple[_Term | None, float]:
+    # Under a fitted variance, skewed errors' ranks drift with the error of that fit.
+    robust = model.is_discrete or model.allowed.variance is not None
     intercept: list[Tested[_Term]] = []
     if not model.spans(np.ones(model.n_fit)):
         term = _Term(Pattern.INTERCEPT, "intercept", lambda: np.ones((1, model.n_fit)))
         # Ranks know nothing of the residuals' mean.
-        intercept = [Tested(term, _strength(model, term, model.residuals, robust=False))]
+        intercept = [Tested(term, _strength(model, term, model.residuals, robust))]
         model = model.adding(AddedTerms(term.columns()))
         if model.is_exhausted:
             return scores.strongest([intercept])
 
-    # Under a fitted variance, skewed errors' ranks drift with the error of that fit.
-    robust = model.is_discrete or model.allowed.variance is not None
     values = model.residuals if robust else model.scores
     variables = model.fit.regressors.variables
     products, untried = _products(model, values)

@@ -20,6 +20,10 @@ from residnorm._inputs.regressors import Factor, Variable
 
 _FEW_VALUES = 15
 _PILE_SHARE = 0.1
+_HUBER_STEPS = 4
+# In median absolute deviations: 1.5 standard deviations of normal errors.
+_HUBER_REACH = 2.2
+_TILT_FADES = 200
 
 
 class Model:
@@ -134,6 +138,27 @@ class Model:
         return self.projection.keep_tested(self.residuals) / self._shares
 
     @lazy
+    def resistant(self) -> Floats:
+        """As `standardized`, but from Huber's fit of the same terms.
+
+        One large error tilts a least-squares fit, and the tilt looks like a pattern in the rest.
+        """
+        if self.is_discrete or self.projection.df_resid > _TILT_FADES * self.rank**2:
+            return self.standardized
+        residuals = self.residuals[None].copy()
+        for _ in range(_HUBER_STEPS):
+            tested = self.projection.keep_tested(residuals)
+            centre = np.median(tested)
+            reach = _HUBER_REACH * np.median(np.abs(tested - centre))
+            clipped = np.clip(residuals - centre, -reach, reach)
+            residuals -= clipped - self.projection.project(clipped)
+        return np.asarray(self.projection.keep_tested(residuals)[0] / self._shares)
+
+    @property
+    def rank(self) -> int:
+        return self.projection.n_rows - self.projection.df_resid
+
+    @lazy
     def tested_rows(self) -> Ints | slice:
         """Where the tested residuals are among the rows of the fit."""
         if self.projection.n == self.projection.n_rows:
@@ -146,7 +171,8 @@ class Model:
         if self.is_discrete:
             return self.residuals
         scores = np.zeros(self.projection.n_rows)
-        scores[self.projection.tested] = normal_scores(self.standardized) * self._shares
+        # Rescaled, a row of high leverage would owe an extreme rank to the error of the fit.
+        scores[self.projection.tested] = normal_scores(self.resistant * self._shares) * self._shares
         return np.asarray(self.projection.project(scores[None])[0])
 
     @lazy
@@ -184,7 +210,7 @@ class Model:
             target = observations.whitened() / self.unit - self._plain.residuals
             values = np.linalg.lstsq(self.transform(columns).T, target, rcond=None)[0] @ columns
             whitened = target
-        rank = self.n_fit - self.projection.df_resid
+        rank = max(self.rank, 1)
         signal = np.sum((whitened - scale * (scale @ whitened) / sum_of_squares(scale)) ** 2)
         noise = max(rank - 1, 1) * sum_of_squares(self.residuals) / self.projection.df_resid
         # Rows with one fitted value must stay tied, or their ranks would follow rounding error.

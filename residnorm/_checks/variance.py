@@ -22,6 +22,8 @@ from residnorm._inputs.regressors import Factor, Variable
 
 RECENT_ERRORS = "recent errors"
 _CLIPPED_SHARE = 0.04
+# In a small sample, a few large sizes would make the F test too ready to reject.
+_CLIPPED_ROWS = 4
 _MOST_TERMS_ADDED = 5
 _ADD_BELOW = 0.1
 _LEAST_SERIES = 30
@@ -41,7 +43,7 @@ class _Candidates:
 
 
 def check(model: Model) -> Finding:
-    term, pvalue = _strongest_term(model, _candidates(model), model.standardized, [])
+    term, pvalue = _strongest_term(model, _candidates(model), model.resistant, [])
     if term is None:
         known = model.fit.regressors.variables or model.fit.regressors.factors or model.fit.time
         reason = "too few rows in each group" if known else "nothing to compare the spread across"
@@ -82,7 +84,7 @@ def _weighted(model: Model, with_past: bool = True) -> Model:
     candidates, terms = _candidates(model, with_past), AddedTerms(np.empty((0, model.n_fit)))
     weighted, used = model, list[_Term]()
     for _ in range(_MOST_TERMS_ADDED):
-        term, pvalue = _strongest_term(weighted, candidates, weighted.standardized, used)
+        term, pvalue = _strongest_term(weighted, candidates, weighted.resistant, used)
         if term is None or (used and pvalue > _ADD_BELOW):
             break
         used.append(term)
@@ -175,7 +177,8 @@ def _sizes(residuals: Floats, groups: Grouping | None = None) -> Floats:
     """
     if groups is not None:
         residuals = residuals - pd.Series(residuals).groupby(groups.codes).transform("median").array
-    low, middle, high = np.quantile(residuals, [_CLIPPED_SHARE, 0.5, 1 - _CLIPPED_SHARE])
+    share = min(max(_CLIPPED_SHARE, _CLIPPED_ROWS / len(residuals)), 0.2)
+    low, middle, high = np.quantile(residuals, [share, 0.5, 1 - share])
     return np.asarray(np.abs(np.clip(residuals, low, high) - middle))
 
 
@@ -234,7 +237,7 @@ def _factor_strength(model: Model, factor: Factor, units: Grouping | None) -> fl
 
     # Brown and Forsythe's test. A group's smallest distance from its median is zero or a
     # repeat by construction, and is left out (Hines and Hines 2000).
-    sizes = _sizes(model.standardized, groups)
+    sizes = _sizes(model.resistant, groups)
     kept = groups.sizes[groups.codes] > 2
     kept[pd.Series(sizes).groupby(groups.codes).idxmin()[groups.sizes % 2 == 1]] = False
     if np.count_nonzero(kept) < 4:
