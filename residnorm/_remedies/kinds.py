@@ -29,4 +29,4 @@ def kind_of(fit: Fit) -> Kind:
         return Kind.SERIES
     if "MixedLM" in lineage:
         return Kind.MIXED
-    return Kind.REGRESSION if fit.observations.is_recorded else Kind.GROUPS
+    return Kind.REGRESSION if fit.observations.is_recorded or lineage else Kind.GROUPS

@@ -47,9 +47,8 @@ def for_mean(diagnosis: Diagnosis) -> list[Remedy]:
         for a, b in itertools.combinations(variables[:_MOST_CROSSED], 2)
     ]
     factors = [f for f in regressors.factors if f.size <= 12][:_MOST_CROSSED]
-    crossed = [
-        (a.name, f.name) for i, f in enumerate(factors) for a in (*variables[:1], *factors[:i])
-    ]
+    first, levels = [v.name for v in variables[:1]], [f.name for f in factors]
+    crossed = [(a, b) for i, b in enumerate(levels) for a in first + levels[:i]]
     return _best(_curves(model, variables) + products, 3) + list(map(_product, crossed[:2]))
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._inputs.frames import is_label
+from residnorm._inputs.regressors import Factor
 from residnorm._remedies.recipe import Estimator, Recipe
 from residnorm._remedies.sources import formula_text as text
 from residnorm._remedies.sources.estimators import Call
@@ -70,7 +71,7 @@ class Accessor(Formula):
         if recipe.cov_type or recipe.estimator is not Estimator.SAME:
             return super().line(recipe)
         rows, absorb = self.selection(recipe), list(self.absorb)
-        clusters, effects = self.fit.clusters, []
+        clusters, effects = self.fit.clusters, list[Factor]()
         if recipe.cluster_effects and clusters is not None:
             label = self.labels.get("cluster", clusters.name)
             is_known = is_label(self.frame, label) or label in self.frame.index.names

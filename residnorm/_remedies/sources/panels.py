@@ -10,11 +10,13 @@ from residnorm._remedies.sources.source import Line, call, literal, require
 
 
 class LinearModels(Arrays):
-    """PanelOLS and PooledOLS, which keep their data but not the user's frame."""
+    """Panel models, which keep their data but not the user's frame."""
 
     def __init__(self, diagnosis: Diagnosis) -> None:
         origin = diagnosis.fit.origin
-        require({"PanelOLS", "PooledOLS"} & set(origin.lineage))
+        require(
+            {"PanelOLS", "PooledOLS", "RandomEffects", "FirstDifferenceOLS"} & set(origin.lineage)
+        )
         require(not getattr(origin.results.model, "other_effects", False))
         is_weighted = diagnosis.fit.observations.row_scale is not None
         own = Call("OLS").weighted("fit.model.weights.dataframe.squeeze()" if is_weighted else None)
@@ -81,5 +83,5 @@ class Fixest(Accessor):
             require(cov_type == "nonrobust" or cov_type.startswith("HC"))
             options["vcov"] = '"iid"' if cov_type == "nonrobust" else '"hetero"'
         how = call('__import__("pyfixest").feols', literal(formula), data, **options)
-        is_new = self.if_new(self.formula(recipe, [])) or recipe.cluster_effects
+        is_new = bool(self.if_new(self.formula(recipe, []))) or recipe.cluster_effects
         return Line(how, formula if is_new else None, self.ordering(Selection()))
