@@ -195,3 +195,10 @@ def test_the_plot_shows_the_profile(skewed):
     assert powers[0] < result.interval[0] < result.interval[1] < powers[-1]
     assert f"{result.power:.2f}" in ax.get_title()
     plt.close("all")
+
+
+def test_the_series_accessor_passes_on_every_keyword(skewed):
+    options = {"design": sm.add_constant(skewed.x), "shift": 0.5}
+    assert skewed.y.normality.box_cox(**options) == box_cox(skewed.y, **options)
+    with pytest.raises(residnorm.InputError, match="missing"):
+        skewed.y.shift().normality.box_cox(nan_policy="raise")

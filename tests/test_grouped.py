@@ -12,6 +12,7 @@ from statsmodels.stats.multitest import multipletests
 
 import residnorm
 from residnorm._base.arrays import CACHE_VALUES, order_by_code
+from residnorm._report.formatting import pvalue_phrase
 
 
 @pytest.fixture
@@ -151,3 +152,18 @@ def test_the_note_on_size_counts_degrees_of_freedom(rng):
     design = np.c_[np.ones(35), rng.normal(size=(35, 9))]
     table = frame.normality.summary(design=design, n_resamples=99, alpha=1e-3)
     assert table["note"].item() == "too small to detect much"
+
+
+@pytest.mark.parametrize("adjust", ["bonferroni", "fdr_bh", None])
+def test_every_plot_takes_the_adjustment(adjust, rng):
+    frame = pd.DataFrame({"y": rng.gamma(4, size=90), "k": np.arange(90) % 3})
+    expected = frame.normality.summary(by="k", adjust=adjust).pvalue_adjusted
+    options = {"kind": "histogram", "adjust": adjust}
+    for axes in (
+        frame.normality.plot(by="k", **options),
+        frame.y.normality.plot(by=frame.k, **options),
+        frame.groupby("k").normality.plot(**options),
+    ):
+        shown = [ax.get_title().partition("adjusted ")[2] for ax in axes]
+        assert shown == [pvalue_phrase(p, False) if adjust else "" for p in expected]
+    plt.close("all")

@@ -1,45 +1,34 @@
 """The public interface is a promise: these pins may grow, but never change or shrink."""
 
-import dataclasses
 import inspect
 import subprocess
 import sys
 
-import pandas as pd
+import numpy as np
 import pytest
 from conftest import ROOT
+from public import CALLABLES, PUBLIC, members, parameters
 
 import residnorm
-from residnorm._accessors.partitioned import PartitionedNormality
 from residnorm._inputs.options import Options
 
 TABLE = ["statistic", "zscore", "pvalue", "pvalue_classical", "method", "n", "note"]
-ACCESSORS = {
-    "DataFrame.normality": pd.DataFrame.normality,
-    "Series.normality": pd.Series.normality,
-    "dask.DataFrame.normality": PartitionedNormality,
-}
+REMEDIES = ["how", "formula", "causes_after", "note"]
 
 
 def signature(name, function):
-    parameters = inspect.signature(function).parameters.values()
-    bare = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+    bare = [p.replace(annotation=p.empty) for p in parameters(function)]
     return f"{name}{inspect.Signature(bare)}"
 
 
 def interface():
-    for name, item in ({n: getattr(residnorm, n) for n in residnorm.__all__} | ACCESSORS).items():
+    for name, item in PUBLIC.items():
         if not inspect.isclass(item):
             yield signature(name, item)
             continue
         yield f"{name}({', '.join(base.__name__ for base in item.__bases__)})"
-        fields = (
-            [f.name for f in dataclasses.fields(item)] if dataclasses.is_dataclass(item) else []
-        )
-        for member in sorted(m for m in {*vars(item), *fields} if not m.startswith("_")):
-            value = getattr(item, member, None)
-            is_method = inspect.isfunction(value) or inspect.ismethod(value)
-            yield signature(f"{name}.{member}", value) if is_method else f"{name}.{member}"
+        for member in (f"{name}.{member}" for member in members(item)):
+            yield signature(member, CALLABLES[member]) if member in CALLABLES else member
     yield "options: " + ", ".join(sorted(Options.__annotations__))
     for name, tests in residnorm.available_tests().groupby("set"):
         yield f"{name}: " + ", ".join(tests.index)
@@ -55,6 +44,14 @@ def test_output_columns(regression):
     catalogue = ["set", "detects", "tail", "least_n", "most_n", "classical_least_n"]
     for table, index, columns in [
         (report.table, ["test"], TABLE),
+        (
+            report.checks,
+            ["check"],
+            ["pvalue", "flagged", "term", "effect", "allows_for", "finding"],
+        ),
+        (report.impact(), ["interval", "term"], ["below", "above", "coverage"]),
+        (report.remedies(), ["remedy"], REMEDIES),
+        (residnorm.diagnose(np.exp(regression.x)).remedies(), ["remedy"], REMEDIES),
         (report.outliers, [None], ["residual", "studentized", "pvalue"]),
         (report.qq(), [None], ["expected", "observed", "lower", "upper"]),
         (
@@ -72,6 +69,11 @@ def test_output_columns(regression):
         (residnorm.available_tests(), ["test"], [*catalogue, "classical_most_n", "reference"]),
     ]:
         assert (list(table.index.names), list(table.columns)) == (index, columns)
+
+
+def test_both_kinds_of_groupby_have_the_pinned_accessor(regression):
+    for groupby in (regression.groupby("g"), regression.groupby("g")["y"]):
+        assert type(groupby.normality) is PUBLIC["GroupBy.normality"]
 
 
 def run(code):

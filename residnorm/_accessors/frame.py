@@ -1,10 +1,20 @@
 """The `.normality` accessor of DataFrames and Series."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import pandas as pd
+from numpy.typing import NDArray
 
+from residnorm._accessors.keywords import (
+    KurtosisOptions,
+    MaxWOptions,
+    MultisampleOptions,
+    SarkadiOptions,
+)
+from residnorm._analyses.box_cox import BoxCoxResult, box_cox
 from residnorm._analyses.columns import (
     adjusted,
     check_adjustment,
@@ -17,17 +27,22 @@ from residnorm._analyses.multisample import multisample
 from residnorm._analyses.panels import plot_panels
 from residnorm._analyses.sarkadi import sarkadi
 from residnorm._checks.kurtosis import KurtosisResult
+from residnorm._inputs.accepted import By, ColumnLabels, Factors, Key, Panels
+from residnorm._inputs.design import DesignLike
 from residnorm._inputs.frames import is_label, one_column
 from residnorm._inputs.groups import read_groups, series_keys
 from residnorm._inputs.options import Options, checked_keywords, read_options
 from residnorm._inputs.ordering import RowValues, with_ordering
+from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._inputs.regression import from_frame
 from residnorm._inputs.table import from_table
 from residnorm._report.report import Report
 
+_ORDERING: tuple[Literal["time", "cluster"], ...] = ("time", "cluster")
+
 
 class FrameNormality:
-    """`df.normality`. Every method takes the options of `residnorm.diagnose`.
+    """`df.normality`: tests of columns, of groups, and of regressions on the frame.
 
     Examples
     --------
@@ -44,37 +59,51 @@ class FrameNormality:
         self._frame = frame
 
     @checked_keywords
+    @shared_parameters
     def test(
-        self, columns: Any = None, *, by: Any = None, design: Any = None, **options: Unpack[Options]
+        self,
+        columns: ColumnLabels = None,
+        *,
+        by: By = None,
+        design: DesignLike | None = None,
+        **options: Unpack[Options],
     ) -> pd.DataFrame:
         """Every test on each column, within each group.
 
         Parameters
         ----------
-        columns : label or list of labels, optional
-            By default, every numeric column but the group keys.
-        by : optional
-            Group keys, as in `groupby`.
-        design : Design or array_like, optional
-            Each column is then a response on this one design.
+        columns, by, design[columns]
+        tests, alpha[unused], method, n_resamples, rng, nan_policy, resolution, progress
 
         Returns
         -------
         DataFrame
             Indexed by (the keys, `column`, `test`), with the columns of `Report.table`.
             What cannot be tested gets NaN, and the reason in `note`.
+
+        See Also
+        --------
+        summary : One verdict for each column within each group.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> data = sm.datasets.grunfeld.load_pandas().data
+        >>> data.normality.test(["invest", "value"], tests="core").shape
+        (8, 7)
         """
         settings = read_options(options)
         table = tabulate(self._frame, columns, by, design, settings, each_test=True)
         return with_missing_keys_noted(table, settings.nan_policy)
 
     @checked_keywords
+    @shared_parameters
     def summary(
         self,
-        columns: Any = None,
+        columns: ColumnLabels = None,
         *,
-        by: Any = None,
-        design: Any = None,
+        by: By = None,
+        design: DesignLike | None = None,
         adjust: str | None = "holm",
         **options: Unpack[Options],
     ) -> pd.DataFrame:
@@ -82,16 +111,26 @@ class FrameNormality:
 
         Parameters
         ----------
-        columns, by, design
-            As in `test`.
-        adjust : str or None, default "holm"
-            A method of `statsmodels.stats.multitest.multipletests`, such as "fdr_bh".
+        columns, by, design[columns], adjust
+        alpha, method, n_resamples, rng, nan_policy, resolution, progress, tests[fixed]
 
         Returns
         -------
         DataFrame
             Indexed by (the keys, `column`): n, n_missing, skewness, kurtosis, pvalue,
             pvalue_adjusted, reject, shape, note.
+
+        See Also
+        --------
+        test : Every test's statistic and p-value.
+        multisample : One verdict for all groups together.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> data = sm.datasets.grunfeld.load_pandas().data
+        >>> int(data.normality.summary("invest", by="firm").loc[("IBM", "invest"), "n"])
+        20
         """
         settings = read_options(options).for_verdict()
         check_adjustment(adjust)
@@ -99,12 +138,13 @@ class FrameNormality:
         return adjusted(with_missing_keys_noted(table, settings.nan_policy), adjust, settings.alpha)
 
     @checked_keywords
+    @shared_parameters
     def diagnose(
         self,
         column_or_formula: Hashable,
         *,
-        absorb: Any = None,
-        weights: Any = None,
+        absorb: Factors = None,
+        weights: RowValues = None,
         time: RowValues = None,
         cluster: RowValues = None,
         **options: Unpack[Options],
@@ -114,22 +154,27 @@ class FrameNormality:
         Parameters
         ----------
         column_or_formula : label or str
+            A column, or a formula such as "y ~ x + C(g)".
         absorb : label, index level, array_like, or a list of them, optional
             Factors with a fixed effect for each level, fitted without dummies.
         weights : label or array_like, optional
             Inverse variances, as in WLS.
-        time, cluster, **options
-            As in `residnorm.diagnose`.
+        time, cluster
+        tests, alpha, method, n_resamples, rng, nan_policy, resolution, progress
 
         Returns
         -------
         Report
 
+        See Also
+        --------
+        residnorm.diagnose : Also takes fitted models and forecasts.
+
         Examples
         --------
         >>> import residnorm, statsmodels.api as sm
-        >>> firms = sm.datasets.grunfeld.load_pandas().data
-        >>> firms.normality.diagnose("invest ~ value", absorb="firm", tests="core").design
+        >>> data = sm.datasets.grunfeld.load_pandas().data
+        >>> data.normality.diagnose("invest ~ value", absorb="firm", tests="core").design
         Design(n=220, df_resid=208)
         """
         settings = read_options(options)
@@ -137,47 +182,151 @@ class FrameNormality:
         return report_on(with_ordering(fit, time, cluster), settings)
 
     @checked_keywords
+    @shared_parameters
     def twoway(
         self,
         value: Hashable | None = None,
         *,
-        row: Any = None,
-        column: Any = None,
+        row: Key = None,
+        column: Key = None,
         time: RowValues = None,
         cluster: RowValues = None,
         **options: Unpack[Options],
     ) -> Report:
-        """Diagnose the additive fit of a two-way table. By default the frame is the table."""
+        """Diagnose the additive fit of a two-way table. By default the frame is the table.
+
+        Parameters
+        ----------
+        value : label, optional
+            For a table in long form, the column of its values. Give `row` and `column` with it.
+        row, column : label or array_like, optional
+            The row and the column of the table that each value belongs to.
+        time, cluster
+        tests, alpha, method, n_resamples, rng, nan_policy, resolution, progress
+
+        Returns
+        -------
+        Report
+
+        See Also
+        --------
+        diagnose : Any regression, with `absorb` for its factors.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> data = sm.datasets.grunfeld.load_pandas().data
+        >>> data.normality.twoway("invest", row="firm", column="year", tests="core").design
+        Design(n=220, df_resid=190)
+        """
         settings = read_options(options)
         fit = from_table(self._frame, value, row, column, settings.nan_policy)
         return report_on(with_ordering(fit, time, cluster), settings)
 
-    def multisample(self, value: Hashable, *, by: Any, **options: Any) -> Report:
-        """One verdict from many small groups; see `residnorm.multisample`."""
-        for name in ("time", "cluster"):
-            if is_label(self._frame, options.get(name)):
-                options[name] = one_column(self._frame, options[name])
+    @shared_parameters
+    def multisample(
+        self, value: Hashable, *, by: By, **options: Unpack[MultisampleOptions]
+    ) -> Report:
+        """One verdict from many small groups, each with its own mean.
+
+        Parameters
+        ----------
+        value : label
+            The column. Groups that are too small or constant are left out.
+        by
+        equal_var, approach, resolution[groups], time, cluster
+        tests, alpha, method, n_resamples, rng, nan_policy, progress
+
+        Returns
+        -------
+        Report
+
+        See Also
+        --------
+        residnorm.multisample : The same, for arrays.
+        summary : A verdict for each group.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> data = sm.datasets.grunfeld.load_pandas().data
+        >>> data.normality.multisample("invest", by="firm", tests="core").reject
+        True
+        """
+        for name in _ORDERING:
+            if is_label(self._frame, key := options.get(name)):
+                options[name] = one_column(self._frame, key)
         return multisample(one_column(self._frame, value), self._codes(by), **options)
 
-    def sarkadi(self, value: Hashable, *, by: Any, **options: Any) -> "pd.Series[float]":
-        """Sarkadi's transformed values; see `residnorm.sarkadi`."""
+    @shared_parameters
+    def sarkadi(
+        self, value: Hashable, *, by: By, **options: Unpack[SarkadiOptions]
+    ) -> pd.Series[float]:
+        """Transform normal groups of unknown means into independent normal values.
+
+        Parameters
+        ----------
+        value : label
+            The column. Groups that are too small or constant are left out.
+        by, equal_var, shuffle, resolution[groups], rng, nan_policy
+
+        Returns
+        -------
+        Series
+            Under the labels of the rows that remain. ``attrs["notes"]`` counts what was left out.
+
+        See Also
+        --------
+        residnorm.sarkadi : Which values are given up.
+        multisample : Tests the groups, and by default gives up no values.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> data = sm.datasets.grunfeld.load_pandas().data
+        >>> len(data.normality.sarkadi("invest", by="firm"))
+        198
+        """
         return sarkadi(one_column(self._frame, value), self._codes(by), **options)
 
     @checked_keywords
+    @shared_parameters
     def plot(
         self,
-        columns: Any = None,
+        columns: ColumnLabels = None,
         *,
-        by: Any = None,
+        by: By = None,
         kind: str = "qq",
-        ax: Any = None,
+        ax: Panels | None = None,
+        adjust: str | None = "holm",
         **options: Unpack[Options],
-    ) -> Any:
-        """Draw a panel for each column within each group, and return the array of their axes.
+    ) -> NDArray[Any]:
+        """Draw a panel for each column within each group. Needs the `plot` extra.
 
-        `kind` is as in `Report.plot`, and `ax` holds the axes to draw on. Needs the `plot` extra.
+        Parameters
+        ----------
+        columns, by, kind
+        ax : Axes or array_like of Axes, optional
+            One for each panel. By default, a new figure.
+        adjust, alpha, method, n_resamples, rng, nan_policy, resolution, progress, tests[fixed]
+
+        Returns
+        -------
+        ndarray of Axes
+
+        See Also
+        --------
+        summary : The panels' p-values as a table.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> data = sm.datasets.grunfeld.load_pandas().data
+        >>> len(data.normality.plot(["invest", "value"], kind="histogram"))
+        2
         """
-        return plot_panels(self._frame, columns, by, kind, ax, read_options(options).for_verdict())
+        settings = read_options(options).for_verdict()
+        return plot_panels(self._frame, columns, by, kind, ax, settings, adjust)
 
     def _codes(self, by: Any) -> Any:
         codes = read_groups(self._frame, by).codes
@@ -185,9 +334,9 @@ class FrameNormality:
 
 
 class SeriesNormality:
-    """`series.normality`: the frame's methods for one column, and `max_w`."""
+    """`series.normality`: the frame's methods for one column, and the transformations."""
 
-    def __init__(self, series: "pd.Series[Any]") -> None:
+    def __init__(self, series: pd.Series[Any]) -> None:
         self._series = series
         self._label = 0 if series.name is None else series.name
 
@@ -198,63 +347,287 @@ class SeriesNormality:
         return FrameNormality(frame)
 
     @checked_keywords
+    @shared_parameters
     def test(
-        self, *, by: Any = None, design: Any = None, **options: Unpack[Options]
+        self, *, by: By = None, design: DesignLike | None = None, **options: Unpack[Options]
     ) -> pd.DataFrame:
-        """Every test, within each group; see `DataFrame.normality.test`."""
+        """Every test, within each group.
+
+        Parameters
+        ----------
+        by, design[columns]
+        tests, alpha[unused], method, n_resamples, rng, nan_policy, resolution, progress
+
+        Returns
+        -------
+        DataFrame
+            Indexed by (the keys, `column`, `test`), with the columns of `Report.table`.
+            What cannot be tested gets NaN, and the reason in `note`.
+
+        See Also
+        --------
+        summary : One verdict for each group.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> invest = sm.datasets.grunfeld.load_pandas().data.set_index("firm")["invest"]
+        >>> invest.normality.test(by="firm", tests="core").shape
+        (44, 7)
+        """
         keys = series_keys(self._series, by)
         return self._as_frame.test([self._label], by=keys, design=design, **options)
 
     @checked_keywords
+    @shared_parameters
     def summary(
         self,
         *,
-        by: Any = None,
-        design: Any = None,
+        by: By = None,
+        design: DesignLike | None = None,
         adjust: str | None = "holm",
         **options: Unpack[Options],
     ) -> pd.DataFrame:
-        """One verdict for each group; see `DataFrame.normality.summary`."""
+        """One verdict for each group, adjusted for their number.
+
+        Parameters
+        ----------
+        by, design[columns], adjust
+        alpha, method, n_resamples, rng, nan_policy, resolution, progress, tests[fixed]
+
+        Returns
+        -------
+        DataFrame
+            Indexed by (the keys, `column`): n, n_missing, skewness, kurtosis, pvalue,
+            pvalue_adjusted, reject, shape, note.
+
+        See Also
+        --------
+        test : Every test's statistic and p-value.
+        multisample : One verdict for all groups together.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> invest = sm.datasets.grunfeld.load_pandas().data.set_index("firm")["invest"]
+        >>> invest.normality.summary()["shape"].item()
+        'right-skewed, heavy-tailed'
+        """
         keys = series_keys(self._series, by)
         return self._as_frame.summary(
             [self._label], by=keys, design=design, adjust=adjust, **options
         )
 
     @checked_keywords
+    @shared_parameters
     def diagnose(
         self,
         *,
-        design: Any = None,
+        design: DesignLike | None = None,
         time: RowValues = None,
         cluster: RowValues = None,
         **options: Unpack[Options],
     ) -> Report:
-        """See `residnorm.diagnose`."""
+        """Diagnose the values as a sample, or as a response on `design`.
+
+        Parameters
+        ----------
+        design, time, cluster
+        tests, alpha, method, n_resamples, rng, nan_policy, resolution, progress
+
+        Returns
+        -------
+        Report
+
+        See Also
+        --------
+        residnorm.diagnose : Also takes fitted models and forecasts.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> invest = sm.datasets.grunfeld.load_pandas().data.set_index("firm")["invest"]
+        >>> invest.normality.diagnose().reject
+        True
+        """
         return diagnose(self._series, design=design, time=time, cluster=cluster, **options)
 
-    def anscombe_glynn(self, **options: Any) -> KurtosisResult:
-        """See `residnorm.anscombe_glynn`."""
+    @shared_parameters
+    def anscombe_glynn(self, **options: Unpack[KurtosisOptions]) -> KurtosisResult:
+        """Test the kurtosis b2, from its exact moments, with no simulation.
+
+        Parameters
+        ----------
+        design, alternative, nan_policy, resolution, rng
+
+        Returns
+        -------
+        KurtosisResult
+
+        See Also
+        --------
+        residnorm.anscombe_glynn : Also takes fitted models.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> invest = sm.datasets.grunfeld.load_pandas().data.set_index("firm")["invest"]
+        >>> invest.normality.anscombe_glynn(alternative="greater").pvalue < 0.001
+        True
+        """
         return anscombe_glynn(self._series, **options)
 
-    def multisample(self, *, by: Any, **options: Any) -> Report:
-        """See `residnorm.multisample`."""
+    @shared_parameters
+    def multisample(self, *, by: By, **options: Unpack[MultisampleOptions]) -> Report:
+        """One verdict from many small groups, each with its own mean.
+
+        Parameters
+        ----------
+        by
+        equal_var, approach, resolution[groups], time, cluster
+        tests, alpha, method, n_resamples, rng, nan_policy, progress
+
+        Returns
+        -------
+        Report
+
+        See Also
+        --------
+        residnorm.multisample : The same, for arrays.
+        summary : A verdict for each group.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> invest = sm.datasets.grunfeld.load_pandas().data.set_index("firm")["invest"]
+        >>> invest.normality.multisample(by="firm", tests="core").reject
+        True
+        """
         return multisample(self._series, self._codes(by), **options)
 
-    def sarkadi(self, *, by: Any, **options: Any) -> "pd.Series[float]":
-        """See `residnorm.sarkadi`."""
+    @shared_parameters
+    def sarkadi(self, *, by: By, **options: Unpack[SarkadiOptions]) -> pd.Series[float]:
+        """Transform normal groups of unknown means into independent normal values.
+
+        Parameters
+        ----------
+        by, equal_var, shuffle, resolution[groups], rng, nan_policy
+
+        Returns
+        -------
+        Series
+            Under the labels of the rows that remain. ``attrs["notes"]`` counts what was left out.
+
+        See Also
+        --------
+        residnorm.sarkadi : Which values are given up.
+        multisample : Tests the groups, and by default gives up no values.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> invest = sm.datasets.grunfeld.load_pandas().data.set_index("firm")["invest"]
+        >>> len(invest.normality.sarkadi(by="firm"))
+        198
+        """
         return sarkadi(self._series, self._codes(by), **options)
 
-    def max_w(self, **options: Any) -> MaxWResult:
-        """See `residnorm.max_w`."""
+    @checked_keywords
+    @shared_parameters
+    def box_cox(
+        self,
+        *,
+        design: DesignLike | None = None,
+        shift: float | None = None,
+        nan_policy: Literal["omit", "raise"] = "omit",
+    ) -> BoxCoxResult:
+        """Find the power of the values that best fits their linear model with normal errors.
+
+        Parameters
+        ----------
+        design[box_cox], shift, nan_policy
+
+        Returns
+        -------
+        BoxCoxResult
+
+        See Also
+        --------
+        residnorm.box_cox : Also takes fitted models.
+        max_w : Chooses a transformation for the shape alone, and tests the result.
+
+        Examples
+        --------
+        >>> import pandas as pd, residnorm
+        >>> pd.Series([2**k for k in range(-9, 10)]).normality.box_cox().rounded
+        0.0
+        """
+        return box_cox(self._series, design=design, shift=shift, nan_policy=nan_policy)
+
+    @shared_parameters
+    def max_w(self, **options: Unpack[MaxWOptions]) -> MaxWResult:
+        """Find the transformation that makes the values, or residuals, most nearly normal by W.
+
+        Parameters
+        ----------
+        design[max_w], family, n_resamples[max_w], rng, nan_policy, resolution[max_w], progress
+
+        Returns
+        -------
+        MaxWResult
+
+        See Also
+        --------
+        residnorm.max_w : Also takes fitted models.
+        box_cox : Chooses a power by likelihood.
+
+        Examples
+        --------
+        >>> import pandas as pd, residnorm
+        >>> pd.Series([1, 2, 4, 9, 20]).normality.max_w(n_resamples=19).params["sign"]
+        1.0
+        """
         return max_w(self._series, **options)
 
     @checked_keywords
+    @shared_parameters
     def plot(
-        self, *, by: Any = None, kind: str = "qq", ax: Any = None, **options: Unpack[Options]
+        self,
+        *,
+        by: By = None,
+        kind: str = "qq",
+        ax: Panels | None = None,
+        adjust: str | None = "holm",
+        **options: Unpack[Options],
     ) -> Any:
-        """The axes of one plot or, with `by`, an array of them; see `DataFrame.normality.plot`."""
+        """Draw the values, or a panel for each group. Needs the `plot` extra.
+
+        Parameters
+        ----------
+        by, kind
+        ax : Axes or array_like of Axes, optional
+            One for each panel. By default, a new figure.
+        adjust, alpha, method, n_resamples, rng, nan_policy, resolution, progress, tests[fixed]
+
+        Returns
+        -------
+        Axes, or with `by` an ndarray of them
+
+        See Also
+        --------
+        summary : The panels' p-values as a table.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> invest = sm.datasets.grunfeld.load_pandas().data.set_index("firm")["invest"]
+        >>> invest.normality.plot(kind="histogram").get_title().split()[0]
+        'invest'
+        """
         keys = series_keys(self._series, by)
-        axes = self._as_frame.plot([self._label], by=keys, kind=kind, ax=ax, **options)
+        axes = self._as_frame.plot(
+            [self._label], by=keys, kind=kind, ax=ax, adjust=adjust, **options
+        )
         return axes[0] if by is None else axes
 
     def _codes(self, by: Any) -> Any:

@@ -1,20 +1,23 @@
 """The `.normality` accessor of a groupby."""
 
-from collections.abc import Hashable, Iterable
+from __future__ import annotations
+
+from collections.abc import Hashable
 from typing import Any, Unpack
 
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
 from residnorm._accessors.frame import FrameNormality
+from residnorm._accessors.keywords import MultisampleOptions, SarkadiOptions
 from residnorm._base.errors import InputError
-from residnorm._inputs.design import Design
+from residnorm._inputs.accepted import ColumnLabels, Panels
+from residnorm._inputs.design import DesignLike
 from residnorm._inputs.groupby import read_groupby, refuse_design_by_position
 from residnorm._inputs.options import Options, checked_keywords
+from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._report.report import Report
-
-ColumnLabels = Hashable | Iterable[Hashable]
 
 
 class GroupedNormality:
@@ -31,15 +34,16 @@ class GroupedNormality:
     (11, 9)
     """
 
-    def __init__(self, groupby: "DataFrameGroupBy[Any, Any] | SeriesGroupBy[Any, Any]") -> None:
+    def __init__(self, groupby: DataFrameGroupBy[Any, Any] | SeriesGroupBy[Any, Any]) -> None:
         self._groupby = groupby
 
     @checked_keywords
+    @shared_parameters
     def test(
         self,
         columns: ColumnLabels = None,
         *,
-        design: Design | ArrayLike | None = None,
+        design: DesignLike | None = None,
         **options: Unpack[Options],
     ) -> pd.DataFrame:
         """Every test on each column, within each group.
@@ -48,11 +52,8 @@ class GroupedNormality:
         ----------
         columns : label or list of labels, optional
             By default the selected columns, or else every numeric one but the keys.
-        design : Design or array_like, optional
-            Each group is then fitted on its own rows of this design.
-        **options
-            `tests`, `method`, `n_resamples`, `rng`, `nan_policy`, `resolution` and `progress`,
-            as in `residnorm.diagnose`.
+        design[columns]
+        tests, alpha[unused], method, n_resamples, rng, nan_policy, resolution, progress
 
         Returns
         -------
@@ -75,11 +76,12 @@ class GroupedNormality:
         return FrameNormality(frame).test(columns, by=groups, design=design, **options)
 
     @checked_keywords
+    @shared_parameters
     def summary(
         self,
         columns: ColumnLabels = None,
         *,
-        design: Design | ArrayLike | None = None,
+        design: DesignLike | None = None,
         adjust: str | None = "holm",
         **options: Unpack[Options],
     ) -> pd.DataFrame:
@@ -87,13 +89,10 @@ class GroupedNormality:
 
         Parameters
         ----------
-        columns, design
-            As in `test`.
-        adjust : str or None, default "holm"
-            A method of `statsmodels.stats.multitest.multipletests`, such as "fdr_bh".
-        **options
-            `alpha`, `method`, `n_resamples`, `rng`, `nan_policy`, `resolution` and `progress`,
-            as in `residnorm.diagnose`.
+        columns : label or list of labels, optional
+            By default the selected columns, or else every numeric one but the keys.
+        design[columns], adjust
+        alpha, method, n_resamples, rng, nan_policy, resolution, progress, tests[fixed]
 
         Returns
         -------
@@ -117,15 +116,16 @@ class GroupedNormality:
             columns, by=groups, design=design, adjust=adjust, **options
         )
 
-    def multisample(self, value: Hashable = None, **options: Any) -> Report:
+    @shared_parameters
+    def multisample(self, value: Hashable = None, **options: Unpack[MultisampleOptions]) -> Report:
         """One verdict from many small groups.
 
         Parameters
         ----------
         value : label, optional
             The column, unless just one is selected.
-        **options
-            `equal_var`, `approach`, `resolution` and the rest, as in `residnorm.multisample`.
+        equal_var, approach, resolution[groups], time, cluster
+        tests, alpha, method, n_resamples, rng, nan_policy, progress
 
         Returns
         -------
@@ -145,16 +145,17 @@ class GroupedNormality:
         frame, columns, groups = read_groupby(self._groupby, None if value is None else [value])
         return FrameNormality(frame).multisample(_only(columns), by=groups, **options)
 
-    def sarkadi(self, value: Hashable = None, **options: Any) -> "pd.Series[float]":
+    @shared_parameters
+    def sarkadi(
+        self, value: Hashable = None, **options: Unpack[SarkadiOptions]
+    ) -> pd.Series[float]:
         """Transform normal groups of unknown means into independent normal values.
 
         Parameters
         ----------
         value : label, optional
             The column, unless just one is selected.
-        **options
-            `equal_var`, `shuffle`, `resolution`, `rng` and `nan_policy`, as in
-            `residnorm.sarkadi`.
+        equal_var, shuffle, resolution[groups], rng, nan_policy
 
         Returns
         -------
@@ -176,12 +177,14 @@ class GroupedNormality:
         return FrameNormality(frame).sarkadi(_only(columns), by=groups, **options)
 
     @checked_keywords
+    @shared_parameters
     def plot(
         self,
         columns: ColumnLabels = None,
         *,
         kind: str = "qq",
-        ax: Any = None,
+        ax: Panels | None = None,
+        adjust: str | None = "holm",
         **options: Unpack[Options],
     ) -> NDArray[Any]:
         """Draw a panel for each column within each group. Needs the `plot` extra.
@@ -189,13 +192,11 @@ class GroupedNormality:
         Parameters
         ----------
         columns : label or list of labels, optional
-            As in `test`.
-        kind : str, default "qq"
-            As in `Report.plot`.
-        ax : array_like of Axes, optional
-            One for each panel.
-        **options
-            As in `summary`.
+            By default the selected columns, or else every numeric one but the keys.
+        kind
+        ax : Axes or array_like of Axes, optional
+            One for each panel. By default, a new figure.
+        adjust, alpha, method, n_resamples, rng, nan_policy, resolution, progress, tests[fixed]
 
         Returns
         -------
@@ -213,10 +214,9 @@ class GroupedNormality:
         2
         """
         frame, columns, groups = read_groupby(self._groupby, columns)
-        axes: NDArray[Any] = FrameNormality(frame).plot(
-            columns, by=groups, kind=kind, ax=ax, **options
+        return FrameNormality(frame).plot(
+            columns, by=groups, kind=kind, ax=ax, adjust=adjust, **options
         )
-        return axes
 
 
 def _only(columns: list[Hashable] | None) -> Hashable:

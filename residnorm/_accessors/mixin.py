@@ -1,13 +1,17 @@
 """Normality methods on statsmodels results."""
 
+from __future__ import annotations
+
 import functools
 from typing import Any, Unpack
 
+from residnorm._accessors.keywords import FitKurtosisOptions, FitOptions
 from residnorm._analyses.diagnose import anscombe_glynn, diagnose
 from residnorm._base.errors import InputError
 from residnorm._checks.kurtosis import KurtosisResult
 from residnorm._design.moments import B2Moments
-from residnorm._inputs.options import Options
+from residnorm._inputs.accepted import FittedModel
+from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._models.registry import check_fitted, from_fit, is_model
 from residnorm._report.report import Report
 
@@ -15,24 +19,105 @@ from residnorm._report.report import Report
 class NormalityMixin:
     """Adds three methods to a statsmodels results class. For one fit, use `with_normality`."""
 
-    def normality(self, **options: Unpack[Options]) -> Report:
-        """See `residnorm.diagnose`."""
+    @shared_parameters
+    def normality(self, **options: Unpack[FitOptions]) -> Report:
+        """Check this fit's errors: their mean, variance, dependence and normality.
+
+        Parameters
+        ----------
+        time, cluster
+        tests, alpha, method, n_resamples, rng, nan_policy, resolution, progress
+
+        Returns
+        -------
+        Report
+
+        See Also
+        --------
+        residnorm.diagnose : The same, for any fit.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> data = sm.datasets.stackloss.load_pandas()
+        >>> fit = residnorm.with_normality(sm.OLS(data.endog, sm.add_constant(data.exog)).fit())
+        >>> fit.normality(tests="core").reject
+        False
+        """
         return diagnose(self, **options)
 
+    @shared_parameters
     def b2_moments(self, order: int = 3) -> B2Moments:
-        """See `residnorm.Design.b2_moments`."""
+        """Moments of the residuals' kurtosis b2 under normal errors, on this fit's design.
+
+        Parameters
+        ----------
+        order
+
+        Returns
+        -------
+        B2Moments
+
+        See Also
+        --------
+        residnorm.Design.b2_moments : The same, for any design.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> data = sm.datasets.stackloss.load_pandas()
+        >>> fit = residnorm.with_normality(sm.OLS(data.endog, sm.add_constant(data.exog)).fit())
+        >>> round(fit.b2_moments().mean, 3)
+        2.713
+        """
         return from_fit(self, "omit").observations.design.b2_moments(order)
 
-    def anscombe_glynn(self, **options: Any) -> KurtosisResult:
-        """See `residnorm.anscombe_glynn`."""
+    @shared_parameters
+    def anscombe_glynn(self, **options: Unpack[FitKurtosisOptions]) -> KurtosisResult:
+        """Test the residuals' kurtosis b2, from its exact moments, with no simulation.
+
+        Parameters
+        ----------
+        alternative, nan_policy, resolution, rng
+
+        Returns
+        -------
+        KurtosisResult
+
+        See Also
+        --------
+        residnorm.anscombe_glynn : The same, for any fit.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> data = sm.datasets.stackloss.load_pandas()
+        >>> fit = residnorm.with_normality(sm.OLS(data.endog, sm.add_constant(data.exog)).fit())
+        >>> round(fit.anscombe_glynn().pvalue, 2)
+        0.46
+        """
         return anscombe_glynn(self, **options)
 
 
-def with_normality(fit: Any) -> Any:
+def with_normality(fit: FittedModel) -> Any:
     """The same results, with the methods of `NormalityMixin` added.
 
     The new object is a shallow copy: it shares its model and data with `fit`, which is not
     changed. It can be pickled.
+
+    Parameters
+    ----------
+    fit : statsmodels results
+        A fitted model.
+
+    Returns
+    -------
+    results
+        Of a subclass of both the fit's class and `NormalityMixin`.
+
+    See Also
+    --------
+    diagnose : Takes the fit as it is.
 
     Examples
     --------

@@ -4,6 +4,8 @@ The rows are shuffled so that each group lies in one partition, which the pandas
 tests. Only the result tables, and a little evidence about rounding, come back to the client.
 """
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -18,9 +20,11 @@ from residnorm._analyses.columns import (
 )
 from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError
+from residnorm._inputs.accepted import ColumnLabels
 from residnorm._inputs.frames import chosen_positions, is_label, read_columns
 from residnorm._inputs.groups import read_groups
 from residnorm._inputs.options import Options, Settings, checked_keywords, read_options
+from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._rounding.detect import find_units, grid_evidence
 
 
@@ -31,22 +35,78 @@ class PartitionedNormality:
         self._frame = frame
 
     @checked_keywords
+    @shared_parameters
     def test(
-        self, columns: Any = None, *, by: Any = None, **options: Unpack[Options]
+        self, columns: ColumnLabels = None, *, by: ColumnLabels = None, **options: Unpack[Options]
     ) -> pd.DataFrame:
-        """As on a pandas DataFrame; `by` is required, and names one or more columns."""
+        """Every test on each column, within each group.
+
+        Parameters
+        ----------
+        columns : label or list of labels, optional
+            By default, every numeric column but the keys. Numbers kept as text must be named.
+        by : label or list of labels
+            Required: the columns, or the index, that hold the group keys.
+        tests, alpha[unused], method, n_resamples, rng, nan_policy, resolution, progress
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by (the keys, `column`, `test`), with the columns of `Report.table`.
+            What cannot be tested gets NaN, and the reason in `note`.
+
+        See Also
+        --------
+        summary : One verdict for each column within each group.
+
+        Examples
+        --------
+        >>> import dask.dataframe as dd, residnorm, statsmodels.api as sm
+        >>> data = sm.datasets.grunfeld.load_pandas().data
+        >>> parts = dd.from_pandas(data, npartitions=2)
+        >>> parts.normality.test("invest", by="firm", tests="core").shape
+        (44, 7)
+        """
         return self._tabulate(columns, by, read_options(options), each_test=True)
 
     @checked_keywords
+    @shared_parameters
     def summary(
         self,
-        columns: Any = None,
+        columns: ColumnLabels = None,
         *,
-        by: Any = None,
+        by: ColumnLabels = None,
         adjust: str | None = "holm",
         **options: Unpack[Options],
     ) -> pd.DataFrame:
-        """As on a pandas DataFrame, with the adjustment across all groups."""
+        """One verdict for each column within each group, adjusted across all partitions.
+
+        Parameters
+        ----------
+        columns : label or list of labels, optional
+            By default, every numeric column but the keys. Numbers kept as text must be named.
+        by : label or list of labels
+            Required: the columns, or the index, that hold the group keys.
+        adjust, alpha, method, n_resamples, rng, nan_policy, resolution, progress, tests[fixed]
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by (the keys, `column`): n, n_missing, skewness, kurtosis, pvalue,
+            pvalue_adjusted, reject, shape, note.
+
+        See Also
+        --------
+        test : Every test's statistic and p-value.
+
+        Examples
+        --------
+        >>> import dask.dataframe as dd, residnorm, statsmodels.api as sm
+        >>> data = sm.datasets.grunfeld.load_pandas().data
+        >>> parts = dd.from_pandas(data, npartitions=2)
+        >>> parts.normality.summary("invest", by="firm").shape
+        (11, 9)
+        """
         settings = read_options(options).for_verdict()
         check_adjustment(adjust)
         return adjusted(

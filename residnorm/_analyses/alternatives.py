@@ -42,11 +42,16 @@ def alternatives(study: str) -> dict[str, Any]:
     Parameters
     ----------
     study : {"dagostino_1971", "domanski_szczepocki_2020"}
+        D'Agostino (1971), or Domański and Szczepocki (2020).
 
     Returns
     -------
     dict
         Frozen SciPy distributions, under their names in `scipy.stats`.
+
+    See Also
+    --------
+    power : Simulates each test's power against them.
 
     Examples
     --------

@@ -1,5 +1,7 @@
 """Box and Cox's power transformation of a response, by maximum likelihood."""
 
+from __future__ import annotations
+
 import math
 import numbers
 from dataclasses import dataclass, field
@@ -9,13 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from residnorm._analyses.families import BoxCox
-from residnorm._analyses.transformations import FittedModel, mapped, read_response, within_domain
+from residnorm._analyses.transformations import mapped, read_response, within_domain
 from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError, counted
 from residnorm._design.power_profile import PowerEstimate
-from residnorm._inputs.design import Design
+from residnorm._inputs.accepted import FittedModel, Values
+from residnorm._inputs.design import DesignLike
 from residnorm._inputs.observations import Observations
 from residnorm._inputs.options import checked_keywords, read_options
+from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._inputs.transformable import positive_shift, power_obstacle, power_profile
 from residnorm._report import plots
 from residnorm._report.plots.profile import draw_profile, powers_to_draw
@@ -126,7 +130,7 @@ class BoxCoxResult:
             f"its values lie between {low:g} and {high:g}",
         )
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the profile likelihood, with the interval. Needs the `plot` extra.
 
         Parameters
@@ -158,10 +162,11 @@ class BoxCoxResult:
 
 
 @checked_keywords
+@shared_parameters
 def box_cox(
-    x: FittedModel | Report | ArrayLike,
+    x: FittedModel | Report | Values,
     *,
-    design: Design | ArrayLike | None = None,
+    design: DesignLike | None = None,
     shift: float | None = None,
     nan_policy: Literal["omit", "raise"] = "omit",
 ) -> BoxCoxResult:
@@ -175,12 +180,7 @@ def box_cox(
     x : fitted model, Report, or one-dimensional array_like
         A least-squares fit or its report, a response or a sample; not residuals. Weights and any
         covariance of the errors are kept as they are, and apply on the transformed scale.
-    design : Design or array_like of shape (n, p), optional
-        For a response. A matrix is used as given, with no intercept added.
-    shift : float, optional
-        Added to the response first. By default 0 if all values are positive; otherwise one is
-        chosen, and a note says so.
-    nan_policy : {"omit", "raise"}
+    design[box_cox], shift, nan_policy
 
     Returns
     -------

@@ -1,17 +1,21 @@
 """The list of tests, and each one's null distribution."""
 
+from __future__ import annotations
+
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError, NotTestableError
 from residnorm._battery import registry
 from residnorm._battery.entry import Test
 from residnorm._checks.evidence import out_of_range
-from residnorm._inputs.design import design_for_size
+from residnorm._inputs.design import DesignLike, design_for_size
 from residnorm._inputs.options import NullOptions, Rng, checked_keywords, flag, one_of, read_options
+from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._nulls.choice import null_for
 from residnorm._nulls.classical import ClassicalNull
 from residnorm._nulls.null import Marginals
@@ -25,6 +29,10 @@ def available_tests() -> pd.DataFrame:
     DataFrame
         Indexed by `test`. `set` is the smallest named set that holds it. The classical
         range is NaN where no approximation was published.
+
+    See Also
+    --------
+    null_distribution : One test's critical values and p-values.
 
     Examples
     --------
@@ -59,15 +67,57 @@ class NullDistribution:
     def _test(self) -> Test:
         return registry.TESTS[self.test]
 
-    def pvalue(self, statistic: Any) -> Any:
-        """The test's p-value for one statistic, or for an array of them."""
+    def pvalue(self, statistic: ArrayLike) -> Any:
+        """The test's p-value, from the tail or tails in which it rejects.
+
+        Parameters
+        ----------
+        statistic : float or array_like
+            On the scale of the `statistic` column of `Report.table`.
+
+        Returns
+        -------
+        float or ndarray
+
+        See Also
+        --------
+        ppf : Critical values.
+
+        Examples
+        --------
+        >>> import residnorm
+        >>> null = residnorm.null_distribution("jarque_bera", n=5000, classical=True)
+        >>> print(f"{null.pvalue(5.99):.3f}")
+        0.050
+        """
         values = _within(statistic, "statistic", *self._test.support)
         if self._test.logged:
             values = np.log(np.maximum(values, 1e-300))
         return self._null.pvalue(self._test, values.ravel()).value.reshape(values.shape)[()]
 
-    def ppf(self, q: Any) -> Any:
-        """The quantiles of the statistic: `ppf(0.05)` is the lower 5% point, whatever the test."""
+    def ppf(self, q: ArrayLike) -> Any:
+        """The quantiles of the statistic: `ppf(0.05)` is the lower 5% point, whatever the test.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Probabilities, from 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+
+        See Also
+        --------
+        pvalue : The p-value of a statistic.
+
+        Examples
+        --------
+        >>> import residnorm
+        >>> null = residnorm.null_distribution("jarque_bera", n=5000, classical=True)
+        >>> print(f"{null.ppf(0.95):.2f}")
+        5.99
+        """
         levels = _within(q, "q", 0, 1)
         inside = np.where((levels > 0) & (levels < 1), levels, 0.5).ravel()
         quantiles = self._null.quantiles(self._test, inside)
@@ -95,11 +145,12 @@ def _within(given: Any, name: str, low: float, high: float) -> Floats:
 
 
 @checked_keywords
+@shared_parameters
 def null_distribution(
     test: str,
     *,
     n: int | None = None,
-    design: Any = None,
+    design: DesignLike | None = None,
     classical: bool = False,
     rng: Rng = 0,
     **options: Unpack[NullOptions],
@@ -110,17 +161,22 @@ def null_distribution(
     ----------
     test : str
         A name from `available_tests`.
-    n, design
-        The size of a plain sample, or a design; give one.
+    n : int, optional
+        The size of a plain sample.
+    design : Design or array_like of shape (n, p), optional
+        In place of `n`. A matrix is used as given, with no intercept added.
     classical : bool, default False
         Use the published approximation, which ignores the design.
-    method, n_resamples, rng, progress
-        As in `diagnose`.
+    rng, method, n_resamples, progress
 
     Returns
     -------
     NullDistribution
         With ``pvalue(statistic)`` and ``ppf(q)``.
+
+    See Also
+    --------
+    available_tests : The tests, and the sizes that each takes.
 
     Examples
     --------

@@ -1,5 +1,7 @@
 """Diagnose one sample or one fitted model."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any, Literal, Unpack
 
@@ -9,6 +11,8 @@ from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.fitted import Fitted
 from residnorm._checks.generalized import GeneralizedDiagnosis, quantile_fitted
 from residnorm._checks.kurtosis import ALTERNATIVES, KurtosisResult, curve_obstacle, kurtosis_test
+from residnorm._inputs.accepted import Data, Factors, FittedModel, Matrix, Values
+from residnorm._inputs.design import DesignLike
 from residnorm._inputs.fit import Fit
 from residnorm._inputs.observations import Observations
 from residnorm._inputs.options import (
@@ -21,23 +25,25 @@ from residnorm._inputs.options import (
     read_options,
 )
 from residnorm._inputs.ordering import RowValues, with_ordering
+from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._inputs.values import not_testable
 from residnorm._report.report import Report
 from residnorm._rounding.entry import allow_for_rounding
 
 
 @checked_keywords
+@shared_parameters
 def diagnose(
-    source: Any = None,
+    source: FittedModel | str | Values | None = None,
     /,
-    data: Any = None,
+    data: Data | FittedModel | Values | None = None,
     *,
-    design: Any = None,
-    absorb: Any = None,
+    design: DesignLike | None = None,
+    absorb: Factors | None = None,
     weights: RowValues = None,
     predicted: RowValues = None,
     scale: RowValues = None,
-    X: Any = None,
+    X: Matrix | None = None,
     y: RowValues = None,
     time: RowValues = None,
     cluster: RowValues = None,
@@ -59,9 +65,7 @@ def diagnose(
         A fit, a least-squares formula or a column of `data`, or values.
     data : DataFrame, optional
         The frame of a formula or a column. Without `source`, it is the fit or the values.
-    design : Design or array_like of shape (n, p), optional
-        The values are then the response or its residuals: both give the same result. A matrix
-        is used as given, with no intercept added.
+    design
     absorb : label, array_like, or a list of them, optional
         With `data`: factors that have a fixed effect for each level.
     weights : label or array_like, optional
@@ -75,27 +79,8 @@ def diagnose(
         The rows for a fitted scikit-learn regressor or pipeline. The result is exact for least
         squares on its training rows. Otherwise it is that of `predicted`, and the rows must
         be new to the estimator.
-    time, cluster : label or array_like, optional
-        A column, an index level, or a value for each row. They let the checks look for serial
-        and within-cluster correlation. Without them, a time index, a (unit, time) index,
-        absorbed factors and the groups of ``cov_type="cluster"`` are used.
-    tests : str or list of str, default "omnibus"
-        "core", "omnibus", "all", or names from `available_tests`. The verdict does not
-        depend on it.
-    method : {"auto", "simulated"}
-        "auto" uses tables where the residuals cannot be told from a plain sample.
-    alpha : float, default 0.05
-        The level of the verdict, the Q-Q band and the outlier test.
-    n_resamples : int, optional
-        Simulated draws. By default up to 9,999, fewer once the answer is clear, and from a
-        large-sample approximation from 5,000 rows. A number is always drawn in full.
-    rng : int, Generator or None, default 0
-        Results repeat by default; None draws fresh entropy.
-    nan_policy : {"omit", "raise"}
-    resolution : float or "auto", optional
-        The unit that the response was rounded to; "auto" finds the grid, if there is one.
-    progress : bool, optional
-        By default a bar appears after two seconds.
+    time, cluster
+    tests, alpha, method, n_resamples, rng, nan_policy, resolution, progress
 
     Returns
     -------
@@ -132,17 +117,23 @@ def diagnose(
     ('mean', 'dispersion')
     """
     settings = read_options(options)
-    given = {"data": data, "design": design, "absorb": absorb, "weights": weights}
+    given: dict[str, object] = {
+        "data": data,
+        "design": design,
+        "absorb": absorb,
+        "weights": weights,
+    }
     given |= {"predicted": predicted, "scale": scale, "X": X, "y": y}
     fit = read_call(source, settings.nan_policy, **given)
     return report_on(with_ordering(fit, time, cluster), settings)
 
 
 @checked_keywords
+@shared_parameters
 def anscombe_glynn(
-    data: Any,
+    data: FittedModel | Values,
     *,
-    design: Any = None,
+    design: DesignLike | None = None,
     alternative: Literal["two-sided", "greater", "less"] = "two-sided",
     nan_policy: Literal["omit", "raise"] = "omit",
     resolution: Resolution = None,
@@ -154,14 +145,18 @@ def anscombe_glynn(
 
     Parameters
     ----------
-    data, design, nan_policy, resolution, rng
-        As in `diagnose`. `rng` matters only with `resolution`.
-    alternative : {"two-sided", "greater", "less"}
-        "greater" means heavy tails.
+    data : fitted model or one-dimensional array_like
+        A fit, a sample, or a response on `design`.
+    design, alternative, nan_policy, resolution, rng
 
     Returns
     -------
     KurtosisResult
+
+    See Also
+    --------
+    Design.b2_moments : The moments alone.
+    diagnose : Every test, and the other checks.
 
     References
     ----------

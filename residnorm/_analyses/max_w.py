@@ -1,5 +1,7 @@
 """Royston's method of maximum W."""
 
+from __future__ import annotations
+
 import itertools
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -10,7 +12,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from residnorm._analyses.families import FAMILIES, Family
-from residnorm._analyses.transformations import FittedModel, mapped, read_response, within_domain
+from residnorm._analyses.transformations import mapped, read_response, within_domain
 from residnorm._base.arrays import Floats, Ints, binary_scale, largest_magnitude, row_dots
 from residnorm._base.errors import InputError, UnsupportedModelError
 from residnorm._base.streams import Purpose
@@ -20,9 +22,11 @@ from residnorm._battery.registry import TESTS
 from residnorm._checks.evidence import method_names
 from residnorm._design.power_profile import spans
 from residnorm._design.projection import too_few
-from residnorm._inputs.design import Design
+from residnorm._inputs.accepted import FittedModel, Values
+from residnorm._inputs.design import Design, DesignLike
 from residnorm._inputs.observations import Observations
 from residnorm._inputs.options import Resolution, Rng, checked_keywords, one_of, read_options
+from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._inputs.transformable import transformation_obstacle
 from residnorm._inputs.values import not_testable
 from residnorm._nulls.draws import default_draws, simulate
@@ -138,10 +142,11 @@ class _Model:
 
 
 @checked_keywords
+@shared_parameters
 def max_w(
-    x: FittedModel | Report | ArrayLike,
+    x: FittedModel | Report | Values,
     *,
-    design: Design | ArrayLike | None = None,
+    design: DesignLike | None = None,
     family: FamilyName = "lognormal3",
     n_resamples: int | None = None,
     rng: Rng = 0,
@@ -160,17 +165,7 @@ def max_w(
     x : fitted model, Report, or one-dimensional array_like
         A least-squares fit or its report, a response or a sample. It is the response that is
         transformed, and any weights apply on the new scale.
-    design : Design or array_like of shape (n, p), optional
-        For a response. If it has no intercept, one is added.
-    family : {"lognormal3", "johnson_sb", "box_cox"}
-        The lognormal takes either direction of skew. Box–Cox needs positive values, and
-        searches λ between -5 and 5.
-    n_resamples : int, optional
-        By default 9,999 up to n = 50, falling to 999 past n = 250.
-    resolution : float or "auto", optional
-        The simulated samples are rounded to this unit too.
-    rng, nan_policy, progress
-        As in `diagnose`.
+    design[max_w], family, n_resamples[max_w], rng, nan_policy, resolution[max_w], progress
 
     Returns
     -------
@@ -193,7 +188,7 @@ def max_w(
     --------
     >>> import numpy as np, residnorm
     >>> weights = 12 + np.random.default_rng(1).lognormal(2, 0.5, size=600)
-    >>> result = residnorm.max_w(weights)
+    >>> result = residnorm.max_w(weights, n_resamples=199)
     >>> 11 < result.params["shift"] < 13, result.params["sign"], result.pvalue > 0.05
     (True, 1.0, True)
     """

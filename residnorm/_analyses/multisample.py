@@ -1,5 +1,7 @@
 """One verdict from many small groups."""
 
+from __future__ import annotations
+
 from typing import Any, Literal, Unpack
 
 import pandas as pd
@@ -12,6 +14,7 @@ from residnorm._checks.diagnosis import Diagnosis
 from residnorm._design.linear import one_way
 from residnorm._design.sample import PlainSample
 from residnorm._design.separate_variances import SeparateVariances
+from residnorm._inputs.accepted import Factors, Values
 from residnorm._inputs.design import Design
 from residnorm._inputs.fit import Fit, Origin
 from residnorm._inputs.observations import Observations
@@ -24,6 +27,7 @@ from residnorm._inputs.options import (
     read_options,
 )
 from residnorm._inputs.ordering import RowValues, with_ordering
+from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._inputs.regressors import Factor, Regressors
 from residnorm._inputs.values import has_labels
 from residnorm._report.report import Report
@@ -32,9 +36,10 @@ Approach = Literal["pooled", "sarkadi", "wilk_shapiro"]
 
 
 @checked_keywords
+@shared_parameters
 def multisample(
-    values: Any,
-    groups: Any,
+    values: Values,
+    groups: Factors,
     *,
     equal_var: bool = False,
     approach: Approach = "pooled",
@@ -49,22 +54,17 @@ def multisample(
     ----------
     values, groups : array_like
         Each value and its group label. Groups that are too small or constant are left out.
-    equal_var : bool, default False
-        Whether the groups share one variance. "wilk_shapiro" makes no use of it.
-    approach : {"pooled", "sarkadi", "wilk_shapiro"}
-        "pooled" standardizes each group and simulates the null for these group sizes; it
-        gives up no values and does not depend on row order. "sarkadi" tests the output of
-        `sarkadi`. "wilk_shapiro" combines the groups' own Shapiro–Wilk p-values.
-    resolution : float, "auto" or None, default "auto"
-        Ties upset small groups, so values on a grid are by default taken to be rounded, and
-        spread at random within their cells; the result then depends on `rng`. Pass None for
-        counts and scores that are discrete in truth.
-    time, cluster, **options
-        As in `diagnose`.
+    equal_var, approach, resolution[groups], time, cluster
+    tests, alpha, method, n_resamples, rng, nan_policy, progress
 
     Returns
     -------
     Report
+
+    See Also
+    --------
+    sarkadi : The transformed values themselves.
+    pandas.DataFrame.normality.summary : A verdict for each group.
 
     References
     ----------

@@ -1,5 +1,7 @@
 """How often each test detects a given departure."""
 
+from __future__ import annotations
+
 import itertools
 import threading
 import zlib
@@ -19,7 +21,8 @@ from residnorm._battery import registry
 from residnorm._battery.batch import Batch
 from residnorm._design.error_model import ErrorModel
 from residnorm._design.residuals import residuals_of
-from residnorm._inputs.design import design_for_size
+from residnorm._inputs.accepted import Distribution
+from residnorm._inputs.design import DesignLike, design_for_size
 from residnorm._inputs.options import (
     NullOptions,
     Rng,
@@ -29,16 +32,18 @@ from residnorm._inputs.options import (
     read_options,
     whole_number,
 )
+from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._nulls.choice import null_for
 from residnorm._nulls.draws import simulate
 
 
 @checked_keywords
+@shared_parameters
 def power(
-    distributions: Mapping[Any, Any] | str,
+    distributions: Mapping[Any, Distribution] | str,
     *,
     n: int | Iterable[int] | None = None,
-    design: Any = None,
+    design: DesignLike | None = None,
     tests: str | Iterable[str] = "omnibus",
     alpha: float | Iterable[float] = 0.05,
     n_trials: int = 10_000,
@@ -56,16 +61,22 @@ def power(
         Sizes of plain samples.
     design : Design or array_like, optional
         In place of `n`: the errors are projected through it.
+    tests
     alpha : float or list of float, default 0.05
+        The levels at which to count rejections.
     n_trials : int, default 10_000
-    tests, method, n_resamples, rng, progress
-        As in `diagnose`.
+        The simulated data sets for each distribution and size.
+    rng, method, n_resamples, progress
 
     Returns
     -------
     DataFrame
         Indexed by (`distribution`, `n`, `alpha`, `test`), with `power` and its binomial
         `stderr`. Both are NaN for a test that cannot be used.
+
+    See Also
+    --------
+    alternatives : The distributions of two published studies.
 
     Examples
     --------

@@ -1,5 +1,7 @@
 """Sarkadi's transformations of many small groups into one independent normal sample."""
 
+from __future__ import annotations
+
 from typing import Any, Literal
 
 import numpy as np
@@ -9,41 +11,45 @@ import scipy
 from residnorm._analyses.small_groups import GroupDeviations, left_out, read_small_groups
 from residnorm._base.arrays import Floats, order_by_code
 from residnorm._base.streams import Purpose, stream
+from residnorm._inputs.accepted import Factors, Values
 from residnorm._inputs.options import Resolution, Rng, checked_keywords, flag, read_options
+from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._inputs.values import not_testable
 
 _TIE = 1e-14
 
 
 @checked_keywords
+@shared_parameters
 def sarkadi(
-    values: Any,
-    groups: Any,
+    values: Values,
+    groups: Factors,
     *,
     equal_var: bool = False,
     shuffle: bool = True,
     resolution: Resolution = "auto",
     rng: Rng = 0,
     nan_policy: Literal["omit", "raise"] = "omit",
-) -> "pd.Series[float]":
+) -> pd.Series[float]:
     """Transform normal groups of unknown means into independent normal values.
+
+    With `equal_var`, each group gives up one value, and the rest have the common variance.
+    Otherwise each gives up two, and the rest are standard normal.
 
     Parameters
     ----------
     values, groups : array_like
         Each value and its group label. Groups that are too small or constant are left out.
-    equal_var : bool, default False
-        If True, each group gives up one value, and the rest have the common variance. If
-        False, each gives up two, and the rest are standard normal.
-    shuffle : bool, default True
-        Choose the values given up at random; otherwise they are each group's last.
-    resolution, rng, nan_policy
-        As in `diagnose`.
+    equal_var, shuffle, resolution[groups], rng, nan_policy
 
     Returns
     -------
     Series
         Under the labels of the rows that remain. ``attrs["notes"]`` counts what was left out.
+
+    See Also
+    --------
+    multisample : Tests the groups, and by default gives up no values.
 
     References
     ----------
@@ -63,7 +69,7 @@ def sarkadi(
     return transformed
 
 
-def transform(data: GroupDeviations, equal_var: bool, seed: int | None) -> "pd.Series[float]":
+def transform(data: GroupDeviations, equal_var: bool, seed: int | None) -> pd.Series[float]:
     """A seed of None keeps the order of the rows."""
     x, grouping, notes = data.deviations, data.grouping, data.notes
     rows = np.arange(len(x)) if seed is None else stream(seed, Purpose.SHUFFLE).permutation(len(x))

@@ -1,7 +1,7 @@
 """What `box_cox` and `max_w` share: reading a response, and mapping values there and back."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,6 @@ from residnorm._inputs.observations import Observations
 from residnorm._inputs.values import has_labels, read_sample, refuse_huge
 from residnorm._models.registry import is_model
 from residnorm._report.report import Report
-
-
-class FittedModel(Protocol):
-    """The results of a fit that `diagnose` accepts."""
 
 
 def read_response(

@@ -1,6 +1,9 @@
 """The public Design: a projection, with checks and row labels."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sized
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,6 +18,7 @@ from residnorm._design.moments import B2Moments
 from residnorm._design.projection import Projection
 from residnorm._design.sample import PlainSample
 from residnorm._design.two_way import TwoWay
+from residnorm._inputs.accepted import Factors, Matrix, Values
 from residnorm._inputs.labels import (
     aligned,
     alignment,
@@ -23,6 +27,7 @@ from residnorm._inputs.labels import (
     split_factors,
 )
 from residnorm._inputs.options import whole_number
+from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._inputs.regressors import Factor, Regressors, default_names, named_factor
 from residnorm._inputs.values import as_floats, as_series, has_labels, read_matrix
 
@@ -47,7 +52,7 @@ class Design:
     def __init__(
         self,
         projection: Projection | ErrorModel,
-        labels: "pd.Index[Any] | None" = None,
+        labels: pd.Index[Any] | None = None,
         *,
         whitened: bool = False,
         regressors: Regressors | None = None,
@@ -62,7 +67,7 @@ class Design:
         self._regressors = regressors
 
     @classmethod
-    def from_exog(cls, X: Any, *, absorb: Any = None) -> "Design":
+    def from_exog(cls, X: Matrix | None, *, absorb: Factors | None = None) -> Design:
         """The least-squares design of these regressors, of any rank.
 
         Parameters
@@ -70,11 +75,24 @@ class Design:
         X : array_like of shape (n, p), or None
             Used as given: no intercept is added. None means no regressors but `absorb`.
         absorb : array_like, list of them, or DataFrame, optional
-            Factors with a fixed effect for each level. The one with most levels needs no
-            dummy columns.
+            Factors with a fixed effect for each level, fitted without dummies.
+
+        Returns
+        -------
+        Design
+
+        See Also
+        --------
+        one_way : One factor and no regressors.
+
+        Examples
+        --------
+        >>> from residnorm import Design
+        >>> Design.from_exog([[1], [4], [2], [8], [5], [7]], absorb=list("aaabbb"))
+        Design(n=6, df_resid=3)
         """
         factors = [] if absorb is None else split_factors(absorb)
-        labelled = next((part for part in (X, *factors) if has_labels(part)), None)
+        labelled: Any = next((part for part in (X, *factors) if has_labels(part)), None)
         if X is None and factors:
             X = np.empty((len(as_series(factors[0], "absorb")), 0))
         exog = _finite(read_matrix(X, "X"), "X")
@@ -90,9 +108,31 @@ class Design:
         )
 
     @classmethod
-    def from_q(cls, Q: Any) -> "Design":
-        """The design with this symmetric projection matrix, of up to 10,000 rows."""
-        rows = len(Q) if hasattr(Q, "__len__") else 0
+    def from_q(cls, Q: Matrix) -> Design:
+        """The design with this residual-maker matrix.
+
+        Parameters
+        ----------
+        Q : array_like of shape (n, n)
+            A symmetric projection, of up to 10,000 rows.
+
+        Returns
+        -------
+        Design
+
+        See Also
+        --------
+        from_exog : Needs no n × n matrix.
+        q : The matrix of a design.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from residnorm import Design
+        >>> Design.from_q(np.eye(5) - 1 / 5)
+        Design(n=5, df_resid=4)
+        """
+        rows = len(Q) if isinstance(Q, Sized) else 0
         limits.enforce(limits.DENSE_ROWS, rows, "the rows of a dense q", "Use Design.from_exog.")
         q = _finite(read_matrix(Q, "Q"), "Q")
         if q.shape[0] != q.shape[1] or not len(q):
@@ -103,13 +143,53 @@ class Design:
         return cls(Linear(exog), labels_of(Q), regressors=Regressors(exog, None))
 
     @classmethod
-    def sample(cls, n: int) -> "Design":
-        """A plain sample of n values with one mean."""
+    def sample(cls, n: int) -> Design:
+        """A plain sample with one mean.
+
+        Parameters
+        ----------
+        n : int
+            The number of values.
+
+        Returns
+        -------
+        Design
+
+        See Also
+        --------
+        one_way : A mean for each group.
+
+        Examples
+        --------
+        >>> from residnorm import Design
+        >>> Design.sample(20)
+        Design(n=20, df_resid=19)
+        """
         return cls(PlainSample(whole_number(n, "n", 1)))
 
     @classmethod
-    def one_way(cls, groups: Any) -> "Design":
-        """A mean for each group. `groups` holds each row's group label."""
+    def one_way(cls, groups: Factors) -> Design:
+        """A mean for each group.
+
+        Parameters
+        ----------
+        groups : array_like, list of them, or DataFrame
+            Each row's group label. Several factors give a group for each combination.
+
+        Returns
+        -------
+        Design
+
+        See Also
+        --------
+        from_exog : Its `absorb` adds several factors' effects.
+
+        Examples
+        --------
+        >>> from residnorm import Design
+        >>> Design.one_way(["a", "a", "a", "b", "b"])
+        Design(n=5, df_resid=3)
+        """
         factors = [
             f if has_labels(f) else as_series(f, "groups").array for f in split_factors(groups)
         ]
@@ -119,8 +199,28 @@ class Design:
         return cls(one_way(codes), labels_of(factors[0]), regressors=Regressors.absorbing(factor))
 
     @classmethod
-    def two_way(cls, rows: int, columns: int) -> "Design":
-        """An additive table with one value a cell, the cells in row-major order."""
+    def two_way(cls, rows: int, columns: int) -> Design:
+        """An additive table with one value a cell, the cells in row-major order.
+
+        Parameters
+        ----------
+        rows, columns : int
+            The shape of the table.
+
+        Returns
+        -------
+        Design
+
+        See Also
+        --------
+        from_exog : Its `absorb` takes tables with empty or repeated cells.
+
+        Examples
+        --------
+        >>> from residnorm import Design
+        >>> Design.two_way(3, 4)
+        Design(n=12, df_resid=6)
+        """
         return cls(TwoWay(whole_number(rows, "rows", 1), whole_number(columns, "columns", 1)))
 
     @property
@@ -138,10 +238,28 @@ class Design:
         """1 - q_ii for each row."""
         return self._projection.leverage.copy()
 
-    def residuals(self, y: Any) -> Any:
-        """q @ y, in the design's row order. `y` has n values, or n rows and several columns.
+    def residuals(self, y: Values | Matrix) -> Any:
+        """q @ y, in the design's row order.
 
-        A Series or DataFrame gives one of the same kind, under its labels.
+        Parameters
+        ----------
+        y : array_like of shape (n,) or (n, k)
+            One response, or a column for each.
+
+        Returns
+        -------
+        ndarray, Series or DataFrame
+            As `y` is, under its labels.
+
+        See Also
+        --------
+        q : The matrix itself.
+
+        Examples
+        --------
+        >>> from residnorm import Design
+        >>> Design.one_way(["a", "a", "b", "b"]).residuals([1, 3, 10, 20]).round(9).tolist()
+        [-1.0, 1.0, -5.0, 5.0]
         """
         several = len(getattr(y, "shape", ())) == 2
         values = read_matrix(y, "y") if several else as_floats(as_series(y, "y"), "y")[:, None]
@@ -166,18 +284,31 @@ class Design:
             )
         return self._projection.q()
 
+    @shared_parameters
     def b2_moments(self, order: int = 3) -> B2Moments:
         """Moments of the residuals' kurtosis b2 under normal errors.
 
         Parameters
         ----------
-        order : {3, 4}
-            With 4, `beta2` is included. That is immediate for samples, one-way layouts and
-            two-way tables, and limited to 1,000 rows otherwise.
+        order
+
+        Returns
+        -------
+        B2Moments
+
+        See Also
+        --------
+        residnorm.anscombe_glynn : The test that rests on them.
 
         References
         ----------
         Anscombe and Glynn (1983), Biometrika 70, 227-234.
+
+        Examples
+        --------
+        >>> from residnorm import Design
+        >>> round(Design.sample(19).b2_moments().mean, 9)
+        2.7
         """
         if whole_number(order, "order", 0) not in (3, 4):
             raise InputError(f"order must be 3 or 4; got {order!r}.")
@@ -185,6 +316,10 @@ class Design:
 
     def __repr__(self) -> str:
         return f"Design(n={self.n}, df_resid={self.df_resid})"
+
+
+#: A design, or its regressors.
+DesignLike: TypeAlias = "Design | Matrix"
 
 
 def projection_of(design: Design) -> Projection:
@@ -213,7 +348,7 @@ def with_regressors(design: Design, regressors: Regressors) -> Design:
     return Design(design._errors, design._labels, whitened=design._whitened, regressors=regressors)
 
 
-def row_labels(design: Design) -> "pd.Index[Any] | None":
+def row_labels(design: Design) -> pd.Index[Any] | None:
     return design._labels
 
 
@@ -238,9 +373,7 @@ def whitening_notes(design: Design) -> tuple[str, ...]:
     return (note,) if design._whitened else ()
 
 
-def order_for(
-    design: Design, labels: "pd.Index[Any] | None", length: int, what: str
-) -> Ints | slice:
+def order_for(design: Design, labels: pd.Index[Any] | None, length: int, what: str) -> Ints | slice:
     """Positions that put data with these labels in the design's row order."""
     if design._labels is None:
         return alignment(None, length, pd.RangeIndex(design.n), what, "the design")
@@ -248,7 +381,7 @@ def order_for(
 
 
 def read_design(
-    design: Any, labels: "pd.Index[Any] | None", length: int, what: str
+    design: Any, labels: pd.Index[Any] | None, length: int, what: str
 ) -> tuple[Design, Ints, Mask]:
     """A `design` argument for data of this length.
 

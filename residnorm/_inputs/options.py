@@ -6,7 +6,7 @@ import math
 import numbers
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal, ParamSpec, TypeAlias, TypedDict, TypeVar, get_args
+from typing import Any, Literal, ParamSpec, TypeAlias, TypedDict, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -67,14 +67,21 @@ class Settings(NullSettings):
         return replace(self, test_names=tuple(test.name for test in registry.CORE))
 
 
+def option_names(function: Callable[..., object]) -> list[str]:
+    """The keywords behind `**options`, whose annotation is postponed: "Unpack[Options]"."""
+    if "options" not in function.__annotations__:
+        return []
+    name = function.__annotations__["options"].removeprefix("Unpack[").removesuffix("]")
+    return list(function.__globals__[name].__annotations__)
+
+
 def checked_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Answer a misspelt keyword with the nearest one. `**options` stands for its TypedDict."""
     code = function.__code__
     known = list(
         code.co_varnames[code.co_posonlyargcount : code.co_argcount + code.co_kwonlyargcount]
     )
-    if unpacked := get_args(function.__annotations__.get("options")):
-        known += unpacked[0].__annotations__
+    known += option_names(function)
 
     @functools.wraps(function)
     def checked(*arguments: _P.args, **keywords: _P.kwargs) -> _R:

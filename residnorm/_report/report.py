@@ -1,5 +1,7 @@
 """The result of diagnosing one data set."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import pandas as pd
@@ -12,6 +14,7 @@ from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.evidence import NO_DEPARTURE
 from residnorm._checks.kurtosis import KurtosisResult
 from residnorm._impact.impact import Impact
+from residnorm._inputs.accepted import Panels
 from residnorm._inputs.design import Design
 from residnorm._inputs.options import confidence_level, one_of
 from residnorm._inputs.ordering import RowValues
@@ -133,7 +136,7 @@ class Report:
         return self._fitted.kurtosis
 
     @property
-    def residuals(self) -> "pd.Series[float]":
+    def residuals(self) -> pd.Series[float]:
         """What was tested, under the user's row labels."""
         fitted = self._fitted
         return pd.Series(fitted.residuals * fitted.scale, index=fitted.labels, name="residual")
@@ -193,14 +196,14 @@ class Report:
         return pd.DataFrame(columns, index=self._fitted.labels[self._fitted.order])
 
     @overload
-    def plot(self, kind: Literal["overview"], *, ax: Any = None) -> NDArray[Any]: ...
+    def plot(self, kind: Literal["overview"], *, ax: Panels | None = None) -> NDArray[Any]: ...
 
     @overload
     def plot(
-        self, kind: plots.Kind = "qq", *, against: RowValues = None, ax: "Axes | None" = None
-    ) -> "Axes": ...
+        self, kind: plots.Kind = "qq", *, against: RowValues = None, ax: Axes | None = None
+    ) -> Axes: ...
 
-    def plot(self, kind: str = "qq", *, against: RowValues = None, ax: Any = None) -> Any:
+    def plot(self, kind: str = "qq", *, against: RowValues = None, ax: Panels | None = None) -> Any:
         """Draw on `ax`, or on a new figure, and return the axes. Needs the `plot` extra.
 
         Every band is simultaneous: if nothing is wrong, the whole curve stays inside it with

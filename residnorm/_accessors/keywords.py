@@ -1,0 +1,45 @@
+"""The keywords that an accessor passes on to a function, for type checkers."""
+
+from typing import Literal, TypedDict
+
+from residnorm._analyses.max_w import FamilyName
+from residnorm._analyses.multisample import Approach
+from residnorm._inputs.design import DesignLike
+from residnorm._inputs.options import Options, Resolution, Rng
+from residnorm._inputs.ordering import RowValues
+
+
+class _Reading(TypedDict, total=False):
+    nan_policy: Literal["omit", "raise"]
+    resolution: Resolution
+    rng: Rng
+
+
+class FitOptions(Options, total=False):
+    time: RowValues
+    cluster: RowValues
+
+
+class MultisampleOptions(FitOptions, total=False):
+    equal_var: bool
+    approach: Approach
+
+
+class SarkadiOptions(_Reading, total=False):
+    equal_var: bool
+    shuffle: bool
+
+
+class FitKurtosisOptions(_Reading, total=False):
+    alternative: Literal["two-sided", "greater", "less"]
+
+
+class KurtosisOptions(FitKurtosisOptions, total=False):
+    design: "DesignLike | None"
+
+
+class MaxWOptions(_Reading, total=False):
+    design: "DesignLike | None"
+    family: FamilyName
+    n_resamples: int | None
+    progress: bool | None

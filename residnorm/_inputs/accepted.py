@@ -1,0 +1,44 @@
+"""Names for what the public interface accepts and returns.
+
+The modules that use them postpone their annotations, so that help() shows the names.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike, NDArray
+
+
+class FittedModel(Protocol):
+    """The results of a fit that `diagnose` accepts. Their libraries share no class or method."""
+
+
+class FrozenDistribution(Protocol):
+    """A SciPy distribution with its parameters set."""
+
+    def rvs(self, *, size: Any, random_state: Any) -> Any: ...
+
+
+class RandomVariable(Protocol):
+    """One of SciPy's newer distributions, such as `scipy.stats.Normal()`."""
+
+    def sample(self, shape: Any, /, *, rng: Any) -> Any: ...
+
+
+#: One value for each row.
+Values: TypeAlias = "ArrayLike | Iterable[object]"
+#: A row for each observation.
+Matrix: TypeAlias = "ArrayLike | pd.DataFrame"
+#: The name of a column or an index level, or one value for each row.
+Key: TypeAlias = "Hashable | Values"
+#: One factor, or several in a list or a frame.
+Factors: TypeAlias = "Key | list[Key] | pd.DataFrame"
+#: As in `groupby`.
+By: TypeAlias = "Key | pd.Grouper | Mapping[Any, Hashable] | Callable[[Any], Hashable] | list[By]"
+ColumnLabels: TypeAlias = Hashable | Iterable[Hashable]
+Data: TypeAlias = "pd.DataFrame | Mapping[str, Values]"
+Panels: TypeAlias = "Axes | Iterable[Axes] | NDArray[Any]"
+Distribution: TypeAlias = "FrozenDistribution | RandomVariable | Callable[[Any, Any], ArrayLike]"
