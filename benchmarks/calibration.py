@@ -9,6 +9,7 @@ Everything is seeded.
 import argparse
 
 from study import (
+    checks,
     forecasts,
     generalized,
     impact,
@@ -22,6 +23,8 @@ from study import (
 )
 
 PARTS = {
+    "check_levels": checks.levels,
+    "causes": checks.causes,
     "samples": levels.samples,
     "large": levels.large_samples,
     "designs": levels.designs,

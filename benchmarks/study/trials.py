@@ -30,13 +30,17 @@ def _one_trial(trial: Callable[..., Any], arguments: tuple[Any, ...], number: in
         return trial(generator(trial.__name__, arguments, number), *arguments)
 
 
+@functools.cache
+def _pool() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"))
+
+
 def repeat(trial: Callable[..., Any], count: int, *arguments: Any) -> Any:
     """trial(rng, *arguments) many times, a process to a core."""
     one_thread = dict.fromkeys(["RESIDNORM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
-    context = multiprocessing.get_context("spawn")
-    with mock.patch.dict(os.environ, one_thread), ProcessPoolExecutor(mp_context=context) as pool:
+    with mock.patch.dict(os.environ, one_thread):
         work = functools.partial(_one_trial, trial, arguments)
-        return np.array(list(pool.map(work, range(count), chunksize=25)))
+        return np.array(list(_pool().map(work, range(count), chunksize=10)))
 
 
 def percent(rate: float, trials: float, digits: int = 1) -> str:

@@ -20,7 +20,7 @@ from residnorm._inputs.timeline import Timeline
 _SHORT_LAGS = 3
 _MOST_LAGS_FITTED = 8
 _LEAST_PAIRS = 6
-_LEAST_SHARE_KEPT = 0.6
+_LEAST_SHARE_KEPT = 0.7
 _PROBE_VALUES = 30_000
 _KEEP_BELOW = 0.05
 _MOST_PERSISTENT = 0.99

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -13,7 +14,7 @@ from residnorm._checks.allowances import AddedTerms
 from residnorm._checks.finding import Finding, Pattern
 from residnorm._checks.model import Model
 from residnorm._checks.scores import Tested, sum_of_squares
-from residnorm._checks.splines import best_function
+from residnorm._checks.splines import best_function, mean_ladder
 from residnorm._design.grouping import Grouping
 from residnorm._inputs.regressors import Factor, Variable
 
@@ -24,6 +25,10 @@ _MOST_PRODUCTS_TESTED = 10
 _MOST_VALUES_IN_PRODUCTS = 2_000_000
 _LEAST_UNITS = 50
 _LEAST_IDENTIFIER_LEVELS = 6
+_LABEL_NAME = re.compile(
+    r"(^|_)(id|code|subj\w*|participant|patient|person|unit|group|block|batch|site|firm|school)($|_)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +82,9 @@ def _allowance(model: Model, term: _Term) -> AddedTerms:
 
     raw = np.zeros(model.n_fit)
     raw[model.rows] = model.residuals / (1.0 if model.row_scale is None else model.row_scale)
-    curve = best_function(term.variable, raw, unexplained, model.projection.df_resid, least=2)
+    curve = best_function(
+        mean_ladder(term.variable), term.variable, raw, unexplained, model.projection.df_resid
+    )
     z = term.variable.standardized()
     parabola = AddedTerms(np.vstack([constant, z, z * z]))
     return AddedTerms(
@@ -233,6 +240,10 @@ def _identifiers(model: Model) -> Iterator[Tested[_Term]]:
         strength = scores.f_strength(
             sum_of_squares(effects), levels.rank - 2, sum_of_squares(values), df
         )
+        # A quantity that merely fits badly, such as age, is left to the test of its curve.
         is_rough = np.sum(np.diff(effects) ** 2) > sum_of_squares(effects)
-        pattern = Pattern.IDENTIFIER if is_rough else Pattern.CURVE
-        yield Tested(_Term(pattern, variable.name, lambda: np.empty((0, 0)), variable), strength)
+        is_balanced = levels.sizes.std() < 0.25 * levels.sizes.mean()
+        is_large = sum_of_squares(effects) / sum_of_squares(values) - levels.rank / df > 0.25
+        if is_rough and (is_balanced or is_large or _LABEL_NAME.search(variable.name)):
+            term = _Term(Pattern.IDENTIFIER, variable.name, lambda: np.empty((0, 0)), variable)
+            yield Tested(term, strength)

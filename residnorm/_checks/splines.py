@@ -1,7 +1,7 @@
 """Functions of one variable that fit what is left, and are no richer than the data call for."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import scipy
@@ -10,7 +10,7 @@ from residnorm._base.arrays import Floats
 from residnorm._inputs.regressors import Variable
 
 _INNER_KNOTS = (2, 5, 11, 23, 47)
-_ROWS_FOR_EACH_COLUMN = 15
+_FARTHEST = 4.0
 _MOST_VALUES = 30_000_000
 _LEAST_ROWS_BESIDE_A_STEP = 5
 #: What a column must gain in twice the log-likelihood. Akaike's 2 overfits a little.
@@ -19,49 +19,82 @@ _PRICE_OF_A_THRESHOLD = 6.0
 
 
 def best_function(
-    variable: Variable, values: Floats, unexplained: Callable[[Floats], float], df: int, least: int
+    ladder: Iterable[Floats],
+    variable: Variable,
+    values: Floats,
+    unexplained: Callable[[Floats], float],
+    df: int,
 ) -> Floats:
-    """The columns, one a row, that fit `values` best for their number.
+    """The rung of the ladder, or a step in the variable, that fits `values` best for its size.
 
-    `unexplained` gives the share of the values' sum of squares that some columns leave, and
-    `least` is the lowest degree to try.
+    `unexplained` gives the share of the values' sum of squares that some columns leave.
     """
 
     def cost(columns: Floats) -> float:
         return df * math.log(max(unexplained(columns), 1e-15)) + PRICE_OF_A_COLUMN * len(columns)
 
-    z = variable.standardized()
-    best: Floats = np.empty((0, len(z)))
-    lowest, misses = math.inf, 0
-    for columns in _ladder(z, variable.distinct, least):
+    rungs = iter(ladder)
+    best = simplest = next(rungs)
+    lowest, misses = cost(best), 0
+    for columns in rungs:
         misses += 1
         if (penalized := cost(columns)) < lowest:
             best, lowest, misses = columns, penalized, 0
         if misses == 3:
             break
     # No spline follows a jump, and what it misses would pass for another fault.
-    if len(best) > least and (step := _step(z, values)) is not None:
-        stepped = np.array([z, step])
+    if best is not simplest and (step := _step(variable.standardized(), values)) is not None:
+        stepped = np.array([simplest[0], step])
         if cost(stepped) + _PRICE_OF_A_THRESHOLD < lowest:
             return stepped
     return best
 
 
-def _ladder(z: Floats, distinct: int, least: int) -> Iterator[Floats]:
-    """Polynomials from degree `least` to three, and then ever finer cubic splines."""
-    powers, n = np.array([z, z * z, z * z * z]), len(z)
-    for degree in range(least, max(min(distinct, 4), least + 1)):
-        yield powers[:degree]
-    most = min(max(n // _ROWS_FOR_EACH_COLUMN, 5), _MOST_VALUES // n)
-    for count in _INNER_KNOTS:
-        if count + 3 > most or count + 3 >= 2 * distinct:
-            return
+def mean_ladder(variable: Variable) -> Iterator[Floats]:
+    """A parabola, a cubic, and then ever finer cubic splines. Columns are rows here."""
+    z = variable.standardized()
+    yield np.array([z, z * z])
+    if variable.distinct > 3:
+        yield np.array([z, z * z, z * z * z])
+    for count in _knot_counts(variable, 15):
         # Knots crowd toward the ends, where logs and reciprocals bend most.
         even = np.linspace(0, 1, count + 2)
-        knots = np.unique(np.quantile(z, (even + (1 - np.cos(np.pi * even)) / 2) / 2))
-        padded = np.r_[[knots[0]] * 3, knots, [knots[-1]] * 3]
-        basis = scipy.interpolate.BSpline.design_matrix(z, padded, 3, extrapolate=True)
-        yield basis.T.toarray()[1:]
+        yield _spline(z, np.quantile(z, (even + (1 - np.cos(np.pi * even)) / 2) / 2), 3)
+
+
+def spread_line(variable: Variable) -> Floats:
+    """The variable as log σ is likeliest to follow it, without reaching far past the data."""
+    z = variable.standardized()
+    if variable.values.min() > 0 and np.mean(z * z * z) > 1:
+        z = Variable("", np.log(variable.values)).standardized()
+    return z.clip(-_FARTHEST, _FARTHEST)[None]
+
+
+def spread_ladder(variable: Variable) -> Iterator[Floats]:
+    """That line, and then broken lines in the ranks too.
+
+    A cubic would fit the few outermost rows' own errors, and give those rows wild weights.
+    """
+    line, ranks = spread_line(variable), variable.ranks
+    yield line
+    if variable.distinct > 2:
+        yield np.vstack([line, np.abs(ranks)])
+    for count in _knot_counts(variable, 25):
+        knots = np.sin(np.linspace(-1, 1, count + 2)) / math.sin(1)
+        yield np.vstack([line, _spline(ranks, knots, 1)])
+
+
+def _knot_counts(variable: Variable, rows_each: int) -> list[int]:
+    n = len(variable.values)
+    most = min(max(n // rows_each, 5), _MOST_VALUES // n, 2 * variable.distinct - 1)
+    return [count for count in _INNER_KNOTS if count + 3 <= most]
+
+
+def _spline(x: Floats, knots: Floats, degree: int) -> Floats:
+    knots = np.unique(knots)
+    padded = np.r_[[knots[0]] * degree, knots, [knots[-1]] * degree]
+    basis = scipy.interpolate.BSpline.design_matrix(x, padded, degree, extrapolate=True)
+    return np.asarray(basis.T.toarray()[1:])
 
 
 def _step(z: Floats, values: Floats) -> Floats | None:

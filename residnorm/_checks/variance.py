@@ -13,7 +13,7 @@ from residnorm._checks.finding import Finding, Pattern
 from residnorm._checks.mean import repeats
 from residnorm._checks.model import Model, has_many_levels
 from residnorm._checks.scores import Tested, sum_of_squares
-from residnorm._checks.splines import best_function
+from residnorm._checks.splines import best_function, spread_ladder, spread_line
 from residnorm._design.fitted_variances import LARGEST_RATIO, fit_log_spread
 from residnorm._design.grouping import Grouping
 from residnorm._design.linear import absorbing
@@ -27,6 +27,9 @@ _CLIPPED_ROWS = 4
 _MOST_TERMS_ADDED = 5
 _ADD_BELOW = 0.1
 _LEAST_SERIES = 30
+# The weight of the last error in an average of all before it.
+_FADINGS_TESTED = (0.9, 0.2)
+_FADINGS_FITTED = (1.0, 0.6, 0.4, 0.28, 0.19, 0.12, 0.06)
 # In standard errors: how far the fitted values' share of their own errors may bias the test.
 _BEARABLE_BIAS = 0.3
 
@@ -57,7 +60,7 @@ def allow(model: Model) -> tuple[Model, float]:
     if model.allowed.serial is not None:
         assert model.allowed.dependence is not None
         unfiltered = model.allowing(dependence=replace(model.allowed.dependence, serial=None))
-        spread = _weighted(unfiltered, with_past=False).allowed.variance
+        spread = _weighted(unfiltered, fadings=()).allowed.variance
         if spread is not None:
             options.append(model.allowing(variance=replace(spread, scales_errors=True)))
     best = min(options, key=_misfit)
@@ -79,9 +82,9 @@ def spread_terms(terms: AddedTerms, rows: Ints | slice) -> Projection:
     return absorbing(exog, [factor.codes[rows] for factor in terms.factors])
 
 
-def _weighted(model: Model, with_past: bool = True) -> Model:
+def _weighted(model: Model, fadings: tuple[float, ...] = _FADINGS_FITTED) -> Model:
     """Add terms to the spread while any is left, and refit the mean under it after each."""
-    candidates, terms = _candidates(model, with_past), AddedTerms(np.empty((0, model.n_fit)))
+    candidates, terms = _candidates(model, fadings), AddedTerms(np.empty((0, model.n_fit)))
     weighted, used = model, list[_Term]()
     for _ in range(_MOST_TERMS_ADDED):
         term, pvalue = _strongest_term(weighted, candidates, weighted.resistant, used)
@@ -113,7 +116,7 @@ def _allowance(model: Model, term: _Term, others: AddedTerms) -> AddedTerms:
         return AddedTerms(np.empty((0, model.n_fit)), (term,))
     # One step of scoring from the log-linear fit tells how rich a function the spread needs.
     rows, magnitudes = model.tested_rows, _magnitudes(model)
-    line = spread_terms(others.plus(AddedTerms(term.standardized()[None])), rows)
+    line = spread_terms(others.plus(AddedTerms(spread_line(term))), rows)
     ratios = magnitudes * np.exp(-fit_log_spread(magnitudes, line, 3))
     left = np.zeros(model.n_fit)
     left[rows] = line.project(np.minimum(ratios / ratios.mean(), LARGEST_RATIO))[0]
@@ -121,10 +124,10 @@ def _allowance(model: Model, term: _Term, others: AddedTerms) -> AddedTerms:
     def unexplained(columns: Floats) -> float:
         return scores.unexplained(line, columns[:, rows], left[rows]) if left.any() else 1.0
 
-    return AddedTerms(best_function(term, left, unexplained, line.df_resid, least=1))
+    return AddedTerms(best_function(spread_ladder(term), term, left, unexplained, line.df_resid))
 
 
-def _candidates(model: Model, with_past: bool = True) -> _Candidates:
+def _candidates(model: Model, fadings: tuple[float, ...] = _FADINGS_TESTED) -> _Candidates:
     fit, fitted = model.fit, model.fitted
     variables, factors = fit.regressors.variables, fit.regressors.factors
     if fit.forecast is not None and fit.forecast.scale is not None:
@@ -145,8 +148,8 @@ def _candidates(model: Model, with_past: bool = True) -> _Candidates:
     if fit.time is not None:
         clock = Variable(fit.time.name, fit.time.steps * 1.0)
         times += [] if repeats(clock, variables) else [clock]
-        if with_past and fit.time.units is None and model.projection.n >= _LEAST_SERIES:
-            times += _recent_errors(model, sizes)
+        if fadings and fit.time.units is None and model.projection.n >= _LEAST_SERIES:
+            times += _recent_errors(model, sizes, fadings)
     return _Candidates([fitted] if usable else [], [*variables, *factors], times)
 
 
@@ -155,17 +158,17 @@ def _coincide(first: Factor, second: Factor) -> bool:
     return first.size == second.size == len(pd.unique(pairs))
 
 
-def _recent_errors(model: Model, sizes: Floats) -> list[Variable]:
-    """The size of the last error, and a fading average of all before: ARCH and GARCH."""
+def _recent_errors(model: Model, sizes: Floats, fadings: tuple[float, ...]) -> list[Variable]:
+    """Fading averages of the squared errors before each row, as in ARCH and GARCH."""
     assert model.fit.time is not None
     order, by_row = model.fit.time.order, np.full(model.n_fit, np.nan)
     by_row[model.tested_rows] = model.standardized**2
     typical = float(np.mean(sizes**2))
     past = pd.Series(np.append(typical, np.minimum(by_row[order[:-1]], 1e3 * typical)))
     variables = []
-    for fading in (0.9, 0.2):
+    for fading in fadings:
         values = np.empty(model.n_fit)
-        values[order] = np.log(past.ewm(alpha=fading, adjust=False).mean() + 0.3 * typical)
+        values[order] = np.log(past.ewm(alpha=fading, adjust=False).mean() + 0.5 * typical)
         variables.append(Variable(RECENT_ERRORS, values))
     return variables
 
