@@ -22,6 +22,7 @@ from residnorm._nulls.band import Band, simultaneous_band
 from residnorm._rounding.entry import Rounding
 
 _ORDER = ("mean", "variance", "dependence", "dispersion", "zeros", "shape")
+_CLEAR = 0.001
 _HINT_BELOW = 0.005
 _LEAST_HINTED_CORRELATION = 0.2
 # Below this step, in standard deviations, rounding moves no statistic.
@@ -124,9 +125,11 @@ class Diagnosis:
 
     @property
     def causes(self) -> tuple[str, ...]:
-        """A wrong mean biases everything, and the shape matters least."""
+        """A clearly wrong mean biases everything, and the shape matters least."""
         flagged = [finding for finding in self.findings.values() if finding.flagged]
-        flagged.sort(key=lambda f: (f.check != "mean", f.check == "shape", f.pvalue))
+        flagged.sort(
+            key=lambda f: (f.check != "mean" or f.pvalue > _CLEAR, f.check == "shape", f.pvalue)
+        )
         return tuple(finding.check for finding in flagged)
 
     @lazy

@@ -133,12 +133,15 @@ def _strength(model: Model, term: _Term, values: Floats, robust: bool) -> float:
     if units is None and (claimed := model.claimed_strength(transform @ basis, has_lead)):
         return claimed
     basis *= values
-    components = scores.self_normalized(transform @ basis, units)
     # Residuals are smaller than their errors, and so is the spread that they show.
-    sums, lost = (len(values), 0) if units is None else (units.rank, units.rank)
-    shrinkage = min(df / (len(values) - lost), 1)
-    total = sums * shrinkage
-    return scores.strength_of(components * math.sqrt(shrinkage), total, total, has_lead)
+    shares: Floats | float
+    if units is None:
+        total, shares = float(df), np.maximum(1 - model.projection.leverage, 0.01)
+    else:
+        shares = min(df / (len(values) - units.rank), 1.0)
+        total = units.rank * float(shares)
+    components = scores.self_normalized(transform @ basis, units, shares**-0.5)
+    return scores.strength_of(components, total, total, has_lead)
 
 
 def _curve(model: Model, variable: Variable, with_line: bool = False) -> _Term:

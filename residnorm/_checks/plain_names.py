@@ -71,27 +71,34 @@ def piles(response: Floats) -> tuple[Pile, ...]:
 
 
 def blamed_rows(model: Model, settings: Settings) -> OutlyingRows | None:
-    """The outliers, if they are few and the verdict on the other rows does not reject."""
-    residuals, errors = shape.tested_residuals(model)
-    projection, observations = errors.projection, model.fit.observations
-    rows = outlying_rows(residuals, errors, settings.alpha)[0]
-    if not 0 < len(rows) <= min(max(2, projection.n // 50), _MOST_ROWS_BLAMED):
-        return None
-    kept = projection.tested.copy()
-    kept[np.flatnonzero(kept)[rows]] = False
-    rest = errors.subset(kept)
-    if rest.projection.obstacle():
-        return None
-    labels = observations.labels[model.tested_rows][rows]
-    left = residuals_of(model.residuals[None, kept], rest)
-    if left.flat[0]:
-        return OutlyingRows(labels, math.nan, perfect=True)
-    pvalue = BatteryVerdict(left.values[0], float(left.noise[0]), rest, settings).pvalue
-    # Estimated weights, lags or covariances would change with the rows, as would a whitening.
-    is_refit = not (observations.approximate or observations.whiten or model.allowed.names)
-    return (
-        OutlyingRows(labels, pvalue if is_refit else math.nan) if pvalue > settings.alpha else None
-    )
+    """The outliers, if they are few and the verdict on the other rows does not reject.
+
+    A gross one hides the lesser ones, so the search goes on among the rows that are left.
+    """
+    residuals, whole = shape.tested_residuals(model)
+    observations, errors = model.fit.observations, whole
+    kept, blamed = whole.projection.tested.copy(), list[int]()
+    most = min(max(2, whole.projection.n // 50), _MOST_ROWS_BLAMED)
+    tested = np.flatnonzero(kept)
+    while len(rows := outlying_rows(residuals, errors, settings.alpha)[0]):
+        blamed += tested[rows].tolist()
+        if len(blamed) > most:
+            break
+        kept[blamed] = False
+        errors = whole.subset(kept)
+        if errors.projection.obstacle():
+            break
+        labels = observations.labels[model.rows][blamed]
+        left = residuals_of(model.residuals[None, kept], errors)
+        if left.flat[0]:
+            return OutlyingRows(labels, math.nan, perfect=True)
+        residuals, tested = left.values[0], np.flatnonzero(kept)[errors.projection.tested]
+        pvalue = BatteryVerdict(residuals, float(left.noise[0]), errors, settings).pvalue
+        if pvalue > settings.alpha:
+            # Estimated weights, lags or covariances would change with the rows.
+            is_refit = not (observations.approximate or observations.whiten or model.allowed.names)
+            return OutlyingRows(labels, pvalue if is_refit else math.nan)
+    return None
 
 
 def blamed_rounding(model: Model, unit: float, settings: Settings) -> Rounded | None:

@@ -86,14 +86,18 @@ def unexplained(projection: Projection, columns: Floats, residuals: Floats) -> f
     return 1 - sum_of_squares(transform @ (basis @ residuals)) / sum_of_squares(residuals)
 
 
-def self_normalized(contributions: Floats, units: Grouping | None) -> Floats:
+def self_normalized(
+    contributions: Floats, units: Grouping | None, inflation: Floats | float = 1.0
+) -> Floats:
     """The sums of the rows, made uncorrelated with variance one by their own terms' spread.
 
-    This assumes only that rows, or whole units, are independent.
+    This assumes only that rows, or whole units, are independent. `inflation` undoes what the
+    fit took from each term's spread.
     """
     if units is not None:
         contributions = units.sums(contributions)
-    spread = contributions @ contributions.T
+    inflated = contributions * inflation
+    spread = inflated @ inflated.T
     components: Floats = orthonormalizer(spread, np.diag(spread)) @ contributions.sum(axis=1)
     return components
 

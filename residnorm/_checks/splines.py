@@ -56,7 +56,7 @@ def mean_ladder(variable: Variable) -> Iterator[Floats]:
     yield np.array([z, z * z])
     if variable.distinct > 3:
         yield np.array([z, z * z, z * z * z])
-    for count in _knot_counts(variable, 15):
+    for count in _knot_counts(variable, max(len(z) // 15, 5)):
         # Knots crowd toward the ends, where logs and reciprocals bend most.
         even = np.linspace(0, 1, count + 2)
         yield _spline(z, np.quantile(z, (even + (1 - np.cos(np.pi * even)) / 2) / 2), 3)
@@ -79,14 +79,14 @@ def spread_ladder(variable: Variable) -> Iterator[Floats]:
     yield line
     if variable.distinct > 2:
         yield np.vstack([line, np.abs(ranks)])
-    for count in _knot_counts(variable, 25):
+    for count in _knot_counts(variable, len(ranks) // 20):
         knots = np.sin(np.linspace(-1, 1, count + 2)) / math.sin(1)
         yield np.vstack([line, _spline(ranks, knots, 1)])
 
 
-def _knot_counts(variable: Variable, rows_each: int) -> list[int]:
-    n = len(variable.values)
-    most = min(max(n // rows_each, 5), _MOST_VALUES // n, 2 * variable.distinct - 1)
+def _knot_counts(variable: Variable, most: int) -> list[int]:
+    """For splines of at most this many columns."""
+    most = min(most, _MOST_VALUES // len(variable.values), 2 * variable.distinct - 1)
     return [count for count in _INNER_KNOTS if count + 3 <= most]
 
 
