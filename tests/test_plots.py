@@ -44,7 +44,7 @@ BAND_DESIGNS = {
     "three values": lambda rng: Design.sample(3),
     "paired": lambda rng: Design.one_way(np.arange(60) // 2),
     "high leverage": lambda rng: Design.from_exog(rng.standard_cauchy((40, 6))),
-    "on a grid of ranks": lambda rng: Design.one_way(np.arange(1200) // 2),
+    "on selected ranks": lambda rng: Design.one_way(np.arange(1200) // 2),
     "from spacings": lambda rng: Design.sample(4000),
 }
 
@@ -107,7 +107,7 @@ def test_html_escapes_labels_and_sets_no_text_colour(labelled):
     assert html.count("color:") == html.count("color:inherit")
 
 
-def test_a_grid_of_panels(rng):
+def test_a_figure_of_panels(rng):
     frame = pd.DataFrame({"y": rng.normal(size=41), "g": [*np.repeat(AWKWARD, 20), "lone"]})
     frame.loc[0, "y"] = np.nan
     axes = frame.normality.plot(by="g")

@@ -201,7 +201,7 @@ def _scatter(shuffler: Shuffler, against: Abscissa, of_sizes: bool, alpha: float
         smoother = smooths.by_level(against.codes, offsets)
     elif against.scale == "log":
         smoother = smooths.spline(np.log(x))
-        smoother = replace(smoother, grid=np.exp(smoother.grid))
+        smoother = replace(smoother, points=np.exp(smoother.points))
     else:
         smoother = smooths.spline(x)
     # Shuffling would break up units whose spreads differ, and credit that to their regressors.

@@ -10,7 +10,7 @@ from residnorm._base.arrays import Floats, Ints, lazy
 
 # A spline gains a knot at each of these sizes.
 _SIZES = (0, 0, 0, 25, 80, 400, 2000, 10_000, 50_000, 200_000)
-_GRID = 60
+_POINTS = 60
 # A variable with this few values has no smooth between them.
 _FEW_VALUES = 12
 #: The share of its slot on the axis that a level's rows take up.
@@ -19,18 +19,18 @@ SLOT = 0.7
 
 @dataclass(frozen=True, eq=False)
 class Smoother:
-    """`basis` has a row for each data row, and `at_grid` one for each point of the curve."""
+    """`basis` has a row for each data row, and `at_points` one for each point of the curve."""
 
     basis: Any
-    grid: Floats
-    at_grid: Floats
+    points: Floats
+    at_points: Floats
     #: The curve is broken where this changes.
     pieces: Ints
 
     @lazy
     def weights(self) -> Floats:
         """From the sums of the basis times some values, to the smooth of those values."""
-        return np.asarray(self.at_grid @ _inverse_gram(self.basis))
+        return np.asarray(self.at_points @ _inverse_gram(self.basis))
 
     def sums(self, batch: Floats) -> Floats:
         return np.asarray(self.basis.T @ batch.T).T
@@ -67,14 +67,14 @@ def spline(x: Floats) -> Smoother:
     if len(distinct) <= len(even) or len(knots) < 3:
         knots = np.unique(distinct[np.rint(even * (len(distinct) - 1)).astype(np.intp)])
     cardinal = scipy.interpolate.CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
-    grid = np.union1d(np.linspace(0, 1, _GRID), quantiles(np.linspace(0, 1, _GRID)))
+    points = np.union1d(np.linspace(0, 1, _POINTS), quantiles(np.linspace(0, 1, _POINTS)))
     if len(distinct) <= max(len(even), min(n / 3, _FEW_VALUES)):
-        grid = distinct
-    basis, at_grid = cardinal(z), cardinal(grid)
+        points = distinct
+    basis, at_points = cardinal(z), cardinal(points)
     # Across a gap in the data a cubic can swing wider than any row.
-    steady = np.einsum("ga,ab,gb->g", at_grid, _inverse_gram(basis), at_grid) < 1 + 1e-6
+    steady = np.einsum("ga,ab,gb->g", at_points, _inverse_gram(basis), at_points) < 1 + 1e-6
     return Smoother(
-        basis, low + span * grid[steady], at_grid[steady], np.zeros(steady.sum(), np.intp)
+        basis, low + span * points[steady], at_points[steady], np.zeros(steady.sum(), np.intp)
     )
 
 
@@ -88,13 +88,13 @@ def by_level(codes: Ints, offsets: Floats | None = None) -> Smoother:
     n, count = len(codes), int(codes.max()) + 1
     if offsets is None:
         pieces = np.repeat(np.arange(count), 2)
-        grid = pieces + np.tile([-SLOT / 2, SLOT / 2], count)
-        return Smoother(indicators(codes), grid, np.eye(count)[pieces], pieces)
+        points = pieces + np.tile([-SLOT / 2, SLOT / 2], count)
+        return Smoother(indicators(codes), points, np.eye(count)[pieces], pieces)
     entries = np.column_stack([np.ones(n), offsets]).ravel()
     columns = (2 * codes[:, None] + np.arange(2)).ravel()
     basis = scipy.sparse.csr_array((entries, columns, 2 * np.arange(n + 1)), (n, 2 * count))
     ends = [np.quantile(offsets[codes == code], [0, 1]) for code in range(count)]
     places = np.concatenate([np.linspace(low, high, 12) for low, high in ends])
     pieces = np.repeat(np.arange(count), 12)
-    at_grid = np.eye(2 * count)[2 * pieces] + places[:, None] * np.eye(2 * count)[2 * pieces + 1]
-    return Smoother(basis, pieces + places, at_grid, pieces)
+    at_points = np.eye(2 * count)[2 * pieces] + places[:, None] * np.eye(2 * count)[2 * pieces + 1]
+    return Smoother(basis, pieces + places, at_points, pieces)

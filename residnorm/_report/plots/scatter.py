@@ -176,7 +176,7 @@ def _draw_smooth(ax: "Axes", smoother: Smoother, shift: float, curve: Curve, alp
     x, y, lower, upper, outside = (
         np.insert(values * 1.0, breaks, np.nan)
         for values in (
-            smoother.grid + shift,
+            smoother.points + shift,
             curve.observed,
             curve.lower,
             curve.upper,

@@ -64,7 +64,7 @@ def draw_qq(
 
 
 def _distinguishable(x: Floats, y: Floats) -> Ints:
-    """One of the sorted points in each cell of a grid finer than the eye can resolve."""
+    """One of the sorted points in each of a set of cells finer than the eye can resolve."""
     if len(x) <= _MOST_POINTS:
         return np.arange(len(x))
     cells = [np.floor((v - v[0]) / (np.ptp(v) or 1) * (_MOST_POINTS / 2)) for v in (x, y)]
