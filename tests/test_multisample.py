@@ -161,17 +161,22 @@ def test_mixed_precision_gets_a_note(rng):
 
 @pytest.mark.parametrize("rounding", ["{:.3g}", "by group"])
 def test_level_when_groups_keep_different_decimals(rounding, rng):
-    groups, pvalues = np.repeat(np.arange(60), 4), []
-    for trial in range(300):
+    groups, samples = np.repeat(np.arange(60), 4), []
+    for trial in range(750):
         if rounding == "by group":
             values = rng.normal(50, 2, len(groups))
             values = np.where(groups % 2, values.round(), values.round(2))
         else:
             values = 10 ** rng.uniform(0, 3, 60)[groups] * rng.normal(1, 0.01, len(groups))
             values = [float(rounding.format(value)) for value in values]
-        report = residnorm.multisample(values, groups, approach="sarkadi", tests="core", rng=trial)
-        pvalues.append(report.pvalue)
-    assert_level(pvalues)
+        samples.append(residnorm.sarkadi(values, groups, rng=trial).reset_index(drop=True))
+    # These are the values that approach="sarkadi" tests, and one table tests them all at once.
+    pvalues = pd.concat(samples, axis=1).normality.summary().pvalue
+    # A shift that doubled the rate at 5% would show more clearly still at the higher levels.
+    for alpha in (0.05, 0.2, 0.5):
+        assert_level(pvalues, alpha)
+    report = residnorm.multisample(values, groups, approach="sarkadi", tests="core", rng=trial)
+    assert_allclose(report.pvalue, pvalues.iloc[-1])
     assert any("fewer decimals" in note for note in report.notes)
 
 

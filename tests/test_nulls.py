@@ -40,9 +40,14 @@ def assert_rates(result, trials, null_draws):
 @pytest.mark.parametrize("name", DESIGNS)
 def test_level_on_designs(name, rng):
     result = residnorm.power(
-        {"normal": normal}, design=DESIGNS[name](rng), n_trials=20_000, n_resamples=19_999
+        {"normal": normal},
+        design=DESIGNS[name](rng),
+        tests="all",
+        n_trials=20_000,
+        n_resamples=19_999,
     )
     assert_rates(result, 20_000, 19_999)
+    assert len(result) == 26 + 1
     untestable = result.index[result.power.isna()].get_level_values("test")
     assert list(untestable) == (["skewness"] if name == "paired" else [])
 
