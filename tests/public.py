@@ -8,6 +8,7 @@ import pandas as pd
 import residnorm
 from residnorm._accessors.grouped import GroupedNormality
 from residnorm._accessors.partitioned import PartitionedNormality
+from residnorm._inputs.options import option_names
 
 ACCESSORS = {
     "DataFrame.normality": pd.DataFrame.normality,
@@ -25,6 +26,12 @@ def members(owner):
 
 def parameters(function):
     return [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+
+
+def keywords(function):
+    """With those behind **options."""
+    named = [p.name for p in parameters(function) if p.kind is not p.VAR_KEYWORD]
+    return named + option_names(inspect.unwrap(function))
 
 
 CALLABLES = {name: item for name, item in PUBLIC.items() if not inspect.isclass(item)} | {

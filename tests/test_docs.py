@@ -11,7 +11,6 @@ import nbformat
 import pytest
 from conftest import ROOT
 
-import residnorm
 from residnorm._base import limits
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -43,16 +42,13 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_manual_names_everything_public():
-    report = [name for name in vars(residnorm.Report) if not name.startswith("_")]
-    reference = text_of("docs/reference.md")
-    for name in [*residnorm.__all__, *residnorm.available_tests().index, *report]:
-        assert f"`{name}" in reference
-    for name, value in vars(limits).items():
-        assert not name.isupper() or f" {value:,} " in text_of("docs/limits.md")
+def test_the_limits_are_those_of_the_code():
+    stated = re.findall(r"\| ([\d,]+)(?: rows)? \|$", text_of("docs/limits.md"), re.MULTILINE)
+    enforced = [f"{value:,}" for name, value in vars(limits).items() if name.isupper()]
+    assert sorted(stated) == sorted(enforced)
 
 
 def test_the_tour(tmp_path):

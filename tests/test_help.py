@@ -5,16 +5,9 @@ import re
 import sys
 
 import pytest
-from public import CALLABLES, PUBLIC, parameters
-
-from residnorm._inputs.options import option_names
+from public import CALLABLES, PUBLIC, keywords, parameters
 
 WITH_ARGUMENTS = [name for name, function in CALLABLES.items() if parameters(function)]
-
-
-def keywords(function):
-    named = [p.name for p in parameters(function) if p.kind is not p.VAR_KEYWORD]
-    return named + option_names(inspect.unwrap(function))
 
 
 def sections(function):
