@@ -9,6 +9,7 @@ from residnorm._inputs.fit import Fit
 from residnorm._inputs.forecasts import from_predictions
 from residnorm._inputs.regression import from_frame
 from residnorm._inputs.samples import from_values
+from residnorm._models.anova import refuse_table
 from residnorm._models.libraries import library_of
 from residnorm._models.registry import from_fit, is_model
 from residnorm._models.sklearn_fits import from_estimator
@@ -34,6 +35,7 @@ def read_call(source: Any, nan_policy: str, **given: Any) -> Fit:
         source, given["data"] = given["data"], None
     if source is None:
         raise InputError("diagnose needs a fit, a sample, or a formula and data=.")
+    refuse_table(source)
 
     def only(*names: str) -> list[Any]:
         for name, value in given.items():

@@ -11,6 +11,7 @@ from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.fitted import Fitted
 from residnorm._checks.generalized import GeneralizedDiagnosis, quantile_fitted
 from residnorm._checks.kurtosis import ALTERNATIVES, KurtosisResult, curve_obstacle, kurtosis_test
+from residnorm._checks.mixed import MixedDiagnosis
 from residnorm._inputs.accepted import Data, Factors, FittedModel, Matrix, Values
 from residnorm._inputs.design import DesignLike
 from residnorm._inputs.fit import Fit
@@ -200,4 +201,7 @@ def report_on(
     observations, residuals, rounding = allow_for_rounding(
         fit.observations, settings, column_unit=column_unit, key=key
     )
-    return Report(Diagnosis(replace(fit, observations=observations), residuals, settings, rounding))
+    tested = replace(fit, observations=observations)
+    if fit.random is not None:
+        return Report(MixedDiagnosis(tested, fit, residuals, settings, rounding))
+    return Report(Diagnosis(tested, residuals, settings, rounding))

@@ -159,6 +159,8 @@ def _null_correlations(model: Model, time: Timeline, lags: list[int], demeaned: 
         for correlation, lag in zip(correlations, lags, strict=True):
             trace = means.sums(loadings * _lagged(loadings, time, lag))
             correlation -= means.spread(trace / np.maximum(means.sizes - 1, 1))
+            # That counts on all the variance that the means leave. Other terms take some of it.
+            correlation += correlation @ (projection.leverage - loadings**2) / projection.df_resid
     probes -= projection.project(probes)
     for correlation, lag in zip(correlations, lags, strict=True):
         correlation -= row_dots(probes, _lagged(probes, time, lag)).mean() / projection.df_resid

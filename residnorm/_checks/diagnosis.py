@@ -1,6 +1,8 @@
 """Everything that is found about one fit. Only the verdict is computed at once."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from types import MappingProxyType
 
 import numpy as np
 
@@ -31,6 +33,9 @@ _FINEST_GRID_BLAMED = 0.01
 
 class Diagnosis:
     """`verdict` replaces the battery's, for a design that has a test of its own."""
+
+    #: Those of a mixed model, by name.
+    parts: Mapping[str, "Diagnosis"] = MappingProxyType({})
 
     def __init__(
         self,
@@ -103,7 +108,10 @@ class Diagnosis:
 
     @lazy
     def _shape(self) -> Finding:
-        model, alpha = self.model, self.settings.alpha
+        return self.shape_under(self.model)
+
+    def shape_under(self, model: Model) -> Finding:
+        alpha = self.settings.alpha
         if not model.allowed.names:
             return shape.finding_of(self.verdict, self.fitted.residuals, alpha, model)
         if model.is_exhausted:
@@ -111,6 +119,15 @@ class Diagnosis:
             return Finding(check="shape", reason=reason, allows_for=model.allowed.names)
         verdict = shape.verdict_on(model, self.settings)
         return shape.finding_of(verdict, verdict.residuals, alpha, model)
+
+    @lazy
+    def shapes(self) -> tuple[Finding, ...]:
+        """The finding on the shape, or one for each part."""
+        return (self._shape,)
+
+    def behind(self, check: str) -> "Diagnosis":
+        """The diagnosis whose residuals this check judged: for a mixed model, a part's."""
+        return self
 
     def _further(self) -> list[Finding]:
         """The checks that only some fits have. Each is flagged at its own alpha."""

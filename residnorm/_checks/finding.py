@@ -54,6 +54,8 @@ class Finding:
     expected: float = math.nan
     #: A check whose fault would explain this one's evidence nearly as well.
     rival: str = ""
+    #: In a mixed model, the part that it is about.
+    part: str = ""
     allows_for: tuple[str, ...] = ()
     reason: str = ""
 

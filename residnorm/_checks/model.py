@@ -29,6 +29,9 @@ _TILT_FADES = 200
 class Model:
     """`residuals` and the projection cover `rows` of the fit; lags can cost the first ones."""
 
+    #: Where each unit has slopes too, differences of its residuals are not those of its errors.
+    has_own_slopes = False
+
     def __init__(self, fit: Fit, residuals: Residuals) -> None:
         self.fit, self.allowed, self._plain = fit, Allowances(), self
         self.projection: Projection = fit.observations.projection
@@ -58,10 +61,13 @@ class Model:
         self.rows = slice(None) if serial is None else serial.rows()
         columns = self.fit.regressors.columns
         columns = self.transform(columns if added is None else np.vstack([columns, added.columns]))
-        codes = [factor.codes[self.rows] for factor in self._absorbed]
-        self.projection = absorbing(columns.T, codes, self.row_scale)
+        self.projection = self._projection_on(columns)
         response = self._apply_allowances(self._plain.residuals[None])
         self.residuals = self.projection.project(response)[0]
+
+    def _projection_on(self, columns: Floats) -> Projection:
+        codes = [factor.codes[self.rows] for factor in self._absorbed]
+        return absorbing(columns.T, codes, self.row_scale)
 
     def transform(self, columns: Floats) -> Floats:
         """Columns on the fit's rows, one a row, whitened as the regressors are."""

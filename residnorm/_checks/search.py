@@ -30,7 +30,7 @@ def search(model: Model, alpha: float) -> tuple[dict[str, Finding], Model]:
             if is_new:
                 rest, judged_under[name] = _without(model, name), others
                 findings[name] = replace(_judge(rest, name), allows_for=others.names)
-            flagged = name in _holm(findings, alpha)
+            flagged = name in holm(findings, alpha)
             if not flagged:
                 model = rest if is_new else model.allowing(**{name: None})
             elif is_new or name not in model.allowed.names:
@@ -39,7 +39,7 @@ def search(model: Model, alpha: float) -> tuple[dict[str, Finding], Model]:
                     findings[name] = replace(findings[name], effect=effect)
         if model.allowed.names == before and (passes or not before):
             break
-    flagged_checks = _holm(findings, alpha)
+    flagged_checks = holm(findings, alpha)
     return {n: replace(f, flagged=n in flagged_checks) for n, f in findings.items()}, model
 
 
@@ -62,7 +62,7 @@ def _judge(model: Model, name: str) -> Finding:
     return finding
 
 
-def _holm(findings: dict[str, Finding], alpha: float) -> set[str]:
+def holm(findings: dict[str, Finding], alpha: float) -> set[str]:
     """Checks that have not yet been made count toward the adjustment."""
     tested = sorted((f for f in findings.values() if f.tested), key=lambda f: f.pvalue)
     count, flagged = len(tested) + len(_CHECKS) - len(findings), set()

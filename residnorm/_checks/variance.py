@@ -233,7 +233,7 @@ def _factor_strength(model: Model, factor: Factor, units: Grouping | None) -> fl
     groups = factor.on(model.tested_rows).grouping
     n, keep = len(groups.codes), model.projection.keep_tested
     if has_many_levels(factor) and n < groups.rank * max(20, groups.rank / 2):
-        if model.units is not None and model.units.size > factor.size:
+        if model.has_own_slopes or (model.units is not None and model.units.size > factor.size):
             return math.nan
         scale = None if model.row_scale is None else keep(model.row_scale)
         return group_spread.strength(keep(model.residuals), scale, groups)

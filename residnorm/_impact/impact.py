@@ -39,8 +39,12 @@ class Impact:
         observations = diagnosis.fit.observations
         if diagnosis.fit.inference.claims_scale:
             return ""
+        if diagnosis.fit.part:
+            return "this is one part of a mixed model, with no intervals of its own"
         if "mean" in diagnosis.causes:
             return "the mean is wrong, so the estimates are biased by an unknown amount"
+        if diagnosis.fit.random is not None:
+            return "a mixed model's intervals rest on its estimated variances"
         is_linear = observations.is_recorded and observations.errors.is_linear
         if not is_linear and diagnosis.fit.generalized is None:
             return "these residuals come from no fit with intervals of its own"

@@ -10,6 +10,7 @@ from residnorm._base.arrays import Floats, Ints
 from residnorm._families.regression import Regression
 from residnorm._inputs.observations import Observations
 from residnorm._inputs.quantile_observations import QuantileObservations
+from residnorm._inputs.random_effects import RandomEffects
 from residnorm._inputs.regressors import Factor, Regressors
 from residnorm._inputs.timeline import Timeline
 
@@ -102,6 +103,9 @@ class Fit:
     #: Where the residuals are normal scores under another distribution, its name as a noun:
     #: "the Poisson distribution". The verdict and the shape are then about that.
     assumed: str = ""
+    random: RandomEffects | None = None
+    #: For one part of a mixed model, a plural noun: "errors", "random slopes of x".
+    part: str = ""
     inference: Inference = Inference()
     origin: Origin = Origin()
 

@@ -123,6 +123,8 @@ def _possible_units(fit: Fit) -> list[Factor]:
     """What might tell apart the rows of one time, likeliest first."""
     labels = fit.observations.labels
     factors = [] if fit.clusters is None else [fit.clusters]
+    if fit.random is not None:
+        factors += [fit.random.groups, *fit.random.factors]
     if isinstance(labels, pd.MultiIndex):
         factors += [
             Factor(str(name or "unit"), codes.astype(np.intp), level)

@@ -49,10 +49,12 @@ def _clusters(model: Any, options: dict[str, Any], rows: Ints) -> tuple[Factor, 
     if len(columns) != len(model.endog):
         return ()
     frame = getattr(model.data, "frame", None)
-    return tuple(Factor.of(_name_in(frame, column), column[rows]) for column in columns.T)
+    return tuple(
+        Factor.of(name_in(frame, column, "the clusters"), column[rows]) for column in columns.T
+    )
 
 
-def _name_in(frame: Any, groups: Any) -> str:
+def name_in(frame: Any, groups: Any, default: str) -> str:
     """statsmodels keeps the clusters without their name, so look for a column that they are."""
     if isinstance(frame, pd.DataFrame) and len(frame) == len(groups):
         codes = pd.factorize(groups[:2000])[0]
@@ -60,7 +62,7 @@ def _name_in(frame: Any, groups: Any) -> str:
             is_label = pd.api.types.is_hashable(column.iloc[0])
             if is_label and np.array_equal(pd.factorize(column)[0], codes):
                 return str(name)
-    return "the clusters"
+    return default
 
 
 def _with_lags(robust: Inference, kind: str, options: dict[str, Any], rows: Ints) -> Inference:

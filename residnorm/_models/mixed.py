@@ -1,12 +1,16 @@
-"""MixedLM: generalized least squares with the fitted covariance of each group."""
+"""MixedLM: generalized least squares with the fitted covariance, and the terms behind that."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from residnorm._base.arrays import Floats
 from residnorm._inputs.fit import Fit
+from residnorm._inputs.random_effects import RandomEffects, RandomTerm, Whitener
+from residnorm._inputs.regressors import Factor
 from residnorm._models import common, context
+from residnorm._models.inference import name_in
 
 
 def mixed_linear(fit: Any) -> Fit:
@@ -16,36 +20,49 @@ def mixed_linear(fit: Any) -> Fit:
         raise common.refusal(fit, common.PENALIZED)
     if not fit.scale > 0 or not np.isfinite(np.asarray(fit.params)).all():
         raise common.refusal(fit, "its variance estimates are not finite and positive")
-    values, vectors = np.linalg.eigh(np.atleast_2d(np.asarray(fit.cov_re, np.float64)))
+    random = _random_effects(fit)
+    values, vectors = np.linalg.eigh(np.atleast_2d(np.asarray(fit.cov_re, np.float64)) / fit.scale)
     root = vectors * np.sqrt(np.maximum(values, 0))
-
-    # A group's covariance is scale × (I + FF'). Its symmetric inverse root keeps each whitened
-    # value closest to its own row, and does not depend on the order of the rows.
-    blocks = []
-    for place, group in enumerate(model.group_labels):
-        rows = model.row_indices[group]
-        effects = [model.exog_re[rows] @ root] if model.k_re else []
-        for variance, matrices in zip(fit.vcomp, model.exog_vc.mats, strict=True):
-            matrix = matrices[place]
-            effects.append(
-                np.sqrt(variance) * (matrix.toarray() if hasattr(matrix, "toarray") else matrix)
-            )
-        left, singular, _ = np.linalg.svd(
-            np.hstack(effects) / np.sqrt(fit.scale), full_matrices=False
-        )
-        blocks.append((rows, left, 1 - 1 / np.hypot(1, singular)))
-
-    def whiten(data: Floats) -> Floats:
-        whitened = data.copy()
-        for rows, left, shrinkage in blocks:
-            whitened[rows] -= (left * shrinkage) @ (left.T @ data[rows])
-        return whitened
+    roots = [model.exog_re @ root] if model.k_re else []
+    roots += [np.sqrt(term.variance) * term.columns.T for term in random.terms[model.k_re :]]
+    packed = np.hstack(roots)
+    whiten = Whitener(random.rows, [packed[rows] for rows in random.rows])
 
     response = common.response_of(fit)
     exog = whiten(common.regressors(model.exog, len(response)))
     observations = common.approximate(
         common.linear_observations(fit, response, exog, whiten=whiten),
-        "the residuals were whitened with the estimated covariance, and they mix the errors "
-        "with the random effects",
+        "they use the estimated variances. The residuals, their table and their Q-Q plot mix "
+        "the errors with the random effects; parts has a report on each",
     )
-    return context.regression_fit(fit, observations)
+    return replace(context.regression_fit(fit, observations), random=random)
+
+
+def _random_effects(fit: Any) -> RandomEffects:
+    model, n = fit.model, len(fit.model.endog)
+    rows, codes = [model.row_indices[group] for group in model.group_labels], np.empty(n, np.intp)
+    for code, own in enumerate(rows):
+        codes[own] = code
+    variances = np.diagonal(np.atleast_2d(np.asarray(fit.cov_re, np.float64))) / fit.scale
+    terms = [
+        RandomTerm(
+            name=str(name).removesuffix(" Var"),
+            columns=np.array(model.exog_re[None, :, place], np.float64),
+            variance=max(float(variances[place]), 0.0),
+        )
+        for place, name in enumerate(model.data.exog_re_names if model.k_re else ())
+    ]
+    components = model.exog_vc
+    for place, name in enumerate(components.names):
+        matrices = components.mats[place]
+        columns = np.zeros((max(matrix.shape[1] for matrix in matrices), n))
+        for own, matrix in zip(rows, matrices, strict=True):
+            dense = matrix.toarray() if hasattr(matrix, "toarray") else np.asarray(matrix)
+            columns[: dense.shape[1], own] = dense.T
+        variance, levels = float(fit.vcomp[place] / fit.scale), components.colnames[place]
+        terms.append(RandomTerm(name=str(name), columns=columns, variance=variance, levels=levels))
+    name = name_in(getattr(model.data, "frame", None), codes, "the groups")
+    if model.k_re and terms[0].is_intercept and terms[0].name in getattr(model.data, "frame", ()):
+        name = terms[0].name
+    groups = Factor(name, codes, pd.Index(model.group_labels, tupleize_cols=False))
+    return RandomEffects(groups, tuple(terms))

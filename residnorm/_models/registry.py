@@ -7,6 +7,7 @@ from residnorm._base.errors import InputError, UnsupportedModelError
 from residnorm._inputs.fit import Fit
 from residnorm._inputs.values import omit_missing
 from residnorm._models import (
+    anova,
     autoregression,
     common,
     ets,
@@ -81,6 +82,7 @@ DERIVED_RESULTS = {
     ),
     "MultivariateTestResults": refusals.MANOVA_TESTS,
     "MANOVA": refusals.MANOVA,
+    "AnovaResults": anova.RESULTS,
     "NewsResults": "it compares two fits. Pass one of them",
 }
 
@@ -125,6 +127,8 @@ def check_fitted(fit: Any) -> None:
 def from_fit(fit: Any, nan_policy: str) -> Fit:
     if library := library_of(fit):
         return LIBRARIES[library](fit, nan_policy)
+    if "AnovaRM" in _statsmodels_ancestors(fit):
+        return anova.repeated_measures(fit, nan_policy)
     check_fitted(fit)
     known = (FAMILIES[cls] for cls in _statsmodels_ancestors(fit.model) if cls in FAMILIES)
     adapter = next(known, refusals.UNKNOWN)

@@ -11,6 +11,8 @@ class Kind(Enum):
     SERIES = auto()
     VOLATILITY = auto()
     MIXED = auto()
+    #: One part of a mixed model, which cannot be refitted alone.
+    PART = auto()
     GENERALIZED = auto()
     FORECAST = auto()
     #: Small groups, each with its own mean.
@@ -19,6 +21,8 @@ class Kind(Enum):
 
 def kind_of(fit: Fit) -> Kind:
     lineage = fit.origin.lineage
+    if fit.part:
+        return Kind.PART
     if fit.forecast is not None:
         return Kind.FORECAST
     if fit.generalized is not None:

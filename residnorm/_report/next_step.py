@@ -2,6 +2,7 @@
 
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._impact.handled import handled
+from residnorm._inputs.mixed_parts import ERRORS
 from residnorm._remedies.candidates.proposal import Proposal
 from residnorm._remedies.kinds import Kind
 from residnorm._report.wording import listed
@@ -13,6 +14,10 @@ _NO_CHANGE_OF_MODEL = {
     "shape": "Take prediction limits from the errors' own quantiles.",
     "zeros": "Model the zeros apart, with a hurdle model.",
 }
+_FOR_EFFECTS = (
+    "Look for outlying groups, or a difference between groups that the formula lacks, in that "
+    "part's plot(). Distrust the predicted effects, and normal limits for a new group."
+)
 
 
 def next_step(diagnosis: Diagnosis) -> list[tuple[str, str]]:
@@ -21,6 +26,10 @@ def next_step(diagnosis: Diagnosis) -> list[tuple[str, str]]:
     if proposal.remedies:
         return [("Next step", f"{_advice(diagnosis, proposal)} {_POINTER}")]
     left = [cause for cause in diagnosis.causes if cause not in handled(diagnosis)]
+    if left and proposal.kind is Kind.PART:
+        return [("Next step", "A part cannot be changed alone: see the report on the whole fit.")]
+    if left == ["shape"] and diagnosis.findings["shape"].part not in ("", ERRORS):
+        return [("Next step", _FOR_EFFECTS)]
     if left == ["shape"] and proposal.kind is Kind.GROUPS:
         return [("Next step", "Compare the groups by ranks, or transform the values.")]
     texts = [_NO_CHANGE_OF_MODEL[cause] for cause in left if cause in _NO_CHANGE_OF_MODEL]

@@ -6,6 +6,7 @@ from residnorm._base.errors import counted
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.finding import Pattern
 from residnorm._checks.verdict import BatteryVerdict
+from residnorm._report import mixed
 from residnorm._report.formatting import label_text, pvalue_phrase
 
 LITTLE_POWER_BELOW_DF = 30
@@ -22,6 +23,7 @@ def notes_on(diagnosis: Diagnosis) -> list[str]:
         _pairs,
         _row_order,
         _little_power,
+        mixed.notes,
     )
     return [*diagnosis.fitted.notes, *(note for remark in remarks for note in remark(diagnosis))]
 
@@ -118,6 +120,8 @@ def _row_order(diagnosis: Diagnosis) -> list[str]:
 def _little_power(diagnosis: Diagnosis) -> list[str]:
     df = diagnosis.fitted.projection.df_resid
     if df >= LITTLE_POWER_BELOW_DF or "shape" in diagnosis.causes:
+        return []
+    if not any(finding.tested for finding in diagnosis.findings.values()):
         return []
     if diagnosis.fit.generalized is not None:
         return [f"With {df} residual degrees of freedom, the checks can detect only gross faults."]

@@ -6,6 +6,7 @@ import pandas as pd
 
 from residnorm._battery import registry
 from residnorm._checks.diagnosis import Diagnosis
+from residnorm._checks.finding import Finding
 from residnorm._impact.impact import Impact
 from residnorm._report import upshot, wording
 from residnorm._report.formatting import label_text, number_text, pvalue_text
@@ -30,12 +31,14 @@ def outline_of(diagnosis: Diagnosis, impact: Impact, notes: list[str], with_test
 
 
 def _checks_table(diagnosis: Diagnosis) -> Table:
-    findings = diagnosis.findings
-    rows = [
-        (name, wording.finding_text(diagnosis, name), pvalue_text(f.pvalue, f.is_bound))
-        for name, f in findings.items()
-    ]
-    flagged = [place for place, finding in enumerate(findings.values()) if finding.flagged]
+    # The shape comes last, and has a row for each part of a mixed model.
+    findings = [*list(diagnosis.findings.values())[:-1], *diagnosis.shapes]
+
+    def text(finding: Finding) -> str:
+        return f"{finding.part}: " * bool(finding.part) + wording.text_of(diagnosis, finding)
+
+    rows = [(f.check, text(f), pvalue_text(f.pvalue, f.is_bound)) for f in findings]
+    flagged = [place for place, finding in enumerate(findings) if finding.flagged]
     return Table("", ("check", "finding", "p-value"), rows, range(2, 3), flagged)
 
 
@@ -54,7 +57,7 @@ def _facts(diagnosis: Diagnosis) -> list[tuple[str, str]]:
 
 
 def _moments(diagnosis: Diagnosis) -> str:
-    if "shape" in diagnosis.fit.unchecked:
+    if "shape" in diagnosis.fit.unchecked or diagnosis.parts:
         return ""
     fitted, battery = diagnosis.fitted, diagnosis.battery
     parts = []

@@ -91,6 +91,19 @@ class Report:
         return self._diagnosis.causes
 
     @lazy
+    def _parts(self) -> dict[str, Report]:
+        return {name: Report(part) for name, part in self._diagnosis.parts.items()}
+
+    @property
+    def parts(self) -> dict[str, Report]:
+        """For a mixed model, a report on its "errors" and one on each random effect; else empty.
+
+        The effects have the names of the fit's `cov_re` and variance components. `pvalue`
+        combines the parts. One that cannot be tested has a NaN `pvalue`, and says why.
+        """
+        return dict(self._parts)
+
+    @lazy
     def _impact(self) -> Impact:
         return Impact(self._diagnosis)
 

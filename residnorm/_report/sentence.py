@@ -28,7 +28,12 @@ def _verdict(diagnosis: Diagnosis) -> str:
     subject = fitted.subject[0].lower() + fitted.subject[1:]
     if diagnosis.fit.generalized is not None:
         subject = f"the quantile residuals of {subject}"
-    elif not fitted.projection.is_plain and not subject.startswith("the errors"):
+    elif diagnosis.parts:
+        tested = [p.fit.part for p in diagnosis.parts.values() if not p.verdict.obstacle]
+        subject = f"the {wording.listed(tested) or 'residuals'} in {subject}"
+    elif not (fitted.projection.is_plain or diagnosis.fit.part) and not subject.startswith(
+        "the errors"
+    ):
         subject = f"the residuals of {subject}"
     subject += f" (n = {fitted.projection.n:,})"
     if math.isnan(verdict.pvalue):
@@ -39,6 +44,9 @@ def _verdict(diagnosis: Diagnosis) -> str:
         shown = [_STATISTICS[name].format(v) for name, v in values.items() if not math.isnan(v)]
         tests = "A combination of the Shapiro–Wilk, X_APD and kurtosis tests"
         tests += "" if fitted.projection.is_plain else ", calibrated for the design,"
+    elif diagnosis.parts:
+        tests = "A combination of each part's Shapiro–Wilk, X_APD and kurtosis tests"
+        tests, shown = f"{tests}, with Šidák's adjustment,", []
     else:
         tests, shown = "A combination of each group's Shapiro–Wilk test", []
     pvalue = "approximate " * fitted.approximate + _pvalue(verdict.pvalue, alpha, verdict.is_bound)
@@ -58,7 +66,9 @@ def _checks(diagnosis: Diagnosis) -> str:
     if flagged:
         parts.append(f"{lead} found {wording.listed([_found(diagnosis, f) for f in flagged])}")
     what = "values" if diagnosis.fitted.projection.is_plain else "errors"
-    departure = f"the {what} were {shape.shape}"
+    what = diagnosis.fit.part or what
+    misshapen = [f for f in diagnosis.shapes if f.flagged]
+    departure = wording.listed([f"the {f.part or what} were {f.shape}" for f in misshapen])
     if shape.tested and shape.allows_for:
         hypothesis = "the model's shape" if diagnosis.fit.assumed else "normality"
         outcome = departure if shape.flagged else f"there was no evidence against {hypothesis}"
@@ -80,6 +90,7 @@ def _checks(diagnosis: Diagnosis) -> str:
 
 def _found(diagnosis: Diagnosis, finding: Finding) -> str:
     text = wording.departure(finding)
+    text += f" among the {finding.part}" * bool(finding.part)
     is_clause = finding.pattern not in (Pattern.SERIAL, Pattern.SEASONAL)
     pvalue = _pvalue(finding.pvalue, diagnosis.settings.alpha, finding.is_bound)
     remark = "; the standard errors allow for it" * (finding.check in handled(diagnosis))

@@ -9,6 +9,7 @@ from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.finding import Finding, Pattern
 from residnorm._checks.generalized_model import GeneralizedModel
 from residnorm._checks.plain_names import Pile
+from residnorm._inputs.mixed_parts import ERRORS
 from residnorm._report import forecast_wording
 from residnorm._report.formatting import label_text, pvalue_phrase
 from residnorm._report.upshot import handled_text
@@ -86,6 +87,14 @@ def departure(finding: Finding) -> str:
 
 def finding_text(diagnosis: Diagnosis, check: str) -> str:
     finding = diagnosis.findings[check]
+    text = text_of(diagnosis, finding)
+    is_placed = finding.part and finding.pvalue <= diagnosis.settings.alpha
+    return f"{finding.part}: {text}" if is_placed else text
+
+
+def text_of(diagnosis: Diagnosis, finding: Finding) -> str:
+    """Without the part of a mixed model that it is about."""
+    check = finding.check
     if not finding.tested:
         return f"not checked: {finding.reason}"
     seen, unseen = departure(finding), _NO_EVIDENCE
@@ -95,7 +104,8 @@ def finding_text(diagnosis: Diagnosis, check: str) -> str:
         seen = forecast_wording.departure(diagnosis.fit, finding) or seen
         unseen = unseen | forecast_wording.NO_EVIDENCE
     if finding.flagged:
-        parts = [_plain_name(diagnosis, check), seen, handled_text(diagnosis, check)]
+        name = _plain_name(diagnosis, check) if finding.part in ("", ERRORS) else ""
+        parts = [name, seen, handled_text(diagnosis, check)]
         text = "; ".join(filter(None, parts))
     elif finding.pvalue <= diagnosis.settings.alpha:
         text = f"weak evidence: {seen}"
@@ -130,6 +140,12 @@ def _plain_name(diagnosis: Diagnosis, check: str) -> str:
     return ""
 
 
+def misshapen(diagnosis: Diagnosis) -> list[str]:
+    """What the shape check flagged, as nouns: one for each such part of a mixed model."""
+    what = diagnosis.fit.part or ("residuals" if diagnosis.fit.assumed else "errors")
+    return [f"{f.shape} {f.part or what}" for f in diagnosis.shapes if f.flagged]
+
+
 def cause_names(diagnosis: Diagnosis) -> list[str]:
     """Each cause as a noun, by its plainest name. A pile accounts for all the others."""
     findings, causes = diagnosis.findings, diagnosis.causes
@@ -141,14 +157,15 @@ def cause_names(diagnosis: Diagnosis) -> list[str]:
     if findings["mean"].pattern is Pattern.IDENTIFIER:
         names["mean"] = f"a label used as a slope ({term_text(findings['mean'])})"
     if "shape" in causes:
-        what = "residuals" if diagnosis.fit.assumed else "errors"
-        names["shape"] = _plain_name(diagnosis, "shape") or f"{findings['shape'].shape} {what}"
+        names["shape"] = _plain_name(diagnosis, "shape") or listed(misshapen(diagnosis))
     return [names[cause] for cause in causes]
 
 
 def headline(diagnosis: Diagnosis) -> str:
     verdict, alpha, causes = diagnosis.verdict, diagnosis.settings.alpha, diagnosis.causes
     names, tested = cause_names(diagnosis), hypothesis(diagnosis, capital=True)
+    if not any(finding.tested for finding in diagnosis.findings.values()):
+        return f"Nothing could be tested: {verdict.obstacle}."
     if math.isnan(verdict.pvalue):
         found = listed(names) or f"no evidence of a fault at the {100 * alpha:g}% level"
         return f"The checks find {found}."
@@ -162,7 +179,11 @@ def headline(diagnosis: Diagnosis) -> str:
         why = "weights that were estimated from these rows" if diagnosis.estimated_weights else ""
         return f"{tested} is rejected {level}" + (f", but the cause is {why}." if why else ".")
     if causes == ("shape",) and not (diagnosis.piles or _plain_name(diagnosis, "shape")):
-        shape = names[0] if diagnosis.fit.assumed else diagnosis.findings["shape"].shape
+        shape = (
+            names[0]
+            if diagnosis.fit.assumed or diagnosis.parts
+            else diagnosis.findings["shape"].shape
+        )
         return f"{tested} is rejected {level}: {shape}."
     are = "the causes are" if names[1:] else "the cause is"
     # Dispersion and zeros belong to an assumed distribution, but normality leaves the scale free.

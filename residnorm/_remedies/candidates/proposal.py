@@ -45,6 +45,7 @@ _BY_CAUSE: dict[Kind, dict[str, Callable[[Diagnosis], list[Remedy]]]] = {
         "dispersion": forecasts.for_dispersion,
     },
     Kind.MIXED: {"mean": for_mean, "shape": shape.without_outliers},
+    Kind.PART: {},
     Kind.GROUPS: {"variance": separate_variances},
 }
 _WITH_A_FREE_SCALE = (Kind.REGRESSION, Kind.SERIES, Kind.MIXED, Kind.FORECAST)
@@ -107,10 +108,10 @@ class Proposal:
 
 def _gain_of_allowances(diagnosis: Diagnosis) -> float:
     """In log-likelihood: what the terms, the spread and the outlying rows found are worth."""
-    n, mean, allowed = diagnosis.plain.n_fit, diagnosis.findings["mean"], diagnosis.model.allowed
+    n, mean = diagnosis.plain.n_fit, diagnosis.findings["mean"]
     gain = n / 2 * math.log1p(mean.effect**2) if mean.flagged and mean.effect > 0 else 0.0
-    if allowed.variance is not None:
-        variances = allowed.variance.sigma**2
+    if (spread := diagnosis.behind("variance").model.allowed.variance) is not None:
+        variances = spread.sigma**2
         gain += n / 2 * float(np.log(variances.mean()) - np.log(variances).mean())
     if diagnosis.outlying and diagnosis.causes == ("shape",):
         squares = np.sort(diagnosis.plain.residuals**2)

@@ -32,7 +32,10 @@ def for_shape(diagnosis: Diagnosis) -> list[Remedy]:
 
 
 def without_outliers(diagnosis: Diagnosis) -> list[Remedy]:
-    model = diagnosis.model
+    model = diagnosis.behind("shape").model
+    # The rows of a mixed model's effects are its groups.
+    if model.n_fit != diagnosis.plain.n_fit:
+        return []
     level = diagnosis.settings.alpha if diagnosis.outlying else _GROSS_OUTLIER
     rows = outlying_rows(*shape.tested_residuals(model), level)[0]
     if not (diagnosis.outlying or 0 < len(rows) <= _MOST_GROSS_OUTLIERS):

@@ -26,7 +26,7 @@ def draw(diagnosis: Diagnosis, kind: str, against: Any, ax: Any) -> "Axes":
     fitted, alpha = diagnosis.fitted, diagnosis.settings.alpha
     if kind in CHECKS:
         check = CHECKS[kind]
-        scatter = scatter_of(diagnosis, check, against)
+        scatter = scatter_of(diagnosis.behind(check), check, against)
         axes = canvas.axes_or_new(ax)
         draw_scatter(axes, scatter, alpha)
         # The check may never have looked at what the user chose.

@@ -63,10 +63,11 @@ def _draw_panel(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
     if not finding.tested:
         canvas.draw_reason(ax, "not checked")
     elif check in CHECKS.values():
-        draw_scatter(ax, scatter_of(diagnosis, check, at_finding=True), alpha)
+        draw_scatter(ax, scatter_of(diagnosis.behind(check), check, at_finding=True), alpha)
     elif check == "dispersion":
         draw_dispersion(ax, claims.on_claimed_scale(diagnosis), finding.allows_for)
     elif check == "zeros":
         draw_frequencies(ax, claims.frequencies(diagnosis), finding.allows_for)
     else:
-        draw_qq(ax, ordered_residuals(diagnosis, as_checked=True), alpha, null_name(diagnosis))
+        ordered = ordered_residuals(diagnosis.behind(check), as_checked=True)
+        draw_qq(ax, ordered, alpha, null_name(diagnosis))

@@ -1,0 +1,54 @@
+"""Repeated-measures ANOVA, from its model; and where to go from a table, which keeps no data."""
+
+import itertools
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from residnorm._base.errors import UnsupportedModelError
+from residnorm._inputs.fit import Fit
+from residnorm._inputs.regression import from_frame
+
+RESULTS = (
+    "it keeps only its table, and no data. Pass the model itself, without .fit(): "
+    "residnorm.diagnose(AnovaRM(data, depvar, subject, within))"
+)
+_TABLE = (
+    "it keeps no data. Pass the fit that you gave to anova_lm, or the largest of several: "
+    "residnorm.diagnose(fit)"
+)
+
+
+def refuse_table(data: object) -> None:
+    if not isinstance(data, pd.DataFrame):
+        return
+    columns = set(data.columns)
+    if {"F Value", "Num DF", "Den DF"} <= columns:
+        raise UnsupportedModelError(f"Cannot test this AnovaRM result: {RESULTS}.")
+    if {"sum_sq", "df"} <= columns or {"df_resid", "ssr", "ss_diff"} <= columns:
+        raise UnsupportedModelError(f"Cannot test an anova_lm table: {_TABLE}.")
+
+
+def repeated_measures(model: Any, nan_policy: str) -> Fit:
+    """The residuals are the error term of the highest interaction: all else is fitted."""
+    data, subject, within = model.data, model.subject, list(model.within)
+    absorbed: list[Any] = [subject]
+    notes = ["Sphericity, that all differences within a subject have one variance, is not tested."]
+    if len(within) > 1:
+        lower = ([subject, *some] for some in itertools.combinations(within, len(within) - 1))
+        absorbed = [
+            data.groupby(keys, observed=True).ngroup().rename(":".join(keys)) for keys in lower
+        ]
+        notes.append(
+            f"The residuals are the error term of {':'.join(within)}. For that of a main effect, "
+            "diagnose an AnovaRM with that factor alone and aggregate_func='mean'."
+        )
+    formula = f"{_quoted(model.depvar)} ~ {' * '.join(f'C({_quoted(f)})' for f in within)}"
+    fit = from_frame(data, formula, absorbed, None, nan_policy)
+    title = f"The repeated-measures ANOVA of {model.depvar} on {' and '.join(within)}"
+    return replace(fit, observations=replace(fit.observations, subject=title)).noting(tuple(notes))
+
+
+def _quoted(name: str) -> str:
+    return name if name.isidentifier() else f"Q({name!r})"
