@@ -150,8 +150,9 @@ def _null_correlations(model: Model, time: Timeline, lags: list[int], demeaned: 
     """
     n, projection = model.n_fit, model.projection
     probes: Floats = np.empty((min(max(_PROBE_VALUES // n, 2), 50), n))
-    # In time order, so that the order of the rows cannot matter.
-    probes[:, time.order] = stream(0, Purpose.PROBES, 100).standard_normal(probes.shape)
+    probes[:, _canonical_order(model, time)] = stream(0, Purpose.PROBES, 100).standard_normal(
+        probes.shape
+    )
     correlations = np.zeros((len(lags), n if demeaned else 1))
     if demeaned and time.units is not None:
         means = Grouping(time.units.codes, model.row_scale)
@@ -165,6 +166,15 @@ def _null_correlations(model: Model, time: Timeline, lags: list[int], demeaned: 
     for correlation, lag in zip(correlations, lags, strict=True):
         correlation -= row_dots(probes, _lagged(probes, time, lag)).mean() / projection.df_resid
     return correlations
+
+
+def _canonical_order(model: Model, time: Timeline) -> Ints:
+    """By unit and time, with the units in an order that does not follow the rows'."""
+    if time.units is None:
+        return time.order
+    units, response = time.units.grouping, model.fit.observations.response[-model.n_fit :]
+    ranks = np.argsort(np.argsort(units.sums(response)))
+    return np.argsort(ranks[units.codes] * (int(time.steps.max()) + 1) + time.steps)
 
 
 def _fitted_lags(model: Model, time: Timeline) -> Autoregression | None:

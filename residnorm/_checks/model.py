@@ -24,6 +24,8 @@ _HUBER_STEPS = 4
 # In median absolute deviations: 1.5 standard deviations of normal errors.
 _HUBER_REACH = 2.2
 _TILT_FADES = 200
+# The standard deviation, over the one that the quartiles suggest.
+_TAME_RATIO, _WILD_RATIO = 1.05, 1.35
 
 
 class Model:
@@ -144,12 +146,21 @@ class Model:
         return self.projection.keep_tested(self.residuals) / self._shares
 
     @lazy
+    def _wildness(self) -> float:
+        """From 0 for errors that look normal to 1 for those whose variance lies in their tails."""
+        residuals = self.standardized
+        core = float(np.subtract(*np.quantile(residuals, [0.75, 0.25]))) / 1.349
+        ratio = float(residuals.std()) / max(core, 1e-300)
+        return min(max((ratio - _TAME_RATIO) / (_WILD_RATIO - _TAME_RATIO), 0.0), 1.0)
+
+    @lazy
     def resistant(self) -> Floats:
-        """As `standardized`, but from Huber's fit of the same terms.
+        """As `standardized`, but as near Huber's fit of the same terms as the errors are wild.
 
         One large error tilts a least-squares fit, and the tilt looks like a pattern in the rest.
         """
-        if self.is_discrete or self.projection.df_resid > _TILT_FADES * self.rank**2:
+        has_faded = self.projection.df_resid > _TILT_FADES * self.rank**2
+        if self.is_discrete or has_faded or not self._wildness:
             return self.standardized
         residuals = self.residuals[None].copy()
         for _ in range(_HUBER_STEPS):
@@ -158,7 +169,8 @@ class Model:
             reach = _HUBER_REACH * np.median(np.abs(tested - centre))
             clipped = np.clip(residuals - centre, -reach, reach)
             residuals -= clipped - self.projection.project(clipped)
-        return np.asarray(self.projection.keep_tested(residuals)[0] / self._shares)
+        huber = self.projection.keep_tested(residuals)[0] / self._shares
+        return np.asarray(self.standardized + self._wildness * (huber - self.standardized))
 
     @property
     def rank(self) -> int:
@@ -177,8 +189,9 @@ class Model:
         if self.is_discrete:
             return self.residuals
         scores = np.zeros(self.projection.n_rows)
-        # Rescaled, a row of high leverage would owe an extreme rank to the error of the fit.
-        scores[self.projection.tested] = normal_scores(self.resistant * self._shares) * self._shares
+        # With wild errors, a row of high leverage would owe an extreme rank to the fit's own error.
+        ranked = self.resistant * self._shares**self._wildness
+        scores[self.projection.tested] = normal_scores(ranked) * self._shares
         return np.asarray(self.projection.project(scores[None])[0])
 
     @lazy

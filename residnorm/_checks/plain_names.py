@@ -17,6 +17,7 @@ from residnorm._inputs.options import Settings
 from residnorm._rounding.entry import allow_for_rounding
 
 _MOST_ROWS_BLAMED = 10
+_DOMINANT_SHARE = 0.4
 _LEAST_PILE = 5
 _LEAST_PILE_SHARE = 0.05
 _LEAST_OTHER_VALUES = 6
@@ -26,7 +27,7 @@ _PILE_HEIGHT = 3
 
 @dataclass(frozen=True)
 class OutlyingRows:
-    """Without these rows normality is not rejected.
+    """Without these rows normality is not rejected, unless they are merely `dominant`.
 
     `pvalue` is the verdict of the refit, or NaN if the user's model was not really refitted.
     """
@@ -35,6 +36,8 @@ class OutlyingRows:
     pvalue: float
     #: The other rows are fitted perfectly.
     perfect: bool = False
+    #: The others are not normal either, but this row holds this share of the sum of squares.
+    dominant: float | None = None
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,7 @@ def blamed_rows(model: Model, settings: Settings) -> OutlyingRows | None:
     observations, errors = model.fit.observations, whole
     kept, blamed = whole.projection.tested.copy(), list[int]()
     most = min(max(2, whole.projection.n // 50), _MOST_ROWS_BLAMED)
-    tested = np.flatnonzero(kept)
+    tested, share = np.flatnonzero(kept), float(np.max(residuals**2) / np.sum(residuals**2))
     while len(rows := outlying_rows(residuals, errors, settings.alpha)[0]):
         blamed += tested[rows].tolist()
         if len(blamed) > most:
@@ -98,6 +101,8 @@ def blamed_rows(model: Model, settings: Settings) -> OutlyingRows | None:
             # Estimated weights, lags or covariances would change with the rows.
             is_refit = not (observations.approximate or observations.whiten or model.allowed.names)
             return OutlyingRows(labels, pvalue if is_refit else math.nan)
+    if blamed and share > _DOMINANT_SHARE:
+        return OutlyingRows(observations.labels[model.rows][blamed[:1]], math.nan, dominant=share)
     return None
 
 

@@ -78,6 +78,11 @@ def _outlying(diagnosis: Diagnosis) -> list[str]:
     names = ", ".join(map(label_text, rows.labels.tolist()))
     lead = counted(len(rows.labels), "outlying row")
     cause, them = ("causes", "it") if len(rows.labels) == 1 else ("cause", "them")
+    if rows.dominant:
+        return [
+            f"{lead} holds {rows.dominant:.0%} of the sum of squares: {names}. Check it first, "
+            "though normality is rejected without it too."
+        ]
     if rows.perfect:
         return [f"{lead} alone {cause} the rejection: {names}. The others are fitted perfectly."]
     if math.isnan(rows.pvalue):

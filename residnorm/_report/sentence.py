@@ -80,7 +80,7 @@ def _checks(diagnosis: Diagnosis) -> str:
         parts.append(wording.pile_text(diagnosis.piles[0]))
     elif diagnosis.rounded:
         parts.append(f"rounding to {diagnosis.rounded.unit:.6g} accounts for that")
-    elif diagnosis.outlying:
+    elif diagnosis.outlying and not diagnosis.outlying.dominant:
         parts.append(f"that rests on {counted(len(diagnosis.outlying.labels), 'outlying row')}")
     if others and not flagged:
         parts.append(f"{lead} flagged nothing")

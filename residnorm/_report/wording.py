@@ -136,7 +136,8 @@ def _plain_name(diagnosis: Diagnosis, check: str) -> str:
     if check == "shape" and diagnosis.rounded:
         return f"rounding to {diagnosis.rounded.unit:.6g}"
     if check == "shape" and diagnosis.outlying:
-        return counted(len(diagnosis.outlying.labels), "outlying row")
+        rows = diagnosis.outlying
+        return ("chiefly " if rows.dominant else "") + counted(len(rows.labels), "outlying row")
     return ""
 
 
