@@ -20,29 +20,12 @@ def glsar(rng: np.random.Generator) -> Any:
     return sm.GLSAR(exog.sum(axis=1) + arma(rng, [0.6], []), exog, rho=1).iterative_fit()
 
 
-def mixed(rng: np.random.Generator, slope: bool = False, nested: bool = False) -> Any:
-    frame = pd.DataFrame(
-        {"g": np.arange(120) // 6, "k": np.arange(120) // 2 % 3, "x": rng.normal(size=120)}
-    )
-    effects = rng.normal(size=(5, 20))[:, frame.g]
-    frame["y"] = effects[3] + slope * effects[4] * frame.x + nested * effects[frame.k, range(120)]
-    frame["y"] += frame.x + rng.normal(size=120)
-    terms = {
-        "re_formula": "~x" if slope else "1",
-        "vc_formula": {"k": "0 + C(k)"} if nested else None,
-    }
-    return sm.MixedLM.from_formula("y ~ x", frame, groups="g", **terms).fit()
-
-
 def noisy_walk(rng: np.random.Generator) -> Any:
     return pd.Series(0.5 * rng.normal(size=100).cumsum() + rng.normal(size=100))
 
 
 MODELS = {
     "GLSAR, AR(1) errors with ρ = 0.6": (4000, glsar),
-    "MixedLM, random intercepts": (1500, mixed),
-    "MixedLM, random slopes": (1000, lambda rng: mixed(rng, slope=True)),
-    "MixedLM, a variance component": (1000, lambda rng: mixed(rng, nested=True)),
     "AutoReg, two lags": (4000, lambda rng: sm.tsa.AutoReg(arma(rng, [0.5, 0.3], []), 2).fit()),
     "ARIMA(1, 1, 1)": (
         1500,

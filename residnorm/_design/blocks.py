@@ -34,7 +34,7 @@ class Blocks(Crossed):
         used, level = np.unique(groups.codes[rows] * len(columns) + places, return_inverse=True)
         self.rank, entries = len(used), basis[rows, places + 1]
         self._levels = scipy.sparse.csr_array((entries, (rows, level)), shape=(n, self.rank))
-        self.leverage = np.bincount(rows, entries**2, n)
+        self.leverage = np.sum(basis[:, 1:] ** 2, axis=1)
 
     def remove(self, values: Floats) -> Floats:
         residuals = self.largest.remove(values)

@@ -13,9 +13,18 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from residnorm._base.arrays import Floats, Ints, largest_magnitude, lazy, row_dots
+from residnorm._base.arrays import (
+    Floats,
+    Ints,
+    Mask,
+    largest_magnitude,
+    lazy,
+    row_dots,
+    runs_by_size,
+)
 from residnorm._base.errors import counted
 from residnorm._design.blocks import NO_LENGTH, Blocks
+from residnorm._design.grouping import Grouping
 from residnorm._design.linear import Linear, absorbing
 from residnorm._inputs.design import Design
 from residnorm._inputs.fit import Fit, Origin
@@ -187,29 +196,36 @@ class MixedParts:
         if others:
             columns = Blocks(random.groups.codes, fitted).remove(columns)
 
-        weights, unknown = np.zeros((n, len(columns))), []
-        tested = np.zeros(lengths.T.shape, np.bool_)
-        for group, rows in enumerate(random.rows):
-            used = np.flatnonzero(lengths[:, group])
-            left, singular, right = np.linalg.svd(columns[np.ix_(used, rows)].T, False)
-            if rank := np.count_nonzero(singular > NO_LENGTH * lengths[:, group].max()):
-                gain = 1 / np.sqrt(1 + term.variance * singular[:rank] ** 2)
-                weights[np.ix_(rows, used)] = left[:, :rank] * gain @ right[:rank]
-                tested[group, used] = True
-                block = np.zeros((len(used), len(columns)))
-                if rank < len(used):
-                    block[:, : len(used) - rank] = np.linalg.svd(right[:rank])[2][rank:].T
-                unknown.append(block)
-
-        weights = weights if whiten is None else whiten(weights)
+        weights, tested, unknown = _standardizing(random.groups.grouping, columns, lengths.T, term)
+        if whiten is not None:
+            weights = whiten(weights)
         groups, places = np.nonzero(tested)
         rows, own = np.nonzero(tested[random.groups.codes])
         number = (tested.cumsum() - 1).reshape(tested.shape)[random.groups.codes[rows], own]
         loadings = scipy.sparse.csr_array((weights[rows, own], (number, rows)), (len(groups), n))
-        scale = np.bincount(number, weights[rows, own] * term.columns[own, rows], len(groups))
-        stacked = np.vstack([np.empty((0, len(columns))), *unknown]).T
-        scale = scale if len(columns) == 1 else np.ones(len(groups))
+        stacked = unknown[groups, places].T
+        scale = loadings @ term.columns[0] if len(columns) == 1 else np.ones(len(groups))
         return _Coefficients(loadings, groups, places, stacked[stacked.any(axis=1)], scale)
+
+
+def _standardizing(
+    groups: Grouping, columns: Floats, lengths: Floats, term: RandomTerm
+) -> tuple[Floats, Mask, Floats]:
+    """The rows' weights in their group's coefficients; which exist; and the unknown directions.
+
+    If a group's columns are USV', the coefficients VS⁻¹U'y have the covariance V(τ² + S⁻²)V',
+    and its inverse root leaves VV'. `lengths` are the columns', before anything was removed.
+    """
+    width, order = len(columns), groups.rows_in_order()
+    weights, known = np.zeros(columns.T.shape), np.zeros((len(lengths), width, width))
+    for some, positions in runs_by_size(groups.sizes, 1 << 18):
+        left, singular, right = np.linalg.svd(columns.T[order[positions]], False)
+        right *= (singular > NO_LENGTH * lengths[some].max(axis=1, keepdims=True))[:, :, None]
+        weights[order[positions]] = left / np.sqrt(1 + term.variance * singular**2)[:, None] @ right
+        known[some] = right.swapaxes(1, 2) @ right
+    exists = (lengths > 0) & known.any(axis=(1, 2))[:, None]
+    shares, directions = np.linalg.eigh(np.eye(width) * exists[:, None] - known)
+    return weights, exists, directions * (shares > 0.5)[:, None]
 
 
 def _without(name: str, factor: str) -> str:

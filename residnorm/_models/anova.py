@@ -32,20 +32,18 @@ def refuse_table(data: object) -> None:
 
 def repeated_measures(model: Any, nan_policy: str) -> Fit:
     """The residuals are the error term of the highest interaction: all else is fitted."""
-    data, subject, within = model.data, model.subject, list(model.within)
-    absorbed: list[Any] = [subject]
+    within, absorbed = list(model.within), model.subject
+    factors = [f"C({_quoted(name)})" for name in within]
+    formula = f"{_quoted(model.depvar)} ~ {' * '.join(factors)}"
     notes = ["Sphericity, that all differences within a subject have one variance, is not tested."]
     if len(within) > 1:
-        lower = ([subject, *some] for some in itertools.combinations(within, len(within) - 1))
-        absorbed = [
-            data.groupby(keys, observed=True).ngroup().rename(":".join(keys)) for keys in lower
-        ]
+        lower = " + ".join(map(" * ".join, itertools.combinations(factors, len(within) - 1)))
+        formula, absorbed = f"{formula} + C({_quoted(model.subject)}) * ({lower})", None
         notes.append(
             f"The residuals are the error term of {':'.join(within)}. For that of a main effect, "
             "diagnose an AnovaRM with that factor alone and aggregate_func='mean'."
         )
-    formula = f"{_quoted(model.depvar)} ~ {' * '.join(f'C({_quoted(f)})' for f in within)}"
-    fit = from_frame(data, formula, absorbed, None, nan_policy)
+    fit = from_frame(model.data, formula, absorbed, None, nan_policy)
     title = f"The repeated-measures ANOVA of {model.depvar} on {' and '.join(within)}"
     return replace(fit, observations=replace(fit.observations, subject=title)).noting(tuple(notes))
 
