@@ -61,7 +61,10 @@ def of_column(name: str, column: "pd.Series[Any]", as_labels: bool = False) -> A
             days = (seconds - np.datetime64(0, "us")) / np.timedelta64(1, "D")
             return Abscissa(name, days, "date")
         if column.dtype.kind == "m":
-            return Abscissa(f"{name} (days)", (column / pd.Timedelta(days=1)).to_numpy(np.float64))
+            return Abscissa(
+                f"{name} (days)",
+                np.asarray(pd.TimedeltaIndex(column) / pd.Timedelta(days=1), np.float64),
+            )
         if column.dtype.kind in "iuf":
             return of_numbers(name, column.to_numpy(np.float64, na_value=np.nan))
     try:
@@ -76,7 +79,7 @@ def of_time(time: Timeline) -> Abscissa:
     if times.dtype.kind == "O" and not isinstance(times.dtype, pd.PeriodDtype):
         for convert in (pd.to_numeric, lambda t: pd.to_datetime(t, format="ISO8601", utc=True)):
             try:
-                times = convert(times.astype(object))
+                times = pd.Series(convert(times.astype(object)))
                 break
             except (TypeError, ValueError):
                 continue

@@ -49,7 +49,7 @@ class Lags:
 
         def values(batch: Floats) -> Floats:
             batch = batch if sizes is None else sizes(batch)
-            return batch - batch.mean(axis=1, keepdims=True)
+            return np.asarray(batch - batch.mean(axis=1, keepdims=True))
 
         if not shuffler.is_large:
             return shuffler.curve(lambda batch: self.correlations(values(batch)), alpha)

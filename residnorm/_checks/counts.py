@@ -83,7 +83,7 @@ def _dispersion(responses: Floats, mean: Floats, family: Family) -> Floats:
     weights = _informativeness(mean, family)
     excess = (residuals - family.skewness(mean)) * residuals - 1
     excess *= family.counted_share(responses, mean)
-    return row_dots(excess, weights) / np.sqrt(row_dots(weights, weights) + 1e-200)
+    return np.asarray(row_dots(excess, weights) / np.sqrt(row_dots(weights, weights) + 1e-200))
 
 
 def _zeros(responses: Floats, mean: Floats, family: Family) -> Floats:
@@ -116,7 +116,7 @@ def _finding(fit: Regression, check: str, observed: float, draws: Floats) -> Fin
         if is_bound:
             # A few zeros have a Poisson tail at most, which a smooth curve would understate.
             beyond = scipy.special.gammainc(zeros, expected) if is_high else math.exp(-expected)
-            tail = min(max(tail, beyond if expected < 10 else 0), 1 / (len(draws) + 1))
+            tail = min(max(tail, float(beyond) if expected < 10 else 0), 1 / (len(draws) + 1))
         # The nearest whole number is no evidence, however little the draws vary.
         if abs(zeros - expected) < 0.5:
             tail, is_bound = 0.5, False

@@ -18,6 +18,7 @@ from residnorm._design.linear import absorbing
 from residnorm._design.projection import Projection
 from residnorm._design.residuals import NOISE
 from residnorm._families.discrete import Discrete
+from residnorm._families.family import Parameter
 from residnorm._families.quantile_errors import QuantileErrors
 from residnorm._families.regression import Regression
 from residnorm._inputs.fit import Fit
@@ -58,10 +59,11 @@ class GeneralizedModel(Model):
 
     def _refit(self) -> None:
         base, allowed = self._base, self.allowed
-        regression, columns = base.regression, [np.empty((0, self.n_fit))]
+        regression = base.regression
+        columns: list[Floats] = [np.empty((0, self.n_fit))]
         if allowed.variance is not None:
             family = regression.family
-            free = family.free - {"alpha", "odds"} | {"scale"}
+            free: frozenset[Parameter] = frozenset({"scale"})
             family = replace(family, spread=allowed.variance.sigma**2, free=free)
             regression = replace(regression, family=family)
         if allowed.mean is not None:
@@ -78,7 +80,7 @@ class GeneralizedModel(Model):
         return columns * self.row_scale
 
     @lazy
-    def row_scale(self) -> Floats:  # type: ignore[override]
+    def row_scale(self) -> Floats:
         return np.asarray(self.regression.row_scale / self.regression.row_scale.max())
 
     def absorbing(self, factor: Factor) -> Projection:

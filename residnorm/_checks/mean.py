@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from residnorm._base.arrays import CACHE_VALUES, Floats, row_dots, slices
+from residnorm._base.arrays import CACHE_VALUES, Floats, slices
 from residnorm._checks import scores
 from residnorm._checks.allowances import AddedTerms
 from residnorm._checks.finding import Finding, Pattern

@@ -76,7 +76,9 @@ class Shuffler:
 
     @staticmethod
     def _rescaled(batch: Floats) -> Floats:
-        return batch / np.sqrt(row_dots(batch, batch) / batch.shape[1]).clip(1e-300)[:, None]
+        return np.asarray(
+            batch / np.sqrt(row_dots(batch, batch) / batch.shape[1]).clip(1e-300)[:, None]
+        )
 
     @lazy
     def _errors(self) -> Floats:
@@ -84,12 +86,12 @@ class Shuffler:
         projection, units, pool = self.model.projection, self.model.units, self.residuals
         if units is not None:
             # A small group's mean smears a large error over the group. Its median does not.
-            by_unit = pd.Series(pool).groupby(projection.keep_tested(units.codes))
+            by_unit = pd.Series(pool).groupby(units.codes[projection.tested])
             about_median = pool - by_unit.transform("median").to_numpy()
             pool = about_median[about_median != 0] if about_median.any() else pool
         places = np.linspace(0, len(pool) - 1, projection.n_rows).round().astype(np.intp)
         errors: Floats = np.sort(pool)[places]
-        return errors - errors.mean()
+        return np.asarray(errors - errors.mean())
 
     def _draw_errors(self, rng: np.random.Generator, size: int) -> Floats:
         if (fit := self._regression) is None:

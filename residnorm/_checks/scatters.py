@@ -115,7 +115,7 @@ def _default(shuffler: Shuffler, finding: Finding, found: bool) -> tuple[Absciss
         return abscissa.of_time(time), time
 
     variables, factors = fit.regressors.variables, fit.regressors.factors
-    names = [FITTED, finding.term, *(part.name for part in (*variables, *factors))]
+    names = [FITTED, finding.term, *(v.name for v in variables), *(f.name for f in factors)]
     if len(factors) == 1 and not variables and factors[0].size <= _MOST_LEVELS:
         names.insert(0, factors[0].name)
     if finding.check == "variance" and _fitted_values_mislead(shuffler):
@@ -157,7 +157,7 @@ def _distances(batch: Floats) -> Floats:
 
 def _sizes(batch: Floats) -> Floats:
     distances = _distances(batch)
-    return np.minimum(distances, _LARGEST_SIZE * distances.mean(axis=1, keepdims=True))
+    return np.asarray(np.minimum(distances, _LARGEST_SIZE * distances.mean(axis=1, keepdims=True)))
 
 
 def _scatter(shuffler: Shuffler, against: Abscissa, of_sizes: bool, alpha: float | None) -> Scatter:
@@ -247,7 +247,7 @@ def _normal_curve(
         covariance = values.var() * (smooths.dense(basis.T @ basis) - np.outer(totals, totals) / n)
     else:
         # The sizes within a unit go together, and their mean depends on the unit's size.
-        codes = projection.keep_tested(units.codes)
+        codes = units.codes[projection.tested]
         alike = pd.Series(values).groupby(np.minimum(np.bincount(codes), 8)[codes])
         expected = alike.transform("mean").to_numpy()[known]
         entries = (values[known] - expected, (codes[known], np.arange(len(expected))))

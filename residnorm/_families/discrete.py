@@ -7,7 +7,7 @@ binomial or the beta-binomial. With `odds`, some rows are zero whatever their me
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import scipy
@@ -76,7 +76,7 @@ class Discrete(Family):
     @property
     def structural_share(self) -> Floats:
         odds = np.asarray(self.odds * self.odds_pattern)
-        return odds / (1 + odds)
+        return np.asarray(odds / (1 + odds))
 
     def zero_probability(self, mean: Floats) -> Floats:
         share = self.structural_share
@@ -86,7 +86,9 @@ class Discrete(Family):
         """The probability that each response is not a structural zero."""
         if not self.is_inflated:
             return 1.0
-        return 1 - (response == 0) * self.structural_share / (self.zero_probability(mean) + TINY)
+        return np.asarray(
+            1 - (response == 0) * self.structural_share / (self.zero_probability(mean) + TINY)
+        )
 
     def log_likelihood(self, response: Floats, mean: Floats) -> Floats:
         counts = self.counts(response)
@@ -122,9 +124,8 @@ class Discrete(Family):
             arrays = (counts, mean, uniforms, log_mass, level)
             picked = (np.broadcast_to(array, far.shape)[far] for array in arrays)
             given = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
-            family = replace(
-                self, **{k: np.broadcast_to(v, far.shape)[far] for k, v in given.items()}
-            )
+            own: dict[str, Any] = {k: np.broadcast_to(v, far.shape)[far] for k, v in given.items()}
+            family = replace(self, **own)
             residuals[far] = family._far_residuals(*picked)
         return residuals
 
@@ -153,7 +154,9 @@ class Discrete(Family):
             alpha = excess / np.sum(counted * self.growth(mean))
             return replace(family, alpha=max(float(alpha), 0.0))
         if name == "odds":
-            others = np.sum(1 - self.zero_probability(mean)) / max(np.count_nonzero(response), 1)
+            others = np.sum(1 - self.zero_probability(mean)) / max(
+                int(np.count_nonzero(response)), 1
+            )
             return replace(family, odds=max(float(others) - 1, 0.0))
         return family
 

@@ -55,9 +55,11 @@ class QuantileErrors(ErrorModel):
     def observed(self, uniforms: Floats) -> Floats:
         """The tested residuals of the fit's own response."""
         fit = self.regression
-        return self._tested(
-            fit.family.quantile_residuals(fit.response[None], fit.mean[None], uniforms)
-        )[0]
+        return np.asarray(
+            self._tested(
+                fit.family.quantile_residuals(fit.response[None], fit.mean[None], uniforms)
+            )[0]
+        )
 
     def _tested(self, residuals: Floats) -> Floats:
         residuals = self.projection.keep_tested(residuals)

@@ -116,7 +116,7 @@ class Regression:
                 return predictors, family, True
             turn = (gain - row_dots(gradient, before)) / (row_dots(before, before) + 1e-300)
             direction = gradient + np.clip(turn, 0, 1)[:, None] * direction
-            move, before = direction / scale, gradient
+            move, before = direction / scale, np.asarray(gradient)
             length = row_dots(gradient, direction) / (row_dots(information * move, move) + 1e-300)
             reach = move / predictors / 0.8 if self.keeps_sign else move / self._longest_step
             longest = 1 / (largest_magnitude(reach) + 1e-300)

@@ -65,7 +65,7 @@ def _pearson_spread(plain: Model) -> Floats:
     for _ in range(3):
         slopes = np.linalg.lstsq(terms / variances[:, None], squares / variances, rcond=None)[0]
         variances = np.maximum(terms @ slopes, min(1, squares.mean() / 2))
-    return np.sqrt(variances)
+    return np.asarray(np.sqrt(variances))
 
 
 def _factors_with_effects(diagnosis: Diagnosis) -> list[Factor]:
@@ -119,7 +119,7 @@ def _unbiased_lags(
     means = [Grouping(factor.codes, scale) for factor in factors]
     observed = _lag_regression(time, lags, means, weights)(plain.residuals[None])
 
-    project = plain.projection.project
+    project: Callable[[Floats], Floats] = plain.projection.project
     if plain.n_fit > _SIMULATED_VALUES:
         # With so many rows only the units' means still bias the estimate, and some units tell how.
         rows = _some_units(time)
@@ -201,7 +201,7 @@ def _components(plain: Model, own: Process, factors: list[Factor], entries: Floa
 
     def squares(residuals: Floats) -> Floats:
         """What each factor removes in turn, and then what is left."""
-        stages = [residuals / spread]
+        stages: list[Floats] = [residuals / spread]
         for grouping in means:
             stages.append(grouping.remove(stages[-1]))
         left = [row_dots(stage, stage).mean() for stage in stages]

@@ -74,7 +74,7 @@ class Impact:
         places = np.arange(len(regressors.names or ()))
         if not regressors.absorbed or not len(places):
             return places
-        return places[np.ptp(regressors.columns, axis=1) > 0]
+        return np.asarray(places[np.ptp(regressors.columns, axis=1) > 0])
 
     @lazy
     def has_coefficients(self) -> bool:

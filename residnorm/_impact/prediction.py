@@ -78,7 +78,7 @@ def _beyond(limits: Floats, pool: Floats | None, df: float) -> Floats:
     blur = np.exp(scipy.special.ndtri((np.arange(9) + 0.5) / 9) / math.sqrt(2 * df + 20))
     limits = np.outer(limits, blur).ravel()
     below, above = np.searchsorted(pool, -limits), len(pool) - np.searchsorted(pool, limits)
-    return np.array([below.mean(), above.mean()]) / len(pool)
+    return np.asarray(np.array([below.mean(), above.mean()]) / len(pool))
 
 
 def _left_out_errors(plain: Model, process: Process) -> Floats:

@@ -51,7 +51,7 @@ def formula_notes(model: Any) -> tuple[str, ...]:
     return notes
 
 
-def _misread_response(model: Any, formula: str) -> str:
+def _misread_response(model: Any, formula: str) -> str | None:
     # A binomial model does take two columns, of successes and of failures.
     return "" if isinstance(model.endog_names, list) else formula_syntax.misread_response(formula)
 

@@ -106,7 +106,9 @@ def _set_x_axis(ax: "Axes", scatter: Scatter) -> Floats:
         names = [label_text(level) for level in against.levels[:_MOST_TICKS].tolist()]
         names = [text if len(text) <= 18 else f"{text[:9]}…{text[-8:]}" for text in names]
         is_tight = 6 * max(map(len, names)) * count > canvas.size_in_points(ax)[0]
-        slanted = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_tight else {}
+        slanted: dict[str, Any] = (
+            {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_tight else {}
+        )
         if count <= _MOST_TICKS:
             ax.set_xticks(range(count), names, fontsize="small", **slanted, **PLAIN)
         else:
@@ -167,7 +169,7 @@ def _draw_density(ax: "Axes", x: Floats, y: Floats) -> Any:
         rasterized=True,
         zorder=0.9,
     )
-    mesh.sticky_edges.x.clear()  # type: ignore[union-attr]
+    mesh.sticky_edges.x.clear()
     return counts[cell] < _CROWD
 
 
