@@ -247,6 +247,12 @@ CASES = {
         gap_in=None,
         tolerance=1e-4,
     ),
+    "MixedLM, slopes": Case(
+        lambda f, _: smf.mixedlm("y ~ x", f, groups="g", re_formula="0 + w").fit(),
+        marginal,
+        gap_in=None,
+        tolerance=1e-4,
+    ),
     "AutoReg": Case(
         lambda f, _: sm.tsa.AutoReg(f.level, 2, trend="ct").fit(),
         lambda fit: fit.resid,

@@ -32,8 +32,8 @@ def mixed_linear(fit: Any) -> Fit:
     exog = whiten(common.regressors(model.exog, len(response)))
     observations = common.approximate(
         common.linear_observations(fit, response, exog, whiten=whiten),
-        "they use the estimated variances. The residuals, their table and their Q-Q plot mix "
-        "the errors with the random effects; parts has a report on each",
+        "they use the estimated variances. The residuals, table and plot() mix the errors with "
+        "the random effects, which parts keeps apart",
     )
     return replace(context.regression_fit(fit, observations), random=random)
 

@@ -14,6 +14,10 @@ _NO_CHANGE_OF_MODEL = {
     "shape": "Take prediction limits from the errors' own quantiles.",
     "zeros": "Model the zeros apart, with a hurdle model.",
 }
+_FOR_MIXED_ERRORS = (
+    "MixedLM cannot model that. With 30 groups or more, take the fixed effects' intervals from "
+    'OLS with cov_type="cluster" and cov_kwds={"groups": fit.model.groups}.'
+)
 _FOR_EFFECTS = (
     "Look for outlying groups, or a difference between groups that the formula lacks, in that "
     "part's plot(). Distrust the predicted effects, and normal limits for a new group."
@@ -28,6 +32,8 @@ def next_step(diagnosis: Diagnosis) -> list[tuple[str, str]]:
     left = [cause for cause in diagnosis.causes if cause not in handled(diagnosis)]
     if left and proposal.kind is Kind.PART:
         return [("Next step", "A part cannot be changed alone: see the report on the whole fit.")]
+    if proposal.kind is Kind.MIXED and {"variance", "dependence"} & {*left}:
+        return [("Next step", _FOR_MIXED_ERRORS)]
     if left == ["shape"] and diagnosis.findings["shape"].part not in ("", ERRORS):
         return [("Next step", _FOR_EFFECTS)]
     if left == ["shape"] and proposal.kind is Kind.GROUPS:
