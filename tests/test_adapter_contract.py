@@ -79,7 +79,8 @@ def one_step(lost):
 def marginal(fit):
     """Whitened by the symmetric root of the dense covariance."""
     groups, model = np.asarray(fit.model.groups), fit.model
-    covariance = np.eye(N) + np.equal.outer(groups, groups) * np.ravel(fit.cov_re)[0] / fit.scale
+    shared = model.exog_re @ np.asarray(fit.cov_re) @ model.exog_re.T / fit.scale
+    covariance = np.eye(N) + np.equal.outer(groups, groups) * shared
     return np.linalg.solve(linalg.sqrtm(covariance), model.endog - model.exog @ fit.fe_params)
 
 

@@ -110,6 +110,21 @@ def test_a_report_and_its_parts_pickle():
     assert pickle.loads(pickle.dumps(report.parts["x"])).pvalue == report.parts["x"].pvalue
 
 
+def test_effects_with_no_regressor_have_no_spread_to_compare():
+    checks = with_slopes()[1].parts["x"].checks
+    assert checks.flagged[["mean", "variance"]].isna().all()
+
+
+def test_the_next_step_for_unequal_variance_can_be_followed():
+    f = layout(np.random.default_rng(7), 40, least=6)
+    fit = fitted(f, f.b + f.e * np.exp(f.x / 2))
+    assert 'cov_kwds={"groups": fit.model.groups}' in " ".join(str(diagnose(fit)).split())
+    robust = smf.ols("y ~ x", fit.model.data.frame).fit(
+        cov_type="cluster", cov_kwds={"groups": fit.model.groups}
+    )
+    assert diagnose(robust).impact().coverage["confidence", "x"] > 0.9
+
+
 def test_a_part_promises_no_coverage_and_no_remedy():
     part = with_skewed_intercepts()[1].parts["g"]
     assert part.impact().coverage.isna().all() and "one part" in part.impact().attrs["notes"][0]

@@ -236,6 +236,7 @@ class Model:
         step = max(
             1e-9 * float(np.ptp(values)),
             1e3 * self.noise * np.ptp(values) / (np.ptp(whitened) or 1),
+            1e-13 * float(np.abs(values).max()),
             1e-300,
         )
         values = np.rint((values - values.min()) / step) * step + values.min()
