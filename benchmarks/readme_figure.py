@@ -1,4 +1,4 @@
-"""Redraw docs/qq.png by running the README's example."""
+"""Redraw docs/overview.png by running the README's example."""
 
 import doctest
 from typing import Any
@@ -12,4 +12,4 @@ if __name__ == "__main__":
         readme.split("```pycon")[1].split("```")[0]
     ):
         exec(example.source, names)
-    names["ax"].figure.savefig(DOCS / "qq.png", dpi=110)
+    names["axes"].flat[0].figure.savefig(DOCS / "overview.png", dpi=90)

@@ -1,4 +1,4 @@
-"""Normality tests for residuals, with p-values that are right for the design.
+"""Diagnose a fitted model: is something wrong, what, does it matter, and what do I do?
 
 Importing the package adds the `.normality` accessor to pandas DataFrames, Series and groupbys.
 """
@@ -27,7 +27,7 @@ from residnorm._design.moments import B2Moments
 from residnorm._inputs.design import Design
 from residnorm._report.report import Report
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "B2Moments",

@@ -4,7 +4,6 @@ import io
 import sys
 from typing import Any
 
-import numpy as np
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
@@ -12,18 +11,15 @@ import residnorm
 
 _STEPS = (
     (
-        "A fitted regression: investment by 11 firms over 20 years (Grunfeld)",
-        "residnorm.diagnose(smf.ols('invest ~ value + capital + C(firm)', firms).fit())",
+        "Is something wrong, and what? Breast cancer counts in 301 counties",
+        "(report := residnorm.diagnose(smf.ols('cancer ~ population', counties).fit()))",
     ),
+    ("Does it matter? How often this fit's 95% intervals cover", "report.impact().round(2)"),
+    ("What do I do? Each remedy is refitted and checked again", "report.remedies().causes_after"),
     (
-        "The same on a log scale, with firm and year effects absorbed",
-        "firms.normality.diagnose('np.log(invest) ~ np.log(value) + np.log(capital)',\n"
-        "                         absorb=['firm', 'year'], tests='core')",
-    ),
-    (
-        "Two years only: the residuals come in pairs, so their skewness says nothing",
-        "firms[firms.year >= 1953].normality.diagnose('np.log(invest) ~ 1',\n"
-        "                                             absorb='firm', tests='core')",
+        "The first of them gives a clean report",
+        "residnorm.diagnose(smf.wls('cancer ~ population', counties,\n"
+        "                           weights=counties.population**-1.5).fit())",
     ),
     (
         "A verdict for each column: crime in the US states",
@@ -31,7 +27,7 @@ _STEPS = (
     ),
     (
         "One verdict from twelve groups: sea temperature in each month (El Niño)",
-        "sea.normality.multisample('temperature', by='month', tests='core')",
+        "sea.normality.multisample('temperature', by='month')",
     ),
 )
 
@@ -41,10 +37,9 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")
     sea = sm.datasets.elnino.load_pandas().data
     names: dict[str, Any] = {
-        "np": np,
         "smf": smf,
         "residnorm": residnorm,
-        "firms": sm.datasets.grunfeld.load_pandas().data,
+        "counties": sm.datasets.cancer.load_pandas().data,
         "states": sm.datasets.statecrime.load_pandas().data,
         "sea": sea.melt("YEAR", var_name="month", value_name="temperature"),
     }

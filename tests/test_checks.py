@@ -16,7 +16,7 @@ import residnorm
 from residnorm import Design, InputError
 from residnorm._checks import scores
 from residnorm._checks.finding import Finding
-from residnorm._checks.search import _holm
+from residnorm._checks.search import holm
 from residnorm._design.linear import Linear
 
 # At this level a check that should pass does so in all but one run in a thousand.
@@ -129,7 +129,7 @@ def test_terms_are_adjusted_by_sidak_and_checks_by_holm():
     for pvalues in [(0.016, 0.024, 0.049), (0.017, 0.02, 0.03), (0.03, 0.001, 0.6)]:
         findings = {c: Finding(check=c, pvalue=p) for c, p in zip("abc", pvalues, strict=True)}
         expected = sm.stats.multipletests(pvalues, method="holm")[0]
-        assert _holm(findings, 0.05) == set(np.array(list("abc"))[expected])
+        assert holm(findings, 0.05) == set(np.array(list("abc"))[expected])
 
 
 @pytest.mark.parametrize("is_panel", [False, True])
@@ -451,3 +451,11 @@ def test_a_report_fits_one_screen(panel):
     lines = frame.normality.diagnose("y ~ x + z", absorb="g", time="year").summary().splitlines()
     assert len(lines) <= 40
     assert max(map(len, lines)) <= 88
+
+
+def test_a_doubtful_curve_does_not_hide_the_cost_of_unequal_variance():
+    report = residnorm.diagnose(smf.ols("foodexp ~ income", dataset("engel")).fit(), alpha=0.1)
+    assert report.causes == ("variance", "mean")
+    impact = report.impact()
+    assert impact.coverage["confidence", "income"] < 0.7
+    assert "bias from the mean" in impact.attrs["notes"][0]

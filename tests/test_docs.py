@@ -54,8 +54,10 @@ def test_the_limits_are_those_of_the_code():
 def test_the_tour(tmp_path):
     command = [sys.executable, "-m", "residnorm"]
     output = subprocess.check_output(command, cwd=tmp_path, text=True, errors="replace")
-    assert "Normality is rejected" in output
-    assert "No evidence against normality" in output
+    first, _, remedies, refit = output.split("=" * 88)[1:5]
+    assert "the cause is unequal variance" in first
+    assert "weights from population" in remedies
+    assert "No evidence against normality at" in refit
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

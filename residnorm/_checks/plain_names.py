@@ -17,7 +17,7 @@ from residnorm._inputs.options import Settings
 from residnorm._rounding.entry import allow_for_rounding
 
 _MOST_ROWS_BLAMED = 10
-_DOMINANT_SHARE = 0.4
+_DOMINANT_SHARE = 0.55
 _LEAST_PILE = 5
 _LEAST_PILE_SHARE = 0.05
 _LEAST_OTHER_VALUES = 6

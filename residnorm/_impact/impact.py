@@ -14,6 +14,8 @@ from residnorm._impact.process import Process
 
 _UNKNOWN = np.full(2, np.nan)
 
+_DOUBTFUL = 0.005
+
 
 @dataclass(frozen=True)
 class Tails:
@@ -41,7 +43,7 @@ class Impact:
             return ""
         if diagnosis.fit.part:
             return "this is one part of a mixed model, with no intervals of its own"
-        if "mean" in diagnosis.causes:
+        if "mean" in diagnosis.causes and not self.overlooks_the_mean:
             return "the mean is wrong, so the estimates are biased by an unknown amount"
         if diagnosis.fit.random is not None:
             return "a mixed model's intervals rest on its estimated variances"
@@ -53,6 +55,14 @@ class Impact:
         if diagnosis.model.allowed.names and diagnosis.model.is_exhausted:
             return "too little is left of the residuals after the findings"
         return ""
+
+    @property
+    def overlooks_the_mean(self) -> bool:
+        """A slight, doubtful flaw in the mean should not hide the cost of a plainer fault."""
+        causes = self._diagnosis.causes
+        if self._diagnosis.fit.inference.claims_scale or "mean" not in causes[1:]:
+            return False
+        return self._diagnosis.findings["mean"].pvalue > _DOUBTFUL
 
     @lazy
     def _process(self) -> Process:

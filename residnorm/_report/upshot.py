@@ -17,6 +17,7 @@ _LEVEL, _FAR_LEVEL = 0.95, 0.99
 _TOO_OFTEN, _TOO_RARELY, _TOO_OFTEN_ON_A_SIDE = 1.45, 0.5, 1.7
 _MOST_DUMMIES = 10
 _ENOUGH_ROWS = 2_000
+_IF_THE_MEAN = "These figures leave out any bias from the mean."
 
 
 def table(impact: Impact, level: float) -> pd.DataFrame:
@@ -32,7 +33,7 @@ def table(impact: Impact, level: float) -> pd.DataFrame:
         f"is unknown: {tails.reason}."
         for interval, tails in parts.items()
         if tails.reason
-    ]
+    ] + [_IF_THE_MEAN] * impact.overlooks_the_mean
     return frame
 
 
@@ -49,6 +50,8 @@ def _errors_name(inference: Inference) -> str:
 
 def sections(diagnosis: Diagnosis, impact: Impact) -> list[tuple[str, str]]:
     text = _with_causes(diagnosis, impact) if diagnosis.causes else _when_clean(diagnosis, impact)
+    if impact.overlooks_the_mean and not impact.obstacle:
+        text += f" {_IF_THE_MEAN}"
     return [("Does it matter?", text)] if text else []
 
 
