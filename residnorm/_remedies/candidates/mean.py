@@ -49,6 +49,9 @@ def for_mean(diagnosis: Diagnosis) -> list[Remedy]:
     factors = [f for f in regressors.factors if f.size <= 12][:_MOST_CROSSED]
     first, levels = [v.name for v in variables[:1]], [f.name for f in factors]
     crossed = [(a, b) for i, b in enumerate(levels) for a in first + levels[:i]]
+    # With one row in each cell, an interaction would leave no residuals.
+    sizes = {f.name: f.size for f in factors}
+    crossed = [(a, b) for a, b in crossed if sizes.get(a, 1) * sizes[b] < model.n_fit]
     return _best(_curves(model, variables) + products, 3) + list(map(_product, crossed[:2]))
 
 
