@@ -6,6 +6,7 @@ Importing the package adds the `.normality` accessor to pandas DataFrames, Serie
 from residnorm._accessors import dask_hook as _dask_hook
 from residnorm._accessors import frame as _frame
 from residnorm._accessors import grouped as _grouped
+from residnorm._accessors import series as _series
 from residnorm._accessors.mixin import NormalityMixin, with_normality
 from residnorm._analyses.alternatives import alternatives
 from residnorm._analyses.box_cox import BoxCoxResult, box_cox
@@ -57,5 +58,6 @@ __all__ = [
 ]
 
 _frame.register()
+_series.register()
 _grouped.register()
 _dask_hook.register()

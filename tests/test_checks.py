@@ -201,7 +201,7 @@ def test_every_route_to_a_panel_finds_the_same_in_any_order(panel, rng):
         shuffled.set_index(["g", "year"]).normality.diagnose("y ~ x", absorb="g", **STRICT),
         shuffled.set_index(["year", "g"]).normality.diagnose("y ~ x", absorb="g", **STRICT),
         residnorm.diagnose(fit, time="year", **STRICT),
-        residnorm.with_normality(fit).normality(time=shuffled.year.to_numpy(), **STRICT),
+        residnorm.with_normality(fit).normality(time=shuffled.year, **STRICT),
     ):
         assert_frame_equal(report.checks.iloc[:3], expected.checks.iloc[:3], rtol=1e-5)
     both = shuffled.normality.diagnose("y ~ x", absorb=["g", "year"], **STRICT)

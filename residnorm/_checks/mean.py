@@ -108,10 +108,16 @@ def _strongest_term(model: Model) -> tuple[_Term | None, float]:
     values = model.residuals if robust else model.scores
     variables = model.fit.regressors.variables
     products, untried = _products(model, values)
-    families = [
-        [Tested(term, _strength(model, term, values, robust)) for term in terms]
-        for terms in (_curve_in_fitted(model), [_curve(model, v) for v in variables], products)
-    ]
+    curves = [_curve(model, variable) for variable in variables]
+
+    def tested(terms: list[_Term]) -> list[Tested[_Term]]:
+        return scores.each(
+            lambda t: Tested(t, _strength(model, t, values, robust)), terms, model.n_fit
+        )
+
+    # The regressors go first, so that their ranks are found on threads.
+    by_regressor, others = tested(curves), tested([*products, *_curve_in_fitted(model)])
+    families = [others[len(products) :], by_regressor, others[: len(products)]]
     families += [list(_identifiers(model)), intercept]
     best, pvalue = scores.strongest(families, [0, 0, untried, 0, 0])
     # Whatever else is wrong, a missing intercept is the first thing to mend.
@@ -123,13 +129,15 @@ def _strongest_term(model: Model) -> tuple[_Term | None, float]:
 def _strength(model: Model, term: _Term, values: Floats, robust: bool) -> float:
     if not len(columns := term.columns()):
         return math.nan
-    basis, transform = scores.projected(model.projection, model.transform(columns))
+    columns = model.transform(columns)
     df, has_lead = model.projection.df_resid, term.pattern is Pattern.CURVE
     units = model.units.grouping if model.units and model.units.size >= _LEAST_UNITS else None
-    if not len(transform) or (units is None and not robust):
-        return scores.strength_of(
-            transform @ (basis @ values), sum_of_squares(values), df, has_lead
-        )
+    if units is None and not robust:
+        components = scores.components_of(model.projection, columns, values)
+        return scores.strength_of(components, sum_of_squares(values), df, has_lead)
+    basis, transform = scores.projected(model.projection, columns)
+    if not len(transform):
+        return math.nan
     if units is None and (claimed := model.claimed_strength(transform @ basis, has_lead)):
         return claimed
     basis *= values

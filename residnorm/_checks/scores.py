@@ -7,18 +7,20 @@ test, and a wiggly one is still found.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 import scipy
 
-from residnorm._base.arrays import Floats, row_dots
+from residnorm._base.arrays import CACHE_VALUES, Floats, row_dots, slices
+from residnorm._base.parallel import map_blocks
 from residnorm._design.grouping import Grouping
 from residnorm._design.projection import Projection
 from residnorm._nulls.tails import SMALLEST_PVALUE
 
 _Term = TypeVar("_Term")
+_Result = TypeVar("_Result")
 # A column with less than this share of its square left is one that the model already has.
 _REDUNDANT = 1e-9
 _LEAST_SPARE_DF = 3
@@ -50,11 +52,18 @@ def legendre(ranks: Floats, degree: int, out: Floats | None = None) -> Floats:
     """The polynomials of degree 1 and up, one a row: bounded, and nearly orthogonal."""
     rows = np.empty((degree, len(ranks))) if out is None else out
     rows[:1] = ranks
-    for k in range(1, degree):
-        np.multiply(rows[k - 1], ranks, out=rows[k])
-        rows[k] *= (2 * k + 1) / (k + 1)
-        rows[k] -= k / (k + 1) * (rows[k - 2] if k > 1 else 1)
+    for part in slices(len(ranks), CACHE_VALUES // 8):
+        block = rows[:, part]
+        for k in range(1, degree):
+            np.multiply(block[k - 1], block[0], out=block[k])
+            block[k] *= (2 * k + 1) / (k + 1)
+            block[k] -= k / (k + 1) * (block[k - 2] if k > 1 else 1)
     return rows
+
+
+def each(work: Callable[[_Term], _Result], terms: Sequence[_Term], rows: int) -> list[_Result]:
+    """work(term) for every term, on threads if there are rows enough to repay them."""
+    return list(map_blocks(work, terms, label="", progress=False, threaded=rows > CACHE_VALUES))
 
 
 def orthonormalizer(gram: Floats, lengths: Floats) -> Floats:
@@ -80,10 +89,17 @@ def projected(projection: Projection, columns: Floats) -> tuple[Floats, Floats]:
     return basis, orthonormalizer(basis @ basis.T, row_dots(columns, columns))
 
 
+def components_of(projection: Projection, columns: Floats, residuals: Floats) -> Floats:
+    """The design's residuals along each direction that the columns add to it."""
+    transform = orthonormalizer(projection.residual_products(columns), row_dots(columns, columns))
+    return np.asarray(transform @ (columns @ residuals))
+
+
 def unexplained(projection: Projection, columns: Floats, residuals: Floats) -> float:
     """The share of the residuals' sum of squares that is left if the design gains the columns."""
-    basis, transform = projected(projection, columns)
-    return 1 - sum_of_squares(transform @ (basis @ residuals)) / sum_of_squares(residuals)
+    return 1 - sum_of_squares(components_of(projection, columns, residuals)) / sum_of_squares(
+        residuals
+    )
 
 
 def self_normalized(

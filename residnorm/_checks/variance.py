@@ -45,6 +45,19 @@ class _Candidates:
     times: list[_Term]
 
 
+@dataclass(frozen=True)
+class _Units:
+    """Absorbed units; and those of one size together, whose residuals have one mean size."""
+
+    each: Grouping
+    alike: Grouping
+
+    @classmethod
+    def of(cls, codes: Ints) -> "_Units":
+        each = Grouping(codes)
+        return cls(each, Grouping(np.minimum(each.sizes, 8)[each.codes]))
+
+
 def check(model: Model) -> Finding:
     term, pvalue = _strongest_term(model, _candidates(model), model.resistant, [])
     if term is None:
@@ -190,7 +203,7 @@ def _strongest_term(
 ) -> tuple[_Term | None, float]:
     sizes, units = _sizes(residuals), None
     if model.units is not None:
-        units = Grouping(model.units.codes[model.projection.tested])
+        units = _Units.of(model.units.codes[model.projection.tested])
 
     def strength(term: _Term) -> float:
         if isinstance(term, Factor):
@@ -201,16 +214,18 @@ def _strongest_term(
         columns = scores.legendre(term.ranks[model.tested_rows], degree)
         return _strength(model, sizes, columns, units, has_lead=True)
 
+    families = [
+        [term for term in family if term not in used] for family in vars(candidates).values()
+    ]
+    terms = [term for family in families for term in family]
+    strengths = dict(zip(terms, scores.each(strength, terms, model.n_fit), strict=True))
     return scores.strongest(
-        [
-            [Tested(term, strength(term)) for term in family if term not in used]
-            for family in vars(candidates).values()
-        ]
+        [[Tested(term, strengths[term]) for term in family] for family in families]
     )
 
 
 def _strength(
-    model: Model, sizes: Floats, columns: Floats, units: Grouping | None, has_lead: bool
+    model: Model, sizes: Floats, columns: Floats, units: _Units | None, has_lead: bool
 ) -> float:
     lengths = np.einsum("ai,ai->a", columns, columns)
     columns -= columns.mean(axis=1, keepdims=True)
@@ -221,15 +236,14 @@ def _strength(
     if units is None or not len(transform):
         components, total = transform @ (columns @ sizes), sum_of_squares(sizes)
         return scores.strength_of(components, total, len(sizes) - 1, has_lead)
-    # Units of one size have residuals of one shape, and so one mean size.
-    alike = Grouping(np.unique(np.minimum(units.sizes, 8)[units.codes], return_inverse=True)[1])
-    if alike.rank > 1:
-        sizes, columns = alike.remove(sizes), alike.remove(columns)
-    components = scores.self_normalized(transform @ columns * sizes, units)
-    return scores.strength_of(components, units.rank, units.rank, has_lead)
+    if units.alike.rank > 1:
+        sizes, columns = units.alike.remove(sizes), units.alike.remove(columns)
+    columns *= sizes
+    components = scores.self_normalized(transform @ units.each.sums(columns), None)
+    return scores.strength_of(components, units.each.rank, units.each.rank, has_lead)
 
 
-def _factor_strength(model: Model, factor: Factor, units: Grouping | None) -> float:
+def _factor_strength(model: Model, factor: Factor, units: _Units | None) -> float:
     groups = factor.on(model.tested_rows).grouping
     n, keep = len(groups.codes), model.projection.keep_tested
     if has_many_levels(factor) and n < groups.rank * max(20, groups.rank / 2):
@@ -246,9 +260,9 @@ def _factor_strength(model: Model, factor: Factor, units: Grouping | None) -> fl
     if np.count_nonzero(kept) < 4:
         return math.nan
     sizes, groups = sizes[kept], groups.subset(kept)
-    if units is not None and groups.rank < min(units.rank / 2, 30):
+    if units is not None and groups.rank < min(units.each.rank / 2, 30):
         dummies = 1.0 * (groups.codes == np.arange(1, groups.rank)[:, None])
-        return _strength(model, sizes, dummies, units.subset(kept), has_lead=False)
+        return _strength(model, sizes, dummies, _Units.of(units.each.codes[kept]), has_lead=False)
     total, within = np.sum((sizes - sizes.mean()) ** 2), np.sum(groups.remove(sizes) ** 2)
     if not sizes.std() > 1e-9 * sizes.mean():
         return math.nan

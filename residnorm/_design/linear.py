@@ -111,6 +111,12 @@ class Linear(Projection):
             residuals -= self._fitted(residuals)
         return residuals
 
+    def residual_products(self, columns: Floats) -> Floats:
+        if self._factors is not None:
+            return super().residual_products(columns)
+        coordinates = columns @ self.basis.T
+        return np.asarray(columns @ columns.T - coordinates @ coordinates.T)
+
     def remove(self, values: Floats) -> Floats:
         return self.project(values)
 
