@@ -3,6 +3,7 @@
 import inspect
 import re
 import sys
+import typing
 
 import pytest
 from public import CALLABLES, PUBLIC, keywords, parameters
@@ -80,3 +81,10 @@ def test_the_modules_load_without_docstrings():
     diagnose = loaded["residnorm._analyses.diagnose"]["diagnose"]
     assert diagnose.__doc__ is None
     assert diagnose([1, 2, 4, 9], alpha=0.1).alpha == 0.1
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in CALLABLES if not name.endswith(("plot", "sarkadi"))]
+)
+def test_annotations_can_be_evaluated(name):
+    assert "return" in typing.get_type_hints(CALLABLES[name])

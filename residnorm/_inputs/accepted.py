@@ -6,10 +6,11 @@ The modules that use them postpone their annotations, so that help() shows the n
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
-    from numpy.typing import ArrayLike, NDArray
 
 
 class FittedModel(Protocol):
@@ -29,16 +30,17 @@ class RandomVariable(Protocol):
 
 
 #: One value for each row.
-Values: TypeAlias = "ArrayLike | Iterable[object]"
+Values: TypeAlias = ArrayLike | Iterable[object]
 #: A row for each observation.
-Matrix: TypeAlias = "ArrayLike | pd.DataFrame"
+Matrix: TypeAlias = ArrayLike | pd.DataFrame
 #: The name of a column or an index level, or one value for each row.
-Key: TypeAlias = "Hashable | Values"
+Key: TypeAlias = Hashable | Values
 #: One factor, or several in a list or a frame.
-Factors: TypeAlias = "Key | list[Key] | pd.DataFrame"
+Factors: TypeAlias = Key | list[Key] | pd.DataFrame
+_Grouper: TypeAlias = Key | pd.Grouper | Mapping[Any, Hashable] | Callable[[Any], Hashable]
 #: As in `groupby`.
-By: TypeAlias = "Key | pd.Grouper | Mapping[Any, Hashable] | Callable[[Any], Hashable] | list[By]"
+By: TypeAlias = _Grouper | list[_Grouper]
 ColumnLabels: TypeAlias = Hashable | Iterable[Hashable]
-Data: TypeAlias = "pd.DataFrame | Mapping[str, Values]"
+Data: TypeAlias = pd.DataFrame | Mapping[str, Values]
 Panels: TypeAlias = "Axes | Iterable[Axes] | NDArray[Any]"
-Distribution: TypeAlias = "FrozenDistribution | RandomVariable | Callable[[Any, Any], ArrayLike]"
+Distribution: TypeAlias = FrozenDistribution | RandomVariable | Callable[[Any, Any], ArrayLike]

@@ -319,7 +319,7 @@ class Design:
 
 
 #: A design, or its regressors.
-DesignLike: TypeAlias = "Design | Matrix"
+DesignLike: TypeAlias = Design | Matrix
 
 
 def projection_of(design: Design) -> Projection:

@@ -18,8 +18,12 @@ from residnorm._battery.entry import Test
 from residnorm._nulls.choice import NullSettings
 
 Rng: TypeAlias = (
-    "int | Iterable[int] | np.random.Generator | np.random.SeedSequence"
-    " | np.random.BitGenerator | None"
+    int
+    | Iterable[int]
+    | np.random.Generator
+    | np.random.SeedSequence
+    | np.random.BitGenerator
+    | None
 )
 Resolution: TypeAlias = float | datetime.timedelta | Literal["auto"] | None
 LEAST_DRAWS = 19

@@ -17,7 +17,7 @@ from residnorm._inputs.timeline import Timeline, read_times
 from residnorm._inputs.values import as_series
 
 #: The name of a column or an index level, or one value for each row.
-RowValues: TypeAlias = "str | int | ArrayLike | pd.Series[Any] | pd.Index[Any] | None"
+RowValues: TypeAlias = str | int | ArrayLike | None
 
 _TIME_NAME = re.compile(
     r"(^|[\W_])(t|time|date|year|yr|quarter|month|week|day|period|wave|visit)s?($|[\W_\d])", re.I
