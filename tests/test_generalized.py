@@ -13,9 +13,11 @@ from scipy import special, stats
 
 import residnorm
 from residnorm import InputError, NotTestableError, UnsupportedModelError
+from residnorm._battery.registry import CORE
 from residnorm._families.continuous import Gamma, InverseGaussian
 from residnorm._families.discrete import Counts, Proportions
 from residnorm._models.registry import from_fit
+from residnorm._nulls.choice import NullSettings, null_for
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning"),
@@ -394,3 +396,10 @@ def test_a_refusal_names_a_step_that_works(name, frame):
         diagnose(fit := build(frame))
 
     assert diagnose(step(fit, frame), n_resamples=19).n > 0
+
+
+def test_a_costly_refit_gets_fewer_draws(frame):
+    fit = smf.poisson("both ~ x", frame).fit(disp=0)
+    errors = diagnose(fit)._diagnosis.model.tested_residuals()[1]
+    assert errors.regression.family.free == {"alpha", "odds"}
+    assert null_for(errors, CORE, NullSettings()).real.most == 2999

@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from residnorm._base.arrays import CACHE_VALUES, Floats, Mask, lazy, row_dots, slices
+from residnorm._base.arrays import CACHE_VALUES, Floats, Mask, lazy, slices
 from residnorm._base.errors import InputError
 from residnorm._base.streams import Purpose, stream
 from residnorm._design.error_model import ErrorModel
-from residnorm._design.moments import B2Moments
+from residnorm._design.moments import B2Moments, simulated_moments
 from residnorm._design.sample import PlainSample
 
 _MOMENT_VALUES = 1_000_000
@@ -63,15 +63,7 @@ class FittedShape(ErrorModel):
     def _moments(self) -> B2Moments:
         n, rng = self.projection.n, stream(0, Purpose.PROBES, 200)
         draws, size = min(max(_MOMENT_VALUES // n, 200), 2000), max(CACHE_VALUES // n, 1)
-        batches = (self.draw(rng, size) ** 2 for _ in slices(draws, size))
-        b2 = np.concatenate([n * row_dots(s, s) / s.sum(axis=1) ** 2 for s in batches])
-        return B2Moments(
-            mean=float(b2.mean()),
-            variance=float(b2.var(ddof=1)),
-            sqrt_beta1=float(np.mean((b2 - b2.mean()) ** 3) / b2.std() ** 3),
-            exact=False,
-            error_bound=math.nan,
-        )
+        return simulated_moments(self.draw(rng, size) for _ in slices(draws, size))
 
     def subset(self, rows: Mask) -> ErrorModel:
         return FittedShape(int(np.count_nonzero(rows)), self._shifts, self._room)

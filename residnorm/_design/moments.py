@@ -2,13 +2,13 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
-from residnorm._base.arrays import Floats
+from residnorm._base.arrays import Floats, row_dots
 from residnorm._design.terms import TERMS, Sums
 
 
@@ -80,6 +80,19 @@ def moments_from_cumulants(cumulants: Sequence[float], variance_error: float = 0
         beta2=3 + fourth[0] / variance**2 if fourth else None,
         exact=variance_error == 0,
         error_bound=variance_error / variance,
+    )
+
+
+def simulated_moments(batches: Iterable[Floats]) -> B2Moments:
+    """From batches of null residuals, one data set a row."""
+    squares = (batch * batch for batch in batches)
+    b2 = np.concatenate([s.shape[1] * row_dots(s, s) / s.sum(axis=1) ** 2 for s in squares])
+    return B2Moments(
+        mean=float(b2.mean()),
+        variance=float(b2.var(ddof=1)),
+        sqrt_beta1=float(np.mean((b2 - b2.mean()) ** 3) / b2.std() ** 3),
+        exact=False,
+        error_bound=math.nan,
     )
 
 

@@ -12,7 +12,7 @@ from residnorm._base.errors import InputError
 from residnorm._base.streams import Purpose, stream
 from residnorm._design.error_model import ErrorModel
 from residnorm._design.fitted_variances import fit_log_spread
-from residnorm._design.moments import B2Moments
+from residnorm._design.moments import B2Moments, simulated_moments
 from residnorm._design.projection import Projection
 from residnorm._design.sample import PlainSample
 from residnorm._families.discrete import Discrete
@@ -21,6 +21,8 @@ from residnorm._families.regression import Regression
 _TABLES_FROM = 2000
 _MOMENT_DRAWS, _MOMENT_VALUES = 2000, 200_000
 _KNOWN_EXACTLY = 1e12
+# Of a refitted draw, by the number of parameters that it estimates beside the mean and scale.
+_COSTS = (12, 40, 120)
 
 
 def jump_positions(regression: Regression, seed: int, tie_breaks: Ints) -> Floats:
@@ -50,7 +52,7 @@ class QuantileErrors(ErrorModel):
     def __init__(self, regression: Regression, spread_terms: Projection | None = None) -> None:
         super().__init__(regression.projection)
         self.regression, self._spread_terms = regression, spread_terms
-        self.cost = 40 if regression.family.free - {"scale"} else 12
+        self.cost = _COSTS[len(regression.family.free - {"scale"})]
 
     def observed(self, uniforms: Floats) -> Floats:
         """The tested residuals of the fit's own response."""
@@ -101,16 +103,7 @@ class QuantileErrors(ErrorModel):
             plain = PlainSample(n).b2_moments()
             return replace(plain, exact=False, error_bound=math.nan)
         draws = min(max(_MOMENT_VALUES // n, 200), _MOMENT_DRAWS)
-        squares = self.draw(stream(0, Purpose.JUMPS), draws) ** 2
-        b2 = n * (squares * squares).sum(axis=1) / squares.sum(axis=1) ** 2
-        skewness = float(np.mean((b2 - b2.mean()) ** 3) / b2.std() ** 3)
-        return B2Moments(
-            mean=float(b2.mean()),
-            variance=float(b2.var(ddof=1)),
-            sqrt_beta1=skewness,
-            exact=False,
-            error_bound=math.nan,
-        )
+        return simulated_moments([self.draw(stream(0, Purpose.JUMPS), draws)])
 
     def variance_estimates(self, residuals: Floats) -> tuple[Floats, Floats]:
         family = self.regression.family

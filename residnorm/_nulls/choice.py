@@ -63,7 +63,7 @@ def null_for(errors: ErrorModel, tests: Sequence[Test], settings: NullSettings) 
     projection = errors.projection
     if settings.uses_tables(errors):
         return TabulatedNull(projection.n, is_plain=errors.is_plain)
-    seed, draws = settings.seed, settings.draws(projection.n_rows)
+    seed, draws = settings.seed, settings.draws(projection.n_rows * errors.cost)
     real, large = _remembered(errors, (seed, draws), lambda: Simulation(seed, draws)), None
     if settings.uses_large_sample(errors):
         large = _remembered(
