@@ -459,3 +459,11 @@ def test_a_doubtful_curve_does_not_hide_the_cost_of_unequal_variance():
     impact = report.impact()
     assert impact.coverage["confidence", "income"] < 0.7
     assert "bias from the mean" in impact.attrs["notes"][0]
+
+
+def test_lags_do_not_hide_a_huge_first_value(rng):
+    values = sm.tsa.ArmaProcess([1, -0.6]).generate_sample(150, distrvs=rng.standard_normal)
+    values[0] = 500
+    report = residnorm.diagnose(values, time=np.arange(150))
+    assert report.causes == ("dependence", "shape")
+    assert "1 outlying row" in report.checks.finding["shape"]

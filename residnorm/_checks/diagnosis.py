@@ -107,8 +107,15 @@ class Diagnosis:
         return model
 
     @lazy
+    def shape_model(self) -> Model:
+        """`model`, unless its lags would hide a gross outlier among the first rows."""
+        if plain_names.loses_dominant_row(self.model, self.plain):
+            return self.model.allowing(dependence=None)
+        return self.model
+
+    @lazy
     def _shape(self) -> Finding:
-        return self.shape_under(self.model)
+        return self.shape_under(self.shape_model)
 
     def shape_under(self, model: Model) -> Finding:
         alpha = self.settings.alpha
@@ -172,7 +179,7 @@ class Diagnosis:
         """A few rows, if the rejection goes with them."""
         if not self._shape.flagged or self.verdict is not self.battery:
             return None
-        return plain_names.blamed_rows(self.model, self.settings)
+        return plain_names.blamed_rows(self.shape_model, self.settings)
 
     @lazy
     def row_order_correlation(self) -> float | None:

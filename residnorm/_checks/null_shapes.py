@@ -46,7 +46,7 @@ def ordered_residuals(diagnosis: Diagnosis, as_checked: bool) -> Ordered:
     settings, fitted = diagnosis.settings, diagnosis.fitted
     allowed = diagnosis.findings["shape"].allows_for if as_checked else ()
     if allowed:
-        model = diagnosis.model
+        model = diagnosis.shape_model
         residuals, errors = _as_checked(model)
         labels = model.fit.observations.labels[model.tested_rows]
         band = simultaneous_band(errors, settings.alpha, _thrifty(settings, errors))

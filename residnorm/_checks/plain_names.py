@@ -73,6 +73,13 @@ def piles(response: Floats) -> tuple[Pile, ...]:
     return tuple(sorted(found, key=lambda pile: -pile.count))
 
 
+def loses_dominant_row(model: Model, plain: Model) -> bool:
+    """Whether a row that holds most of the plain sum of squares is not among the model's."""
+    squares = plain.residuals**2
+    is_dominant = squares.max() > _DOMINANT_SHARE * squares.sum()
+    return bool(is_dominant and squares.argmax() not in np.arange(model.n_fit)[model.rows])
+
+
 def blamed_rows(model: Model, settings: Settings) -> OutlyingRows | None:
     """The outliers, if they are few and the verdict on the other rows does not reject.
 

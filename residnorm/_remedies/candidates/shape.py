@@ -32,7 +32,7 @@ def for_shape(diagnosis: Diagnosis) -> list[Remedy]:
 
 
 def without_outliers(diagnosis: Diagnosis) -> list[Remedy]:
-    model = diagnosis.behind("shape").model
+    model = diagnosis.behind("shape").shape_model
     # The rows of a mixed model's effects are its groups.
     if model.n_fit != diagnosis.plain.n_fit:
         return []
