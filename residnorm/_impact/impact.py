@@ -49,7 +49,7 @@ class Impact:
             return "a mixed model's intervals rest on its estimated variances"
         is_linear = observations.is_recorded and observations.errors.is_linear
         if not is_linear and diagnosis.fit.generalized is None:
-            return "these residuals come from no fit with intervals of its own"
+            return "the residuals are not those of the recorded values"
         if diagnosis.estimated_weights is not None:
             return "the weights were estimated from these rows, which makes the intervals too short"
         if diagnosis.model.allowed.names and diagnosis.model.is_exhausted:

@@ -24,6 +24,11 @@ def transformation_obstacle(fit: Fit) -> str:
             "to its logarithm, and diagnose both fits"
         )
     is_least_squares = fit.predictions is None and observations.errors.is_linear
+    if is_least_squares and not observations.is_recorded and fit.generalized is None:
+        return (
+            "it models values derived from the response, such as differences or means. Pass a "
+            "least-squares fit of the response itself, with any effects absorbed"
+        )
     if not (is_least_squares and observations.is_recorded):
         return (
             "its response is not modelled by least squares. Pass a least-squares fit of the same "

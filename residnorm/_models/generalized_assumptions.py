@@ -31,7 +31,9 @@ def as_assumed(regression: Regression) -> tuple[Regression, bool, dict[str, str]
         return replace(regression, family=family)
 
     if _is_binary(regression) and (family.weights == 1).all():
-        unchecked = dict.fromkeys(_BESIDE_THE_SHAPE, "the mean fixes it") | {"shape": _BINARY}
+        unchecked = dict.fromkeys(_BESIDE_THE_SHAPE, "set by the fitted probabilities") | {
+            "shape": _BINARY
+        }
         return at_its_scale(replace(family, scale=1.0, free=frozenset())), True, unchecked
     scaled = at_its_scale(family)
     if why := _no_distribution(scaled, df):

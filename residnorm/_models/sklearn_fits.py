@@ -40,7 +40,7 @@ def from_estimator(
     fit = replace(
         fit,
         observations=replace(fit.observations, subject=subject),
-        origin=replace(fit.origin, results=estimator),
+        origin=replace(fit.origin, results=estimator, arguments={"X": X, "y": y}),
     )
     exact = None if scale is not None else _least_squares(fit, steps, model, X, weights, predicted)
     if exact is None and weights is not None:
@@ -152,7 +152,7 @@ def _least_squares(
     if not foreign.reproduces(fitted, errors, 1e-4, noise):
         return None
     given = {} if weights is None else {"weights": weights}
-    origin = replace(origin, positions=rows[used], arguments=given)
+    origin = replace(origin, positions=rows[used], arguments={**origin.arguments, **given})
     return Fit(observations=fitted, regressors=regressors, origin=origin)
 
 

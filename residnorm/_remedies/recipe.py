@@ -53,6 +53,8 @@ class Recipe:
     products: tuple[tuple[str, str], ...] = ()
     intercept: bool = False
     cluster_effects: bool = False
+    #: Terms whose effects differ between a mixed model's groups.
+    random_slopes: tuple[str, ...] = ()
     season: int = 0
     lags: tuple[int, ...] = ()
     #: They multiply the fit's own.

@@ -82,7 +82,8 @@ class Trial:
 
 def remedies_for(diagnosis: Diagnosis, opened: Callable[[Any], Diagnosis]) -> pd.DataFrame:
     """`opened` gives the diagnosis inside a Report."""
-    remedies, trials = Proposal(diagnosis).remedies, list[Trial]()
+    proposal, trials = Proposal(diagnosis), list[Trial]()
+    remedies, advised = proposal.remedies, [r for option in proposal.advised for r in option]
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         if remedies and not diagnosis.fit.origin.n_given:
@@ -91,7 +92,7 @@ def remedies_for(diagnosis: Diagnosis, opened: Callable[[Any], Diagnosis]) -> pd
                 Trial(Remedy("a new diagnosis", Recipe(), why), Line("residnorm.diagnose(fit)"))
             ]
         elif remedies and (source := source_of(diagnosis)):
-            trials = _Search(source, opened).run(remedies)
+            trials = _Search(source, opened).run(remedies, advised)
     rows = {t.remedy.name: (t.line.how, t.line.formula, t.causes, t.note) for t in trials}
     index = pd.Index(list(rows), name="remedy", dtype=object)
     return pd.DataFrame(list(rows.values()), index, list(COLUMNS), dtype=object)
@@ -104,7 +105,7 @@ class _Search:
         size = columns.shape[1] * (5 + len(columns) + len(columns) ** 2 // 20)
         self._budget = int(np.clip(_WORK // size, _LEAST_TRIALS, _MOST_TRIALS))
 
-    def run(self, remedies: list[Remedy]) -> list[Trial]:
+    def run(self, remedies: list[Remedy], advised: list[Remedy]) -> list[Trial]:
         """Combinations are listed only where they do better than any single change."""
         singles = self._tried(remedies, min(self._budget * 2 // 3, _MOST_SINGLES))
         checked = [trial for trial in singles if trial.after is not None]
@@ -113,6 +114,7 @@ class _Search:
             (t for t in checked if t.trouble and t.remedy.recipe.is_formula_only),
             key=lambda t: t.trouble,
         )[3:]
+        poor = [trial for trial in poor if trial.remedy not in advised]
         singles = [trial for trial in singles if trial not in poor and not trial.misleads]
         latest, combined = [t for t in checked if t in singles], list[Trial]()
         for _ in range(_MOST_STEPS - 1):
@@ -180,6 +182,8 @@ class _Search:
                 result = package.diagnose(result, **line.options, **options)
         except UnsupportedModelError:
             return Trial(remedy, line, remark="This kind of fit assumes no shape to check.")
+        except ModuleNotFoundError as error:
+            return Trial(remedy, line, remark=f"Not tried, as {error.name} is not installed.")
         # Other libraries fail in many ways, and a line that fails is no remedy.
         except Exception:
             return None

@@ -9,6 +9,7 @@ from residnorm._report.wording import listed
 
 _POINTER = "remedies() refits and compares the options."
 _NO_CHANGE_OF_MODEL = {
+    "mean": "Look for the missing term in plot('fitted').",
     "variance": "Model the spread, or use intervals that allow for it.",
     "dependence": "Model the correlation, or use intervals that allow for it.",
     "shape": "Take prediction limits from the errors' own quantiles.",
@@ -43,17 +44,8 @@ def next_step(diagnosis: Diagnosis) -> list[tuple[str, str]]:
 
 
 def _advice(diagnosis: Diagnosis, proposal: Proposal) -> str:
-    mended, first = handled(diagnosis), proposal.remedies[0].name
+    options = [listed([remedy.name for remedy in option]) for option in proposal.advised]
+    mended = handled(diagnosis)
     if mended and len(mended) == len(diagnosis.causes):
-        return f"The coefficients need none. For a better model, try {first}."
-    left = {c: found for c, found in proposal.by_cause.items() if found and c not in mended}
-    # The shape often follows from the other causes, and so waits for them.
-    if len(left) > 1:
-        left.pop("shape", None)
-    lists = list(left.values())
-    options = [remedy.name for remedy in proposal.leading[:1]]
-    if len(lists) == 1:
-        options += [remedy.name for remedy in lists[0]]
-    elif lists:
-        options.append(listed(list(dict.fromkeys(found[0].name for found in lists[:2]))))
-    return f"Try {', or else '.join((options or [first])[:2])}."
+        return f"The coefficients need none. For a better model, try {options[0]}."
+    return f"Try {', or else '.join(options)}."

@@ -115,10 +115,13 @@ def _pairs(diagnosis: Diagnosis) -> list[str]:
 def _row_order(diagnosis: Diagnosis) -> list[str]:
     if (correlation := diagnosis.row_order_correlation) is None:
         return []
+    if diagnosis.findings["dependence"].flagged:
+        return []
+    known = diagnosis.findings["dependence"].tested
+    advice = ", pass time=" if known else " or in groups, pass time= or cluster="
     return [
         f"Neighbouring rows have similar residuals (correlation {correlation:.2f}). If the rows "
-        "are in time order or in groups, pass time= or cluster=: dependence can imitate the "
-        "other faults."
+        f"are in time order{advice}: dependence can imitate the other faults."
     ]
 
 

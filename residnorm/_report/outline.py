@@ -76,7 +76,8 @@ def _moments(diagnosis: Diagnosis) -> str:
 def _outliers(diagnosis: Diagnosis) -> str:
     fitted = diagnosis.fitted
     rows, studentized, _ = fitted.outliers(diagnosis.settings.alpha)
-    if diagnosis.outlying:
+    # Against too small a variance, most rows would be outliers.
+    if diagnosis.outlying or (diagnosis.fit.generalized and "dispersion" in diagnosis.causes):
         return ""
     shown = [
         label_text(label) + ("" if math.isnan(t) else f" at t = {t:.3g}")

@@ -23,6 +23,10 @@ def _pvalue(pvalue: float, alpha: float, is_bound: bool = False) -> str:
     return f"p {'<' if is_bound else '='} {pvalue:.{digits}f}"
 
 
+def _is_sample(diagnosis: Diagnosis) -> bool:
+    return diagnosis.fitted.projection.is_plain and diagnosis.fit.predictions is None
+
+
 def _verdict(diagnosis: Diagnosis) -> str:
     verdict, fitted, alpha = diagnosis.verdict, diagnosis.fitted, diagnosis.settings.alpha
     subject = fitted.subject[0].lower() + fitted.subject[1:]
@@ -31,10 +35,8 @@ def _verdict(diagnosis: Diagnosis) -> str:
     elif diagnosis.parts:
         tested = [p.fit.part for p in diagnosis.parts.values() if not p.verdict.obstacle]
         subject = f"the {wording.listed(tested) or 'residuals'} in {subject}"
-    elif not (fitted.projection.is_plain or diagnosis.fit.part) and not subject.startswith(
-        "the errors"
-    ):
-        subject = f"the residuals of {subject}"
+    elif not (_is_sample(diagnosis) or diagnosis.fit.part or subject.startswith("the errors")):
+        subject = f"the {'errors' if diagnosis.fit.forecast else 'residuals'} of {subject}"
     subject += f" (n = {fitted.projection.n:,})"
     if math.isnan(verdict.pvalue):
         return f"The distribution of {subject} could not be tested: {verdict.obstacle}."
@@ -65,7 +67,7 @@ def _checks(diagnosis: Diagnosis) -> str:
     lead, parts = f"{'checks' if others[1:] else 'a check'} of the {names}", []
     if flagged:
         parts.append(f"{lead} found {wording.listed([_found(diagnosis, f) for f in flagged])}")
-    what = "values" if diagnosis.fitted.projection.is_plain else "errors"
+    what = "values" if _is_sample(diagnosis) else "errors"
     what = diagnosis.fit.part or what
     misshapen = [f for f in diagnosis.shapes if f.flagged]
     departure = wording.listed([f"the {f.part or what} were {f.shape}" for f in misshapen])
@@ -89,7 +91,7 @@ def _checks(diagnosis: Diagnosis) -> str:
 
 
 def _found(diagnosis: Diagnosis, finding: Finding) -> str:
-    text = wording.departure(finding)
+    text = wording.departure_in(diagnosis, finding).removeprefix("biased: ").replace("; ", ", so ")
     text += f" among the {finding.part}" * bool(finding.part)
     is_clause = finding.pattern not in (Pattern.SERIAL, Pattern.SEASONAL)
     pvalue = _pvalue(finding.pvalue, diagnosis.settings.alpha, finding.is_bound)

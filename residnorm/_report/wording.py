@@ -82,7 +82,20 @@ def departure(finding: Finding) -> str:
             expected = format(finding.expected, ".2g" if finding.expected < 10 else ",.0f")
             return f"the data have {counted(finding.observed, 'zero')}, against {expected} expected"
     size = f"{effect:.2f}" if finding.term == "skewness" else f"{effect + 3:.2f}"
-    return f"{finding.shape} ({finding.term} {size})"
+    # A fit can move the kurtosis of normal errors far from 3.
+    is_relative = (
+        finding.term == "kurtosis" and ("heavy" if effect < 0 else "light") in finding.shape
+    )
+    return f"{finding.shape}{' for this design' * is_relative} ({finding.term} {size})"
+
+
+def departure_in(diagnosis: Diagnosis, finding: Finding) -> str:
+    """In the words that suit this kind of fit."""
+    if diagnosis.fit.forecast is None:
+        return departure(finding)
+    is_fitted = finding.term == "fitted values"
+    usual = departure(replace(finding, term="the predictions") if is_fitted else finding)
+    return forecast_wording.departure(diagnosis.fit, finding) or usual
 
 
 def finding_text(diagnosis: Diagnosis, check: str) -> str:
@@ -97,12 +110,8 @@ def text_of(diagnosis: Diagnosis, finding: Finding) -> str:
     check = finding.check
     if not finding.tested:
         return f"not checked: {finding.reason}"
-    seen, unseen = departure(finding), _NO_EVIDENCE
-    if diagnosis.fit.forecast is not None:
-        if finding.term == "fitted values":
-            seen = departure(replace(finding, term="the predictions"))
-        seen = forecast_wording.departure(diagnosis.fit, finding) or seen
-        unseen = unseen | forecast_wording.NO_EVIDENCE
+    seen = departure_in(diagnosis, finding)
+    unseen = _NO_EVIDENCE | (forecast_wording.NO_EVIDENCE if diagnosis.fit.forecast else {})
     if finding.flagged:
         name = _plain_name(diagnosis, check) if finding.part in ("", ERRORS) else ""
         parts = [name, seen, handled_text(diagnosis, check)]

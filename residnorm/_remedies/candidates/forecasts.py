@@ -53,9 +53,8 @@ def for_variance(diagnosis: Diagnosis) -> list[Remedy]:
         return []
     found = []
     for remedy in smooth_weights(Variable("predicted", predicted), 2 * np.log(spread.sigma)):
-        relative = f"({remedy.recipe.weights[0].template.format('predicted')}) ** -0.5"
-        size = np.std(errors / spread.sigma) * np.exp(np.log(spread.sigma).mean())
-        code = f"{size / (1 if scale is None else scale.mean()):.3g} * {{0}} * {relative}"
-        code += f" / np.exp(np.nanmean(np.log({relative})))"
+        relative = f"np.sqrt({remedy.recipe.weights[0].template.format('predicted')})"
+        scaled = errors * eval(relative, {"np": np, "predicted": predicted})
+        code = f"{np.std(scaled / (1 if scale is None else scale)):.3g} * {{0}} / {relative}"
         found.append(_setting("a scale that follows the predictions", "scale", code))
     return found

@@ -21,6 +21,7 @@ def for_dispersion(diagnosis: Diagnosis) -> list[Remedy]:
         if diagnosis.findings["dispersion"].pattern is Pattern.OVERDISPERSED:
             wider = Recipe(estimator=Estimator.NEGATIVE_BINOMIAL)
             found.insert(0, Remedy("a negative binomial model", wider))
+            found[:0] = for_zeros(diagnosis)[:1] if "zeros" in diagnosis.causes else []
     return found + robust_errors(diagnosis)
 
 

@@ -9,6 +9,7 @@ from residnorm._base.arrays import Floats
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.finding import Pattern
 from residnorm._checks.model import Model
+from residnorm._inputs.random_effects import RandomEffects
 from residnorm._inputs.regressors import Variable
 from residnorm._remedies.candidates.transforms import can_be_logged, is_one_column
 from residnorm._remedies.recipe import Form, Recipe, Remedy
@@ -33,6 +34,10 @@ def for_mean(diagnosis: Diagnosis) -> list[Remedy]:
         is_dense = np.bincount(np.unique(named[0].values, return_inverse=True)[1]).min() > 1
         curves = [r for r in _best(_curves(model, named), 2) if r != labels]
         return [labels, *curves] if is_dense else curves or [labels]
+    if finding.pattern is Pattern.INTERACTION and (random := diagnosis.fit.random):
+        ends = term.removeprefix(f"{random.groups.name}:").removesuffix(f":{random.groups.name}")
+        if ends != term:
+            return [Remedy(f"random effects of {ends}", Recipe(random_slopes=(ends,)))]
     if finding.pattern is Pattern.INTERACTION:
         names = [v.name for v in regressors.variables] + [f.name for f in regressors.factors]
         pairs = [(a, term[len(a) + 1 :]) for a in names if term.startswith(f"{a}:")]
@@ -52,7 +57,23 @@ def for_mean(diagnosis: Diagnosis) -> list[Remedy]:
     # With one row in each cell, an interaction would leave no residuals.
     sizes = {f.name: f.size for f in factors}
     crossed = [(a, b) for a, b in crossed if sizes.get(a, 1) * sizes[b] < model.n_fit]
-    return _best(_curves(model, variables) + products, 3) + list(map(_product, crossed[:2]))
+    terms = _curves(model, variables) + products
+    if diagnosis.fit.random is None:
+        return _best(terms, 3) + list(map(_product, crossed[:2]))
+    # These fitted values hold the groups' effects, whose curve no fixed term need mend.
+    plain = _cost(model, np.empty((0, model.n_fit)))
+    useful = _best([option for option in terms if option[0] < plain], 3)
+    return useful + _random_slopes(diagnosis.fit.random, variables)[:2]
+
+
+def _random_slopes(random: RandomEffects, variables: list[Variable]) -> list[Remedy]:
+    """For the regressors that vary within groups, and have none yet."""
+    groups, known = random.groups.grouping, [term.name for term in random.terms]
+    return [
+        Remedy(f"random slopes of {v.name}", Recipe(random_slopes=(v.name,)))
+        for v in filter(is_one_column, variables)
+        if v.name not in known and groups.remove(v.standardized()).std() > 1e-6
+    ]
 
 
 def _product(pair: tuple[str, str]) -> Remedy:

@@ -7,11 +7,13 @@ import numpy as np
 
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.finding import Pattern
+from residnorm._impact.handled import handled
 from residnorm._remedies.candidates import forecasts, generalized, series, shape, transforms
 from residnorm._remedies.candidates.dependence import for_dependence
 from residnorm._remedies.candidates.mean import for_mean
 from residnorm._remedies.candidates.variance import for_variance, robust_errors, separate_variances
 from residnorm._remedies.kinds import Kind, kind_of
+from residnorm._remedies.reach import is_within_reach
 from residnorm._remedies.recipe import Recipe, Remedy
 
 _BY_CAUSE: dict[Kind, dict[str, Callable[[Diagnosis], list[Remedy]]]] = {
@@ -56,19 +58,15 @@ class Proposal:
 
     def __init__(self, diagnosis: Diagnosis) -> None:
         causes, mean = diagnosis.causes, diagnosis.findings["mean"]
-        self.kind = kind_of(diagnosis.fit)
+        self._diagnosis, self.kind = diagnosis, kind_of(diagnosis.fit)
         self.leading: list[Remedy] = []
         self.by_cause: dict[str, list[Remedy]] = {}
         self.others: list[Remedy] = []
-        if not causes:
-            if diagnosis.estimated_weights is not None:
-                recipe = Recipe(unweighted=True, cov_type="HC3")
-                self.leading = [Remedy("robust standard errors in place of the weights", recipe)]
-        elif mean.flagged and mean.pattern is Pattern.INTERCEPT and self.kind is Kind.REGRESSION:
+        if mean.flagged and mean.pattern is Pattern.INTERCEPT and self.kind is Kind.REGRESSION:
             self.leading = for_mean(diagnosis)
-        elif diagnosis.piles and self.kind is Kind.REGRESSION:
+        elif causes and diagnosis.piles and self.kind is Kind.REGRESSION:
             self.leading = shape.for_piles(diagnosis)
-        else:
+        elif causes:
             finders = _BY_CAUSE[self.kind]
             self.by_cause = {c: finders[c](diagnosis) for c in causes if c in finders}
             if diagnosis.rounded:
@@ -85,6 +83,14 @@ class Proposal:
                 and not (has_claim or diagnosis.piles)
             ):
                 self._add_new_scales(diagnosis)
+        if diagnosis.estimated_weights is not None:
+            recipe = Recipe(unweighted=True, cov_type="HC3")
+            self.leading.insert(0, Remedy("robust standard errors in place of the weights", recipe))
+        self.leading, self.others = self._possible(self.leading), self._possible(self.others)
+        self.by_cause = {cause: self._possible(found) for cause, found in self.by_cause.items()}
+
+    def _possible(self, remedies: list[Remedy]) -> list[Remedy]:
+        return [r for r in remedies if is_within_reach(self._diagnosis.fit, r.recipe)]
 
     def _add_new_scales(self, diagnosis: Diagnosis) -> None:
         gains = transforms.with_gains(diagnosis)
@@ -104,6 +110,27 @@ class Proposal:
         rest = [remedy for found in self.by_cause.values() for remedy in found[1:]]
         ordered = [*self.leading[:2], *firsts, *self.leading[2:], *rest, *self.others]
         return list(dict.fromkeys(ordered))
+
+    @property
+    def advised(self) -> list[list[Remedy]]:
+        """At most two options to name, each of remedies to make together."""
+        mended = handled(self._diagnosis)
+        left = {c: found for c, found in self.by_cause.items() if found and c not in mended}
+        # The shape often follows from the other causes, and so waits for them.
+        if len(left) > 1:
+            left.pop("shape", None)
+        # Where no term would mend the mean, a new scale may.
+        leading = self.leading or (self.others if self.by_cause.get("mean") == [] else [])
+        lists, options = list(left.values()), [[remedy] for remedy in leading[:1]]
+        if len(lists) == 1:
+            options += [[remedy] for remedy in lists[0]]
+        elif lists:
+            first, second = lists[0][0], lists[1][0]
+            if first.then(second) or second.then(first):
+                options.append([first, second])
+            else:
+                options += [[remedy] for remedy in dict.fromkeys([first, second])]
+        return options[:2] or [[remedy] for remedy in self.remedies[:1]]
 
 
 def _gain_of_allowances(diagnosis: Diagnosis) -> float:

@@ -8,10 +8,12 @@ import pandas as pd
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._inputs.frames import is_label
 from residnorm._inputs.regressors import Factor
+from residnorm._remedies.reach import MOST_DUMMIES
 from residnorm._remedies.recipe import Estimator, Recipe
 from residnorm._remedies.sources import formula_text as text
 from residnorm._remedies.sources.estimators import Call
 from residnorm._remedies.sources.formulas import Formula
+from residnorm._remedies.sources.regression import Selection
 from residnorm._remedies.sources.source import Line, call, literal, require
 
 
@@ -68,6 +70,8 @@ class Accessor(Formula):
         return super().places_of(name) + [f"{self.complete}[{literal(label)}]" for label in labels]
 
     def line(self, recipe: Recipe) -> Line:
+        if recipe.cov_type and sum(factor.size for factor in self.effects(recipe)) > MOST_DUMMIES:
+            return self.feols_line(recipe)
         if recipe.cov_type or recipe.estimator is not Estimator.SAME:
             return super().line(recipe)
         rows, absorb = self.selection(recipe), list(self.absorb)
@@ -86,3 +90,28 @@ class Accessor(Formula):
         options |= self.test_options(recipe)
         how = call(f"{data}.normality.diagnose", literal(formula), **options)
         return Line(how, self.if_new(formula))
+
+    def feols_line(self, recipe: Recipe) -> Line:
+        """pyfixest has both absorbed effects and robust standard errors."""
+        require(recipe.estimator is Estimator.SAME and not (recipe.resolution or recipe.season))
+        require(recipe.keeps_rows)
+        inference, clusters = self.fit.inference, self.fit.clusters
+        effects = [*self.absorb, *([clusters.name] if recipe.cluster_effects and clusters else [])]
+        formula = self.formula(recipe, []) + f" | {' + '.join(effects)}" * bool(effects)
+        data, options = self.data, {}
+        if weights := self.weighted(recipe).per_row.get("weights"):
+            is_new = bool(recipe.weights)
+            data = call(f"{self.complete}.assign", weight_=weights) if is_new else data
+            options["weights"] = literal("weight_" if is_new else self.labels["weights"])
+        if {*effects, *([clusters.name] if clusters else [])} & {*self.frame.index.names}:
+            data += ".reset_index()"
+        cov_type = recipe.cov_type or inference.cov_type
+        if cov_type == "cluster":
+            groups = [clusters] if recipe.cov_type and clusters else inference.clusters
+            options["vcov"] = f'{{"CRV1": {literal("+".join(g.name for g in groups))}}}'
+        else:
+            require(cov_type == "nonrobust" or cov_type.startswith("HC"))
+            options["vcov"] = '"iid"' if cov_type == "nonrobust" else '"hetero"'
+        how = call('__import__("pyfixest").feols', literal(formula), data, **options)
+        is_new = bool(self.if_new(self.formula(recipe, []))) or recipe.cluster_effects
+        return Line(how, formula if is_new else None, self.ordering(Selection()))

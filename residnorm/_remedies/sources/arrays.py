@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from residnorm._checks.diagnosis import Diagnosis
+from residnorm._remedies.reach import MOST_DUMMIES
 from residnorm._remedies.recipe import Form, Recipe
 from residnorm._remedies.sources.estimators import Call
-from residnorm._remedies.sources.formulas import MOST_DUMMIES
 from residnorm._remedies.sources.regression import Regression, Selection
 from residnorm._remedies.sources.source import Line, call, literal, require, transformed
 
@@ -46,7 +46,7 @@ class Arrays(Regression):
         return [*places, index, *(f"{index}.get_level_values({level})" for level in levels)]
 
     def regressors(self, recipe: Recipe) -> str:
-        require(not recipe.lags)
+        require(not (recipe.lags or recipe.random_slopes))
         logged = {n: self.term_values(n, recipe) for n, form in recipe.forms if form is Form.LOG}
         added: dict[str, str] = {}
         blocks: list[str] = []
@@ -135,3 +135,39 @@ class Sample(Arrays):
         options = {"design": self.selected("design", rows)} if self.exog == "design" else {}
         options |= self.ordering_options(rows) | self.test_options(recipe)
         return Line(call("residnorm.diagnose", values, **options))
+
+
+class Features(Arrays):
+    """scikit-learn's least squares, as statsmodels' on what the last step of `fit` sees of `X`."""
+
+    fitted_values = "fit.predict(X)"
+
+    def __init__(self, diagnosis: Diagnosis) -> None:
+        fit, given = diagnosis.fit, diagnosis.fit.origin.arguments
+        require(len(fit.observations.labels) == fit.origin.n_given)
+        model = "fit.best_estimator_" if hasattr(fit.origin.results, "best_estimator_") else "fit"
+        names = {"fit": fit.origin.results, "X": given["X"], "y": given["y"]}
+        names |= {"weights": given.get("weights")}
+        steps = getattr(getattr(names["fit"], "best_estimator_", names["fit"]), "steps", ())
+        self._features = f"{model}[:-1].transform(X)" if steps[1:] else "X"
+        own = Call("OLS").weighted("weights" if "weights" in given else None)
+        Regression.__init__(self, diagnosis, names, own)
+        self._features = self._as_numbers(self._features, pd.DataFrame)
+        has_intercept = "Intercept" in (fit.regressors.names or ())
+        exog = f"sm.add_constant({self._features})" if has_intercept else self._features
+        endog = "X[y]" if isinstance(given["y"], str) else self._as_numbers("y", pd.Series)
+        super().__init__(diagnosis, names, own, endog, exog)
+        require(np.allclose(np.asarray(self.run(exog), float).T, fit.regressors.columns))
+
+    def _as_numbers(self, code: str, labelled: type) -> str:
+        values = self.run(code)
+        if hasattr(values, "toarray"):
+            return f"{code}.toarray()"
+        if isinstance(values, labelled | np.ndarray) and np.asarray(values).dtype.kind in "iuf":
+            return code
+        return f"np.asarray({code}, float)" if labelled is pd.DataFrame else f"np.ravel({code})"
+
+    def _column(self, name: str) -> str:
+        if self._is_frame and name in self.run(self._features).columns:
+            return f"{self._features}[{literal(name)}]"
+        return super()._column(name)

@@ -13,7 +13,7 @@ from residnorm._inputs.formula import callers_names
 from residnorm._remedies.kinds import Kind, kind_of
 from residnorm._remedies.recipe import Recipe
 from residnorm._remedies.sources.accessor import Accessor
-from residnorm._remedies.sources.arrays import Arrays, Sample
+from residnorm._remedies.sources.arrays import Arrays, Features, Sample
 from residnorm._remedies.sources.estimators import call_of
 from residnorm._remedies.sources.formulas import Formula
 from residnorm._remedies.sources.panels import Fixest, LinearModels
@@ -45,6 +45,7 @@ def _as_made(diagnosis: Diagnosis) -> Source:
             "statsmodels": _for_results,
             "linearmodels": LinearModels,
             "pyfixest": Fixest,
+            "sklearn": Features,
         }
         return by_library.get(origin.lineage[0], OnItsDesign)(diagnosis)
     if "y" in origin.arguments:

@@ -11,14 +11,13 @@ from residnorm._base.arrays import Ints, lazy
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._inputs.regressors import Factor, mentioned
 from residnorm._remedies.candidates.mean import SPLINE_DF
+from residnorm._remedies.reach import MOST_DUMMIES
 from residnorm._remedies.recipe import Form, Recipe
 from residnorm._remedies.sources import formula_text as text
 from residnorm._remedies.sources.estimators import Call
 from residnorm._remedies.sources.regression import Regression, Selection
 from residnorm._remedies.sources.source import Line, UnwritableError, call, literal, require
 
-#: Beyond this, dummies are too slow for a line that is offered as a remedy.
-MOST_DUMMIES = 300
 _MOST_LAGGED_REGRESSORS = 8
 _FORMS = {
     Form.LOG: "np.log({0})",
@@ -206,8 +205,10 @@ class Formula(Regression):
     def model_line(self, recipe: Recipe, estimator: Call, rows: Selection) -> Line:
         formula = self.formula(recipe, self.effects(recipe))
         keywords = {**estimator.keywords, **estimator.per_row}
-        if self.own.model == "MixedLM" and (slopes := self._random_terms()) != "1":
-            keywords["re_formula"] = literal(slopes)
+        if self.own.model == "MixedLM":
+            added = [self._spelt(self.right, name) for name in recipe.random_slopes]
+            if (slopes := " + ".join([self._random_terms(), *added])) != "1":
+                keywords["re_formula"] = literal(slopes)
         data = self.data_for(recipe, rows, bool(estimator.per_row))
         how = call(estimator.from_formula, literal(formula), data, **keywords)
         return Line(how, self.if_new(formula))

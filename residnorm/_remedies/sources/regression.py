@@ -37,6 +37,8 @@ class Selection:
 class Regression(Source):
     """Code for values covers the rows that the user's model kept, in their order."""
 
+    fitted_values = "fit.fittedvalues"
+
     def __init__(self, diagnosis: Diagnosis, names: Mapping[str, Any], own: Call) -> None:
         given = {
             k: v for k, v in diagnosis.fit.origin.arguments.items() if k in ("time", "cluster")
@@ -97,7 +99,7 @@ class Regression(Source):
         time = self.fit.time
         if weights.term == FITTED:
             require("fit" in self.names and not recipe.response)
-            values = "fit.fittedvalues"
+            values = self.fitted_values
         elif weights.levels:
             require(self.has_all_rows)
             values = self.factor_values(weights.term)

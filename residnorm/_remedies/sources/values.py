@@ -35,7 +35,7 @@ class Forecasts(_Values):
         code = {"predicted": transformed(recipe, "predicted")}
         code |= {} if self.names["scale"] is None else {"scale": "scale"}
         for keyword, template in recipe.keywords:
-            code[keyword] = template.format(code.get(keyword, "1")).replace(" * 1 *", " *")
+            code[keyword] = template.format(code.get(keyword, "1")).replace(" * 1 /", " /")
         code |= self.ordering | self.test_options(recipe)
         return Line(call("residnorm.diagnose", transformed(recipe, "y"), **code))
 
