@@ -16,8 +16,8 @@ _CHECKS = ["mean", "variance", "dependence", "shape"]
 _SMALL = ["3 regressors", "skewed regressors", "trend and persistent regressor", "clusters of 10"]
 _SIZES = [
     (30, _SMALL, 500),
-    (500, list(DESIGNS), 400),
-    (10_000, _SMALL[:1] + list(DESIGNS)[6:7], 200),
+    (500, list(DESIGNS), 300),
+    (10_000, _SMALL[:1] + list(DESIGNS)[6:7], 150),
 ]
 
 
@@ -96,14 +96,14 @@ def causes() -> None:
     rows, shapes = [], {100: [], 500: [], 3000: []}
     for name, errors, true in cases:
         truth = [check in true for check in _CHECKS]
-        results = repeat(_trial, 200, name, 500, errors, True)
+        results = repeat(_trial, 150, name, 500, errors, True)
         row = {
             "fault": ("none" if name in DESIGNS else name)
             + (", t4 errors" if errors == "t4" else ""),
             "residnorm": _rate((results[:, 4:8] == truth).all(axis=1)),
             "usual tests": _rate((results[:, 9:] == truth).all(axis=1)),
         }
-        for n, trials in ((100, 100), (500, 0), (3000, 60)) if true and errors == "normal" else ():
+        for n, trials in ((100, 80), (500, 0), (3000, 40)) if true and errors == "normal" else ():
             flags = (repeat(_trial, trials, name, n, errors, False) if trials else results)[:, 7]
             row[f"shape, n = {n:,}"] = _rate(flags)
             shapes[n] += list(flags)

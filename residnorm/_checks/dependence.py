@@ -23,6 +23,7 @@ _LEAST_PAIRS = 6
 _LEAST_SHARE_KEPT = 0.7
 _PROBE_VALUES = 30_000
 _KEEP_BELOW = 0.05
+_FEW_DF = 300
 _MOST_PERSISTENT = 0.99
 
 
@@ -119,11 +120,14 @@ def serial_tests(
     products = (columns - _null_correlations(model, time, lags, demeaned) * values) * values
     correlations = products.sum(axis=1) / np.maximum(lengths, 1e-300)
     units = time.units.grouping if time.units and has_many_levels(time.units) else None
+    sums = products.sum(axis=1)
+    if units is None and df < _FEW_DF:
+        sums /= np.sqrt(_variance_shares(model, time, lags))
 
     def tested(places: slice, pattern: Pattern) -> Tested[Finding]:
         if units is None:
             transform = scores.orthonormalizer(columns[places] @ columns[places].T, lengths[places])
-            strength = scores.strength_of(transform @ products[places].sum(axis=1), total, df)
+            strength = scores.strength_of(transform @ sums[places], total, df)
         else:
             components = scores.self_normalized(products[places], units)
             strength = scores.strength_of(components, units.rank, units.rank)
@@ -149,10 +153,7 @@ def _null_correlations(model: Model, time: Timeline, lags: list[int], demeaned: 
     The units' means give the larger part, exactly. Random vectors estimate the rest.
     """
     n, projection = model.n_fit, model.projection
-    probes: Floats = np.empty((min(max(_PROBE_VALUES // n, 2), 50), n))
-    probes[:, _canonical_order(model, time)] = stream(0, Purpose.PROBES, 100).standard_normal(
-        probes.shape
-    )
+    probes = _probes(model, time)
     correlations = np.zeros((len(lags), n if demeaned else 1))
     if demeaned and time.units is not None:
         means = Grouping(time.units.codes, model.row_scale)
@@ -166,6 +167,24 @@ def _null_correlations(model: Model, time: Timeline, lags: list[int], demeaned: 
     for correlation, lag in zip(correlations, lags, strict=True):
         correlation -= row_dots(probes, _lagged(probes, time, lag)).mean() / projection.df_resid
     return correlations
+
+
+def _variance_shares(model: Model, time: Timeline, lags: list[int]) -> Floats:
+    """Each lag's null variance, over what it would be if the lagged residuals were fixed."""
+    residuals, shares = model.projection.project(_probes(model, time)), np.ones(len(lags))
+    for place, lag in enumerate(lags):
+        lagged = model.projection.project(_lagged(residuals, time, lag))
+        both_ways = row_dots(residuals, _lagged(lagged, time, lag)).mean()
+        centring = 2 * row_dots(residuals, lagged).mean() ** 2 / model.projection.df_resid
+        shares[place] += (both_ways - centring) / max(row_dots(lagged, lagged).mean(), 1e-9)
+    return shares.clip(0.5, 2)
+
+
+def _probes(model: Model, time: Timeline) -> Floats:
+    probes = np.empty((min(max(_PROBE_VALUES // model.n_fit, 2), 100), model.n_fit))
+    draws = stream(0, Purpose.PROBES, 100).standard_normal(probes.shape)
+    probes[:, _canonical_order(model, time)] = draws
+    return probes
 
 
 def _canonical_order(model: Model, time: Timeline) -> Ints:
