@@ -243,3 +243,11 @@ def test_skewed_errors_are_not_blamed_on_small_effects():
     assert isinstance(part._diagnosis.fitted.errors, LeakingErrors)
     assert stats.shapiro(part.residuals).pvalue < 1e-5
     assert report.parts["errors"].reject and part.pvalue > 0.01
+
+
+def test_a_weighted_constant_has_no_fitted_values_to_rank(rng):
+    for _ in range(10):
+        weights = rng.lognormal(0, 3, 50)
+        y = rng.normal(size=50) / np.sqrt(weights)
+        report = residnorm.diagnose(sm.WLS(y, np.ones(50), weights).fit(), n_resamples=19)
+        assert report.checks.term["variance"] != "fitted values"

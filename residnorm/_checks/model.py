@@ -233,10 +233,11 @@ class Model:
         signal = np.sum((whitened - scale * (scale @ whitened) / sum_of_squares(scale)) ** 2)
         noise = max(rank - 1, 1) * sum_of_squares(self.residuals) / self.projection.df_resid
         # Rows with one fitted value must stay tied, or their ranks would follow rounding error.
+        if signal < 1e-12 * noise:
+            values = np.full(len(values), values.mean())
         step = max(
             1e-9 * float(np.ptp(values)),
             1e3 * self.noise * np.ptp(values) / (np.ptp(whitened) or 1),
-            1e-13 * float(np.abs(values).max()),
             1e-300,
         )
         values = np.rint((values - values.min()) / step) * step + values.min()

@@ -223,7 +223,7 @@ def _standardizing(
         right *= (singular > NO_LENGTH * lengths[some].max(axis=1, keepdims=True))[:, :, None]
         weights[order[positions]] = left / np.sqrt(1 + term.variance * singular**2)[:, None] @ right
         known[some] = right.swapaxes(1, 2) @ right
-    exists = (lengths > 0) & known.any(axis=(1, 2))[:, None]
+    exists = (lengths > 0) & (np.trace(known, 0, 1, 2) > 0.5)[:, None]
     shares, directions = np.linalg.eigh(np.eye(width) * exists[:, None] - known)
     return weights, exists, directions * (shares > 0.5)[:, None]
 
