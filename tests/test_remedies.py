@@ -354,4 +354,5 @@ def test_two_families_are_not_advised_together():
     df["y"] = rng.poisson(10 * rng.gamma(3, 1 / 3, 240)) * (rng.random(240) > 0.3)
     report = residnorm.diagnose(smf.poisson("y ~ z", df).fit(disp=0))
     assert {"dispersion", "zeros"} <= set(report.causes)
+    assert report.checks.finding["zeros"].endswith("expected, allowing for the dispersion")
     assert next_step(report).startswith("Try a zero-inflated negative binomial model.")

@@ -52,7 +52,8 @@ def draw_qq(
     if outside.any():
         beyond = shown[outside]
         ax.plot(x[beyond], y[beyond], "D", color=ALERT, ms=size * 1.1, mew=0, label=OUTSIDE)
-    ax.set_xlabel(f"Expected under {assumed}")
+    is_widened = {"dispersion", "zeros"} & set(ordered.allows_for)
+    ax.set_xlabel(f"Expected under {'the wider distribution' if is_widened else assumed}")
     name = "Observed − expected" if detrend else f"{ordered.kind} residual"
     ax.set_ylabel(allowing_for(name, ordered.allows_for))
     if detrend:
