@@ -467,3 +467,9 @@ def test_lags_do_not_hide_a_huge_first_value(rng):
     report = residnorm.diagnose(values, time=np.arange(150))
     assert report.causes == ("dependence", "shape")
     assert "1 outlying row" in report.checks.finding["shape"]
+
+
+@pytest.mark.parametrize("errors", ["normal", "lognormal"])
+def test_pairs_cannot_show_which_of_their_rows_varies_more(errors, rng):
+    table = pd.DataFrame({"before": rng.normal(size=60), "after": getattr(rng, errors)(size=60)})
+    assert table.normality.twoway().checks.term["variance"] != "column"

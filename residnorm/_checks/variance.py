@@ -239,7 +239,11 @@ def _strength(
     if units.alike.rank > 1:
         sizes, columns = units.alike.remove(sizes), units.alike.remove(columns)
     columns *= sizes
-    components = scores.self_normalized(transform @ units.each.sums(columns), None)
+    sums = units.each.sums(columns)
+    # The two residuals of a pair have one size, so what differs within pairs is rounding noise.
+    if np.abs(sums).max() <= 1e-9 * np.abs(columns).max():
+        return math.nan
+    components = scores.self_normalized(transform @ sums, None)
     return scores.strength_of(components, units.each.rank, units.each.rank, has_lead)
 
 

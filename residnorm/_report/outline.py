@@ -80,7 +80,7 @@ def _outliers(diagnosis: Diagnosis) -> str:
     if diagnosis.outlying or (diagnosis.fit.generalized and "dispersion" in diagnosis.causes):
         return ""
     shown = [
-        label_text(label) + ("" if math.isnan(t) else f" at t = {t:.3g}")
+        f"row {label_text(label)}" + ("" if math.isnan(t) else f" at t = {t:.3g}")
         for label, t in zip(
             fitted.labels[rows[:_OUTLIERS_SHOWN]].tolist(), studentized, strict=False
         )
