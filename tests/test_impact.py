@@ -38,17 +38,21 @@ def autoregression(rng, rho, units, length):
 
 @pytest.fixture(scope="module")
 def data():
+    return responses(N)
+
+
+def responses(n):
     rng = np.random.default_rng(0)
-    x, z, e = rng.standard_normal((3, N))
-    g, t = np.divmod(np.arange(N), 10)
-    frame = pd.DataFrame({"x": x, "z": z, "g": g, "t": t, "w": rng.uniform(1, 4, N)})
+    x, z, e = rng.standard_normal((3, n))
+    g, t = np.divmod(np.arange(n), 10)
+    frame = pd.DataFrame({"x": x, "z": z, "g": g, "t": t, "w": rng.uniform(1, 4, n)})
     return frame.assign(
         clean=x + e,
         fanned=x + np.exp(x / 2) * e,
-        skewed=x + rng.lognormal(size=N),
+        skewed=x + rng.lognormal(size=n),
         curved=x * x + e,
-        shared=x + e + rng.standard_normal(30)[g],
-        serial=x + autoregression(rng, 0.7, 1, N),
+        shared=x + e + rng.standard_normal(n // 10)[g],
+        serial=x + autoregression(rng, 0.7, 1, n),
     )
 
 
@@ -148,7 +152,9 @@ def test_a_mean_with_equal_clusters_is_a_t_test_on_their_means(size, use_t, corr
     ("response", "cov_type"),
     [("skewed", "nonrobust"), ("skewed", "HC3"), ("fanned", "HC0"), ("shared", "cluster")],
 )
-def test_the_large_sample_forms_agree_with_the_simulation(data, monkeypatch, response, cov_type):
+def test_the_large_sample_forms_agree_with_the_simulation(monkeypatch, response, cov_type):
+    # At the size where one takes over from the other.
+    data = responses(confidence._MOST_ROWS_SIMULATED)
     options = {"groups": data["g"]} if cov_type == "cluster" else None
     fit = smf.ols(f"{response} ~ x + z", data).fit(cov_type=cov_type, cov_kwds=options)
     monkeypatch.setattr(confidence, "_FEWEST_DRAWS", 20_000)
@@ -205,7 +211,7 @@ def test_hac_errors_do_not_help_rows_that_are_out_of_order(data):
     [
         (lambda d: diagnose(smf.ols("curved ~ x", d).fit()), "the mean is wrong", False),
         (lambda d: diagnose(smf.ols("skewed ~ x", d).fit(cov_type="fixed scale")), "fixed", False),
-        (lambda d: residnorm.multisample(d["skewed"], d["g"], n_resamples=199), "no fit", False),
+        (lambda d: residnorm.multisample(d["skewed"], d["g"], n_resamples=199), "recorded", False),
         (lambda d: diagnose(sm.tsa.ARIMA(np.exp(d["z"]), order=(1, 0, 0)).fit()), "least", True),
     ],
 )

@@ -34,7 +34,7 @@ def read_call(source: Any, nan_policy: str, **given: Any) -> Fit:
     if source is None:
         source, given["data"] = given["data"], None
     if source is None:
-        raise InputError("diagnose needs a fit, a sample, or a formula and data=.")
+        raise InputError("diagnose needs a fit, a one-dimensional sample, or a formula and data=.")
     refuse_table(source)
 
     def only(*names: str) -> list[Any]:

@@ -24,6 +24,7 @@ _LOG, _LOGIT = "np.log({0})", "np.log({0} / (1 - {0}))"
 # In log-likelihood: what a transformation must gain, and a log's start for being easy to read.
 _LEAST_GAIN = 1.5
 _HEAD_START = 3.0
+_MOST_DECADES = 60
 _RESCALED = "Coefficients and predictions are then on the new scale."
 
 
@@ -47,6 +48,9 @@ def with_gains(diagnosis: Diagnosis) -> list[tuple[float, Remedy]]:
     observations, name = fit.observations, fit.origin.response_name
     y = observations.response[-model.n_fit :]
     if not observations.is_recorded or is_transformed(name) or y.min() < 0:
+        return []
+    # Powers of values that span so much would overflow.
+    if not y.max() > 0 or np.ptp(np.log10(y[y > 0])) > _MOST_DECADES:
         return []
     if fit.predictions is not None:
         return _for_forecasts(diagnosis, y)
