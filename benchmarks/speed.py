@@ -217,6 +217,7 @@ def main() -> None:
         row.ours(), row.theirs()  # so that neither pays for importing modules
         pairs = [(seconds(row.ours), seconds(row.theirs)) for _ in range(row.repeats)]
         lines.append(line(row.job, row.baseline, row.target, pairs))
+        print(lines[-1], flush=True)
     pairs = [import_times() for _ in range(REPEATS)]
     lines.append(line("`import residnorm` after pandas", "`import pandas`", 0.3, pairs))
 

@@ -20,6 +20,7 @@ from residnorm._inputs.regressors import Factor, Variable
 
 _MOST_TERMS_ADDED = 8
 _ADD_BELOW = 0.1
+_ALL = slice(None)
 _MOST_LEVELS_CROSSED = 12
 _MOST_PRODUCTS_TESTED = 10
 _MOST_VALUES_IN_PRODUCTS = 2_000_000
@@ -35,8 +36,8 @@ _LABEL_NAME = re.compile(
 class _Term:
     pattern: Pattern
     name: str
-    #: Makes the columns that are tested.
-    columns: Callable[[], Floats]
+    #: Makes the columns that are tested, on some of the rows.
+    columns: Callable[[slice], Floats]
     variable: Variable | None = None
 
 
@@ -72,7 +73,7 @@ def allow(model: Model) -> tuple[Model, float]:
 def _allowance(model: Model, term: _Term) -> AddedTerms:
     constant = np.ones((1, model.n_fit))
     if term.variable is None:
-        return AddedTerms(np.vstack([constant, term.columns()]))
+        return AddedTerms(np.vstack([constant, term.columns(_ALL)]))
     if term.pattern is Pattern.IDENTIFIER:
         return AddedTerms(constant, (Factor.of(term.name, term.variable.values),))
 
@@ -97,11 +98,12 @@ def _strongest_term(model: Model) -> tuple[_Term | None, float]:
     # Under a fitted variance, skewed errors' ranks drift with the error of that fit.
     robust = model.is_discrete or model.allowed.variance is not None
     intercept: list[Tested[_Term]] = []
+    n = model.n_fit
     if not model.spans(np.ones(model.n_fit)):
-        term = _Term(Pattern.INTERCEPT, "intercept", lambda: np.ones((1, model.n_fit)))
+        term = _Term(Pattern.INTERCEPT, "intercept", lambda rows: np.ones((1, len(range(n)[rows]))))
         # Ranks know nothing of the residuals' mean.
         intercept = [Tested(term, _strength(model, term, model.residuals, robust))]
-        model = model.adding(AddedTerms(term.columns()))
+        model = model.adding(AddedTerms(term.columns(_ALL)))
         if model.is_exhausted:
             return scores.strongest([intercept])
 
@@ -127,15 +129,18 @@ def _strongest_term(model: Model) -> tuple[_Term | None, float]:
 
 
 def _strength(model: Model, term: _Term, values: Floats, robust: bool) -> float:
-    if not len(columns := term.columns()):
+    if not len(term.columns(slice(1))):
         return math.nan
-    columns = model.transform(columns)
     df, has_lead = model.projection.df_resid, term.pattern is Pattern.CURVE
     units = model.units.grouping if model.units and model.units.size >= _LEAST_UNITS else None
     if units is None and not robust:
-        components = scores.components_of(model.projection, columns, values)
+        if model.is_untransformed and (design := model.projection.whole_basis) is not None:
+            components = scores.streamed_components(design, term.columns, values)
+        else:
+            columns = model.transform(term.columns(_ALL))
+            components = scores.components_of(model.projection, columns, values)
         return scores.strength_of(components, sum_of_squares(values), df, has_lead)
-    basis, transform = scores.projected(model.projection, columns)
+    basis, transform = scores.projected(model.projection, model.transform(term.columns(_ALL)))
     if not len(transform):
         return math.nan
     if units is None and (claimed := model.claimed_strength(transform @ basis, has_lead)):
@@ -153,8 +158,8 @@ def _strength(model: Model, term: _Term, values: Floats, robust: bool) -> float:
 
 
 def _curve(model: Model, variable: Variable, with_line: bool = False) -> _Term:
-    def columns() -> Floats:
-        df, z = model.projection.df_resid, variable.standardized()
+    def columns(some: slice) -> Floats:
+        df, z = model.projection.df_resid, variable.standardized(some)
         degree = min(
             2 if df < 40 else 3 if df < 120 else 4 if df < 300 else 6, variable.distinct - 1
         )
@@ -162,7 +167,7 @@ def _curve(model: Model, variable: Variable, with_line: bool = False) -> _Term:
             return np.empty((0, len(z)))
         rows = np.empty((with_line + 1 + degree, len(z)))
         rows[0], rows[int(with_line)] = z, z * z
-        scores.legendre(variable.ranks, degree, rows[with_line + 1 :])
+        scores.legendre(variable.ranks[some], degree, rows[with_line + 1 :])
         return rows
 
     return _Term(Pattern.CURVE, variable.name, columns, variable)
@@ -195,7 +200,7 @@ def _products(model: Model, values: Floats) -> tuple[list[_Term], int]:
     if len(parts) < 2:
         return [], 0
     blocks = [_columns_of(part) for part in parts]
-    owner = np.repeat(np.arange(len(parts)), list(map(len, blocks)))
+    owner = np.repeat(np.arange(len(parts)), [len(block(slice(1))) for block in blocks])
     weighted, weights = np.zeros((2, model.n_fit))
     scale = 1.0 if model.row_scale is None else model.row_scale
     weighted[model.rows], weights[model.rows] = values * scale, scale**2
@@ -203,7 +208,7 @@ def _products(model: Model, values: Floats) -> tuple[list[_Term], int]:
     # Every pair's score comes from two matrix products, if its projection is ignored.
     sums, squares = np.zeros((2, len(owner), len(owner)))
     for rows in slices(model.n_fit, max(CACHE_VALUES // len(owner), 1024)):
-        z = np.vstack([block[:, rows] for block in blocks])
+        z = np.vstack([block(rows) for block in blocks])
         sums += (z * weighted[rows]) @ z.T
         z *= z
         squares += (z * weights[rows]) @ z.T
@@ -216,8 +221,8 @@ def _products(model: Model, values: Floats) -> tuple[list[_Term], int]:
     count = min(max(_MOST_VALUES_IN_PRODUCTS // model.n_fit, 2), _MOST_PRODUCTS_TESTED)
 
     def term(a: int, b: int) -> _Term:
-        def columns() -> Floats:
-            return np.array([x * y for x, y in itertools.product(blocks[a], blocks[b])])
+        def columns(rows: slice) -> Floats:
+            return np.array([x * y for x, y in itertools.product(blocks[a](rows), blocks[b](rows))])
 
         return _Term(Pattern.INTERACTION, f"{parts[a].name}:{parts[b].name}", columns)
 
@@ -225,13 +230,13 @@ def _products(model: Model, values: Floats) -> tuple[list[_Term], int]:
     return [term(first[pair], second[pair]) for pair in chosen], len(first) - len(chosen)
 
 
-def _columns_of(part: Variable | Factor) -> Floats:
+def _columns_of(part: Variable | Factor) -> Callable[[slice], Floats]:
     """Centred columns. Those of a factor are contrasts that do not depend on its coding."""
     if isinstance(part, Variable):
-        return part.standardized()[None]
+        return lambda rows: part.standardized(rows)[None]
     shares = part.grouping.sizes / len(part.codes)
     contrasts = np.linalg.svd(np.sqrt(shares)[None])[2][1:] / np.sqrt(shares)
-    return part.grouping.spread(contrasts)
+    return lambda rows: contrasts.take(part.grouping.codes[rows], axis=1)
 
 
 def _identifiers(model: Model) -> Iterator[Tested[_Term]]:
@@ -256,5 +261,5 @@ def _identifiers(model: Model) -> Iterator[Tested[_Term]]:
         is_balanced = levels.sizes.std() < 0.25 * levels.sizes.mean()
         is_large = sum_of_squares(effects) / sum_of_squares(values) - levels.rank / df > 0.25
         if is_rough and (is_balanced or is_large or _LABEL_NAME.search(variable.name)):
-            term = _Term(Pattern.IDENTIFIER, variable.name, lambda: np.empty((0, 0)), variable)
+            term = _Term(Pattern.IDENTIFIER, variable.name, lambda rows: np.empty((0, 0)), variable)
             yield Tested(term, strength)

@@ -82,6 +82,12 @@ class Model:
             columns = columns * self._own_scale
         return self._apply_allowances(columns)
 
+    @property
+    def is_untransformed(self) -> bool:
+        """Whether `transform` leaves columns as they are."""
+        is_whitened = self.fit.observations.whiten is not None or self.row_scale is not None
+        return not is_whitened and self.allowed.serial is None
+
     def _apply_allowances(self, columns: Floats) -> Floats:
         spread, serial = self.allowed.variance, self.allowed.serial
         if spread is not None and spread.scales_errors:

@@ -24,6 +24,7 @@ _Result = TypeVar("_Result")
 # A column with less than this share of its square left is one that the model already has.
 _REDUNDANT = 1e-9
 _LEAST_SPARE_DF = 3
+_STREAMED_ROWS = 8192
 
 
 class Tested(NamedTuple, Generic[_Term]):
@@ -91,15 +92,27 @@ def projected(projection: Projection, columns: Floats) -> tuple[Floats, Floats]:
 
 def components_of(projection: Projection, columns: Floats, residuals: Floats) -> Floats:
     """The design's residuals along each direction that the columns add to it."""
-    transform = orthonormalizer(projection.residual_products(columns), row_dots(columns, columns))
-    return np.asarray(transform @ (columns @ residuals))
+    basis, transform = projected(projection, columns)
+    return np.asarray(transform @ (basis @ residuals))
+
+
+def streamed_components(
+    design: Floats, columns_on: Callable[[slice], Floats], residuals: Floats
+) -> Floats:
+    """The same for a design of orthonormal rows, from columns made a block of rows at a time."""
+    gram = overlap = sums = np.zeros(())
+    for rows in slices(len(residuals), _STREAMED_ROWS):
+        columns = columns_on(rows)
+        gram = gram + columns @ columns.T
+        overlap = overlap + columns @ design[:, rows].T
+        sums = sums + row_dots(columns, residuals[rows])
+    return np.asarray(orthonormalizer(gram - overlap @ overlap.T, np.diag(gram)) @ sums)
 
 
 def unexplained(projection: Projection, columns: Floats, residuals: Floats) -> float:
     """The share of the residuals' sum of squares that is left if the design gains the columns."""
-    return 1 - sum_of_squares(components_of(projection, columns, residuals)) / sum_of_squares(
-        residuals
-    )
+    explained = sum_of_squares(components_of(projection, columns, residuals))
+    return 1 - explained / sum_of_squares(residuals)
 
 
 def self_normalized(

@@ -12,7 +12,7 @@ from residnorm._checks.allowances import AddedTerms, Spread
 from residnorm._checks.finding import Finding, Pattern
 from residnorm._checks.mean import repeats
 from residnorm._checks.model import Model, has_many_levels
-from residnorm._checks.scores import Tested, sum_of_squares
+from residnorm._checks.scores import Tested
 from residnorm._checks.splines import best_function, spread_ladder, spread_line
 from residnorm._design.fitted_variances import LARGEST_RATIO, fit_log_spread
 from residnorm._design.grouping import Grouping
@@ -204,6 +204,8 @@ def _strongest_term(
     sizes, units = _sizes(residuals), None
     if model.units is not None:
         units = _Units.of(model.units.codes[model.projection.tested])
+    centred, constant = sizes - sizes.mean(), np.full((1, len(sizes)), len(sizes) ** -0.5)
+    total, varies = scores.sum_of_squares(centred), sizes.std() > 1e-9 * sizes.mean()
 
     def strength(term: _Term) -> float:
         if isinstance(term, Factor):
@@ -211,8 +213,15 @@ def _strongest_term(
         df = model.projection.df_resid
         degree = min(2 if df < 60 else 3 if df < 200 else 4 if df < 2000 else 5, term.distinct - 1)
         degree = min(degree, 2) if term.name == RECENT_ERRORS else degree
-        columns = scores.legendre(term.ranks[model.tested_rows], degree)
-        return _strength(model, sizes, columns, units, has_lead=True)
+        ranks = term.ranks[model.tested_rows]
+        if units is not None:
+            return _clustered_strength(sizes, scores.legendre(ranks, degree), units, has_lead=True)
+        if not varies or degree < 1:
+            return math.nan
+        components = scores.streamed_components(
+            constant, lambda rows: scores.legendre(ranks[rows], degree), centred
+        )
+        return scores.strength_of(components, total, len(sizes) - 1)
 
     families = [
         [term for term in family if term not in used] for family in vars(candidates).values()
@@ -224,18 +233,15 @@ def _strongest_term(
     )
 
 
-def _strength(
-    model: Model, sizes: Floats, columns: Floats, units: _Units | None, has_lead: bool
-) -> float:
+def _clustered_strength(sizes: Floats, columns: Floats, units: _Units, has_lead: bool) -> float:
     lengths = np.einsum("ai,ai->a", columns, columns)
     columns -= columns.mean(axis=1, keepdims=True)
     if not sizes.std() > 1e-9 * sizes.mean():
         return math.nan
     sizes = sizes - sizes.mean()
     transform = scores.orthonormalizer(columns @ columns.T, lengths)
-    if units is None or not len(transform):
-        components, total = transform @ (columns @ sizes), sum_of_squares(sizes)
-        return scores.strength_of(components, total, len(sizes) - 1, has_lead)
+    if not len(transform):
+        return math.nan
     if units.alike.rank > 1:
         sizes, columns = units.alike.remove(sizes), units.alike.remove(columns)
     columns *= sizes
@@ -266,7 +272,9 @@ def _factor_strength(model: Model, factor: Factor, units: _Units | None) -> floa
     sizes, groups = sizes[kept], groups.subset(kept)
     if units is not None and groups.rank < min(units.each.rank / 2, 30):
         dummies = 1.0 * (groups.codes == np.arange(1, groups.rank)[:, None])
-        return _strength(model, sizes, dummies, _Units.of(units.each.codes[kept]), has_lead=False)
+        return _clustered_strength(
+            sizes, dummies, _Units.of(units.each.codes[kept]), has_lead=False
+        )
     total, within = np.sum((sizes - sizes.mean()) ** 2), np.sum(groups.remove(sizes) ** 2)
     if not sizes.std() > 1e-9 * sizes.mean():
         return math.nan

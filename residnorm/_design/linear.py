@@ -111,11 +111,9 @@ class Linear(Projection):
             residuals -= self._fitted(residuals)
         return residuals
 
-    def residual_products(self, columns: Floats) -> Floats:
-        if self._factors is not None:
-            return super().residual_products(columns)
-        coordinates = columns @ self.basis.T
-        return np.asarray(columns @ columns.T - coordinates @ coordinates.T)
+    @property
+    def whole_basis(self) -> Floats | None:
+        return self.basis if self._factors is None else None
 
     def remove(self, values: Floats) -> Floats:
         return self.project(values)

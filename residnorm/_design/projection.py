@@ -86,10 +86,10 @@ class Projection(ABC):
             return f"the design leaves {left} of freedom, and a test needs {LEAST_DF}"
         return too_few(self.n) if self.n < LEAST_N else ""
 
-    def residual_products(self, columns: Floats) -> Floats:
-        """The inner products of the residuals of some columns, given one a row."""
-        residuals = self.project(columns)
-        return np.asarray(residuals @ residuals.T)
+    @property
+    def whole_basis(self) -> Floats | None:
+        """Orthonormal rows that span the design, if it keeps them all written out."""
+        return None
 
     def keep_tested(self, residuals: Floats) -> Floats:
         return residuals if self.n == self.n_rows else residuals[..., self.tested]

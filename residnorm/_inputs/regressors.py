@@ -68,12 +68,16 @@ class Variable:
         knots, ranks, _ = self._profile
         return np.asarray(np.interp(self.values, knots, ranks))
 
-    def standardized(self) -> Floats:
+    @lazy
+    def _centre_and_spread(self) -> tuple[float, float]:
         low, high = self._profile[0][[0, -1]]
-        z: Floats = (self.values - low) / ((high - low) or 1)
-        z -= z.mean()
-        z /= np.sqrt(z @ z / len(z)) or 1
-        return z
+        span = (high - low) or 1
+        shares = (self.values - low) / span
+        return float(low + span * shares.mean()), float(span * shares.std()) or 1.0
+
+    def standardized(self, rows: slice = slice(None)) -> Floats:
+        centre, spread = self._centre_and_spread
+        return (self.values[rows] - centre) / spread
 
 
 class Regressors:

@@ -20,14 +20,18 @@ def is_within_reach(fit: Fit, recipe: Recipe) -> bool:
     is_weighted = observations.row_scale is not None or observations.whiten is not None
     needs_fitted = any(weights.term == FITTED for weights in recipe.weights)
     if "pyfixest" in lineage:
-        changes = ("weights", "unweighted", "cluster_effects")
+        changes: tuple[str, ...] = ("weights", "unweighted", "cluster_effects")
         is_known = recipe.cov_type != "HAC" and not needs_fitted
         return is_known and recipe.changes_only(*_IN_ANY_LIBRARY, *changes)
     if "linearmodels" in lineage:
         if not PANEL_MODELS & lineage:
             return recipe.changes_only("response", "resolution") and not is_weighted
         # Differences and means are not the rows that weights or a selection would apply to.
-        by_row = ("weights", "unweighted", *("dropped", "piles") * (observations.row_scale is None))
+        by_row = (
+            "weights",
+            "unweighted",
+            *("dropped", "piles") * (observations.row_scale is None),
+        )
         changes = ("max_lag", "resolution", *by_row * observations.is_recorded)
         return recipe.changes_only(*_IN_ANY_LIBRARY, *changes)
 
