@@ -85,7 +85,7 @@ class BoxCoxResult:
         Examples
         --------
         >>> import residnorm
-        >>> residnorm.box_cox([1, 2, 4, 9, 20]).transform(9, power=0.5)
+        >>> round(residnorm.box_cox([1, 2, 4, 9, 20]).transform(9, power=0.5), 6)
         4.0
         """
         params = self._params(power)
