@@ -110,16 +110,11 @@ def _strongest_term(model: Model) -> tuple[_Term | None, float]:
     values = model.residuals if robust else model.scores
     variables = model.fit.regressors.variables
     products, untried = _products(model, values)
-    curves = [_curve(model, variable) for variable in variables]
-
-    def tested(terms: list[_Term]) -> list[Tested[_Term]]:
-        return scores.each(
-            lambda t: Tested(t, _strength(model, t, values, robust)), terms, model.n_fit
-        )
-
-    # The regressors go first, so that their ranks are found on threads.
-    by_regressor, others = tested(curves), tested([*products, *_curve_in_fitted(model)])
-    families = [others[len(products) :], by_regressor, others[: len(products)]]
+    scores.find_ranks(variables)
+    families = [
+        [Tested(term, _strength(model, term, values, robust)) for term in terms]
+        for terms in (_curve_in_fitted(model), [_curve(model, v) for v in variables], products)
+    ]
     families += [list(_identifiers(model)), intercept]
     best, pvalue = scores.strongest(families, [0, 0, untried, 0, 0])
     # Whatever else is wrong, a missing intercept is the first thing to mend.
@@ -167,7 +162,7 @@ def _curve(model: Model, variable: Variable, with_line: bool = False) -> _Term:
             return np.empty((0, len(z)))
         rows = np.empty((with_line + 1 + degree, len(z)))
         rows[0], rows[int(with_line)] = z, z * z
-        scores.legendre(variable.ranks[some], degree, rows[with_line + 1 :])
+        scores.powers(variable.ranks[some], degree, rows[with_line + 1 :])
         return rows
 
     return _Term(Pattern.CURVE, variable.name, columns, variable)

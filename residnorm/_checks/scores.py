@@ -17,10 +17,10 @@ from residnorm._base.arrays import CACHE_VALUES, Floats, row_dots, slices
 from residnorm._base.parallel import map_blocks
 from residnorm._design.grouping import Grouping
 from residnorm._design.projection import Projection
+from residnorm._inputs.regressors import Variable
 from residnorm._nulls.tails import SMALLEST_PVALUE
 
 _Term = TypeVar("_Term")
-_Result = TypeVar("_Result")
 # A column with less than this share of its square left is one that the model already has.
 _REDUNDANT = 1e-9
 _LEAST_SPARE_DF = 3
@@ -49,22 +49,19 @@ def normal_scores(values: Floats) -> Floats:
     return scores
 
 
-def legendre(ranks: Floats, degree: int, out: Floats | None = None) -> Floats:
-    """The polynomials of degree 1 and up, one a row: bounded, and nearly orthogonal."""
+def powers(ranks: Floats, degree: int, out: Floats | None = None) -> Floats:
+    """From the first power up, one a row. Those of ranks are bounded, whatever the values."""
     rows = np.empty((degree, len(ranks))) if out is None else out
     rows[:1] = ranks
-    for part in slices(len(ranks), CACHE_VALUES // 8):
-        block = rows[:, part]
-        for k in range(1, degree):
-            np.multiply(block[k - 1], block[0], out=block[k])
-            block[k] *= (2 * k + 1) / (k + 1)
-            block[k] -= k / (k + 1) * (block[k - 2] if k > 1 else 1)
+    for k in range(1, degree):
+        np.multiply(rows[k - 1], ranks, out=rows[k])
     return rows
 
 
-def each(work: Callable[[_Term], _Result], terms: Sequence[_Term], rows: int) -> list[_Result]:
-    """work(term) for every term, on threads if there are rows enough to repay them."""
-    return list(map_blocks(work, terms, label="", progress=False, threaded=rows > CACHE_VALUES))
+def find_ranks(variables: Sequence[Variable]) -> None:
+    """Ahead of their use, on threads if there are rows enough to repay them."""
+    if variables and len(variables[0].values) > CACHE_VALUES:
+        list(map_blocks(lambda variable: variable.ranks, variables, label="", progress=False))
 
 
 def orthonormalizer(gram: Floats, lengths: Floats) -> Floats:
@@ -103,7 +100,8 @@ def streamed_components(
     gram = overlap = sums = np.zeros(())
     for rows in slices(len(residuals), _STREAMED_ROWS):
         columns = columns_on(rows)
-        gram = gram + columns @ columns.T
+        # The copy avoids the symmetric routine, which is slow for so few columns.
+        gram = gram + columns @ columns.copy().T
         overlap = overlap + columns @ design[:, rows].T
         sums = sums + row_dots(columns, residuals[rows])
     return np.asarray(orthonormalizer(gram - overlap @ overlap.T, np.diag(gram)) @ sums)

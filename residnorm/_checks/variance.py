@@ -33,6 +33,9 @@ _FADINGS_FITTED = (1.0, 0.6, 0.4, 0.28, 0.19, 0.12, 0.06)
 # In standard errors: how far the fitted values' share of their own errors may bias the test.
 _BEARABLE_BIAS = 0.3
 
+# The polynomials of degree 1 to 4 in terms of powers, less their constants.
+_LEGENDRE = np.array([[8, 0, 0, 0], [0, 12, 0, 0], [-12, 0, 20, 0], [0, -30, 0, 35]]) / 8
+
 _Term = Variable | Factor
 
 
@@ -215,21 +218,19 @@ def _strongest_term(
         degree = min(degree, 2) if term.name == RECENT_ERRORS else degree
         ranks = term.ranks[model.tested_rows]
         if units is not None:
-            return _clustered_strength(sizes, scores.legendre(ranks, degree), units, has_lead=True)
+            return _clustered_strength(sizes, scores.powers(ranks, degree), units, has_lead=True)
         if not varies or degree < 1:
             return math.nan
         components = scores.streamed_components(
-            constant, lambda rows: scores.legendre(ranks[rows], degree), centred
+            constant, lambda rows: scores.powers(ranks[rows], degree), centred
         )
         return scores.strength_of(components, total, len(sizes) - 1)
 
-    families = [
-        [term for term in family if term not in used] for family in vars(candidates).values()
-    ]
-    terms = [term for family in families for term in family]
-    strengths = dict(zip(terms, scores.each(strength, terms, model.n_fit), strict=True))
     return scores.strongest(
-        [[Tested(term, strengths[term]) for term in family] for family in families]
+        [
+            [Tested(term, strength(term)) for term in family if term not in used]
+            for family in vars(candidates).values()
+        ]
     )
 
 
@@ -287,7 +288,8 @@ def _pattern(model: Model, term: _Term) -> Pattern:
     if term.name == RECENT_ERRORS:
         return Pattern.VOLATILITY
     sizes = _sizes(model.standardized)
-    line, *bends = scores.legendre(term.ranks[model.tested_rows], 4) @ (sizes - sizes.mean())
+    moments = scores.powers(term.ranks[model.tested_rows], 4) @ (sizes - sizes.mean())
+    line, *bends = _LEGENDRE @ moments
     if 3 * line**2 < np.array([5, 7, 9]) @ np.square(bends):
         return Pattern.BENDS
     return Pattern.GROWS if line > 0 else Pattern.FALLS
