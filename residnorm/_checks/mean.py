@@ -12,7 +12,7 @@ from residnorm._base.arrays import CACHE_VALUES, Floats, slices
 from residnorm._checks import scores
 from residnorm._checks.allowances import AddedTerms
 from residnorm._checks.finding import Finding, Pattern
-from residnorm._checks.model import Model
+from residnorm._checks.model import ENOUGH_UNITS, Model
 from residnorm._checks.scores import Tested, sum_of_squares
 from residnorm._checks.splines import best_function, mean_ladder
 from residnorm._design.grouping import Grouping
@@ -24,7 +24,6 @@ _ALL = slice(None)
 _MOST_LEVELS_CROSSED = 12
 _MOST_PRODUCTS_TESTED = 10
 _MOST_VALUES_IN_PRODUCTS = 2_000_000
-_LEAST_UNITS = 50
 _LEAST_IDENTIFIER_LEVELS = 6
 _LABEL_NAME = re.compile(
     r"(^|_)(id|code|subj\w*|participant|patient|person|unit|group|block|batch|site|firm|school)($|_)",
@@ -127,7 +126,7 @@ def _strength(model: Model, term: _Term, values: Floats, robust: bool) -> float:
     if not len(term.columns(slice(1))):
         return math.nan
     df, has_lead = model.projection.df_resid, term.pattern is Pattern.CURVE
-    units = model.units.grouping if model.units and model.units.size >= _LEAST_UNITS else None
+    units = model.units.grouping if model.units and model.units.size >= ENOUGH_UNITS else None
     if units is None and not robust:
         if model.is_untransformed and (design := model.projection.whole_basis) is not None:
             components = scores.streamed_components(design, term.columns, values)

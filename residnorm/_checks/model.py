@@ -18,6 +18,8 @@ from residnorm._design.residuals import Residuals
 from residnorm._inputs.fit import Fit
 from residnorm._inputs.regressors import Factor, Variable
 
+#: With this many, a statistic is judged by its own spread over the units.
+ENOUGH_UNITS = 50
 _FEW_VALUES = 15
 _PILE_SHARE = 0.1
 _HUBER_STEPS = 4

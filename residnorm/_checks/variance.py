@@ -7,23 +7,19 @@ import numpy as np
 import pandas as pd
 
 from residnorm._base.arrays import Floats, Ints
-from residnorm._checks import claimed_scale, group_spread, scores
+from residnorm._checks import claimed_scale, scores, spread_tests
 from residnorm._checks.allowances import AddedTerms, Spread
 from residnorm._checks.finding import Finding, Pattern
 from residnorm._checks.mean import repeats
-from residnorm._checks.model import Model, has_many_levels
+from residnorm._checks.model import Model
 from residnorm._checks.scores import Tested
 from residnorm._checks.splines import best_function, spread_ladder, spread_line
 from residnorm._design.fitted_variances import LARGEST_RATIO, fit_log_spread
-from residnorm._design.grouping import Grouping
 from residnorm._design.linear import absorbing
 from residnorm._design.projection import Projection
 from residnorm._inputs.regressors import Factor, Variable
 
 RECENT_ERRORS = "recent errors"
-_CLIPPED_SHARE = 0.04
-# In a small sample, a few large sizes would make the F test too ready to reject.
-_CLIPPED_ROWS = 4
 _MOST_TERMS_ADDED = 5
 _ADD_BELOW = 0.1
 _LEAST_SERIES = 30
@@ -46,19 +42,6 @@ class _Candidates:
     fitted: list[_Term]
     regressors: list[_Term]
     times: list[_Term]
-
-
-@dataclass(frozen=True)
-class _Units:
-    """Absorbed units; and those of one size together, whose residuals have one mean size."""
-
-    each: Grouping
-    alike: Grouping
-
-    @classmethod
-    def of(cls, codes: Ints) -> "_Units":
-        each = Grouping(codes)
-        return cls(each, Grouping(np.minimum(each.sizes, 8)[each.codes]))
 
 
 def check(model: Model) -> Finding:
@@ -154,7 +137,7 @@ def _candidates(model: Model, fadings: tuple[float, ...] = _FADINGS_TESTED) -> _
         factors = [*factors, fit.clusters]
     # Each fitted value holds a little of its own row's error, whose size goes with its sign if
     # the errors are skewed.
-    sizes = _sizes(model.standardized)
+    sizes = spread_tests.sizes_of(model.standardized)
     skew = abs(np.corrcoef(sizes, model.standardized)[0, 1]) if np.ptp(sizes) else 0.0
     noise = fitted.rank / max(fitted.ratio, 1e-300)
     usable = skew * math.sqrt(noise) < _BEARABLE_BIAS and 4 * noise < math.sqrt(model.n_fit)
@@ -189,36 +172,26 @@ def _recent_errors(model: Model, sizes: Floats, fadings: tuple[float, ...]) -> l
     return variables
 
 
-def _sizes(residuals: Floats, groups: Grouping | None = None) -> Floats:
-    """Distances from the median, clipped at the same share of each tail.
-
-    An error in the fitted mean moves these by nothing, on average, however skewed the errors.
-    """
-    if groups is not None:
-        residuals = residuals - pd.Series(residuals).groupby(groups.codes).transform("median").array
-    share = min(max(_CLIPPED_SHARE, _CLIPPED_ROWS / len(residuals)), 0.2)
-    low, middle, high = np.quantile(residuals, [share, 0.5, 1 - share])
-    return np.asarray(np.abs(np.clip(residuals, low, high) - middle))
-
-
 def _strongest_term(
     model: Model, candidates: _Candidates, residuals: Floats, used: list[_Term]
 ) -> tuple[_Term | None, float]:
-    sizes, units = _sizes(residuals), None
+    sizes, units = spread_tests.sizes_of(residuals), None
     if model.units is not None:
-        units = _Units.of(model.units.codes[model.projection.tested])
+        units = spread_tests.Units.of(model.units.codes[model.projection.tested])
     centred, constant = sizes - sizes.mean(), np.full((1, len(sizes)), len(sizes) ** -0.5)
     total, varies = scores.sum_of_squares(centred), sizes.std() > 1e-9 * sizes.mean()
 
     def strength(term: _Term) -> float:
         if isinstance(term, Factor):
-            return _factor_strength(model, term, units)
+            return spread_tests.between_levels(model, term, units)
         df = model.projection.df_resid
         degree = min(2 if df < 60 else 3 if df < 200 else 4 if df < 2000 else 5, term.distinct - 1)
         degree = min(degree, 2) if term.name == RECENT_ERRORS else degree
         ranks = term.ranks[model.tested_rows]
         if units is not None:
-            return _clustered_strength(sizes, scores.powers(ranks, degree), units, has_lead=True)
+            return spread_tests.among_units(
+                sizes, scores.powers(ranks, degree), units, has_lead=True
+            )
         if not varies or degree < 1:
             return math.nan
         components = scores.streamed_components(
@@ -234,60 +207,12 @@ def _strongest_term(
     )
 
 
-def _clustered_strength(sizes: Floats, columns: Floats, units: _Units, has_lead: bool) -> float:
-    lengths = np.einsum("ai,ai->a", columns, columns)
-    columns -= columns.mean(axis=1, keepdims=True)
-    if not sizes.std() > 1e-9 * sizes.mean():
-        return math.nan
-    sizes = sizes - sizes.mean()
-    transform = scores.orthonormalizer(columns @ columns.T, lengths)
-    if not len(transform):
-        return math.nan
-    if units.alike.rank > 1:
-        sizes, columns = units.alike.remove(sizes), units.alike.remove(columns)
-    columns *= sizes
-    sums = units.each.sums(columns)
-    # The two residuals of a pair have one size, so what differs within pairs is rounding noise.
-    if np.abs(sums).max() <= 1e-9 * np.abs(columns).max():
-        return math.nan
-    components = scores.self_normalized(transform @ sums, None)
-    return scores.strength_of(components, units.each.rank, units.each.rank, has_lead)
-
-
-def _factor_strength(model: Model, factor: Factor, units: _Units | None) -> float:
-    groups = factor.on(model.tested_rows).grouping
-    n, keep = len(groups.codes), model.projection.keep_tested
-    if has_many_levels(factor) and n < groups.rank * max(20, groups.rank / 2):
-        if model.has_own_slopes or (model.units is not None and model.units.size > factor.size):
-            return math.nan
-        scale = None if model.row_scale is None else keep(model.row_scale)
-        return group_spread.strength(keep(model.residuals), scale, groups)
-
-    # Brown and Forsythe's test. A group's smallest distance from its median is zero or a
-    # repeat by construction, and is left out (Hines and Hines 2000).
-    sizes = _sizes(model.resistant, groups)
-    kept = groups.sizes[groups.codes] > 2
-    kept[pd.Series(sizes).groupby(groups.codes).idxmin()[groups.sizes % 2 == 1]] = False
-    if np.count_nonzero(kept) < 4:
-        return math.nan
-    sizes, groups = sizes[kept], groups.subset(kept)
-    if units is not None and groups.rank < min(units.each.rank / 2, 30):
-        dummies = 1.0 * (groups.codes == np.arange(1, groups.rank)[:, None])
-        return _clustered_strength(
-            sizes, dummies, _Units.of(units.each.codes[kept]), has_lead=False
-        )
-    total, within = np.sum((sizes - sizes.mean()) ** 2), np.sum(groups.remove(sizes) ** 2)
-    if not sizes.std() > 1e-9 * sizes.mean():
-        return math.nan
-    return scores.f_strength(total - within, groups.rank - 1, total, len(sizes) - 1)
-
-
 def _pattern(model: Model, term: _Term) -> Pattern:
     if isinstance(term, Factor):
         return Pattern.BY_GROUP
     if term.name == RECENT_ERRORS:
         return Pattern.VOLATILITY
-    sizes = _sizes(model.standardized)
+    sizes = spread_tests.sizes_of(model.standardized)
     moments = scores.powers(term.ranks[model.tested_rows], 4) @ (sizes - sizes.mean())
     line, *bends = _LEGENDRE @ moments
     if 3 * line**2 < np.array([5, 7, 9]) @ np.square(bends):

@@ -1,0 +1,121 @@
+"""Do the residuals' sizes follow a variable or a factor? Each test gives -log p, or NaN."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from residnorm._base.arrays import Floats, Ints
+from residnorm._checks import group_spread, scores
+from residnorm._checks.model import ENOUGH_UNITS, Model, has_many_levels
+from residnorm._design.grouping import Grouping
+from residnorm._inputs.regressors import Factor
+
+# In mean distances from the median: 4 standard deviations of normal errors.
+_OUTLYING = 5.0
+# Clipped from skewed errors, whose few large sizes would make the F test too ready to reject.
+_CLIPPED_SHARE, _CLIPPED_ROWS = 0.04, 4
+# Kelly's skewness, of the deciles. That of exponential errors is 0.46.
+_SYMMETRIC, _SKEWED = 0.15, 0.35
+
+
+def sizes_of(residuals: Floats, groups: Grouping | None = None) -> Floats:
+    """Distances from the median, clipped at the same share of each tail.
+
+    An error in the fitted mean moves these by nothing, on average, however skewed the errors.
+    The largest say most about the spread, so symmetric residuals lose only their outliers.
+    """
+    if groups is not None:
+        residuals = residuals - pd.Series(residuals).groupby(groups.codes).transform("median").array
+    n = len(residuals)
+    low, middle, high = np.quantile(residuals, [0.1, 0.5, 0.9])
+    centred = np.asarray(residuals - middle)
+    reach = _OUTLYING * np.abs(centred).mean()
+    outlying = max(np.count_nonzero(centred > reach), np.count_nonzero(centred < -reach))
+    skewness = abs(high + low - 2 * middle) / (high - low) if high > low else 1.0
+    rows = np.interp(skewness, [_SYMMETRIC, _SKEWED], [0, max(_CLIPPED_SHARE * n, _CLIPPED_ROWS)])
+    if share := min(max(outlying, float(rows)) / max(n - 1, 1), 0.2):
+        centred = centred.clip(*np.quantile(centred, [share, 1 - share]))
+    return np.abs(centred)
+
+
+@dataclass(frozen=True)
+class Units:
+    """Absorbed units; and those of one size together, whose residuals have one mean size."""
+
+    each: Grouping
+    alike: Grouping
+
+    @classmethod
+    def of(cls, codes: Ints) -> "Units":
+        each = Grouping(codes)
+        return cls(each, Grouping(np.minimum(each.sizes, 8)[each.codes]))
+
+
+def among_units(sizes: Floats, columns: Floats, units: Units, has_lead: bool) -> float:
+    """For sizes that are alike within a unit, since one large error enlarges all its residuals."""
+    lengths = np.einsum("ai,ai->a", columns, columns)
+    columns -= columns.mean(axis=1, keepdims=True)
+    if not sizes.std() > 1e-9 * sizes.mean():
+        return math.nan
+    sizes = sizes - sizes.mean()
+    transform = scores.orthonormalizer(columns @ columns.T, lengths)
+    if not len(transform):
+        return math.nan
+    if units.alike.rank > 1:
+        sizes, columns = units.alike.remove(sizes), units.alike.remove(columns)
+    products = columns * sizes
+    sums = units.each.sums(products)
+    # The two residuals of a pair have one size, so what differs within pairs is rounding noise.
+    if np.abs(sums).max() <= 1e-9 * np.abs(products).max():
+        return math.nan
+    if units.each.rank >= ENOUGH_UNITS:
+        components, df = scores.self_normalized(transform @ sums, None), units.each.rank
+    else:
+        spread = _shuffled_covariance(sizes, transform @ columns, units)
+        unit_lengths = np.full(len(spread), sizes.var())
+        components = scores.orthonormalizer(spread, unit_lengths) @ transform @ sums.sum(axis=1)
+        df = len(sizes) - units.alike.rank
+    return scores.strength_of(components, df, df, has_lead)
+
+
+def _shuffled_covariance(sizes: Floats, columns: Floats, units: Units) -> Floats:
+    """Of `columns @ sizes`, were alike units shuffled, and the rows within each."""
+    each, alike = units.each, units.alike
+    count = alike.sums(1 / each.spread(each.sizes * 1.0))
+    sizes_within, within = each.remove(sizes), each.remove(columns)
+    covariance = np.zeros((len(columns), len(columns)))
+    for part, part_of_sizes, df in [
+        (within, sizes_within, alike.sizes - count),
+        (columns - within, sizes - sizes_within, count - 1),
+    ]:
+        variance = alike.sums(part_of_sizes**2) / np.maximum(df, 1)
+        covariance += (part * alike.spread(variance)) @ part.T
+    return covariance
+
+
+def between_levels(model: Model, factor: Factor, units: Units | None) -> float:
+    groups = factor.on(model.tested_rows).grouping
+    n, keep = len(groups.codes), model.projection.keep_tested
+    if has_many_levels(factor) and n < groups.rank * max(20, groups.rank / 2):
+        if model.has_own_slopes or (model.units is not None and model.units.size > factor.size):
+            return math.nan
+        scale = None if model.row_scale is None else keep(model.row_scale)
+        return group_spread.strength(keep(model.residuals), model.standardized, scale, groups)
+
+    # Brown and Forsythe's test. A group's smallest distance from its median is zero or a
+    # repeat by construction, and is left out (Hines and Hines 2000).
+    sizes = sizes_of(model.resistant, groups)
+    kept = groups.sizes[groups.codes] > 2
+    kept[pd.Series(sizes).groupby(groups.codes).idxmin()[groups.sizes % 2 == 1]] = False
+    if np.count_nonzero(kept) < 4:
+        return math.nan
+    sizes, groups = sizes[kept], groups.subset(kept)
+    if units is not None and groups.rank < min(units.each.rank / 2, 30):
+        dummies = 1.0 * (groups.codes == np.arange(1, groups.rank)[:, None])
+        return among_units(sizes, dummies, Units.of(units.each.codes[kept]), has_lead=False)
+    total, within = np.sum((sizes - sizes.mean()) ** 2), np.sum(groups.remove(sizes) ** 2)
+    if not sizes.std() > 1e-9 * sizes.mean():
+        return math.nan
+    return scores.f_strength(total - within, groups.rank - 1, total, len(sizes) - 1)
