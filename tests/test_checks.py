@@ -14,7 +14,7 @@ from scipy import signal, stats
 
 import residnorm
 from residnorm import Design, InputError
-from residnorm._checks import scores
+from residnorm._checks import scores, search, spread_tests, variance
 from residnorm._checks.finding import Finding
 from residnorm._checks.search import holm
 from residnorm._design.linear import Linear
@@ -33,10 +33,10 @@ def ar(errors, rho):
 
 
 def garch(shocks):
-    errors, variance = np.empty(len(shocks)), 1.0
+    errors, level = np.empty(len(shocks)), 1.0
     for row, shock in enumerate(shocks):
-        errors[row] = shock * np.sqrt(variance)
-        variance = 0.05 + 0.35 * errors[row] ** 2 + 0.6 * variance
+        errors[row] = shock * np.sqrt(level)
+        level = 0.05 + 0.35 * errors[row] ** 2 + 0.6 * level
     return errors
 
 
@@ -473,3 +473,109 @@ def test_lags_do_not_hide_a_huge_first_value(rng):
 def test_pairs_cannot_show_which_of_their_rows_varies_more(errors, rng):
     table = pd.DataFrame({"before": rng.normal(size=60), "after": getattr(rng, errors)(size=60)})
     assert table.normality.twoway().checks.term["variance"] != "column"
+
+
+def variance_pvalues(rng, trials, spread):
+    """In panels of 20 units by 5 rows; `spread` gives the errors from x, the units and noise."""
+    unit, pvalues = np.arange(100) // 5, []
+    for _ in range(trials):
+        x = rng.normal(size=100) + rng.normal(size=20)[unit]
+        design = Design.from_exog(x[:, None], absorb=unit)
+        report = residnorm.diagnose(spread(x, unit), design=design, tests="core", n_resamples=19)
+        pvalues.append(variance.check(report._diagnosis.plain).pvalue)
+    return np.array(pvalues)
+
+
+def test_the_variance_check_in_a_small_panel(rng):
+    assert_level(variance_pvalues(rng, 150, lambda x, unit: rng.lognormal(size=100)))
+    for spread in (lambda x, _: np.exp(x / 2), lambda _, unit: 1 + 5 * (unit % 2)):
+        found = variance_pvalues(rng, 20, lambda *a, s=spread: s(*a) * rng.normal(size=100))
+        assert np.median(found) < 0.01
+
+
+def test_the_shuffled_covariance_is_that_of_shuffles(rng):
+    codes = np.repeat(np.arange(10), [3] * 6 + [5] * 4)
+    units = spread_tests.Units.of(codes)
+    sizes = units.alike.remove(rng.normal(size=38) + rng.normal(size=10)[codes])
+    columns = units.alike.remove(rng.normal(size=(2, 38)) + rng.normal(size=(2, 10))[:, codes])
+    blocks, draws = (sizes[:18].reshape(6, 3), sizes[18:].reshape(4, 5)), 4000
+    shuffled = [
+        np.concatenate([rng.permuted(rng.permutation(b), axis=1).ravel() for b in blocks])
+        for _ in range(draws)
+    ]
+    found = spread_tests._shuffled_covariance(sizes, columns, units)
+    error = np.sqrt(2 / draws) * found.max()
+    assert_allclose(found, np.cov(columns @ np.transpose(shuffled)), atol=4 * error)
+
+
+def test_only_skewed_or_outlying_residuals_are_clipped():
+    normal = stats.norm.ppf((np.arange(101) + 0.5) / 101)
+    assert_allclose(spread_tests.sizes_of(normal), np.abs(normal), atol=1e-12)
+    assert spread_tests.sizes_of(np.append(normal[1:], 50)).max() < 3
+    assert spread_tests.sizes_of(np.exp(normal)).max() < np.exp(normal[-4]) - 1
+
+
+def test_the_sandwich_is_hc3_at_one_end(rng):
+    x = rng.normal(size=60)
+    y, design = x**2 + np.exp(x / 2) * rng.normal(size=60), Linear(sm.add_constant(x))
+    basis, transform = scores.projected(design, (x**2)[None])
+    found = scores.sandwich_strength(
+        design, transform @ basis, design.project(y[None])[0], 1, False
+    )
+    t = sm.OLS(y, np.c_[x**0, x, x**2]).fit(cov_type="HC3").tvalues[2]
+    df = design.df_resid
+    assert np.exp(-found) == pytest.approx(stats.f.sf(t**2 * (df - 1) / df, 1, df - 1))
+
+
+def test_a_curve_between_clusters_is_found_beside_their_dependence(rng):
+    cluster = np.arange(400) // 5
+    x, shared = rng.uniform(-2, 2, 80)[cluster], rng.normal(size=80)[cluster]
+    frame = pd.DataFrame({"x": x, "g": cluster, "y": shared + rng.normal(size=400)})
+    flat = residnorm.diagnose("y ~ x", data=frame, cluster="g", **STRICT)
+    assert flat.causes == ("dependence",) and flat.checks.pvalue["mean"] > 0.001
+    curved = residnorm.diagnose("I(y + 2 * x**2) ~ x", data=frame, cluster="g", **STRICT)
+    assert set(curved.causes) == {"mean", "dependence"}
+    assert curved.checks.effect["mean"] > 1
+
+
+def test_absorbed_effects_never_lack_an_intercept(rng):
+    unit, year = np.divmod(np.arange(400), 20)
+    y = 5 * rng.normal(size=20)[unit] + np.cumsum(rng.normal(size=(20, 20)), axis=1).ravel()
+    frame = pd.DataFrame({"y": y, "x": rng.normal(size=400), "unit": unit, "year": year})
+    weights = np.exp(-0.02 * (year - 7) ** 2)
+    report = residnorm.diagnose("y ~ x", data=frame, absorb="unit", weights=weights, time="year")
+    assert "dependence" in report.causes and report.checks.term["mean"] != "intercept"
+
+
+@pytest.mark.parametrize("pvalues", ["close to the level", "each hidden by the other"])
+def test_what_is_flagged_is_allowed_for(pvalues, regression, monkeypatch):
+    def judge(model, name):
+        if name == "dependence":
+            return Finding(check=name, reason="no order")
+        if pvalues == "close to the level":
+            return Finding(check=name, pvalue=0.02 if name == "mean" else 0.5)
+        is_seen = bool(model.allowed.names) == (name == "variance")
+        return Finding(check=name, pvalue=1e-6 if is_seen else 0.5)
+
+    monkeypatch.setattr(search, "_judge", judge)
+    plain = residnorm.diagnose("y ~ x", data=regression)._diagnosis.plain
+    findings, model = search.search(plain, 0.05)
+    assert "mean" in model.allowed.names
+    assert {name for name, finding in findings.items() if finding.flagged} == {*model.allowed.names}
+
+
+@pytest.mark.parametrize(("length", "rho", "theta"), [(4, 0.7, 0), (12, 0.5, 0), (6, 0, 0.7)])
+def test_serial_correlation_in_a_short_panel_is_no_unequal_variance(length, rho, theta, rng):
+    units = 16_000 // length
+    unit, t = np.divmod(np.arange(units * length), length)
+    errors = signal.lfilter([1, theta], [1, -rho], rng.normal(size=(units, 50 + length)))
+    frame = pd.DataFrame({"y": errors[:, 50:].ravel(), "unit": unit, "t": t})
+    report = residnorm.diagnose("y ~ t", data=frame, absorb="unit", time="t", **STRICT)
+    assert report.causes == ("dependence",)
+    if not theta:
+        serial = report._diagnosis.model.allowed.serial
+        error = np.sqrt(2 * (1 + rho) / (units * (length - 2)))
+        assert serial.coefficients.sum() == pytest.approx(rho, abs=4 * error)
+    frame["y"] *= np.exp(t / length)
+    report = residnorm.diagnose("y ~ t", data=frame, absorb="unit", time="t", **STRICT)
+    assert "variance" in report.causes

@@ -56,6 +56,21 @@ def responses(n):
     )
 
 
+def test_a_unit_with_its_own_effect_is_predicted_for_its_next_period():
+    rng, units, length = np.random.default_rng(0), 1500, 6
+    unit, t = np.divmod(np.arange(units * (length + 1)), length + 1)
+    x, is_past = rng.standard_normal(len(t)), t < length
+    frame = pd.DataFrame({"unit": unit, "t": t, "x": x})
+    frame["y"] = x + autoregression(rng, 0.8, units, length + 1)
+    report = diagnose("y ~ x", data=frame[is_past], absorb="unit", time="t")
+    errors = (frame.y - x).to_numpy().reshape(units, -1)
+    limit = 1.96 * np.sqrt(errors[:, :-1].var(axis=1, ddof=1).mean() * (1 + 1 / length))
+    seen = np.mean(np.abs(errors[:, -1] - errors[:, :-1].mean(axis=1)) < limit)
+    error = np.sqrt(seen * (1 - seen) / units)
+    assert seen < 0.9
+    assert report.impact().coverage["prediction", "all"] == pytest.approx(seen, abs=4 * error)
+
+
 @pytest.mark.parametrize(
     ("cov_type", "options"),
     [

@@ -1,4 +1,4 @@
-"""Do a forecast's errors have the standard deviation that was claimed for them?
+"""Do forecast errors, or Pearson residuals, have the standard deviation that was claimed for them?
 
 The mean square of the errors over their claimed scale is referred to a chi-square whose degrees
 of freedom follow from their kurtosis. Heavy tails make that liberal on the low
@@ -31,8 +31,8 @@ def share_inside(fit: Fit) -> float:
     return float(np.mean(np.abs(fit.observations.whitened()) <= _NORMAL_95))
 
 
-def check(allowed: Model, findings: dict[str, Finding], alpha: float) -> Finding:
-    """A flagged mean is removed. The scale is never refitted, since it is what is claimed."""
+def check(allowed: Model, findings: dict[str, Finding], alpha: float, ratio: float = 1) -> Finding:
+    """A flagged mean is removed. `ratio` restores the claim, if the residuals were rescaled."""
     model = allowed.allowing(variance=None, dependence=None)
     blocks = _blocks(model.fit, findings)
     allows_for = model.allowed.names + (() if blocks is None else (blocks[0],))
@@ -41,7 +41,7 @@ def check(allowed: Model, findings: dict[str, Finding], alpha: float) -> Finding
         return Finding(check="dispersion", reason=reason, allows_for=allows_for)
 
     squares, df = model.residuals**2, model.projection.df_resid
-    ratio = float(squares.sum()) / df * model.unit * model.unit
+    ratio *= float(squares.sum()) / df * model.unit * model.unit
     pvalue = _pvalue(ratio, squares / squares.mean() - 1, df, None if blocks is None else blocks[1])
     return Finding(
         check="dispersion",

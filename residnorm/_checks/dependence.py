@@ -5,26 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from residnorm._base.arrays import Floats, Ints, Mask, row_dots
-from residnorm._base.streams import Purpose, stream
+from residnorm._base.arrays import row_dots
 from residnorm._checks import scores
-from residnorm._checks.allowances import Autoregression, Dependence
+from residnorm._checks.allowances import Dependence
+from residnorm._checks.autoregression import fitted_lags
 from residnorm._checks.finding import Finding, Pattern
+from residnorm._checks.lag_bias import at_lag, null_correlations, variance_shares
 from residnorm._checks.model import Model, has_many_levels
 from residnorm._checks.scores import Tested, sum_of_squares
-from residnorm._checks.splines import PRICE_OF_A_COLUMN
-from residnorm._design.grouping import Grouping
 from residnorm._inputs.regressors import Factor
 from residnorm._inputs.timeline import Timeline
 
 _SHORT_LAGS = 3
-_MOST_LAGS_FITTED = 8
 _LEAST_PAIRS = 6
-_LEAST_SHARE_KEPT = 0.7
-_PROBE_VALUES = 30_000
 _KEEP_BELOW = 0.05
 _FEW_DF = 300
-_MOST_PERSISTENT = 0.99
 
 
 def check(model: Model) -> Finding:
@@ -48,7 +43,7 @@ def allow(model: Model) -> tuple[Model, float]:
         allowed = model.allowing(dependence=Dependence(clusters))
     if time is not None and not allowed.is_exhausted:
         pvalue = scores.strongest(serial_tests(allowed, time))[1]
-        if (allowed is model or pvalue < _KEEP_BELOW) and (serial := _fitted_lags(allowed, time)):
+        if (allowed is model or pvalue < _KEEP_BELOW) and (serial := fitted_lags(allowed, time)):
             allowed = model.allowing(
                 dependence=Dependence(None if allowed is model else clusters, serial)
             )
@@ -86,11 +81,6 @@ def _cluster_tests(model: Model, clusters: Factor) -> list[Tested[Finding]]:
     return [Tested(finding, scores.f_strength(total - left, k, total, df))]
 
 
-def _lagged(values: Floats, time: Timeline, lag: int) -> Floats:
-    earlier = time.earlier(lag)
-    return np.where(earlier >= 0, values[..., earlier], 0)
-
-
 def _usable(time: Timeline, lags: tuple[int, ...], demeaned: bool) -> list[int]:
     """A unit's mean fixes the correlation at its longest lag."""
     least = max(_LEAST_PAIRS, 0.15 * len(time.steps))
@@ -114,15 +104,15 @@ def serial_tests(
     if not lags:
         return [], []
     values, df = model.scores, model.projection.df_resid
-    lagged = np.array([_lagged(values, time, lag) for lag in lags])
+    lagged = np.array([at_lag(values, time, lag) for lag in lags])
     lengths, total = row_dots(lagged, lagged), sum_of_squares(values)
     columns = model.projection.project(lagged)
-    products = (columns - _null_correlations(model, time, lags, demeaned) * values) * values
+    products = (columns - null_correlations(model, time, lags, demeaned) * values) * values
     correlations = products.sum(axis=1) / np.maximum(lengths, 1e-300)
     units = time.units.grouping if time.units and has_many_levels(time.units) else None
     sums = products.sum(axis=1)
     if units is None and df < _FEW_DF:
-        sums /= np.sqrt(_variance_shares(model, time, lags))
+        sums /= np.sqrt(variance_shares(model, time, lags))
 
     def tested(places: slice, pattern: Pattern) -> Tested[Finding]:
         if units is None:
@@ -145,98 +135,3 @@ def serial_tests(
             for place in range(len(short), len(lags))
         ],
     )
-
-
-def _null_correlations(model: Model, time: Timeline, lags: list[int], demeaned: bool) -> Floats:
-    """What the fit alone makes of each lag's correlation: -tr(HL) over the degrees of freedom.
-
-    The units' means give the larger part, exactly. Random vectors estimate the rest.
-    """
-    n, projection = model.n_fit, model.projection
-    probes = _probes(model, time)
-    correlations = np.zeros((len(lags), n if demeaned else 1))
-    if demeaned and time.units is not None:
-        means = Grouping(time.units.codes, model.row_scale)
-        probes, loadings = means.remove(probes), means.loadings
-        for correlation, lag in zip(correlations, lags, strict=True):
-            trace = means.sums(loadings * _lagged(loadings, time, lag))
-            correlation -= means.spread(trace / np.maximum(means.sizes - 1, 1))
-            # That counts on all the variance that the means leave. Other terms take some of it.
-            correlation += correlation @ (projection.leverage - loadings**2) / projection.df_resid
-    probes -= projection.project(probes)
-    for correlation, lag in zip(correlations, lags, strict=True):
-        correlation -= row_dots(probes, _lagged(probes, time, lag)).mean() / projection.df_resid
-    return correlations
-
-
-def _variance_shares(model: Model, time: Timeline, lags: list[int]) -> Floats:
-    """Each lag's null variance, over what it would be if the lagged residuals were fixed."""
-    residuals, shares = model.projection.project(_probes(model, time)), np.ones(len(lags))
-    for place, lag in enumerate(lags):
-        lagged = model.projection.project(_lagged(residuals, time, lag))
-        both_ways = row_dots(residuals, _lagged(lagged, time, lag)).mean()
-        centring = 2 * row_dots(residuals, lagged).mean() ** 2 / model.projection.df_resid
-        shares[place] += (both_ways - centring) / max(row_dots(lagged, lagged).mean(), 1e-9)
-    return shares.clip(0.5, 2)
-
-
-def _probes(model: Model, time: Timeline) -> Floats:
-    probes = np.empty((min(max(_PROBE_VALUES // model.n_fit, 2), 100), model.n_fit))
-    draws = stream(0, Purpose.PROBES, 100).standard_normal(probes.shape)
-    probes[:, _canonical_order(model, time)] = draws
-    return probes
-
-
-def _canonical_order(model: Model, time: Timeline) -> Ints:
-    """By unit and time, with the units in an order that does not follow the rows'."""
-    if time.units is None:
-        return time.order
-    units, response = time.units.grouping, model.fit.observations.response[-model.n_fit :]
-    ranks = np.argsort(np.argsort(units.sums(response)))
-    return np.argsort(ranks[units.codes] * (int(time.steps.max()) + 1) + time.steps)
-
-
-def _fitted_lags(model: Model, time: Timeline) -> Autoregression | None:
-    """The lags that predict the residuals best, among those that leave enough rows."""
-    lags, rows = list[int](), np.ones(model.n_fit, np.bool_)
-    seasonal = [(season, season + 1) for season in time.seasons]
-    for lag in dict.fromkeys(
-        [1, 2, *np.ravel(seasonal).tolist(), *range(3, _MOST_LAGS_FITTED + 1)]
-    ):
-        with_lag = rows & (time.earlier(lag) >= 0)
-        if with_lag.sum() >= max((_LEAST_SHARE_KEPT if lags else 0.3) * len(rows), 8 * len(lags)):
-            lags, rows = [*lags, lag], with_lag
-    if not lags:
-        return None
-    # Weights that belong to the innovations apply to each row's lags as they do to the row.
-    spread = model.allowed.variance
-    sigma = np.ones(model.n_fit) if spread is None or spread.scales_errors else spread.sigma
-    errors = model.residuals * sigma
-
-    def regression(chosen: tuple[int, ...], on: Mask | Ints) -> tuple[Floats, float]:
-        exog = np.array([_lagged(errors, time, lag)[on] for lag in chosen]) / sigma[on]
-        target = model.residuals[on]
-        coefficients = np.linalg.lstsq(exog @ exog.T, exog @ target, rcond=None)[0]
-        left = max(np.sum((target - coefficients @ exog) ** 2), 1e-300)
-        return coefficients, len(target) * math.log(left) + 2 * PRICE_OF_A_COLUMN * len(chosen)
-
-    runs = [tuple(range(1, k + 1)) for k in range(1, _MOST_LAGS_FITTED + 1)]
-    options = [
-        tuple(sorted({*run, *extra}))
-        for run in runs
-        for extra in [(), *seasonal, *[s[:1] for s in seasonal]]
-    ]
-    options = [option for option in options if set(option) <= set(lags)] or [(lags[0],)]
-    best = min(options, key=lambda option: regression(option, rows)[1])
-    serial = Autoregression(time, best, np.zeros(len(best)))
-    coefficients = regression(best, serial.rows())[0]
-    coefficients[0] += _bias(model, time, best[0], float(coefficients.sum()))
-    return replace(serial, coefficients=coefficients)
-
-
-def _bias(model: Model, time: Timeline, lag: int, persistence: float) -> float:
-    """By how much fitting the mean, a trend or unit effects lowers the sum of the coefficients."""
-    demeaned = time.units is not None and model.absorbs(time.units)
-    lost = -float(_null_correlations(model, time, [lag], demeaned).mean())
-    bias = (lost * (1 + persistence) + 2 * persistence / model.n_fit) / max(1 - lost, 0.5)
-    return min(bias, max(_MOST_PERSISTENT - persistence, 0.0))

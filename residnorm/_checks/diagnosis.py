@@ -1,4 +1,4 @@
-"""Everything that is found about one fit. Only the verdict is computed at once."""
+"""Everything that is found about one fit. Each finding is computed on first use."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -47,9 +47,14 @@ class Diagnosis:
     ) -> None:
         self._given, self._residuals, self.settings = fit, residuals, settings
         self.fitted, self.rounding = Fitted(fit.observations, residuals), rounding
-        self.verdict = verdict or self.battery
-        if verdict is None and self.battery.obstacle:
+        self._own_verdict = verdict
+        # The null of a generalized model refits every draw, and its causes seldom need it.
+        if verdict is None and fit.generalized is None and self.battery.obstacle:
             raise not_testable(self.fitted.subject, self.battery.obstacle)
+
+    @property
+    def verdict(self) -> Verdict:
+        return self._own_verdict or self.battery
 
     @lazy
     def battery(self) -> BatteryVerdict:

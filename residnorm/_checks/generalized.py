@@ -9,7 +9,7 @@ import scipy
 
 from residnorm._base.arrays import Floats, Ints, lazy
 from residnorm._base.errors import InputError
-from residnorm._checks import shape, widening
+from residnorm._checks import claimed_scale, shape, widening
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.finding import Finding
 from residnorm._checks.fitted import Fitted
@@ -186,6 +186,16 @@ class GeneralizedDiagnosis(Diagnosis):
             findings["dependence"] = replace(findings["dependence"], reason=self._discovered[1])
         skipped = {c: Finding(check=c, reason=fit.unchecked[c]) for c in names if c not in checks}
         return findings | found | skipped, model
+
+    def _further(self) -> list[Finding]:
+        """With no distribution to draw from, the standard errors may still rest on a scale."""
+        observations = self.plain.observations
+        if observations.claimed_scale is None or self.fit.inference.cov_type != "nonrobust":
+            return []
+        model = self.model.allowing(variance=None, dependence=None)
+        assert isinstance(model, GeneralizedModel)
+        ratio = observations.over_claimed_scale(model.regression)
+        return [claimed_scale.check(model, self.searched, self.settings.alpha, ratio)]
 
     @lazy
     def _shape(self) -> Finding:

@@ -24,6 +24,8 @@ _ALL = slice(None)
 _MOST_LEVELS_CROSSED = 12
 _MOST_PRODUCTS_TESTED = 10
 _MOST_VALUES_IN_PRODUCTS = 2_000_000
+# For `sandwich_strength`: the largest that kept the level, with skewed regressors and errors.
+_BLEND, _BLEND_IF_DISCRETE = 0.85, 0.5
 _LEAST_IDENTIFIER_LEVELS = 6
 _LABEL_NAME = re.compile(
     r"(^|_)(id|code|subj\w*|participant|patient|person|unit|group|block|batch|site|firm|school)($|_)",
@@ -57,16 +59,28 @@ def check(model: Model) -> Finding:
 
 def allow(model: Model) -> tuple[Model, float]:
     """The model with the terms found, and their size in standard deviations of what is left."""
-    before = sum_of_squares(model.residuals)
+    given, is_between = model, False
     for added in range(_MOST_TERMS_ADDED):
         term, pvalue = _strongest_term(model)
         if term is None or (added and pvalue > _ADD_BELOW):
             break
-        model = model.adding(_allowance(model, term))
+        is_between = is_between or _is_between_clusters(model, term)
+        seen_in = model.across_clusters if _is_between_clusters(model, term) else model
+        model = model.adding(_allowance(seen_in, term))
         if model.is_exhausted:
             break
-    left = sum_of_squares(model.residuals)
+    before, left = (
+        sum_of_squares((fit.across_clusters if is_between else fit).residuals)
+        for fit in (given, model)
+    )
     return model, math.sqrt(max(before - left, 0) / max(left, 1e-300))
+
+
+def _is_between_clusters(model: Model, term: _Term) -> bool:
+    """Whether the clusters that were absorbed for their dependence leave nothing of the term."""
+    if model.across_clusters is model or not len(term.columns(slice(1))):
+        return False
+    return not len(scores.projected(model.projection, model.transform(term.columns(_ALL)))[1])
 
 
 def _allowance(model: Model, term: _Term) -> AddedTerms:
@@ -98,7 +112,7 @@ def _strongest_term(model: Model) -> tuple[_Term | None, float]:
     robust = model.is_discrete or model.allowed.variance is not None
     intercept: list[Tested[_Term]] = []
     n = model.n_fit
-    if not model.spans(np.ones(model.n_fit)):
+    if not model.fit.regressors.absorbed and not model.spans(np.ones(model.n_fit)):
         term = _Term(Pattern.INTERCEPT, "intercept", lambda rows: np.ones((1, len(range(n)[rows]))))
         # Ranks know nothing of the residuals' mean.
         intercept = [Tested(term, _strength(model, term, model.residuals, robust))]
@@ -110,8 +124,17 @@ def _strongest_term(model: Model) -> tuple[_Term | None, float]:
     variables = model.fit.regressors.variables
     products, untried = _products(model, values)
     scores.find_ranks(variables)
+
+    def strength(term: _Term) -> float:
+        within = _strength(model, term, values, robust)
+        if not math.isnan(within) or model.across_clusters is model:
+            return within
+        assert model.fit.clusters is not None
+        whole, clusters = model.across_clusters, model.fit.clusters.on(model.rows).grouping
+        return _strength_between(whole, term, clusters)
+
     families = [
-        [Tested(term, _strength(model, term, values, robust)) for term in terms]
+        [Tested(term, strength(term)) for term in terms]
         for terms in (_curve_in_fitted(model), [_curve(model, v) for v in variables], products)
     ]
     families += [list(_identifiers(model)), intercept]
@@ -137,18 +160,27 @@ def _strength(model: Model, term: _Term, values: Floats, robust: bool) -> float:
     basis, transform = scores.projected(model.projection, model.transform(term.columns(_ALL)))
     if not len(transform):
         return math.nan
-    if units is None and (claimed := model.claimed_strength(transform @ basis, has_lead)):
-        return claimed
+    if units is None:
+        basis, blend = transform @ basis, _BLEND_IF_DISCRETE if model.is_discrete else _BLEND
+        return model.claimed_strength(basis, has_lead) or scores.sandwich_strength(
+            model.projection, basis, values, blend, has_lead
+        )
     basis *= values
     # Residuals are smaller than their errors, and so is the spread that they show.
-    shares: Floats | float
-    if units is None:
-        total, shares = float(df), np.maximum(1 - model.projection.leverage, 0.01)
-    else:
-        shares = min(df / (len(values) - units.rank), 1.0)
-        total = units.rank * float(shares)
-    components = scores.self_normalized(transform @ basis, units, shares**-0.5)
-    return scores.strength_of(components, total, total, has_lead)
+    share = min(df / (len(values) - units.rank), 1.0)
+    components = scores.self_normalized(transform @ basis, units, share**-0.5)
+    return scores.strength_of(components, units.rank * share, units.rank * share, has_lead)
+
+
+def _strength_between(model: Model, term: _Term, clusters: Grouping) -> float:
+    """For a term that is constant within clusters: judged by its spread over them."""
+    if not len(term.columns(slice(1))):
+        return math.nan
+    basis, transform = scores.projected(model.projection, model.transform(term.columns(_ALL)))
+    shares = np.maximum(1 - clusters.sums(model.projection.leverage), 0.1)
+    components = scores.self_normalized(transform @ basis * model.scores, clusters, shares**-0.5)
+    total = float(shares.sum())
+    return scores.strength_of(components, total, total, term.pattern is Pattern.CURVE)
 
 
 def _curve(model: Model, variable: Variable, with_line: bool = False) -> _Term:

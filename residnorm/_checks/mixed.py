@@ -216,7 +216,7 @@ class MixedDiagnosis(Diagnosis):
     def outlying(self) -> plain_names.OutlyingRows | None:
         """A refit would move the variances and the effects, so it is promised no p-value."""
         rows = self._errors.outlying if self._only_errors_fail else None
-        return rows and plain_names.OutlyingRows(rows.labels, math.nan)
+        return rows and plain_names.OutlyingRows(rows.rows, rows.labels, math.nan)
 
     @lazy
     def rounded(self) -> plain_names.Rounded | None:

@@ -131,6 +131,14 @@ class Model:
         """Its projection with a mean for each cluster too, at the same weights."""
         return self.allowing(dependence=Dependence(factor)).projection
 
+    @lazy
+    def across_clusters(self) -> "Model":
+        """With its other allowances, but no mean for each dependent cluster."""
+        dependence = self.allowed.dependence
+        if dependence is None or dependence.clusters is None:
+            return self
+        return self.allowing(dependence=dependence.serial and Dependence(None, dependence.serial))
+
     def claimed_strength(self, basis: Floats, has_lead: bool) -> float | None:
         """-log p for orthonormal further columns, if the model claims each row's variance."""
         return None

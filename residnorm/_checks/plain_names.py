@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from residnorm._base.arrays import Floats
+from residnorm._base.arrays import Floats, Ints
 from residnorm._checks import shape
 from residnorm._checks.fitted import outlying_rows
 from residnorm._checks.model import Model
@@ -32,6 +32,8 @@ class OutlyingRows:
     `pvalue` is the verdict of the refit, or NaN if the user's model was not really refitted.
     """
 
+    #: Their positions among the fit's rows, and their labels.
+    rows: Ints
     labels: "pd.Index[Any]"
     pvalue: float
     #: The other rows are fitted perfectly.
@@ -90,6 +92,10 @@ def blamed_rows(model: Model, settings: Settings) -> OutlyingRows | None:
     kept, blamed = whole.projection.tested.copy(), list[int]()
     most = min(max(2, whole.projection.n // 50), _MOST_ROWS_BLAMED)
     tested, share = np.flatnonzero(kept), float(np.max(residuals**2) / np.sum(residuals**2))
+
+    def named(some: list[int]) -> tuple[Ints, "pd.Index[Any]"]:
+        return np.arange(model.n_fit)[model.rows][some], observations.labels[model.rows][some]
+
     while len(rows := outlying_rows(residuals, errors, settings.alpha)[0]):
         blamed += tested[rows].tolist()
         if len(blamed) > most:
@@ -98,18 +104,17 @@ def blamed_rows(model: Model, settings: Settings) -> OutlyingRows | None:
         errors = whole.subset(kept)
         if errors.projection.obstacle():
             break
-        labels = observations.labels[model.rows][blamed]
         left = residuals_of(model.residuals[None, kept], errors)
         if left.flat[0]:
-            return OutlyingRows(labels, math.nan, perfect=True)
+            return OutlyingRows(*named(blamed), math.nan, perfect=True)
         residuals, tested = left.values[0], np.flatnonzero(kept)[errors.projection.tested]
         pvalue = BatteryVerdict(residuals, float(left.noise[0]), errors, settings).pvalue
         if pvalue > settings.alpha:
             # Estimated weights, lags or covariances would change with the rows.
             is_refit = not (observations.approximate or observations.whiten or model.allowed.names)
-            return OutlyingRows(labels, pvalue if is_refit else math.nan)
+            return OutlyingRows(*named(blamed), pvalue if is_refit else math.nan)
     if blamed and share > _DOMINANT_SHARE:
-        return OutlyingRows(observations.labels[model.rows][blamed[:1]], math.nan, dominant=share)
+        return OutlyingRows(*named(blamed[:1]), math.nan, dominant=share)
     return None
 
 

@@ -25,6 +25,7 @@ _Term = TypeVar("_Term")
 _REDUNDANT = 1e-9
 _LEAST_SPARE_DF = 3
 _STREAMED_ROWS = 8192
+_LEAST_SHARE = 0.05
 
 
 class Tested(NamedTuple, Generic[_Term]):
@@ -127,6 +128,25 @@ def self_normalized(
     spread = inflated @ inflated.T
     components: Floats = orthonormalizer(spread, np.diag(spread)) @ contributions.sum(axis=1)
     return components
+
+
+def sandwich_strength(
+    projection: Projection, basis: Floats, residuals: Floats, blend: float, has_lead: bool
+) -> float:
+    """-log p for orthonormal further columns, if each row may have a variance of its own.
+
+    The residuals hold the pattern itself, which then hides behind the variance that it causes.
+    What the columns leave of them (HC3) does not, but alone would reject too often: `blend` is
+    its share in the variances.
+    """
+    sums, df = basis @ residuals, projection.df_resid
+    before = np.maximum(1 - projection.leverage, _LEAST_SHARE)
+    after = np.maximum(before - np.einsum("ai,ai->i", basis, basis), _LEAST_SHARE)
+    variances = blend * ((residuals - sums @ basis) / after) ** 2
+    variances += (1 - blend) * residuals**2 / before
+    spread = (basis * variances) @ basis.T
+    components = orthonormalizer(spread, np.diag(spread)) @ sums
+    return strength_of(components, df + blend * sum_of_squares(components), df, has_lead)
 
 
 def strength_of(components: Floats, total: float, df: float, has_lead: bool = True) -> float:

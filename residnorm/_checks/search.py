@@ -20,8 +20,9 @@ def search(model: Model, alpha: float) -> tuple[dict[str, Finding], Model]:
     """The three findings, and the model that allows for the flagged ones."""
     findings: dict[str, Finding] = {}
     judged_under: dict[str, Allowances] = {}
+    outcomes, flagged = list[tuple[dict[str, Finding], Model]](), set[str]()
     for passes in range(_MOST_PASSES):
-        before = model.allowed.names
+        before = model.allowed.names, flagged
         for name, module in _CHECKS.items():
             others = replace(model.allowed, **{name: None})
             is_new = judged_under.get(name) != others
@@ -30,17 +31,18 @@ def search(model: Model, alpha: float) -> tuple[dict[str, Finding], Model]:
             if is_new:
                 rest, judged_under[name] = _without(model, name), others
                 findings[name] = replace(_judge(rest, name), allows_for=others.names)
-            flagged = name in holm(findings, alpha)
-            if not flagged:
+            if name not in holm(findings, alpha):
                 model = rest if is_new else model.allowing(**{name: None})
             elif is_new or name not in model.allowed.names:
                 model, effect = module.allow(rest if is_new else model)
                 if not math.isnan(effect):
                     findings[name] = replace(findings[name], effect=effect)
-        if model.allowed.names == before and (passes or not before):
-            break
-    flagged_checks = holm(findings, alpha)
-    return {n: replace(f, flagged=n in flagged_checks) for n, f in findings.items()}, model
+        flagged = holm(findings, alpha)
+        outcomes.append(({n: replace(f, flagged=n in flagged) for n, f in findings.items()}, model))
+        if (model.allowed.names, flagged) == before:
+            return outcomes[-1]
+    # Two faults can each hide the other in turn, which is no reason to report neither.
+    return max(outcomes, key=lambda outcome: len(outcome[1].allowed.names))
 
 
 def _without(model: Model, name: str) -> Model:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from residnorm._base.arrays import Floats, Ints
+from residnorm._base.arrays import Floats, Ints, Mask
 from residnorm._checks import group_spread, scores
 from residnorm._checks.model import ENOUGH_UNITS, Model, has_many_levels
 from residnorm._design.grouping import Grouping
@@ -18,6 +18,7 @@ _OUTLYING = 5.0
 _CLIPPED_SHARE, _CLIPPED_ROWS = 0.04, 4
 # Kelly's skewness, of the deciles. That of exponential errors is 0.46.
 _SYMMETRIC, _SKEWED = 0.15, 0.35
+_MOST_KINDS = 8
 
 
 def sizes_of(residuals: Floats, groups: Grouping | None = None) -> Floats:
@@ -32,12 +33,12 @@ def sizes_of(residuals: Floats, groups: Grouping | None = None) -> Floats:
     low, middle, high = np.quantile(residuals, [0.1, 0.5, 0.9])
     centred = np.asarray(residuals - middle)
     reach = _OUTLYING * np.abs(centred).mean()
-    outlying = max(np.count_nonzero(centred > reach), np.count_nonzero(centred < -reach))
+    outlying = max(int(np.sum(centred > reach)), int(np.sum(centred < -reach)))
     skewness = abs(high + low - 2 * middle) / (high - low) if high > low else 1.0
     rows = np.interp(skewness, [_SYMMETRIC, _SKEWED], [0, max(_CLIPPED_SHARE * n, _CLIPPED_ROWS)])
     if share := min(max(outlying, float(rows)) / max(n - 1, 1), 0.2):
         centred = centred.clip(*np.quantile(centred, [share, 1 - share]))
-    return np.abs(centred)
+    return np.asarray(np.abs(centred))
 
 
 @dataclass(frozen=True)
@@ -46,11 +47,26 @@ class Units:
 
     each: Grouping
     alike: Grouping
+    #: With serial correlation: rows as far from either end of such units. Under any stationary
+    #: process they have one mean size, though those at the ends stray further from a unit's mean.
+    placed: Grouping | None = None
 
     @classmethod
-    def of(cls, codes: Ints) -> "Units":
+    def of(cls, codes: Ints, steps: Ints | None = None) -> "Units":
         each = Grouping(codes)
-        return cls(each, Grouping(np.minimum(each.sizes, 8)[each.codes]))
+        kinds = np.minimum(each.sizes, _MOST_KINDS)[each.codes]
+        if steps is None:
+            return cls(each, Grouping(kinds))
+        ordered = steps[each.rows_in_order()]
+        first, last = (
+            end.reduceat(ordered, each.starts)[each.codes] for end in (np.minimum, np.maximum)
+        )
+        depth = np.minimum(np.minimum(steps - first, last - steps), _MOST_KINDS - 1)
+        return cls(each, Grouping(kinds), Grouping(kinds * _MOST_KINDS + depth))
+
+    def subset(self, rows: Mask) -> "Units":
+        placed = self.placed and self.placed.subset(rows)
+        return Units(self.each.subset(rows), self.alike.subset(rows), placed)
 
 
 def among_units(sizes: Floats, columns: Floats, units: Units, has_lead: bool) -> float:
@@ -63,20 +79,22 @@ def among_units(sizes: Floats, columns: Floats, units: Units, has_lead: bool) ->
     transform = scores.orthonormalizer(columns @ columns.T, lengths)
     if not len(transform):
         return math.nan
-    if units.alike.rank > 1:
-        sizes, columns = units.alike.remove(sizes), units.alike.remove(columns)
+    if (kinds := units.placed or units.alike).rank > 1:
+        sizes, columns = kinds.remove(sizes), kinds.remove(columns)
     products = columns * sizes
     sums = units.each.sums(products)
     # The two residuals of a pair have one size, so what differs within pairs is rounding noise.
     if np.abs(sums).max() <= 1e-9 * np.abs(products).max():
         return math.nan
     if units.each.rank >= ENOUGH_UNITS:
-        components, df = scores.self_normalized(transform @ sums, None), units.each.rank
+        sums, df = transform @ sums, units.each.rank
+        spread = sums @ sums.T
     else:
         spread = _shuffled_covariance(sizes, transform @ columns, units)
-        unit_lengths = np.full(len(spread), sizes.var())
-        components = scores.orthonormalizer(spread, unit_lengths) @ transform @ sums.sum(axis=1)
-        df = len(sizes) - units.alike.rank
+        sums, df = transform @ sums, len(sizes) - kinds.rank
+    components = scores.orthonormalizer(spread, np.full(len(spread), sizes.var())) @ sums.sum(
+        axis=1
+    )
     return scores.strength_of(components, df, df, has_lead)
 
 
@@ -114,7 +132,7 @@ def between_levels(model: Model, factor: Factor, units: Units | None) -> float:
     sizes, groups = sizes[kept], groups.subset(kept)
     if units is not None and groups.rank < min(units.each.rank / 2, 30):
         dummies = 1.0 * (groups.codes == np.arange(1, groups.rank)[:, None])
-        return among_units(sizes, dummies, Units.of(units.each.codes[kept]), has_lead=False)
+        return among_units(sizes, dummies, units.subset(kept), has_lead=False)
     total, within = np.sum((sizes - sizes.mean()) ** 2), np.sum(groups.remove(sizes) ** 2)
     if not sizes.std() > 1e-9 * sizes.mean():
         return math.nan

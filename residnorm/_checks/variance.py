@@ -177,7 +177,9 @@ def _strongest_term(
 ) -> tuple[_Term | None, float]:
     sizes, units = spread_tests.sizes_of(residuals), None
     if model.units is not None:
-        units = spread_tests.Units.of(model.units.codes[model.projection.tested])
+        serial = model.allowed.serial
+        steps = None if serial is None else serial.time.steps[model.tested_rows]
+        units = spread_tests.Units.of(model.units.codes[model.projection.tested], steps)
     centred, constant = sizes - sizes.mean(), np.full((1, len(sizes)), len(sizes) ** -0.5)
     total, varies = scores.sum_of_squares(centred), sizes.std() > 1e-9 * sizes.mean()
 

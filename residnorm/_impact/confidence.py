@@ -18,6 +18,7 @@ from residnorm._impact.influence import Influence
 from residnorm._impact.process import Process
 from residnorm._impact.sandwich import Sandwich
 from residnorm._inputs.fit import Fit
+from residnorm._inputs.quantile_observations import QuantileObservations
 
 _MOST_ROWS_SIMULATED = 2_000
 _VALUES, _FEWEST_DRAWS, _MOST_DRAWS = 1_000_000, 2_000, 20_000
@@ -34,7 +35,9 @@ def has_known_scale(fit: Fit) -> bool:
     """Whether the standard errors take Pearson residuals to have a variance of one."""
     if fit.generalized is None or fit.inference.cov_type in ROBUST:
         return False
-    return fit.inference.cov_type == "fixed scale" or "scale" not in fit.generalized.family.free
+    assert isinstance(fit.observations, QuantileObservations)
+    is_fixed = fit.inference.cov_type == "fixed scale" or fit.observations.claimed_scale is not None
+    return is_fixed or "scale" not in fit.generalized.family.free
 
 
 class Confidence:
@@ -71,7 +74,10 @@ class Confidence:
         return np.where(np.isfinite(printed[places]), factors, np.nan)
 
     def _with_known_scale(self, weights: Floats, critical: Floats) -> Floats:
-        tail = scipy.special.ndtr(-critical / np.sqrt(self._process.cumulants(weights)[0]))
+        observations = self._plain.fit.observations
+        assert isinstance(observations, QuantileObservations)
+        ratio = observations.over_claimed_scale(observations.regression)
+        tail = scipy.special.ndtr(-critical / np.sqrt(ratio * self._process.cumulants(weights)[0]))
         return np.column_stack([tail, tail])
 
     @lazy

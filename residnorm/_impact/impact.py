@@ -152,9 +152,10 @@ class Impact:
         rejected = diagnosis.verdict.pvalue <= diagnosis.settings.alpha
         is_normal = "shape" not in causes and not (self._process.effects and rejected)
         is_handled = bool(handled(diagnosis)) and set(causes) <= {*handled(diagnosis), "shape"}
-        # No covariance is right about the effects of small units.
-        is_handled = is_handled and diagnosis.plain.units is None
-        found = prediction.tails(
-            diagnosis.plain, self._process, level, is_normal, is_handled, by_spread
+        # No covariance is right about the effects of small units, or of its own clusters.
+        plain = diagnosis.plain
+        is_handled &= plain.units is None and not any(
+            map(plain.absorbs, plain.fit.inference.clusters)
         )
+        found = prediction.tails(plain, self._process, level, is_normal, is_handled, by_spread)
         return Tails(list(found), np.array(list(found.values())))

@@ -1,18 +1,21 @@
 """How often a new value falls below and above its prediction interval.
 
 The new value has the regressors and the weight of one of the fit's rows, and an error that is
-independent of theirs.
+independent of theirs. But where units have effects of their own, it is for a unit's next period.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import scipy
 
 from residnorm._base.arrays import Floats, Mask, row_dots
 from residnorm._checks.model import Model
+from residnorm._design.grouping import Grouping
 from residnorm._impact.confidence import critical_value
 from residnorm._impact.process import Process
+from residnorm._inputs.timeline import Timeline
 
 # The share of the rows that count as having the least spread, and the most.
 _END_SHARE = 0.2
@@ -27,18 +30,43 @@ def tails(
     squares, leverage = float(row_dots(plain.residuals, plain.residuals)), projection.leverage
     # What the residuals lack of the errors' variance is in the fitted values.
     of_fitted = leverage * (variances if plain.fit.regressors.absorbed else variances.mean())
-    if not process.is_independent and leverage.any():
+    df, time = _df_of_variance(process, projection.df_resid), plain.fit.time
+    of_errors = variances + of_fitted
+    if process.recursion is not None and plain.fit.predictions is not None:
+        # One-step errors are those of prediction already, however they wander.
+        of_errors, df = of_errors * (squares / variances.sum()), projection.df_resid
+    elif process.recursion is not None and time and time.units and plain.absorbs(time.units):
+        of_errors, df = _in_the_next_period(plain, process, time), max(df, time.units.size)
+    elif not process.is_independent and leverage.any():
         of_fitted *= max(variances.sum() - squares, 0) / of_fitted.sum()
+        of_errors = variances + of_fitted
     variance = squares / projection.df_resid
     claimed = variance + (of_fitted if is_handled else variance * leverage)
     is_z = plain.fit.inference.df == math.inf
     critical = critical_value(level, math.inf if is_z else projection.df_resid)
-    limits = critical * np.sqrt(claimed / (variances + of_fitted))
+    limits = critical * np.sqrt(claimed / of_errors)
 
-    df = _df_of_variance(process, projection.df_resid)
     pool = None if is_normal else _left_out_errors(plain, process)
     sets = _row_sets(variances if by_spread else None)
     return {name: _beyond(_typical(limits[rows]), pool, df) for name, rows in sets.items()}
+
+
+def _in_the_next_period(plain: Model, process: Process, time: Timeline) -> Floats:
+    """The variance of each row's error of prediction, were it the next of its unit.
+
+    A unit's effect takes up most of a persistent error, which is still there a period later. Run
+    backward, that is the error of predicting a unit's first row from the others.
+    """
+    assert time.units is not None
+    means, own = Grouping(time.units.codes, plain.row_scale), process.own_variances
+    loadings = means.loadings
+    with_mean = replace(process, effects=()).covariances(loadings[None])[0]
+    of_mean = means.spread(means.sums(loadings * with_mean))
+    of_residuals = own - 2 * loadings * with_mean + loadings**2 * of_mean
+    first = (time.earlier(1) < 0) & (loadings**2 < 1 - 1e-9)
+    share = np.sum(of_residuals[first] / (1 - loadings[first] ** 2) ** 2) / own[first].sum()
+    of_others = np.maximum(plain.projection.leverage - loadings**2, 0)
+    return np.asarray((process.variances + (share - 1) * own) * (1 + of_others))
 
 
 def claimed_tails(errors: Floats, level: float, sigma: Floats | None) -> dict[str, Floats]:

@@ -105,7 +105,7 @@ def _notes(
     ]
     if undefined := int(complete.sum() - complete[rows].sum()):
         notes.append(
-            f"In {counted(undefined, 'row')} the formula is undefined, as for the "
+            f"In {counted(undefined, 'row')} the formula is undefined, as for a first lag or the "
             "log of a negative number. Leaving such rows out can itself cause a rejection."
         )
     for name, factor in factors.items():

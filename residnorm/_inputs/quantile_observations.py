@@ -24,12 +24,19 @@ class QuantileObservations(Observations):
     regression: Regression
     #: False if only a mean and a variance are assumed. The residuals are then Pearson's.
     has_distribution: bool = True
+    #: The scale of such a fit, if it did not estimate one. `regression` has Pearson's estimate.
+    claimed_scale: float | None = None
     seed: int = 0
 
     @lazy
     def is_binary(self) -> bool:
         family = self.regression.family
         return isinstance(family, Proportions) and bool((family.weights == 1).all())
+
+    def over_claimed_scale(self, regression: Regression) -> float:
+        """The scale of this fit or a refit, in units of the one that was claimed, if any."""
+        scale = float(regression.family.scale)
+        return 1.0 if self.claimed_scale is None else scale / self.claimed_scale
 
     @lazy
     def uniforms(self) -> Floats:

@@ -171,6 +171,7 @@ def _adapted(
         if not isinstance(regression.family, Discrete):
             notes += ("Such ties distort the tests. If the rows are averages, use var_weights.",)
     regression = regression.on(rows)
+    claimed = regression.family
     regression, has_distribution, unchecked = assumptions.as_assumed(regression)
     if obstacle := regression.projection.obstacle():
         raise not_testable(common.subject(model), obstacle)
@@ -188,6 +189,7 @@ def _adapted(
         is_recorded=False,
         regression=regression,
         has_distribution=has_distribution,
+        claimed_scale=float(claimed.scale) if not (has_distribution or claimed.free) else None,
     )
     names = list(model.exog_names)[getattr(model, "k_inflate", 0) :]
     result = context.regression_fit(fit, observations, rows, regression.columns.T, names)

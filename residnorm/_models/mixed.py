@@ -12,6 +12,10 @@ from residnorm._inputs.regressors import Factor
 from residnorm._models import common, context
 from residnorm._models.inference import name_in
 
+_UNCONVERGED = (
+    'The fit did not converge, so its variances may be far off. Try fit(method="powell").'
+)
+
 
 def mixed_linear(fit: Any) -> Fit:
     model = fit.model
@@ -35,7 +39,8 @@ def mixed_linear(fit: Any) -> Fit:
         "they use the estimated variances. The residuals, table and plot() mix the errors with "
         "the random effects, which parts keeps apart",
     )
-    return replace(context.regression_fit(fit, observations), random=random)
+    adapted = replace(context.regression_fit(fit, observations), random=random)
+    return adapted if getattr(fit, "converged", True) else adapted.noting((_UNCONVERGED,))
 
 
 def _random_effects(fit: Any) -> RandomEffects:

@@ -105,7 +105,8 @@ class Recipe:
                 return None
             changes[name] = mine[name] + changes[name]
         both = replace(self, **changes)
-        return both if len(dict(both.forms)) == len(both.forms) else None
+        terms = [[name for name, _ in both.forms], [weights.term for weights in both.weights]]
+        return both if all(len(set(names)) == len(names) for names in terms) else None
 
 
 TERMS = ("forms", "products", "intercept")

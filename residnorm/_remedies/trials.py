@@ -75,15 +75,22 @@ class Trial:
 
     @property
     def note(self) -> str:
-        flagged = "" if self.after is None else " and ".join(handled(self.after))
-        still = flagged and f"A new report still flags the {flagged}, as handled."
-        return " ".join(filter(None, [self.remedy.note, self.remark, still, OPTIMISTIC]))
+        notes = [self.remedy.note, self.remark]
+        if (after := self.after) is not None:
+            if flagged := " and ".join(handled(after)):
+                notes.append(f"A new report still flags the {flagged}, as handled.")
+            notes += [
+                f"The {f.check} check still finds weak evidence (p = {f.pvalue:.3f})."
+                for f in after.findings.values()
+                if not f.flagged and f.pvalue <= after.settings.alpha
+            ]
+        return " ".join(filter(None, [*notes, OPTIMISTIC]))
 
 
 def remedies_for(diagnosis: Diagnosis, opened: Callable[[Any], Diagnosis]) -> pd.DataFrame:
     """`opened` gives the diagnosis inside a Report."""
     proposal, trials = Proposal(diagnosis), list[Trial]()
-    remedies, advised = proposal.remedies, [r for option in proposal.advised for r in option]
+    remedies = proposal.remedies
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         if remedies and not diagnosis.fit.origin.n_given:
@@ -92,7 +99,7 @@ def remedies_for(diagnosis: Diagnosis, opened: Callable[[Any], Diagnosis]) -> pd
                 Trial(Remedy("a new diagnosis", Recipe(), why), Line("residnorm.diagnose(fit)"))
             ]
         elif remedies and (source := source_of(diagnosis)):
-            trials = _Search(source, opened).run(remedies, advised)
+            trials = _Search(source, opened).run(remedies, proposal.advised)
     rows = {t.remedy.name: (t.line.how, t.line.formula, t.causes, t.note) for t in trials}
     index = pd.Index(list(rows), name="remedy", dtype=object)
     return pd.DataFrame(list(rows.values()), index, list(COLUMNS), dtype=object)
@@ -105,8 +112,9 @@ class _Search:
         size = columns.shape[1] * (5 + len(columns) + len(columns) ** 2 // 20)
         self._budget = int(np.clip(_WORK // size, _LEAST_TRIALS, _MOST_TRIALS))
 
-    def run(self, remedies: list[Remedy], advised: list[Remedy]) -> list[Trial]:
-        """Combinations are listed only where they do better than any single change."""
+    def run(self, remedies: list[Remedy], options: list[list[Remedy]]) -> list[Trial]:
+        """A combination is listed if the report named it, or if it beats every single change."""
+        advised = [remedy for option in options for remedy in option]
         singles = self._tried(remedies, min(self._budget * 2 // 3, _MOST_SINGLES))
         checked = [trial for trial in singles if trial.after is not None]
         # Changes of the formula that do far less than another are not worth a test of shape.
@@ -116,12 +124,15 @@ class _Search:
         )[3:]
         poor = [trial for trial in poor if trial.remedy not in advised]
         singles = [trial for trial in singles if trial not in poor and not trial.misleads]
+        pairs = [a.then(b) or b.then(a) for a, b in (o for o in options if len(o) == 2)]
+        named = self._tried([pair for pair in pairs if pair], len(pairs))
         latest, combined = [t for t in checked if t in singles], list[Trial]()
         for _ in range(_MOST_STEPS - 1):
             if any(self._is_final(trial) for trial in latest):
                 break
             latest = [t for first in self._promising(latest) for t in self._built_on(first)]
             combined += latest
+        singles += [trial for trial in named if not trial.misleads]
         least = min((trial.rank[:2] for trial in singles), default=(0,))
         best = sorted(combined, key=lambda trial: trial.trouble)[: 2 * _MOST_COMBINATIONS]
         better = sorted(
@@ -173,7 +184,8 @@ class _Search:
         source, recipe, package = self._source, remedy.recipe, self._source.names["residnorm"]
         try:
             result = source.run(line.how)
-            if not (getattr(result, "mle_retvals", None) or {}).get("converged", True):
+            retvals = getattr(result, "mle_retvals", None) or {}
+            if not (retvals.get("converged", True) and getattr(result, "converged", True)):
                 return None
             if recipe.estimator is Estimator.POISSON and recipe.cov_type:
                 return Trial(remedy, line, remark="It claims no distribution to check.")

@@ -23,7 +23,7 @@ def outline_of(diagnosis: Diagnosis, impact: Impact, notes: list[str], with_test
         headline=wording.headline(diagnosis),
         alarming=bool(diagnosis.causes),
         checks=_checks_table(diagnosis),
-        sections=[*upshot.sections(diagnosis, impact), *next_step(diagnosis)],
+        sections=[*upshot.sections(diagnosis, impact), *next_step(diagnosis, impact)],
         notes=notes,
         facts=_facts(diagnosis),
         tests=_tests_table(diagnosis.verdict.table) if with_tests else None,

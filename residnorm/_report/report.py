@@ -273,8 +273,9 @@ class Report:
         DataFrame
             Indexed by `remedy`, and empty for a clean report. `how` is a Python expression for
             the new fit, or for its report where you made no fit. It calls your fitted model
-            `fit`, your frame `df` and your sample `y`, and uses `np`, `sm`, `smf` and
-            `residnorm`. `formula` is the new formula, or None. `causes_after` holds the causes
+            `fit`, your frame `df` and your sample `y`, and the other arguments that you gave,
+            such as `X` and `scale`, by their names. It uses `np`, `sm`, `smf` and `residnorm`.
+            `formula` is the new formula, or None. `causes_after` holds the causes
             that the refit has and its standard errors do not handle, or None if it was not
             checked. `note` says what to bear in mind.
 

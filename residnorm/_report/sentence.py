@@ -84,8 +84,12 @@ def _checks(diagnosis: Diagnosis) -> str:
         parts.append(f"rounding to {diagnosis.rounded.unit:.6g} accounts for that")
     elif diagnosis.outlying and not diagnosis.outlying.dominant:
         parts.append(f"that rests on {counted(len(diagnosis.outlying.labels), 'outlying row')}")
+    alpha = diagnosis.settings.alpha
+    weak = [_found(diagnosis, f) for f in others if not f.flagged and f.pvalue <= alpha]
     if others and not flagged:
         parts.append(f"{lead} flagged nothing")
+    if weak:
+        parts.append(f"short of the adjusted level, they suggested {wording.listed(weak)}")
     text = "; ".join(parts)
     return text and f"{text[0].upper()}{text[1:]}."
 

@@ -15,6 +15,7 @@ from residnorm._report.formatting import label_text
 _LEVEL, _FAR_LEVEL = 0.95, 0.99
 # An interval is off if it misses this many times as often as it should: in all, or on one side.
 _TOO_OFTEN, _TOO_RARELY, _TOO_OFTEN_ON_A_SIDE = 1.45, 0.5, 1.7
+_POOR = 0.88
 _MOST_DUMMIES = 10
 _ENOUGH_ROWS = 2_000
 _IF_THE_MEAN = "These figures leave out any bias from the mean."
@@ -67,6 +68,21 @@ def _when_clean(diagnosis: Diagnosis, impact: Impact) -> str:
     if fit.inference.cov_type == "cluster" and fit.generalized is None:
         text += " Given enough clusters, the confidence intervals do not rest on normality."
     return text.strip()
+
+
+def poorly_clustered(diagnosis: Diagnosis, impact: Impact) -> str:
+    """A coefficient whose clustered standard error is far too small, if there is one."""
+    fit = diagnosis.fit
+    if (
+        fit.inference.cov_type != "cluster"
+        or min(f.size for f in fit.inference.clusters) > _ENOUGH_ROWS
+    ):
+        return ""
+    if "dependence" in diagnosis.causes and "dependence" not in handled(diagnosis):
+        return ""
+    tails, is_slope = _confidence(diagnosis, impact)
+    worst = _worst(tails, is_slope)
+    return "" if worst is None or tails.coverage[worst] > _POOR else label_text(tails.terms[worst])
 
 
 def _errors_basis(inference: Inference) -> str:

@@ -120,10 +120,9 @@ def text_of(diagnosis: Diagnosis, finding: Finding) -> str:
         text = f"weak evidence: {seen}"
     else:
         text = unseen.get(check, f"no evidence against {_shape_tested(diagnosis)}")
-    if check == "shape" and finding.allows_for:
+    # The figures of these checks differ from those that the user can get from the fit itself.
+    if check in ("dispersion", "zeros", "shape") and finding.allows_for:
         text += f", allowing for the {listed(finding.allows_for)}"
-    elif check == "zeros" and finding.flagged and "dispersion" in finding.allows_for:
-        text += ", allowing for the dispersion"
     return text
 
 

@@ -18,7 +18,8 @@ def for_dispersion(diagnosis: Diagnosis) -> list[Remedy]:
     if _is_count(diagnosis):
         note = "It scales the standard errors, and keeps the estimates."
         found = [Remedy("quasi-likelihood", Recipe(estimator=Estimator.QUASI_POISSON), note)]
-        if diagnosis.findings["dispersion"].pattern is Pattern.OVERDISPERSED:
+        has_counts = "shape" not in diagnosis.fit.unchecked
+        if has_counts and diagnosis.findings["dispersion"].pattern is Pattern.OVERDISPERSED:
             wider = Recipe(estimator=Estimator.NEGATIVE_BINOMIAL)
             found.insert(0, Remedy("a negative binomial model", wider))
             found[:0] = for_zeros(diagnosis)[:1] if "zeros" in diagnosis.causes else []

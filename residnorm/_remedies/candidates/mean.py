@@ -9,14 +9,17 @@ from residnorm._base.arrays import Floats
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.finding import Pattern
 from residnorm._checks.model import Model
-from residnorm._inputs.random_effects import RandomEffects
-from residnorm._inputs.regressors import Variable
+from residnorm._checks.scores import f_strength, sum_of_squares
+from residnorm._design.grouping import Grouping
+from residnorm._inputs.mixed_parts import ERRORS
+from residnorm._inputs.regressors import Factor, Variable
 from residnorm._remedies.candidates.transforms import can_be_logged, is_one_column
 from residnorm._remedies.recipe import Form, Recipe, Remedy
 
 SPLINE_DF = 5
 _MOST_VARIABLES_SCREENED = 12
 _MOST_CROSSED = 4
+_SLOPES_DIFFER = 0.01
 
 
 def for_mean(diagnosis: Diagnosis) -> list[Remedy]:
@@ -52,28 +55,50 @@ def for_mean(diagnosis: Diagnosis) -> list[Remedy]:
         for a, b in itertools.combinations(variables[:_MOST_CROSSED], 2)
     ]
     factors = [f for f in regressors.factors if f.size <= 12][:_MOST_CROSSED]
-    first, levels = [v.name for v in variables[:1]], [f.name for f in factors]
-    crossed = [(a, b) for i, b in enumerate(levels) for a in first + levels[:i]]
-    # With one row in each cell, an interaction would leave no residuals.
-    sizes = {f.name: f.size for f in factors}
-    crossed = [(a, b) for a, b in crossed if sizes.get(a, 1) * sizes[b] < model.n_fit]
-    terms = _curves(model, variables) + products
-    if diagnosis.fit.random is None:
-        return _best(terms, 3) + list(map(_product, crossed[:2]))
-    # These fitted values hold the groups' effects, whose curve no fixed term need mend.
-    plain = _cost(model, np.empty((0, model.n_fit)))
-    useful = _best([option for option in terms if option[0] < plain], 3)
-    return useful + _random_slopes(diagnosis.fit.random, variables)[:2]
-
-
-def _random_slopes(random: RandomEffects, variables: list[Variable]) -> list[Remedy]:
-    """For the regressors that vary within groups, and have none yet."""
-    groups, known = random.groups.grouping, [term.name for term in random.terms]
-    return [
-        Remedy(f"random slopes of {v.name}", Recipe(random_slopes=(v.name,)))
-        for v in filter(is_one_column, variables)
-        if v.name not in known and groups.remove(v.standardized()).std() > 1e-6
+    first: list[Variable | Factor] = [*variables[:1]]
+    products += [
+        (_cost(model, crossed), _product((a.name, b.name)))
+        for place, b in enumerate(factors)
+        for a in [*first, *factors[:place]]
+        # With one row in each cell, an interaction would leave no residuals.
+        if len(crossed := _crossed(a, b)) < model.projection.df_resid
     ]
+    plain, terms = _cost(model, np.empty((0, model.n_fit))), _curves(model, variables) + products
+    useful = _best([option for option in terms if option[0] < plain], 4)
+    if diagnosis.fit.random is None:
+        return useful
+    # These fitted values hold the groups' effects, whose curve no fixed term need mend.
+    return useful + random_slopes(diagnosis)
+
+
+def _crossed(first: Variable | Factor, second: Factor) -> Floats:
+    left, right = (
+        part.standardized()[None]
+        if isinstance(part, Variable)
+        else 1.0 * (part.grouping.codes == np.arange(1, part.size)[:, None])
+        for part in (first, second)
+    )
+    return np.asarray((left[:, None] * right).reshape(-1, right.shape[1]))
+
+
+def random_slopes(diagnosis: Diagnosis) -> list[Remedy]:
+    """For the regressors whose slopes differ clearly between a mixed model's groups."""
+    random, errors = diagnosis.fit.random, diagnosis.parts[ERRORS]
+    if random is None or errors.verdict.obstacle:
+        return []
+    # Unequal variance alone would make the slopes seem to differ.
+    model, options = errors.model.allowing(dependence=None), []
+    groups = Grouping(random.groups.codes, model.row_scale)
+    known, total = [term.name for term in random.terms], sum_of_squares(model.residuals)
+    for variable in diagnosis.fit.regressors.variables[:_MOST_VARIABLES_SCREENED]:
+        within = groups.remove(model.transform(variable.standardized()[None])[0])
+        if is_one_column(variable) and variable.name not in known and within.std() > 1e-6:
+            slopes = Grouping(groups.codes, np.where(np.abs(within) > 1e-9, within, 0))
+            explained = total - sum_of_squares(slopes.remove(model.residuals))
+            strength = f_strength(explained, slopes.rank - 1, total, model.projection.df_resid)
+            recipe = Recipe(random_slopes=(variable.name,))
+            options.append((-strength, Remedy(f"random slopes of {variable.name}", recipe)))
+    return _best([option for option in options if option[0] < math.log(_SLOPES_DIFFER)], 2)
 
 
 def _product(pair: tuple[str, str]) -> Remedy:

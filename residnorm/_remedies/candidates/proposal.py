@@ -10,7 +10,7 @@ from residnorm._checks.finding import Pattern
 from residnorm._impact.handled import handled
 from residnorm._remedies.candidates import forecasts, generalized, series, shape, transforms
 from residnorm._remedies.candidates.dependence import for_dependence
-from residnorm._remedies.candidates.mean import for_mean
+from residnorm._remedies.candidates.mean import for_mean, random_slopes
 from residnorm._remedies.candidates.variance import for_variance, robust_errors, separate_variances
 from residnorm._remedies.kinds import Kind, kind_of
 from residnorm._remedies.reach import is_within_reach
@@ -46,7 +46,12 @@ _BY_CAUSE: dict[Kind, dict[str, Callable[[Diagnosis], list[Remedy]]]] = {
         "variance": forecasts.for_variance,
         "dispersion": forecasts.for_dispersion,
     },
-    Kind.MIXED: {"mean": for_mean, "shape": shape.without_outliers},
+    Kind.MIXED: {
+        "mean": for_mean,
+        "variance": random_slopes,
+        "dependence": random_slopes,
+        "shape": shape.without_outliers,
+    },
     Kind.PART: {},
     Kind.GROUPS: {"variance": separate_variances},
 }
@@ -96,6 +101,8 @@ class Proposal:
         gains = transforms.with_gains(diagnosis)
         rival = _gain_of_allowances(diagnosis)
         is_likely = bool(gains) and gains[0][0] + 4 > 0.6 * rival
+        # Slopes that differ between groups leave residuals that a new scale only seems to suit.
+        is_likely &= not (self.kind is Kind.MIXED and self.by_cause.get("dependence"))
         (self.leading if is_likely else self.others).extend(remedy for _, remedy in gains)
         families = shape.families(diagnosis) if self.kind is Kind.REGRESSION else []
         if diagnosis.plain.is_discrete:

@@ -36,14 +36,16 @@ def without_outliers(diagnosis: Diagnosis) -> list[Remedy]:
     # The rows of a mixed model's effects are its groups.
     if model.n_fit != diagnosis.plain.n_fit:
         return []
-    level = diagnosis.settings.alpha if diagnosis.outlying else _GROSS_OUTLIER
-    rows = outlying_rows(*shape.tested_residuals(model), level)[0]
-    if not (diagnosis.outlying or 0 < len(rows) <= _MOST_GROSS_OUTLIERS):
-        return []
-    dropped = np.sort(np.arange(model.n_fit)[model.tested_rows][rows])
+    if diagnosis.outlying:
+        rows = diagnosis.outlying.rows
+    else:
+        places = outlying_rows(*shape.tested_residuals(model), _GROSS_OUTLIER)[0]
+        rows = np.arange(model.n_fit)[model.tested_rows][places]
+        if not 0 < len(rows) <= _MOST_GROSS_OUTLIERS:
+            return []
     note = "Check those rows first: drop only what is wrongly recorded, and report it."
     name = f"leaving out {counted(len(rows), 'outlying row')}"
-    return [Remedy(name, Recipe(dropped=tuple(dropped.tolist())), note)]
+    return [Remedy(name, Recipe(dropped=tuple(sorted(rows.tolist()))), note)]
 
 
 def for_piles(diagnosis: Diagnosis) -> list[Remedy]:
@@ -75,7 +77,9 @@ def families(diagnosis: Diagnosis) -> list[Remedy]:
         return []
     note = "It models the log of the mean, and keeps the response's own scale."
     found = []
-    if y.max() < _LARGEST_COUNT and (y == y.round()).all() and y.min() <= 0.2 * y.mean():
+    is_count = y.max() < _LARGEST_COUNT and (y == y.round()).all() and y.min() <= 0.2 * y.mean()
+    # Weights of least squares are relative, and a count model would take them for exposures.
+    if is_count and fit.observations.row_scale is None:
         counts = "If the response is a count."
         found = [
             Remedy(

@@ -14,6 +14,7 @@ from residnorm._remedies.recipe import FITTED, Estimator, Recipe, Remedy, Weight
 _MOST_LEVELS_WEIGHTED = 12
 # Weights from fewer rows than this flatten the tails, and make the intervals too short.
 _LEAST_ROWS_FOR_A_WEIGHT = 20
+_LEAST_SHARE_EXPLAINED = 0.1
 _ESTIMATED = "The weights were estimated from these rows."
 
 
@@ -71,7 +72,7 @@ def _by_level(factor: Factor, sigma: Floats) -> list[Remedy]:
 
 
 def smooth_weights(variable: Variable, log_variance: Floats) -> list[Remedy]:
-    """The short formula that comes nearest to the fitted spread."""
+    """The short formula that comes nearest to the fitted spread, unless it hardly follows it."""
     x, n = variable.values, len(log_variance)
     if not np.ptp(x):
         return []
@@ -100,6 +101,8 @@ def smooth_weights(variable: Variable, log_variance: Floats) -> list[Remedy]:
             left, slope = fitted_to((x - centre) ** 2)
             template = f"np.exp({-slope:g} * {_shifted(centre, x.std())} ** 2)"
             options.append((left + math.log(n), template))
+    if min(options)[0] > (1 - _LEAST_SHARE_EXPLAINED) * float(centred @ centred) / 2:
+        return []
     term = "the fitted values" if variable.name == FITTED else variable.name
     recipe = Recipe(weights=(Weights(variable.name, min(options)[1]),))
     return [Remedy(f"weights from {term}", recipe, _ESTIMATED)]

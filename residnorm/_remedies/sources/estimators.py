@@ -42,6 +42,8 @@ class Call:
 
 
 _QUIET = {"disp": "0", "maxiter": "200"}
+# MixedLM's own optimizers often stop short, above all with random slopes.
+_PERSISTENT = {"method": '["bfgs", "powell"]'}
 _FAMILIES = {
     Estimator.GAMMA: "sm.families.Gamma(sm.families.links.Log())",
     Estimator.POISSON: "sm.families.Poisson()",
@@ -80,7 +82,7 @@ def call_of(results: Any) -> Call:
         return Call("GLM", {"family": "fit.family"}, varying, fitting=scale)
     if "MixedLM" in kinds:
         require(not model.k_vc)
-        fitting = {} if results.reml else {"reml": "False"}
+        fitting = _PERSISTENT | ({} if results.reml else {"reml": "False"})
         return Call("MixedLM", per_row={"groups": "fit.model.groups"}, fitting=fitting)
     if "NegativeBinomial" in kinds:
         kind = {"loglike_method": literal(model.loglike_method)}
@@ -132,4 +134,5 @@ def replacement(own: Call, recipe: Recipe) -> Call:
         Estimator.MEDIAN: "QuantReg",
         Estimator.RANDOM_INTERCEPTS: "MixedLM",
     }
-    return Call(models[estimator])
+    is_mixed = estimator is Estimator.RANDOM_INTERCEPTS
+    return Call(models[estimator], fitting=_PERSISTENT if is_mixed else {})

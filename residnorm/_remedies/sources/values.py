@@ -27,14 +27,21 @@ class Forecasts(_Values):
     def __init__(self, diagnosis: Diagnosis) -> None:
         fit = diagnosis.fit
         assert fit.forecast is not None
-        super().__init__(diagnosis, predicted=fit.predictions, scale=fit.forecast.scale)
+        names: dict[str, object] = {"predicted": fit.predictions}
+        self._predicted = "predicted"
+        if "X" in fit.origin.arguments:
+            # The estimator has predicted these rows once, and need not do so for every trial.
+            estimator = SimpleNamespace(predict=lambda _: fit.predictions)
+            names, self._predicted = {"fit": estimator, "X": None}, "fit.predict(X).ravel()"
+        super().__init__(diagnosis, **names, scale=fit.forecast.scale)
 
     def line(self, recipe: Recipe) -> Line:
         require(recipe.changes_only("response", "keywords", "resolution"))
         require(not (recipe.response and recipe.keywords))
-        code = {"predicted": transformed(recipe, "predicted")}
+        code = {"predicted": transformed(recipe, self._predicted)}
         code |= {} if self.names["scale"] is None else {"scale": "scale"}
         for keyword, template in recipe.keywords:
+            template = template.replace("predicted", self._predicted)
             code[keyword] = template.format(code.get(keyword, "1")).replace(" * 1 /", " /")
         code |= self.ordering | self.test_options(recipe)
         return Line(call("residnorm.diagnose", transformed(recipe, "y"), **code))
