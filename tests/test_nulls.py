@@ -11,6 +11,7 @@ from scipy import stats
 
 import residnorm
 from residnorm import Design
+from residnorm._base.streams import Purpose, stream
 from residnorm._battery import registry
 from residnorm._battery.batch import Batch
 from residnorm._design.error_model import ErrorModel
@@ -174,6 +175,17 @@ def test_the_stream_is_private():
     report = residnorm.diagnose(y, method="simulated", tests="core")
     drawn = draws.simulate_statistics(ErrorModel(PlainSample(20)), registry.CORE, 9999, 0, False)
     assert abs(drawn["skewness"] - report.table.statistic["skewness"]).min() > 1e-9
+
+
+def test_no_generator_spawned_from_the_seed_replays_a_stream():
+    """Users make their data from a seed's children, with any bit generator."""
+    root = np.random.SeedSequence(0)
+    children = root.spawn(max(Purpose) + 1)
+    family = [root, *children, *(block for child in children for block in child.spawn(2))]
+    own = [stream(0, purpose, *block) for purpose in Purpose for block in [(), (0,), (1,)]]
+    kind = type(own[0].bit_generator)
+    theirs = {np.random.Generator(kind(sequence)).random() for sequence in family}
+    assert theirs.isdisjoint(generator.random() for generator in own)
 
 
 def test_a_design_reuses_its_null_within_a_bounded_cache(rng, monkeypatch):
