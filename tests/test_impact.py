@@ -66,6 +66,7 @@ def responses(n):
         ("HAC", {"maxlags": 2, "kernel": "uniform"}),
         ("hac-panel", {"maxlags": 2, "groups": np.arange(N) // 10, "use_correction": False}),
         ("hac-groupsum", {"maxlags": 2, "time": np.arange(N) % 10, "use_correction": False}),
+        ("hac-groupsum", {"maxlags": 2, "time": 3 * np.arange(N) % 10, "use_correction": False}),
     ],
 )
 def test_the_standard_errors_are_those_that_the_fit_prints(data, cov_type, options):
@@ -253,6 +254,43 @@ def test_a_claimed_scale_is_judged_as_it_stands(data):
     row = diagnose(data["clean"], predicted=data["x"] + 0.5, scale=0.6).impact()
     expected = [np.mean(errors < -1.959964), np.mean(errors > 1.959964)]
     assert_allclose(row.loc["prediction", "all"][["below", "above"]], expected)
+
+
+def test_the_summary_says_on_which_side_the_truth_falls(data):
+    report = diagnose(np.exp(data["z"].iloc[:60]))
+    mean = report.impact().loc["confidence", "mean"]
+    assert f"above in {mean['above']:.1%}" in printed(report)
+    assert f"below in {mean['below']:.1%}" in printed(report)
+
+
+def test_the_summary_names_the_slope_that_covers_least(rng):
+    frame = pd.DataFrame(rng.standard_normal((1000, 3)), columns=["x", "z", "e"])
+    frame["y"] = frame["e"] * np.exp(0.7 * frame["x"] + 0.45 * frame["z"])
+    report = diagnose(smf.ols("y ~ z + x", frame).fit())
+    coverage = report.impact().loc["confidence", "coverage"]
+    assert coverage["x"] < coverage["z"] < 0.92
+    assert f"for x covers about {coverage['x']:.0%}" in printed(report)
+
+
+def test_a_fault_hardly_matters_only_if_every_interval_holds(rng):
+    # Equal groups of unequal spread leave their difference's interval right, but not predictions.
+    frame = pd.DataFrame({"k": np.resize([-1, 1], N), "e": rng.standard_normal(N)})
+    report = diagnose(smf.ols("I(e * (3 + 2 * k)) ~ k", frame).fit())
+    coverage = report.impact()["coverage"]
+    assert coverage["confidence"].min() > 0.94 > 0.9 > coverage["prediction", "most spread"]
+    assert "Hardly" not in printed(report)
+    # A gentle skew costs neither kind much.
+    gentle = scipy.stats.gamma(100).ppf((np.arange(5000) + 0.5) / 5000)
+    assert "Hardly" in printed(diagnose(gentle))
+
+
+def test_lags_of_the_response_under_correlated_errors_have_no_known_coverage(rng):
+    series = scipy.signal.lfilter([1], [1, -0.9, 0.6], rng.standard_normal(N))
+    report = diagnose(sm.tsa.AutoReg(series, 1).fit(), alpha=0.01)
+    assert report.causes == ("dependence",)
+    impact = report.impact()
+    assert impact.loc["confidence"].isna().all(axis=None)
+    assert "lags of the response" in impact.attrs["notes"][0]
 
 
 @pytest.mark.parametrize("level", [0, 1, 95, "0.95", None, np.nan])

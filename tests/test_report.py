@@ -85,6 +85,12 @@ def test_small_samples_are_noted():
     assert (power.power.xs("verdict", level="test") < 0.5).all()
 
 
+def test_a_small_sample_that_is_rejected_is_not_called_too_small():
+    report = residnorm.diagnose(ideal(stats.lognorm(1), 25))
+    assert report.reject
+    assert not notes_with(report, "too small")
+
+
 def test_the_summary_leads_with_the_verdict_and_never_claims_normality():
     passed = residnorm.diagnose(reference_sample("stackloss_ols"))
     assert repr(passed) == passed.summary()
