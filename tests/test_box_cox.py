@@ -197,6 +197,13 @@ def test_the_plot_shows_the_profile(skewed):
     plt.close("all")
 
 
+def test_the_plot_marks_the_simplest_power_apart_from_the_maximum(skewed):
+    result = box_cox(skewed.y)
+    marks = {line.get_label().split(":")[0]: line.get_xdata()[0] for line in result.plot().lines}
+    assert marks["maximum"] == result.power != result.rounded == marks["simplest"]
+    plt.close("all")
+
+
 def test_the_series_accessor_passes_on_every_keyword(skewed):
     options = {"design": sm.add_constant(skewed.x), "shift": 0.5}
     assert skewed.y.normality.box_cox(**options) == box_cox(skewed.y, **options)

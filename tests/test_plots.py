@@ -13,7 +13,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from conftest import assert_level
 from matplotlib import dates
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import PolyCollection, QuadMesh
 from matplotlib.text import Text
 from numpy.testing import assert_allclose
 from scipy import signal, stats
@@ -23,6 +23,7 @@ import residnorm
 from residnorm import Design
 from residnorm._checks.finding import Finding
 from residnorm._checks.model import Model
+from residnorm._checks.null_bands import banded
 from residnorm._checks.scatters import scatter_under
 
 KINDS = ["qq", "detrended", "histogram", "kurtosis"]
@@ -189,6 +190,14 @@ def test_the_qq_plots_draw_the_band_and_detrend(kind, labelled):
     assert_allclose(band_of(ax), [qq.expected, qq.lower - trend, qq.upper - trend])
 
 
+def test_the_qq_plot_marks_the_points_on_either_side_of_the_band(labelled):
+    qq = labelled.qq()
+    below, above = qq.observed < qq.lower, qq.observed > qq.upper
+    assert below.any() and above.any()
+    marked = next(line for line in labelled.plot().lines if line.get_label() == "outside the band")
+    assert_allclose(marked.get_ydata(), qq.observed[below | above])
+
+
 def test_the_histogram_is_that_of_the_z_scores(rng):
     x = rng.exponential(size=300)
     ax = residnorm.diagnose(x).plot("histogram")
@@ -196,6 +205,17 @@ def test_the_histogram_is_that_of_the_z_scores(rng):
     assert_allclose(edges[[0, -1]], np.sort(stats.zscore(x))[[0, -1]])
     assert_allclose(heights, np.histogram(stats.zscore(x), len(heights), density=True)[0])
     assert_allclose(ax.lines[0].get_ydata(), stats.norm.pdf(ax.lines[0].get_xdata()))
+
+
+def test_the_kurtosis_plot_shows_the_null_distribution(rng):
+    x, draws = rng.normal(size=50), 10_000
+    ax = residnorm.diagnose(x).plot("kurtosis")
+    heights, edges, _ = ax.patches[0].get_data()
+    null = stats.kurtosis(rng.normal(size=(draws, 50)), axis=1, fisher=False)
+    expected = np.histogram(null, edges)[0].cumsum() / draws
+    # Four standard errors at the median, for two simulations.
+    assert_allclose(np.cumsum(heights * np.diff(edges)), expected, atol=4 * np.sqrt(0.5 / draws))
+    assert_allclose(ax.lines[-1].get_xdata(), stats.kurtosis(x, fisher=False))
 
 
 def test_groups_of_three_get_the_arcsine_curve(rng):
@@ -255,6 +275,73 @@ def test_the_order_plot_has_the_dates_and_the_correlations(rng):
     lags = points_of(ax.child_axes[0])
     assert_allclose(lags[lags[:, 0].argsort(), 1], acf(x, adjusted=True, nlags=13)[1:])
     assert leaves_band(ax)
+
+
+def test_a_band_is_wider_on_the_side_of_the_long_tail(rng):
+    draws = rng.exponential(size=(2000, 1))
+    curve = banded(np.zeros(1), draws, 0.05)
+    assert curve.upper - curve.expected > curve.expected - curve.lower
+    fresh = rng.exponential(size=2000)
+    assert_level(1.0 * ((curve.lower <= fresh) & (fresh <= curve.upper)), null_draws=2000)
+
+
+def test_the_band_allows_for_what_the_fit_takes_from_the_residuals(rng):
+    n = 400
+    frame = pd.DataFrame({"x": np.linspace(-1, 1, n), "y": rng.permutation(ideal(stats.norm(), n))})
+    half = (frame.x > 0).to_numpy()
+    _, lower, upper = band_of(frame.normality.diagnose("y ~ x").plot("fitted", against=half))
+    # The line takes three quarters of the variance of a half's mean.
+    error = np.sqrt(sm.OLS(half / half.sum(), sm.add_constant(frame.x)).fit().ssr)
+    # The 95% point of 999 draws has a standard error of 3%.
+    assert_allclose([-lower, upper], 1.96 * error, rtol=0.12)
+
+
+def test_a_crowded_plot_shades_each_cell_by_its_rows(rng):
+    x, y = rng.uniform(size=8000), rng.exponential(size=8000)
+    ax = residnorm.diagnose(y, tests="core").plot("fitted", against=x)
+    mesh = next(c for c in ax.collections if isinstance(c, QuadMesh))
+    shaded = mesh.get_array().filled(0)
+    rows = np.histogram2d(y, x, shaded.shape)[0]
+    assert_allclose(shaded[shaded > 0], rows[shaded > 0])
+    assert shaded.sum() + len(line_of(ax, "rows")[0]) == 8000
+
+
+def test_the_smooth_on_a_log_axis_lies_over_its_rows(rng):
+    x = np.geomspace(1, 1e6, 200)
+    ax = residnorm.diagnose(np.log(x), tests="core").plot("fitted", against=x)
+    assert ax.get_xscale() == "log"
+    places, smooth = line_of(ax, "smooth")
+    assert_allclose(places[[0, -1]], [1, 1e6])
+    assert_allclose(
+        smooth, np.interp(np.log(places), np.log(x), stats.zscore(np.log(x))), atol=1e-6
+    )
+
+
+def test_many_levels_are_shown_as_the_z_scores_of_their_means(rng):
+    levels = np.repeat(np.arange(40), np.resize([2, 9], 40))
+    values = pd.Series(rng.normal(size=len(levels)))
+    ax = residnorm.diagnose(values, tests="core").plot("fitted", against=levels.astype(str))
+    by_level = pd.Series(stats.zscore(values)).groupby(levels)
+    assert_allclose(np.sort(points_of(ax)[:, 1]), np.sort(by_level.mean() * by_level.size() ** 0.5))
+
+
+def test_the_correlations_of_a_panel_pair_rows_of_one_unit_only(rng):
+    frame = simulated(rng, 120).assign(g=np.arange(120) // 6, t=np.arange(120) % 6)
+    ax = frame.normality.diagnose("y", cluster="g", time="t", tests="core").plot("order")
+    lags = points_of(ax.child_axes[0])
+    z = stats.zscore(frame.y.to_numpy()).reshape(20, 6)
+    expected = [np.mean(z[:, lag:] * z[:, :-lag]) for lag in (1, 2, 3)]
+    assert_allclose(lags[lags[:, 0].argsort(), 1], expected)
+
+
+def test_the_band_of_a_long_series_holds_for_all_its_lags_together(rng):
+    n = 12_000
+    ax = residnorm.diagnose(rng.normal(size=n), time=np.arange(n), tests="core").plot("order")
+    _, lower, upper = band_of(ax.child_axes[0])
+    # The smooth has the other half of the level.
+    limit = stats.norm.isf(0.025 / 2 / len(points_of(ax.child_axes[0]))) / np.sqrt(n)
+    # Each lag's standard error is estimated, with a relative error of about 1 / sqrt(n).
+    assert_allclose((upper - lower) / 2, limit, rtol=4 / np.sqrt(n))
 
 
 @pytest.mark.parametrize("check", ["mean", "variance", "dependence"])
