@@ -149,6 +149,14 @@ def test_features_chosen_by_the_response_are_not_exact(frame, linear):
     assert "approximate" in diagnose(model, X=frame[["p", "z"]], y=frame.y).method
 
 
+def test_settings_chosen_by_a_search_are_not_exact(frame, linear):
+    from sklearn.model_selection import GridSearchCV
+
+    search = GridSearchCV(linear, {"fit_intercept": [True, False]}, cv=2).fit(frame[["p"]], frame.y)
+    assert "approximate" in diagnose(search, X=frame[["p"]], y=frame.y).method
+    assert "approximate" not in diagnose(search.best_estimator_, X=frame[["p"]], y=frame.y).method
+
+
 def garch(innovations, dist, **options):
     returns, variance = np.array(innovations), 1.0
     for t in range(len(returns)):

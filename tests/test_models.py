@@ -147,6 +147,16 @@ def test_gaps_in_a_state_space_model_are_left_out(regression):
     assert "2 rows with missing" in report.notes[0]
 
 
+def test_lags_in_a_state_space_model_count_across_its_gaps(rng):
+    # Rows come in pairs, with two missing between. Closing the gaps would halve the correlation.
+    pairs, rho = 300, 0.8
+    values = rng.multivariate_normal([0, 0], [[1, rho], [rho, 1]], pairs)
+    series = np.c_[values, np.full((pairs, 2), np.nan)].ravel()
+    checks = diagnose(sm.tsa.SARIMAX(series, order=(0, 0, 0)).filter([1.0])).checks
+    error = np.sqrt((1 - rho**2) / pairs)
+    assert checks.effect["dependence"] == pytest.approx(rho, abs=4 * error)
+
+
 REFUSED = {
     "quantile": (lambda f: smf.quantreg("y ~ x", f).fit(), "not least-squares"),
     "IV": (lambda f: IV2SLS(f.y, f[["x"]], f[["w"]]).fit(), "instrumental"),

@@ -11,6 +11,8 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 from residnorm import InputError, diagnose
+from residnorm._impact.influence import Influence
+from residnorm._impact.sandwich import Sandwich
 
 pytestmark = pytest.mark.filterwarnings(r"ignore:(?s).*(missing values|singleton|absorbed)")
 QUICK = {"tests": "core", "n_resamples": 99}
@@ -196,6 +198,31 @@ def test_the_printed_intervals_are_known(frame, panel, fixest, kind):
         width = 2 * stats.t.ppf(0.975, inference.df) * inference.standard_errors
         assert_allclose(width, np.diff(interval).ravel())
         assert ("handled" in report.checks.finding["variance"]) == (kind != "nonrobust")
+
+
+@pytest.mark.parametrize(("vcov", "kind"), [("NW", "hac-panel"), ("DK", "hac-groupsum")])
+def test_feols_lags_run_within_units_or_over_their_sums(vcov, kind, rng):
+    firm, year = np.divmod(np.arange(120), 8)
+    frame = pd.DataFrame({"firm": firm, "year": year, "x": rng.normal(size=120)})
+    frame["y"] = frame.x + rng.normal(size=120)
+    options = {"lag": 2, "time_id": "year", "panel_id": "firm"}
+    fit = pytest.importorskip("pyfixest").feols("y ~ x", frame, vcov=vcov, vcov_kwargs=options)
+    plain = diagnose(fit, **QUICK)._diagnosis.plain
+    influence, sandwich = Influence(plain), Sandwich(plain.fit.inference, plain.projection)
+    variances = sandwich.variances(influence.weights(np.arange(2)), plain.residuals[None])[0]
+    keys = {"groups": firm} if vcov == "NW" else {"time": year}
+    expected = sm.OLS(frame.y, sm.add_constant(frame.x)).fit(
+        cov_type=kind, cov_kwds={"maxlags": 2, "use_correction": False, **keys}
+    )
+    assert_allclose(np.sqrt(variances) * influence.units, expected.bse)
+
+
+def test_the_second_of_two_index_levels_is_the_time_whatever_its_name(frame):
+    expected = diagnose("y ~ x", frame, absorb="firm", time="year", **QUICK).checks
+    rows = frame.set_index(["firm", "year"]).rename_axis(["firm", "round"])
+    found = diagnose("y ~ x", rows, absorb="firm", **QUICK).checks
+    assert found.term["dependence"] == "round"
+    assert found.pvalue["dependence"] == pytest.approx(expected.pvalue["dependence"])
 
 
 def test_no_other_library_is_imported():
