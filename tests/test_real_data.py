@@ -126,8 +126,11 @@ def test_weak_evidence_is_not_passed_over():
     assert "suggested serial correlation" in report.sentence()
     fit = smf.ols("cons ~ income + price + temp", cream).fit()
     table = diagnose(fit, time="t", alpha=0.1).remedies()
+    assert table.note.str.contains("weak evidence").any()
     for row in table[table.causes_after.notna()].itertuples():
-        after = diagnose(eval(row.how, {"fit": fit, "smf": smf, "np": np}), time="t", alpha=0.1)
+        after = diagnose(
+            eval(row.how, {"fit": fit, "sm": sm, "smf": smf, "np": np}), time="t", alpha=0.1
+        )
         assert after.checks.finding.str.startswith("weak").sum() == row.note.count("weak evidence")
 
 

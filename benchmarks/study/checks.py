@@ -102,11 +102,14 @@ def causes() -> None:
             + (", t4 errors" if errors == "t4" else ""),
             "residnorm": _rate((results[:, 4:8] == truth).all(axis=1)),
             "usual tests": _rate((results[:, 9:] == truth).all(axis=1)),
+            "residnorm, n = 3,000": "",
         }
         for n, trials in ((100, 80), (500, 0), (3000, 40)) if true and errors == "normal" else ():
-            flags = (repeat(_trial, trials, name, n, errors, False) if trials else results)[:, 7]
-            row[f"shape, n = {n:,}"] = _rate(flags)
-            shapes[n] += list(flags)
+            found = repeat(_trial, trials, name, n, errors, False) if trials else results
+            row[f"shape, n = {n:,}"] = _rate(found[:, 7])
+            shapes[n] += list(found[:, 7])
+            if n == 3000:
+                row["residnorm, n = 3,000"] = _rate((found[:, 4:8] == truth).all(axis=1))
         rows.append(row)
         print(row, flush=True)
     rows.append({"fault": "all"} | {f"shape, n = {n:,}": _rate(f) for n, f in shapes.items()})

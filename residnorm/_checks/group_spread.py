@@ -15,6 +15,7 @@ import scipy
 
 from residnorm._base.arrays import CACHE_VALUES, Floats, Ints, runs_by_size
 from residnorm._base.streams import Purpose, stream
+from residnorm._checks.model import Model
 from residnorm._design.grouping import Grouping
 
 _LEAST_ROWS = 4
@@ -23,6 +24,8 @@ _PIECE = 48
 _PAIRS_DEALT, _LEAST_DEALT = 60_000, 400
 # The fit's other terms disturb the residuals a little. This is about a 6% difference in spread.
 _NEGLIGIBLE = 1e-3
+# What a filter leaves of serial correlation disturbs them more. This is about 15%.
+_NEGLIGIBLE_IF_FILTERED = 6e-3
 
 
 class _Pieces(NamedTuple):
@@ -36,10 +39,10 @@ class _Pieces(NamedTuple):
         return np.asarray(self.product - 2 * centre * self.mean + centre**2)
 
 
-def strength(
-    residuals: Floats, standardized: Floats, row_scale: Floats | None, groups: Grouping
-) -> float:
+def strength(model: Model, groups: Grouping) -> float:
     """-log p; NaN if too few groups have the four rows that it takes."""
+    keep = model.projection.keep_tested
+    residuals = keep(model.residuals)
     # Large groups are cut up, in an order that the data fix, and that their values do not follow.
     order = (
         np.lexsort((np.sin(1e4 * residuals / residuals.std()), groups.codes))
@@ -52,18 +55,19 @@ def strength(
         return math.nan
 
     floor = float(np.median(np.abs(residuals)) or np.abs(residuals).mean())
-    scale = None if row_scale is None else row_scale[order]
+    scale = None if model.row_scale is None else keep(model.row_scale)[order]
     pieces = _pieces(residuals[order] / floor, scale, sizes)
     share = (pieces.rows - 3) / np.sum(pieces.rows - 3)
     centre = float(share @ pieces.mean)
     # Centring on an estimate lowers the products by its variance.
     estimate = share @ pieces.excess_over(centre) + share**2 @ (pieces.mean - centre) ** 2
-    variance, third = _moments_by_chance(standardized / floor, sizes[sizes >= _LEAST_ROWS])
+    variance, third = _moments_by_chance(model.standardized / floor, sizes[sizes >= _LEAST_ROWS])
     if not variance > 0:
         return math.nan
     # The tail of a gamma distribution with those moments.
     shape = 4 / max(third / variance**1.5, 0.01) ** 2
-    reached = shape + (estimate - _NEGLIGIBLE) * math.sqrt(shape / variance)
+    estimate -= _NEGLIGIBLE if model.allowed.serial is None else _NEGLIGIBLE_IF_FILTERED
+    reached = shape + estimate * math.sqrt(shape / variance)
     return -math.log(max(scipy.special.gammaincc(shape, max(reached, 0)), 1e-300))
 
 

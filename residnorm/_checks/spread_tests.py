@@ -88,7 +88,7 @@ def among_units(sizes: Floats, columns: Floats, units: Units, has_lead: bool) ->
         return math.nan
     if units.each.rank >= ENOUGH_UNITS:
         sums, df = transform @ sums, units.each.rank
-        spread = sums @ sums.T
+        spread: Floats = sums @ sums.T
     else:
         spread = _shuffled_covariance(sizes, transform @ columns, units)
         sums, df = transform @ sums, len(sizes) - kinds.rank
@@ -115,12 +115,11 @@ def _shuffled_covariance(sizes: Floats, columns: Floats, units: Units) -> Floats
 
 def between_levels(model: Model, factor: Factor, units: Units | None) -> float:
     groups = factor.on(model.tested_rows).grouping
-    n, keep = len(groups.codes), model.projection.keep_tested
+    n = len(groups.codes)
     if has_many_levels(factor) and n < groups.rank * max(20, groups.rank / 2):
         if model.has_own_slopes or (model.units is not None and model.units.size > factor.size):
             return math.nan
-        scale = None if model.row_scale is None else keep(model.row_scale)
-        return group_spread.strength(keep(model.residuals), model.standardized, scale, groups)
+        return group_spread.strength(model, groups)
 
     # Brown and Forsythe's test. A group's smallest distance from its median is zero or a
     # repeat by construction, and is left out (Hines and Hines 2000).
