@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, Literal, Unpack
+from typing import Literal, Unpack
 
 from residnorm._analyses.arguments import read_call, read_fit
 from residnorm._base.arrays import Floats
@@ -15,7 +15,6 @@ from residnorm._checks.mixed import MixedDiagnosis
 from residnorm._inputs.accepted import Data, Factors, FittedModel, Matrix, Values
 from residnorm._inputs.design import DesignLike
 from residnorm._inputs.fit import Fit
-from residnorm._inputs.observations import Observations
 from residnorm._inputs.options import (
     Options,
     Resolution,
@@ -186,10 +185,6 @@ def anscombe_glynn(
     if obstacle := curve_obstacle(result.moments):
         raise not_testable(f"The kurtosis of {fitted.projection.n} residuals", obstacle)
     return result
-
-
-def observe(data: Any, design: Any, nan_policy: str) -> Observations:
-    return read_fit(data, design, nan_policy).observations
 
 
 def report_on(

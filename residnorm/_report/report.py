@@ -18,7 +18,6 @@ from residnorm._inputs.accepted import Panels
 from residnorm._inputs.design import Design
 from residnorm._inputs.options import confidence_level, one_of
 from residnorm._inputs.ordering import RowValues
-from residnorm._remedies.trials import remedies_for
 from residnorm._report import plots, upshot, views, wording
 from residnorm._report.notes import notes_on
 from residnorm._report.outline import outline_of
@@ -260,6 +259,8 @@ class Report:
 
     @lazy
     def _remedies(self) -> pd.DataFrame:
+        from residnorm._remedies.trials import remedies_for
+
         return remedies_for(self._diagnosis, lambda report: report._diagnosis)
 
     def remedies(self) -> pd.DataFrame:
