@@ -69,7 +69,7 @@ def quantiles_at(n: int) -> dict[str, Floats]:
             # Spreading each atom over its step makes the quantiles smooth in n.
             jitter = stream(SEED + n, Purpose.ROUNDING).uniform(-0.5, 0.5, DRAWS[n])
             values[test.name] += jitter * test.step(np.array(float(n)))
-    values[table_file.VERDICT] = np.log(np.min(pvalues, axis=0))
+    values[table_file.VERDICT_KEY] = np.log(np.min(pvalues, axis=0))
     levels = special.ndtr(table_file.SCORES)
     return {
         name: np.quantile(np.minimum(draws, 1e100), levels, method="weibull")

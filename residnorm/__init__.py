@@ -9,9 +9,10 @@ from residnorm._accessors import grouped as _grouped
 from residnorm._accessors import series as _series
 from residnorm._accessors.mixin import NormalityMixin, with_normality
 from residnorm._analyses.alternatives import alternatives
+from residnorm._analyses.anscombe_glynn import anscombe_glynn
 from residnorm._analyses.box_cox import BoxCoxResult, box_cox
 from residnorm._analyses.catalogue import NullDistribution, available_tests, null_distribution
-from residnorm._analyses.diagnose import anscombe_glynn, diagnose
+from residnorm._analyses.diagnose import diagnose
 from residnorm._analyses.max_w import MaxWResult, max_w
 from residnorm._analyses.multisample import multisample
 from residnorm._analyses.power import power

@@ -16,7 +16,7 @@ from scipy import linalg, signal, stats
 
 import residnorm
 from residnorm._models.libraries import LIBRARIES
-from residnorm._models.registry import FAMILIES
+from residnorm._models.registry import ADAPTERS
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning"),
@@ -324,8 +324,8 @@ def test_every_statsmodels_adapter_has_a_case():
     served = set()
     for name in (name for name, case in CASES.items() if case.needs == "statsmodels"):
         ancestors = (cls.__name__ for cls in type(baseline(name)[0].model).__mro__)
-        served.add(FAMILIES[next(cls for cls in ancestors if cls in FAMILIES)])
-    assert served == {adapter for adapter in FAMILIES.values() if callable(adapter)}
+        served.add(ADAPTERS[next(cls for cls in ancestors if cls in ADAPTERS)])
+    assert served == {adapter for adapter in ADAPTERS.values() if callable(adapter)}
 
 
 def test_every_other_library_has_a_case():

@@ -172,3 +172,17 @@ def test_absorbed_factors_joined_by_a_plus(regression):
     frame = regression.assign(k=np.arange(60) % 5)
     report = frame.normality.diagnose("y ~ x", absorb="g + k", n_resamples=19)
     assert_allclose(report.residuals, smf.ols("y ~ x + C(g) + C(k)", frame).fit().resid)
+
+
+def test_clusters_are_named_after_a_column_that_matches_on_every_row(rng):
+    site = np.arange(6300) // 2100
+    frame = pd.DataFrame({"wave": site > 1, "site": site, "y": rng.normal(size=6300) + site})
+    fit = smf.ols("y ~ 1", frame).fit(cov_type="cluster", cov_kwds={"groups": site})
+    assert residnorm.diagnose(fit, tests="core").checks.term["dependence"] == "site"
+
+
+def test_a_fixed_scale_is_not_taken_for_robust_errors(rng):
+    x = rng.uniform(size=200)
+    fit = sm.OLS(np.exp(3 * x) * rng.normal(size=200), sm.add_constant(x))
+    report = residnorm.diagnose(fit.fit(cov_type="fixed scale"), tests="core", n_resamples=99)
+    assert "robust standard errors" in report.remedies().index

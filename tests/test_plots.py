@@ -23,8 +23,8 @@ import residnorm
 from residnorm import Design
 from residnorm._checks.finding import Finding
 from residnorm._checks.model import Model
-from residnorm._checks.null_bands import banded
-from residnorm._checks.scatters import scatter_under
+from residnorm._checks.plot_data.null_bands import banded
+from residnorm._checks.plot_data.scatters import scatter_under
 
 KINDS = ["qq", "detrended", "histogram", "kurtosis"]
 AWKWARD = ["<b>x</b>", r"$\frac$"]

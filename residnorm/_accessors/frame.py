@@ -12,9 +12,9 @@ from residnorm._accessors.keywords import (
     MultisampleOptions,
     SarkadiOptions,
 )
+from residnorm._analyses.adjustment import check_adjustment
 from residnorm._analyses.columns import (
     adjusted,
-    check_adjustment,
     tabulate,
     with_missing_keys_noted,
 )

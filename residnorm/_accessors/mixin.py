@@ -6,7 +6,8 @@ import functools
 from typing import Any, Unpack
 
 from residnorm._accessors.keywords import FitKurtosisOptions, FitOptions
-from residnorm._analyses.diagnose import anscombe_glynn, diagnose
+from residnorm._analyses.anscombe_glynn import anscombe_glynn
+from residnorm._analyses.diagnose import diagnose
 from residnorm._base.errors import InputError
 from residnorm._checks.kurtosis import KurtosisResult
 from residnorm._design.moments import B2Moments

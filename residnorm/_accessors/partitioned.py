@@ -12,9 +12,9 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from residnorm._analyses.adjustment import check_adjustment
 from residnorm._analyses.columns import (
     adjusted,
-    check_adjustment,
     tabulate,
     with_missing_keys_noted,
 )
@@ -140,7 +140,7 @@ class PartitionedNormality:
         quiet = dask.delayed(replace(settings, progress=False), traverse=False)
         parts = dask.compute(
             *(
-                task(p, names, keys, None, quiet, each_test=each_test, units=units)
+                task(p, names, keys, None, quiet, each_test=each_test, resolutions=units)
                 for p in frame.shuffle(keys).to_delayed()
             )
         )

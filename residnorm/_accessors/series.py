@@ -13,8 +13,9 @@ from residnorm._accessors.keywords import (
     MultisampleOptions,
     SarkadiOptions,
 )
+from residnorm._analyses.anscombe_glynn import anscombe_glynn
 from residnorm._analyses.box_cox import BoxCoxResult, box_cox
-from residnorm._analyses.diagnose import anscombe_glynn, diagnose
+from residnorm._analyses.diagnose import diagnose
 from residnorm._analyses.max_w import MaxWResult, max_w
 from residnorm._analyses.multisample import multisample
 from residnorm._analyses.sarkadi import sarkadi

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from residnorm._analyses.families import BoxCox
+from residnorm._analyses.transformation_families import BoxCox
 from residnorm._analyses.transformations import mapped, read_response, within_domain
 from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError, counted

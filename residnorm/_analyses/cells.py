@@ -51,13 +51,13 @@ from residnorm._nulls.choice import null_for
 from residnorm._nulls.tabulated import TabulatedNull
 from residnorm._rounding.detect import units_for
 from residnorm._rounding.grids import Grids
-from residnorm._rounding.noise import group_keys
+from residnorm._rounding.noise import noise_keys
 
 
 class Cells:
     """Evidence for each cell. Cell g × (number of columns) + c is column c within group g.
 
-    `units` is each column's grid, for callers that see more of the data than `columns` holds.
+    `resolutions` are the columns' rounding steps, from callers that see more rows than these.
     """
 
     def __init__(
@@ -67,7 +67,7 @@ class Cells:
         labels: "pd.Index[Any]",
         design: Any,
         settings: Settings,
-        units: Floats | None = None,
+        resolutions: Floats | None = None,
     ) -> None:
         self._settings = settings
         self._width, n_groups = len(columns.labels), len(groups.keys)
@@ -91,11 +91,11 @@ class Cells:
         self.evidence = Evidence(n.copy(), settings)
         self._screen(columns, n, self._count(np.isinf(values), sizes))
 
-        units = units_for(values, settings.resolution) if units is None else units
+        resolutions = units_for(values, settings.resolution) if resolutions is None else resolutions
         keys = np.zeros(len(n), np.uint64)
-        if settings.resolution is not None and not np.isnan(units).all():
-            keys = np.repeat(group_keys(groups.keys), self._width)
-        self._grids = Grids(np.tile(units, n_groups), keys, settings)
+        if settings.resolution is not None and not np.isnan(resolutions).all():
+            keys = np.repeat(noise_keys(groups.keys), self._width)
+        self._grids = Grids(np.tile(resolutions, n_groups), keys, settings)
         self.approximate = self._grids.declared
         self._exact_rows = np.zeros(len(n), np.intp)
 

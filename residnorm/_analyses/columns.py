@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from residnorm._analyses.adjustment import adjusted_pvalues
 from residnorm._analyses.cells import Cells
 from residnorm._base.arrays import Floats, Ints, Texts
-from residnorm._base.errors import counted, unknown_name
+from residnorm._base.errors import counted
 from residnorm._base.texts import blank, joined
 from residnorm._checks.evidence import NO_DEPARTURE
 from residnorm._inputs.frames import read_columns
@@ -31,7 +32,7 @@ def tabulate(
     settings: Settings,
     *,
     each_test: bool,
-    units: Floats | None = None,
+    resolutions: Floats | None = None,
 ) -> pd.DataFrame:
     """A row for each test in each cell, or one for each cell that `adjusted` will complete.
 
@@ -39,7 +40,7 @@ def tabulate(
     """
     groups = read_groups(frame, by)
     chosen = read_columns(frame, columns, groups.columns)
-    cells = Cells(chosen, groups, frame.index, design, settings, units)
+    cells = Cells(chosen, groups, frame.index, design, settings, resolutions)
     evidence, inner = cells.evidence, [chosen.labels.rename("column")]
     if each_test:
         inner.append(pd.Index(settings.test_names, name="test"))
@@ -99,32 +100,6 @@ def with_missing_keys_noted(table: pd.DataFrame, nan_policy: str) -> pd.DataFram
         )
         table["note"] = joined(table["note"].to_numpy(object), note)
     return table
-
-
-def check_adjustment(adjust: str | None) -> None:
-    from statsmodels.stats.multitest import multitest_alias
-
-    if adjust is not None and not (isinstance(adjust, str) and adjust in multitest_alias):
-        # One-letter aliases would make misleading suggestions.
-        raise unknown_name("adjust", adjust, [name for name in multitest_alias if len(name) > 3])
-
-
-def adjusted_pvalues(pvalues: Floats, adjust: str | None, alpha: float) -> Floats:
-    """Adjusted across those that are not NaN."""
-    from statsmodels.stats.multitest import multipletests, multitest_alias
-
-    tested, result = np.flatnonzero(~np.isnan(pvalues)), pvalues.copy()
-    if adjust is None or not len(tested):
-        return result
-    if multitest_alias[adjust] == "h":
-        # For Holm's method statsmodels collects garbage, which can take as long as the tests.
-        order = tested[np.argsort(pvalues[tested])]
-        steps = pvalues[order] * np.arange(len(order), 0, -1)
-        result[order] = np.minimum(np.maximum.accumulate(steps), 1)
-    else:
-        with np.errstate(divide="ignore"):
-            result[tested] = multipletests(pvalues[tested], alpha, adjust)[1]
-    return result
 
 
 def adjusted(table: pd.DataFrame, adjust: str | None, alpha: float) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from residnorm._analyses.families import FAMILIES, Family
+from residnorm._analyses.transformation_families import TRANSFORMATIONS, Transformation
 from residnorm._analyses.transformations import mapped, read_response, within_domain
 from residnorm._base.arrays import Floats, Ints, binary_scale, largest_magnitude, row_dots
 from residnorm._base.errors import InputError, UnsupportedModelError
@@ -91,7 +91,7 @@ class MaxWResult:
         >>> residnorm.max_w([1, 2, 4, 9, 20], family="box_cox", n_resamples=19).transform().shape
         (5,)
         """
-        forward = partial(FAMILIES[self.family].transform, params=self.params)
+        forward = partial(TRANSFORMATIONS[self.family].transform, params=self.params)
         data = within_domain(self._data, forward) if x is None else x
         return mapped(forward, data, "x", f"its parameters are {self.params}")
 
@@ -118,7 +118,7 @@ class MaxWResult:
         >>> round(result.inverse(result.transform(7)), 9)
         7.0
         """
-        back = partial(FAMILIES[self.family].inverse, params=self.params)
+        back = partial(TRANSFORMATIONS[self.family].inverse, params=self.params)
         data = self.transform() if y is None else y
         return mapped(back, data, "y", f"its parameters are {self.params}")
 
@@ -194,7 +194,7 @@ def max_w(
     """
     given = {"n_resamples": n_resamples, "rng": rng, "resolution": resolution, "progress": progress}
     settings = read_options({**given, "nan_policy": nan_policy})
-    chosen = FAMILIES[one_of(family, "family", FAMILIES)]
+    chosen = TRANSFORMATIONS[one_of(family, "family", TRANSFORMATIONS)]
     observations, data = read_response(x, design, nan_policy, transformation_obstacle)
     observations, _, rounding = allow_for_rounding(
         _checked(observations, chosen), settings, undo=False
@@ -247,7 +247,7 @@ def max_w(
     )
 
 
-def _checked(observations: Observations, family: Family) -> Observations:
+def _checked(observations: Observations, family: Transformation) -> Observations:
     """With an intercept, since the families are defined only up to a linear function."""
     subject, projection = observations.subject, observations.projection
     if observations.whiten is not None:
@@ -267,7 +267,7 @@ def _checked(observations: Observations, family: Family) -> Observations:
     return observations
 
 
-def _fit_notes(family: Family, point: Floats, pvalue: float) -> tuple[str, ...]:
+def _fit_notes(family: Transformation, point: Floats, pvalue: float) -> tuple[str, ...]:
     notes = []
     if np.isin(point, family.starts[[0, -1]]).any():
         notes.append(
@@ -293,7 +293,7 @@ def _draw(
 
 
 def maximize(
-    family: Family, model: _Model, samples: Floats, precision: float
+    family: Transformation, model: _Model, samples: Floats, precision: float
 ) -> tuple[Floats, Floats]:
     """The best point for each row, and its W, by a pattern search on the whole batch."""
     size, weights = len(samples), shapiro_wilk_weights(model.projection.n)

@@ -7,7 +7,7 @@ from typing import Any, Literal, Unpack
 import pandas as pd
 
 from residnorm._analyses import sarkadi
-from residnorm._analyses.small_groups import GroupDeviations, read_small_groups
+from residnorm._analyses.small_groups import SmallGroups, read_small_groups
 from residnorm._analyses.wilk_shapiro import JointVerdict
 from residnorm._base.errors import counted
 from residnorm._checks.diagnosis import Diagnosis
@@ -92,7 +92,7 @@ def multisample(
     return Report(Diagnosis(fit, residuals, settings, verdict=joint))
 
 
-def _pooled(data: GroupDeviations, values: Any, equal_var: bool, subject: str) -> Fit:
+def _pooled(data: SmallGroups, values: Any, equal_var: bool, subject: str) -> Fit:
     codes = data.grouping.codes
     observations = Observations(
         response=data.deviations,
@@ -117,7 +117,7 @@ def _pooled(data: GroupDeviations, values: Any, equal_var: bool, subject: str) -
     )
 
 
-def _transformed(data: GroupDeviations, equal_var: bool, subject: str, seed: int) -> Fit:
+def _transformed(data: SmallGroups, equal_var: bool, subject: str, seed: int) -> Fit:
     transformed = sarkadi.transform(data, equal_var, seed)
     notes = (
         *transformed.attrs["notes"],

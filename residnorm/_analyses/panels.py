@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from residnorm._analyses.columns import adjusted_pvalues, check_adjustment, little_power
+from residnorm._analyses.adjustment import adjusted_pvalues, check_adjustment
+from residnorm._analyses.columns import little_power
 from residnorm._analyses.diagnose import report_on
 from residnorm._base import limits
 from residnorm._base.errors import InputError, NotTestableError, counted
@@ -20,7 +21,7 @@ from residnorm._inputs.values import omit_missing
 from residnorm._report import plots
 from residnorm._report.formatting import label_text, pvalue_phrase
 from residnorm._rounding.detect import units_for
-from residnorm._rounding.noise import group_keys
+from residnorm._rounding.noise import noise_keys
 
 
 def plot_panels(
@@ -44,7 +45,7 @@ def plot_panels(
     limits.enforce(limits.PLOT_PANELS, len(keys) * len(names), "panels", remedy)
     axes = _axes(len(keys), len(names), ax, 1.35 if kind in plots.CHECKS else 1.0)
     units = units_for(chosen.values[:, groups.codes >= 0], settings.resolution)
-    noise_keys = group_keys(groups.keys).tolist()
+    hashes = noise_keys(groups.keys).tolist()
     titles, verdicts = [], {}
     # Above a plot of something else, a bare p-value would be read as that plot's.
     subject = "normality " if kind in plots.CHECKS else ""
@@ -60,7 +61,7 @@ def plot_panels(
             if column in chosen.problems:
                 raise NotTestableError(chosen.problems[column])
             observations = from_values(sample, None, settings.nan_policy)
-            report = report_on(observations, settings, units[[column]], noise_keys[group])
+            report = report_on(observations, settings, units[[column]], hashes[group])
             verdicts[place] = report.pvalue, "extended" in report.method, report.n
             detail += f", {subject}{pvalue_phrase(*verdicts[place][:2])}"
             report.plot(kind, ax=panel)

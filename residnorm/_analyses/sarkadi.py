@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from residnorm._analyses.small_groups import GroupDeviations, left_out, read_small_groups
+from residnorm._analyses.small_groups import SmallGroups, left_out, read_small_groups
 from residnorm._base.arrays import Floats, order_by_code
 from residnorm._base.streams import Purpose, stream
 from residnorm._inputs.accepted import Factors, Values
@@ -69,7 +69,7 @@ def sarkadi(
     return transformed
 
 
-def transform(data: GroupDeviations, equal_var: bool, seed: int | None) -> pd.Series[float]:
+def transform(data: SmallGroups, equal_var: bool, seed: int | None) -> pd.Series[float]:
     """A seed of None keeps the order of the rows."""
     x, grouping, notes = data.deviations, data.grouping, data.notes
     rows = np.arange(len(x)) if seed is None else stream(seed, Purpose.SHUFFLE).permutation(len(x))
@@ -81,7 +81,7 @@ def transform(data: GroupDeviations, equal_var: bool, seed: int | None) -> pd.Se
 
     root = np.sqrt(spent * n)
     centre = grouping.sums(x * kept) / (n + root) + x[given_up].sum(axis=0) / root
-    y = x - grouping.spread(centre)
+    y = x - grouping.to_rows(centre)
     if not equal_var:
         length = np.sqrt(grouping.sums(y * y * kept))
         difference = np.abs(x[given_up[0]] - x[given_up[1]])
@@ -90,7 +90,7 @@ def transform(data: GroupDeviations, equal_var: bool, seed: int | None) -> pd.Se
             raise not_testable(data.what, "ties make every group's transformation infinite")
         notes += left_out(tied, grouping, "where ties make the transformation infinite")
         length[tied] = difference[tied] = 1
-        y *= grouping.spread(psi(length / difference, n) / length)
+        y *= grouping.to_rows(psi(length / difference, n) / length)
         kept &= ~tied[grouping.codes]
     transformed = pd.Series(y[kept], index=data.labels[kept])
     transformed.attrs["notes"] = list(notes)

@@ -26,7 +26,7 @@ from residnorm._rounding.small_groups import allow_for_rounding_in_groups
 
 
 @dataclass(frozen=True)
-class GroupDeviations:
+class SmallGroups:
     """`deviations` are from each group's mean; with separate variances, in units of its range."""
 
     deviations: Floats
@@ -40,9 +40,7 @@ class GroupDeviations:
     n_given: int
 
 
-def read_small_groups(
-    values: Any, groups: Any, equal_var: bool, settings: Settings
-) -> GroupDeviations:
+def read_small_groups(values: Any, groups: Any, equal_var: bool, settings: Settings) -> SmallGroups:
     x, labels, what = read_sample(values, "The sample")
     codes = crossed_codes(groups, values if has_labels(values) else x, "groups", "values")
     missing = np.isnan(x) | (codes < 0)
@@ -73,10 +71,10 @@ def read_small_groups(
     notes += remarks
     if undo:
         low, high = _extremes(x, grouping)
-    deviations = x - grouping.spread(low)
+    deviations = x - grouping.to_rows(low)
     if not equal_var:
-        deviations /= grouping.spread(high - low)
-    return GroupDeviations(
+        deviations /= grouping.to_rows(high - low)
+    return SmallGroups(
         grouping.remove(deviations),
         grouping,
         labels,

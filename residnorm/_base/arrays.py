@@ -39,9 +39,9 @@ def row_dots(left: Floats, right: Floats) -> Floats:
     return products
 
 
-def largest_magnitude(values: Floats, axis: int = -1) -> Floats:
-    """max |values| along an axis, without a temporary of their size."""
-    largest: Floats = np.maximum(values.max(axis, initial=0), -values.min(axis, initial=0))
+def largest_magnitude(values: Floats) -> Floats:
+    """max |values| along the last axis, without a temporary of their size."""
+    largest: Floats = np.maximum(values.max(-1, initial=0), -values.min(-1, initial=0))
     return largest
 
 

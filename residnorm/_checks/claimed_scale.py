@@ -12,7 +12,8 @@ import numpy as np
 import scipy
 
 from residnorm._base.arrays import Floats, Ints
-from residnorm._checks.finding import Finding, Pattern
+from residnorm._checks.finding import NOTHING_LEFT, Finding, Pattern
+from residnorm._checks.fitted import NORMAL_95
 from residnorm._checks.model import Model
 from residnorm._inputs.fit import Fit
 from residnorm._nulls.tails import SMALLEST_PVALUE
@@ -23,12 +24,11 @@ TERM = "the claimed scale"
 _TOO_WIDE = 0.7, 2.0, 4, 0.25
 _TOO_NARROW = 0.3, 8.0, 8, 0.5
 _MOST_BLOCKS = 30
-_NORMAL_95 = 1.959963984540054
 
 
 def share_inside(fit: Fit) -> float:
     """Of the errors, the share inside the claimed normal 95% limits."""
-    return float(np.mean(np.abs(fit.observations.whitened()) <= _NORMAL_95))
+    return float(np.mean(np.abs(fit.observations.whitened()) <= NORMAL_95))
 
 
 def check(allowed: Model, findings: dict[str, Finding], alpha: float, ratio: float = 1) -> Finding:
@@ -37,8 +37,7 @@ def check(allowed: Model, findings: dict[str, Finding], alpha: float, ratio: flo
     blocks = _blocks(model.fit, findings)
     allows_for = model.allowed.names + (() if blocks is None else (blocks[0],))
     if model.allowed.names and model.is_exhausted:
-        reason = "nothing is left after the other findings"
-        return Finding(check="dispersion", reason=reason, allows_for=allows_for)
+        return Finding(check="dispersion", reason=NOTHING_LEFT, allows_for=allows_for)
 
     squares, df = model.residuals**2, model.projection.df_resid
     ratio *= float(squares.sum()) / df * model.unit * model.unit

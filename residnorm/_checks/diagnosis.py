@@ -9,7 +9,7 @@ import numpy as np
 from residnorm._base.arrays import lazy
 from residnorm._checks import claimed_scale, dependence, plain_names, scores, shape
 from residnorm._checks.allowances import Spread
-from residnorm._checks.finding import Finding
+from residnorm._checks.finding import NOTHING_LEFT, Finding
 from residnorm._checks.fitted import Fitted
 from residnorm._checks.model import Model
 from residnorm._checks.search import search
@@ -28,7 +28,7 @@ _CLEAR = 0.001
 _HINT_BELOW = 0.005
 _LEAST_HINTED_CORRELATION = 0.2
 # Below this step, in standard deviations, rounding moves no statistic.
-_FINEST_GRID_BLAMED = 0.01
+_LEAST_COARSENESS_BLAMED = 0.01
 
 
 class Diagnosis:
@@ -90,9 +90,12 @@ class Diagnosis:
     @lazy
     def _searched(self) -> tuple[dict[str, Finding], Model]:
         findings, model = search(self.plain, self.settings.alpha)
-        if self._discovered[1] and not findings["dependence"].tested:
-            findings["dependence"] = replace(findings["dependence"], reason=self._discovered[1])
-        return findings, model
+        return self._with_reason_for_no_order(findings), model
+
+    def _with_reason_for_no_order(self, findings: dict[str, Finding]) -> dict[str, Finding]:
+        if not (reason := self._discovered[1]) or findings["dependence"].tested:
+            return findings
+        return findings | {"dependence": replace(findings["dependence"], reason=reason)}
 
     @property
     def searched(self) -> dict[str, Finding]:
@@ -127,8 +130,7 @@ class Diagnosis:
         if not model.allowed.names:
             return shape.finding_of(self.verdict, self.fitted.residuals, alpha, model)
         if model.is_exhausted:
-            reason = "nothing is left after the other findings"
-            return Finding(check="shape", reason=reason, allows_for=model.allowed.names)
+            return Finding(check="shape", reason=NOTHING_LEFT, allows_for=model.allowed.names)
         verdict = shape.verdict_on(model, self.settings)
         return shape.finding_of(verdict, verdict.residuals, alpha, model)
 
@@ -173,11 +175,12 @@ class Diagnosis:
         rounding = self.rounding
         if rounding is None or rounding.unit is None or rounding.undone or self.piles:
             return None
-        if not self._shape.flagged or rounding.coarseness < _FINEST_GRID_BLAMED:
+        if not self._shape.flagged or rounding.coarseness < _LEAST_COARSENESS_BLAMED:
             return None
-        blamed = plain_names.blamed_rounding(self.model, rounding.unit, self.settings)
         # Noise can tip a close call by chance; a grid too fine to distort gets no credit for it.
-        return blamed if rounding.distorts or self._shape.pvalue < 1e-3 else None
+        if not rounding.distorts and self._shape.pvalue >= _CLEAR:
+            return None
+        return plain_names.blamed_rounding(self.model, rounding.unit, self.settings)
 
     @lazy
     def outlying(self) -> plain_names.OutlyingRows | None:

@@ -4,6 +4,10 @@ import math
 from dataclasses import dataclass
 from enum import Enum, auto
 
+#: The `term` of a pattern in the fitted values, and the `reason` for a model with no room left.
+FITTED = "fitted values"
+NOTHING_LEFT = "nothing is left after the other findings"
+
 
 class Pattern(Enum):
     """What kind of departure a check saw, or came nearest to seeing."""

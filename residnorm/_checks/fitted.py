@@ -13,7 +13,7 @@ from residnorm._design.error_model import ErrorModel
 from residnorm._design.residuals import Residuals
 from residnorm._inputs.observations import Observations
 
-_NORMAL_95 = 1.959963984540054
+NORMAL_95 = 1.959963984540054
 # Less than this share of the sum of squares is rounding error.
 _NOTHING_LEFT = 1e-12
 
@@ -40,7 +40,7 @@ class Fitted:
 
     @lazy
     def coverage(self) -> float:
-        return float(np.mean(np.abs(standardized(self.residuals, self.errors)) <= _NORMAL_95))
+        return float(np.mean(np.abs(standardized(self.residuals, self.errors)) <= NORMAL_95))
 
     @lazy
     def kurtosis(self) -> KurtosisResult:

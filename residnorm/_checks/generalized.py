@@ -11,7 +11,7 @@ from residnorm._base.arrays import Floats, Ints, lazy
 from residnorm._base.errors import InputError
 from residnorm._checks import claimed_scale, shape, widening
 from residnorm._checks.diagnosis import Diagnosis
-from residnorm._checks.finding import Finding
+from residnorm._checks.finding import NOTHING_LEFT, Finding
 from residnorm._checks.fitted import Fitted
 from residnorm._checks.generalized_model import GeneralizedModel
 from residnorm._checks.kurtosis import KurtosisResult
@@ -182,10 +182,8 @@ class GeneralizedDiagnosis(Diagnosis):
         findings = {c: replace(f, allows_for=f.allows_for + widened) for c, f in findings.items()}
         if findings["mean"].flagged:
             findings["mean"] = replace(findings["mean"], effect=_size_of_mean(model))
-        if self._discovered[1] and not findings["dependence"].tested:
-            findings["dependence"] = replace(findings["dependence"], reason=self._discovered[1])
         skipped = {c: Finding(check=c, reason=fit.unchecked[c]) for c in names if c not in checks}
-        return findings | found | skipped, model
+        return self._with_reason_for_no_order(findings) | found | skipped, model
 
     def _further(self) -> list[Finding]:
         """With no distribution to draw from, the standard errors may still rest on a scale."""
@@ -207,8 +205,7 @@ class GeneralizedDiagnosis(Diagnosis):
         if not allowed:
             return shape.finding_of(self.verdict, self.fitted.residuals, alpha, model)
         if model.is_exhausted:
-            reason = "nothing is left after the other findings"
-            return Finding(check="shape", reason=reason, allows_for=allowed)
+            return Finding(check="shape", reason=NOTHING_LEFT, allows_for=allowed)
         residuals, errors = model.tested_residuals()
         verdict = BatteryVerdict(residuals, model.noise, errors, self.settings)
         return replace(shape.finding_of(verdict, residuals, alpha, model), allows_for=allowed)

@@ -30,7 +30,7 @@ def null_correlations(model: Model, time: Timeline, lags: list[int], demeaned: b
         probes, loadings = means.remove(probes), means.loadings
         for correlation, lag in zip(correlations, lags, strict=True):
             trace = means.sums(loadings * at_lag(loadings, time, lag))
-            correlation -= means.spread(trace / np.maximum(means.sizes - 1, 1))
+            correlation -= means.to_rows(trace / np.maximum(means.sizes - 1, 1))
             # That counts on all the variance that the means leave. Other terms take some of it.
             correlation += correlation @ (projection.leverage - loadings**2) / projection.df_resid
     probes -= projection.project(probes)

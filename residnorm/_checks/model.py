@@ -11,6 +11,7 @@ import numpy as np
 
 from residnorm._base.arrays import Floats, Ints, lazy
 from residnorm._checks.allowances import AddedTerms, Allowances, Dependence
+from residnorm._checks.finding import FITTED
 from residnorm._checks.scores import normal_scores, sum_of_squares
 from residnorm._design.linear import absorbing
 from residnorm._design.projection import Projection
@@ -264,7 +265,7 @@ class FittedValues(Variable):
     """`ratio` is the F statistic of the `rank` parameters behind them."""
 
     def __init__(self, values: Floats, rank: int, ratio: float) -> None:
-        super().__init__("fitted values", values)
+        super().__init__(FITTED, values)
         self.rank, self.ratio = rank, ratio
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from residnorm._checks import dependence, mean, variance
 from residnorm._checks.allowances import Allowances
-from residnorm._checks.finding import Finding
+from residnorm._checks.finding import NOTHING_LEFT, Finding
 from residnorm._checks.model import Model
 
 _CHECKS = {"mean": mean, "dependence": dependence, "variance": variance}
@@ -58,7 +58,7 @@ def _judge(model: Model, name: str) -> Finding:
     if name in model.fit.unchecked:
         return Finding(check=name, reason=model.fit.unchecked[name])
     if model.is_exhausted:
-        why = "nothing is left after the other findings" if model.allowed.names else "too few rows"
+        why = NOTHING_LEFT if model.allowed.names else "too few rows"
         return Finding(check=name, reason=why)
     finding: Finding = _CHECKS[name].check(model)
     return finding

@@ -101,7 +101,7 @@ def among_units(sizes: Floats, columns: Floats, units: Units, has_lead: bool) ->
 def _shuffled_covariance(sizes: Floats, columns: Floats, units: Units) -> Floats:
     """Of `columns @ sizes`, were alike units shuffled, and the rows within each."""
     each, alike = units.each, units.alike
-    count = alike.sums(1 / each.spread(each.sizes * 1.0))
+    count = alike.sums(1 / each.to_rows(each.sizes * 1.0))
     sizes_within, within = each.remove(sizes), each.remove(columns)
     covariance = np.zeros((len(columns), len(columns)))
     for part, part_of_sizes, df in [
@@ -109,7 +109,7 @@ def _shuffled_covariance(sizes: Floats, columns: Floats, units: Units) -> Floats
         (columns - within, sizes - sizes_within, count - 1),
     ]:
         variance = alike.sums(part_of_sizes**2) / np.maximum(df, 1)
-        covariance += (part * alike.spread(variance)) @ part.T
+        covariance += (part * alike.to_rows(variance)) @ part.T
     return covariance
 
 

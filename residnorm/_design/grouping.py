@@ -40,16 +40,16 @@ class Grouping:
         in_order = values if self.order is None else values.take(self.order, axis=-1)
         return np.add.reduceat(in_order, self.starts, axis=-1)
 
-    def spread(self, by_group: Floats) -> Floats:
+    def to_rows(self, by_group: Floats) -> Floats:
         """Each row's group value, along the last axis."""
         return by_group.take(self.codes, axis=-1)
 
     def remove(self, values: Floats) -> Floats:
         """Residuals from the columns, along the last axis."""
         if self.entries is None:
-            fitted = self.spread(self.sums(values) / self.sizes)
+            fitted = self.to_rows(self.sums(values) / self.sizes)
         else:
-            fitted = self.spread(self.sums(values * self.loadings))
+            fitted = self.to_rows(self.sums(values * self.loadings))
             fitted *= self.loadings
         return np.subtract(values, fitted, out=fitted)
 

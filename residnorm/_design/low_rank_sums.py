@@ -55,8 +55,8 @@ class LeadingTerms:
             self._cross = np.zeros((p, len(self._own)))
             for column, cross in zip(basis, self._cross, strict=True):
                 cross[:] = grouping.sums(column * g * d)
-                m += 2 * g * column * grouping.spread(cross)
-            m += g * g * grouping.spread(self._own)
+                m += 2 * g * column * grouping.to_rows(cross)
+            m += g * g * grouping.to_rows(self._own)
             mixed = self._own * self._cross + self._inner @ self._cross
             trace_cubed += np.sum(self._own**3) + 3 * np.vdot(mixed, self._cross)
 

@@ -30,7 +30,7 @@ class SeparateVariances(ErrorModel):
         grouping = self.grouping
         centred = grouping.remove(observations)
         spread = np.sqrt(grouping.sums(centred * centred) / grouping.sizes)
-        centred *= grouping.spread(1 / np.where(spread > 0, spread, 1))
+        centred *= grouping.to_rows(1 / np.where(spread > 0, spread, 1))
         return centred
 
     def draw_unordered(self, rng: np.random.Generator, size: int) -> Floats:
@@ -51,7 +51,7 @@ class SeparateVariances(ErrorModel):
         return np.ones(len(observations))
 
     def variance_estimates(self, residuals: Floats) -> tuple[Floats, Floats]:
-        sizes = self.projection.keep_tested(self.grouping.spread(self.grouping.sizes * 1.0))
+        sizes = self.projection.keep_tested(self.grouping.to_rows(self.grouping.sizes * 1.0))
         return sizes / (sizes - 1), sizes - 1
 
     def subset(self, rows: Mask) -> ErrorModel:

@@ -96,9 +96,9 @@ class Regression:
         responses[:, order] = self.family.on(order).draw(rng, means)
         return responses
 
-    def fitted_to(self, responses: Floats, steps: int = _MOST_STEPS) -> tuple[Floats, Family]:
+    def fitted_to(self, responses: Floats) -> tuple[Floats, Family]:
         """The means and the family of each response, which must be near this fit's."""
-        predictors, family, _ = self._climb(responses, steps, _NEAR_ENOUGH)
+        predictors, family, _ = self._climb(responses, _MOST_STEPS, _NEAR_ENOUGH)
         return self.mean_at(predictors), family
 
     def _climb(self, responses: Floats, steps: int, enough: float) -> tuple[Floats, Family, bool]:

@@ -12,9 +12,9 @@ ROBUST = ("HC0", "HC1", "HC2", "HC3", "cluster", "HAC")
 _LEAST_SHARE_IN_REACH = 0.9
 
 
-def handled(diagnosis: Diagnosis, inference: Inference | None = None) -> tuple[str, ...]:
-    """The causes that the fit's covariance, or else this one, allows for in large samples."""
-    inference = inference or diagnosis.fit.inference
+def handled(diagnosis: Diagnosis) -> tuple[str, ...]:
+    """The causes that the fit's covariance allows for in large samples."""
+    inference = diagnosis.fit.inference
     if inference.cov_type not in ROBUST:
         return ()
     return tuple(

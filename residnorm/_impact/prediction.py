@@ -61,7 +61,7 @@ def _in_the_next_period(plain: Model, process: Process, time: Timeline) -> Float
     means, own = Grouping(time.units.codes, plain.row_scale), process.own_variances
     loadings = means.loadings
     with_mean = replace(process, effects=()).covariances(loadings[None])[0]
-    of_mean = means.spread(means.sums(loadings * with_mean))
+    of_mean = means.to_rows(means.sums(loadings * with_mean))
     of_residuals = own - 2 * loadings * with_mean + loadings**2 * of_mean
     first = (time.earlier(1) < 0) & (loadings**2 < 1 - 1e-9)
     share = np.sum(of_residuals[first] / (1 - loadings[first] ** 2) ** 2) / own[first].sum()

@@ -18,7 +18,7 @@ class Effect:
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         values = rng.standard_normal((size, len(self.clusters.sizes)))
-        return np.asarray(self.clusters.spread(values) * self.deviations)
+        return np.asarray(self.clusters.to_rows(values) * self.deviations)
 
     def loadings(self, weights: Floats) -> Floats:
         return self.clusters.sums(weights * self.deviations)
@@ -99,5 +99,5 @@ class Process:
         """Of each weighted sum with each row's error."""
         covariances = self._errors(self._loadings(weights))
         for effect in self.effects:
-            covariances += effect.clusters.spread(effect.loadings(weights)) * effect.deviations
+            covariances += effect.clusters.to_rows(effect.loadings(weights)) * effect.deviations
         return covariances

@@ -11,7 +11,7 @@ import pandas as pd
 from residnorm._base.arrays import Floats, Ints, Mask
 from residnorm._base.errors import InputError, ResidnormError, counted
 from residnorm._inputs import formula_engines, formula_syntax
-from residnorm._inputs.formula_factors import MODULES, Factor, column_names
+from residnorm._inputs.formula_factors import MODULES, FormulaFactor, column_names
 from residnorm._inputs.values import NotNumericError, as_floats, not_testable
 
 
@@ -49,7 +49,7 @@ def evaluate(
 def _evaluate(frame: pd.DataFrame, formula: str, caller: Mapping[str, Any]) -> Evaluated:
     engine = formula_engines.parse(formula)
     codes = engine.left | engine.right
-    factors = {name: Factor(code, frame, caller, engine) for name, code in codes.items()}
+    factors = {name: FormulaFactor(code, frame, caller, engine) for name, code in codes.items()}
     used = {c.name: c for factor in factors.values() for c in factor.columns.values()}
     complete = np.ones(len(frame), np.bool_)
     for column in used.values():
@@ -80,7 +80,7 @@ def _evaluate(frame: pd.DataFrame, formula: str, caller: Mapping[str, Any]) -> E
     )
 
 
-def _check_response(name: str, factor: Factor, value: Any) -> None:
+def _check_response(name: str, factor: FormulaFactor, value: Any) -> None:
     if name in factor.columns or factor.code.startswith("Q("):
         for column in factor.columns.values():
             as_floats(column, f"Column {column.name!r}")
@@ -89,7 +89,7 @@ def _check_response(name: str, factor: Factor, value: Any) -> None:
 
 
 def _notes(
-    factors: dict[str, Factor], values: dict[str, Any], complete: Mask, rows: Ints
+    factors: dict[str, FormulaFactor], values: dict[str, Any], complete: Mask, rows: Ints
 ) -> tuple[str, ...]:
     notes = [
         f"Column {name!r} is text, read as numbers; C() would make it a factor."

@@ -2,7 +2,8 @@
 
 Converting the columns first would change what the code means: `arm == "1"` is never true of
 numbers, and `age > 25` is false for NaN but missing for pd.NA. So the code gets other columns
-only where the user's own give no usable value, and each such case is one step of `Factor.value`.
+only where the user's own give no usable value, and each such case is one step of
+`FormulaFactor.value`.
 """
 
 import ast
@@ -37,7 +38,7 @@ def column_names(frame: pd.DataFrame) -> list[Any]:
     return [n for n in dict.fromkeys([*frame.columns, *frame.index.names]) if n is not None]
 
 
-class Factor:
+class FormulaFactor:
     """One piece of code, with the columns and the caller's names that it uses."""
 
     def __init__(

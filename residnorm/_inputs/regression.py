@@ -1,6 +1,6 @@
 """A regression on the columns of a frame, with fixed effects and weights."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -30,12 +30,11 @@ def from_frame(
     absorb: Any,
     weights: Any,
     nan_policy: str,
-    namespace: Mapping[str, Any] | None = None,
 ) -> Fit:
-    """A column alone is regressed on a constant. `namespace` is as in `formula.evaluate`."""
+    """A column alone is regressed on a constant."""
     target, absorbed = column_or_formula, _factors(frame, absorb)
     if isinstance(target, str) and "~" in target and not is_label(frame, target):
-        subject, formula, model = f"The model {target}", target, evaluate(frame, target, namespace)
+        subject, formula, model = f"The model {target}", target, evaluate(frame, target)
     else:
         column = one_column(frame, target)
         subject, formula = describe(column, "The column"), None

@@ -1,4 +1,4 @@
-"""What the adapters share. Only this module reads a fit's `model.data`, which is undocumented."""
+"""What the adapters share."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from residnorm._base.arrays import Floats, binary_scale, largest_magnitude
+from residnorm._base.arrays import Floats, largest_magnitude
 from residnorm._base.errors import InputError, UnsupportedModelError, counted
 from residnorm._design.linear import Linear
 from residnorm._design.projection import Projection
@@ -14,17 +14,11 @@ from residnorm._inputs import formula_syntax
 from residnorm._inputs.design import Design
 from residnorm._inputs.observations import Observations
 from residnorm._inputs.regression import zero_weight_notes
-from residnorm._models import refusals
-
-NOT_LEAST_SQUARES = (
-    "its residuals are not least-squares residuals, so their null distribution is unknown. "
-    "To check the errors, fit the same terms by ordinary least squares and diagnose that"
-)
-PENALIZED = "it is penalized, so " + NOT_LEAST_SQUARES
+from residnorm._models import foreign, refusals
 
 
 def refusal(fit: Any, reason: str) -> UnsupportedModelError:
-    return UnsupportedModelError(f"Cannot test this {type(fit.model).__name__} fit: {reason}.")
+    return foreign.refusal(type(fit.model).__name__, reason)
 
 
 def dropped_rows(model: Any) -> list[int]:
@@ -143,9 +137,7 @@ def confirmed(fit: Any, observations: Observations, own_residuals: Any) -> Obser
     whitened = observations.whitened()
     if not np.isfinite(whitened).all() or not len(whitened):
         return observations
-    scale = binary_scale(largest_magnitude(whitened))
-    expected = observations.projection.project(whitened[None] / scale)[0]
-    difference = np.asarray(own_residuals, np.float64).reshape(-1) / scale - expected
+    expected, difference = foreign.beside_least_squares(observations, own_residuals)
     # Loose enough for a fit in single precision, or by iteration.
     single = any(np.asarray(a).dtype == np.float32 for a in (fit.model.endog, fit.params))
     allowance = 1e-3 * largest_magnitude(expected) + (1e-4 if single else 1e-10)

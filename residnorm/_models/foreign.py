@@ -1,4 +1,4 @@
-"""What the adapters for other libraries share."""
+"""What any adapter may need, whichever library made the fit."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -21,15 +21,20 @@ def refusal(name: str, reason: str) -> UnsupportedModelError:
     return UnsupportedModelError(f"Cannot test this {name} fit: {reason}.")
 
 
+def beside_least_squares(observations: Observations, own: Any) -> tuple[Floats, Floats]:
+    """The least-squares residuals, and how a fit's own differ, with the response scaled to one."""
+    whitened = observations.whitened()
+    scale = binary_scale(largest_magnitude(whitened))
+    expected = observations.projection.project(whitened[None] / scale)[0]
+    return expected, np.asarray(own, np.float64).reshape(-1) / scale - expected
+
+
 def reproduces(observations: Observations, own: Any, tolerance: float, noise: float) -> bool:
     """Whether a fit's whitened residuals are those of least squares on these observations.
 
     They may differ by `tolerance` of the residuals' size, and `noise` of the response's.
     """
-    whitened = observations.whitened()
-    scale = binary_scale(largest_magnitude(whitened))
-    expected = observations.projection.project(whitened[None] / scale)[0]
-    difference = np.asarray(own, np.float64).reshape(-1) / scale - expected
+    expected, difference = beside_least_squares(observations, own)
     return bool(_size(difference) <= tolerance * _size(expected) + noise)
 
 

@@ -23,7 +23,6 @@ from residnorm._models import generalized_assumptions as assumptions
 from residnorm._models.generalized_assumptions import is_whole
 
 _MOST_REPEATED_ROWS = 10_000_000
-PENALIZED = "it is penalized, so its residuals have no known null. Diagnose the unpenalized fit()"
 
 
 def glm(fit: Any) -> Fit:

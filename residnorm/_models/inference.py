@@ -57,10 +57,13 @@ def _clusters(model: Any, options: dict[str, Any], rows: Ints) -> tuple[Factor, 
 def name_in(frame: Any, groups: Any, default: str) -> str:
     """statsmodels keeps the clusters without their name, so look for a column that they are."""
     if isinstance(frame, pd.DataFrame) and len(frame) == len(groups):
-        codes = pd.factorize(groups[:2000])[0]
-        for name, column in frame.iloc[:2000].items():
-            is_label = pd.api.types.is_hashable(column.iloc[0])
-            if is_label and np.array_equal(pd.factorize(column)[0], codes):
+        codes = pd.factorize(groups)[0]
+        for name, column in frame.items():
+            # The first rows rule out most columns cheaply.
+            if pd.api.types.is_hashable(column.iloc[0]) and all(
+                np.array_equal(pd.factorize(column.iloc[:end])[0], codes[:end])
+                for end in (2000, None)
+            ):
                 return str(name)
     return default
 

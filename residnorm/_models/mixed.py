@@ -9,7 +9,7 @@ import pandas as pd
 from residnorm._inputs.fit import Fit
 from residnorm._inputs.random_effects import RandomEffects, RandomTerm, Whitener
 from residnorm._inputs.regressors import Factor
-from residnorm._models import common, context
+from residnorm._models import common, context, refusals
 from residnorm._models.inference import name_in
 
 _UNCONVERGED = (
@@ -21,7 +21,7 @@ def mixed_linear(fit: Any) -> Fit:
     model = fit.model
     # fit_regularized marks its results only by leaving this out.
     if not hasattr(fit, "reml") or model.fe_pen is not None:
-        raise common.refusal(fit, common.PENALIZED)
+        raise common.refusal(fit, refusals.PENALIZED)
     if not fit.scale > 0 or not np.isfinite(np.asarray(fit.params)).all():
         raise common.refusal(fit, "its variance estimates are not finite and positive")
     random = _random_effects(fit)

@@ -21,10 +21,18 @@ _BY_LEAST_SQUARES = (
     "`residnorm.diagnose(sm.OLS(fit.model.endog, fit.model.exog).fit())`"
 )
 QUANTILE = "quantile regression" + _BY_LEAST_SQUARES
-ROBUST = "robust regression" + _BY_LEAST_SQUARES
+RLM = "robust regression" + _BY_LEAST_SQUARES
 PLAIN_FIT = (
     "its residuals are not least-squares residuals, so their null distribution is unknown. To "
     "check the errors, diagnose the plain fit: `residnorm.diagnose(fit.model.fit())`"
+)
+NOT_LEAST_SQUARES = (
+    "its residuals are not least-squares residuals, so their null distribution is unknown. "
+    "To check the errors, fit the same terms by ordinary least squares and diagnose that"
+)
+PENALIZED = "it is penalized, so " + NOT_LEAST_SQUARES
+PENALIZED_GLM = (
+    "it is penalized, so its residuals have no known null. Diagnose the unpenalized fit()"
 )
 REGULARIZED = f"it is penalized, so {PLAIN_FIT}. For predictions of new rows, use predicted="
 STATSMODELS_IV = (

@@ -11,6 +11,7 @@ from residnorm._models import (
     autoregression,
     common,
     ets,
+    foreign,
     generalized,
     least_squares,
     mixed,
@@ -26,7 +27,7 @@ _CATEGORIES = (
 
 # By the name of a statsmodels class, so that nothing is imported to look a model up. The
 # nearest ancestor decides: a string is the reason for refusing it.
-FAMILIES: dict[str, Callable[[Any], Fit] | str] = {
+ADAPTERS: dict[str, Callable[[Any], Fit] | str] = {
     "OLS": least_squares.ordinary,
     "WLS": least_squares.weighted,
     "GLS": least_squares.generalized,
@@ -44,7 +45,7 @@ FAMILIES: dict[str, Callable[[Any], Fit] | str] = {
     "MLEModel": state_space.kalman_filtered,
     "ETSModel": ets.exponential_smoothing,
     "QuantReg": refusals.QUANTILE,
-    "RLM": refusals.ROBUST,
+    "RLM": refusals.RLM,
     "IV2SLS": refusals.STATSMODELS_IV,
     "VAR": refusals.VECTOR_AUTOREGRESSION,
     "_MultivariateOLS": refusals.MULTIVARIATE,
@@ -55,8 +56,8 @@ FAMILIES: dict[str, Callable[[Any], Fit] | str] = {
     "GLMGam": "it is penalized. Diagnose a GLM with the same smooths as splines, such as bs(x, 5)",
     "GLSHet": "its weights were estimated from the residuals. Refit by WLS to take them as known",
     "UECM": "its residuals are those of the equivalent ARDL model. Fit and diagnose that",
-    "PenalizedMixin": common.PENALIZED,
-    "TheilGLS": common.PENALIZED,
+    "PenalizedMixin": refusals.PENALIZED,
+    "TheilGLS": refusals.PENALIZED,
     "CountModel": (
         "residnorm does not know its distribution. Diagnose a NegativeBinomial or "
         "ZeroInflatedPoisson fit of the same terms; for a hurdle, its Logit part too"
@@ -88,8 +89,7 @@ DERIVED_RESULTS = {
 
 
 def _statsmodels_ancestors(instance: object) -> list[str]:
-    classes = type(instance).__mro__
-    return [cls.__name__ for cls in classes if cls.__module__.startswith("statsmodels.")]
+    return foreign.ancestors(instance, "statsmodels")
 
 
 def is_model(data: object) -> bool:
@@ -130,13 +130,15 @@ def from_fit(fit: Any, nan_policy: str) -> Fit:
     if "AnovaRM" in _statsmodels_ancestors(fit):
         return anova.repeated_measures(fit, nan_policy)
     check_fitted(fit)
-    known = (FAMILIES[cls] for cls in _statsmodels_ancestors(fit.model) if cls in FAMILIES)
+    known = (ADAPTERS[cls] for cls in _statsmodels_ancestors(fit.model) if cls in ADAPTERS)
     adapter = next(known, refusals.UNKNOWN)
     if isinstance(adapter, str):
         raise common.refusal(fit, adapter)
     if type(fit).__name__.startswith(("Regularized", "L1")) or getattr(fit, "regularized", False):
         is_generalized = adapter in (generalized.glm, generalized.counts, generalized.binary)
-        raise common.refusal(fit, generalized.PENALIZED if is_generalized else refusals.REGULARIZED)
+        raise common.refusal(
+            fit, refusals.PENALIZED_GLM if is_generalized else refusals.REGULARIZED
+        )
     if fit.model.endog is None:
         raise InputError(
             "The data of this fit were removed by remove_data(), so it has no residuals. "

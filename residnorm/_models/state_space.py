@@ -6,7 +6,7 @@ import numpy as np
 
 from residnorm._base.arrays import Floats, Mask
 from residnorm._inputs.fit import Fit
-from residnorm._models import common, one_step
+from residnorm._models import common, one_step, refusals
 
 # The filter's own threshold for a diffuse forecast variance.
 _DIFFUSE = 1e-10
@@ -15,7 +15,7 @@ _DIFFUSE = 1e-10
 def kalman_filtered(fit: Any) -> Fit:
     if getattr(fit.model, "k_constraints", 0):
         # RecursiveLS keeps its constraints as further responses.
-        raise common.refusal(fit, "it is constrained, so " + common.NOT_LEAST_SQUARES)
+        raise common.refusal(fit, "it is constrained, so " + refusals.NOT_LEAST_SQUARES)
     model, response, filtered = fit.model, common.response_of(fit), fit.filter_results
     if filtered.memory_no_forecast or filtered.memory_no_std_forecast:
         raise common.refusal(fit, "it kept no one-step errors. Refit it without low_memory")

@@ -17,7 +17,7 @@ from residnorm._base.arrays import Floats, Ints
 
 SCORES = np.linspace(-3.5, 3.5, 101)
 MIDDLE = len(SCORES) // 2
-VERDICT = "verdict"
+VERDICT_KEY = "verdict"
 FILE_NAME = "tables.npz"
 
 

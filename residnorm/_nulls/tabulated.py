@@ -86,7 +86,7 @@ class TabulatedNull(Null):
     def verdict(self, statistics: Mapping[str, Floats]) -> Probability:
         parts = [self.pvalue(test, statistics[test.name]) for test in VERDICT]
         smallest = np.fmin.reduce([part.value for part in parts])
-        quantiles = self._quantiles(table_file.VERDICT)
+        quantiles = self._quantiles(table_file.VERDICT_KEY)
         row = np.broadcast_to(self._row, smallest.shape)
         inside = scipy.special.ndtr(_normal_score(quantiles, row, np.log(smallest)))
         at_edge = np.exp(quantiles[row, 0])

@@ -3,9 +3,10 @@
 The printed advice names only these. It builds no source, and is the same for a saved report.
 """
 
+from residnorm._checks.finding import FITTED
 from residnorm._inputs.fit import Fit
 from residnorm._remedies.kinds import Kind, kind_of
-from residnorm._remedies.recipe import FAMILIES, FITTED, TERMS, Estimator, Recipe
+from residnorm._remedies.recipe import GLM_ESTIMATORS, TERMS, Estimator, Recipe
 
 #: Beyond this, dummies are too slow for a line that is offered as a remedy.
 MOST_DUMMIES = 300
@@ -44,5 +45,5 @@ def is_within_reach(fit: Fit, recipe: Recipe) -> bool:
         return False
     if recipe.estimator is Estimator.AUTOREGRESSIVE and "GLSAR" in lineage:
         return True
-    takes_weights = recipe.estimator in set(FAMILIES) - {Estimator.NEGATIVE_BINOMIAL}
+    takes_weights = recipe.estimator in set(GLM_ESTIMATORS) - {Estimator.NEGATIVE_BINOMIAL}
     return observations.whiten is None and (takes_weights or not is_weighted)

@@ -6,8 +6,6 @@ from typing import Any
 
 from residnorm._checks.plain_names import Pile
 
-FITTED = "fitted values"
-
 
 class Form(Enum):
     """How a numeric regressor enters, other than as a line."""
@@ -96,7 +94,7 @@ class Recipe:
             self.keywords or self.weights or self.resolution or self.estimator != Estimator.SAME
         ):
             return None
-        if (self.response or self.weights) and later.estimator in FAMILIES:
+        if (self.response or self.weights) and later.estimator in GLM_ESTIMATORS:
             return None
         for name in set(mine) & set(changes):
             if name not in ("forms", "products", "weights", "keywords") or set(mine[name]) & set(
@@ -110,7 +108,7 @@ class Recipe:
 
 
 TERMS = ("forms", "products", "intercept")
-FAMILIES = (
+GLM_ESTIMATORS = (
     Estimator.GAMMA,
     Estimator.POISSON,
     Estimator.NEGATIVE_BINOMIAL,

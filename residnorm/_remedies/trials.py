@@ -12,7 +12,7 @@ import pandas as pd
 from residnorm._base.arrays import lazy
 from residnorm._base.errors import UnsupportedModelError
 from residnorm._checks.diagnosis import Diagnosis
-from residnorm._impact.handled import handled
+from residnorm._impact.handled import ROBUST, handled
 from residnorm._remedies.candidates.proposal import Proposal
 from residnorm._remedies.recipe import Estimator, Recipe, Remedy
 from residnorm._remedies.sources.choice import source_of
@@ -48,7 +48,7 @@ class Trial:
         """The evidence left, but for the shape: its test is the slow one, and can wait."""
         assert self.after is not None
         cov_type = self.after.fit.inference.cov_type
-        mended = ["variance", "dispersion"] * (cov_type != "nonrobust")
+        mended = ["variance", "dispersion"] * (cov_type in ROBUST)
         mended += ["dependence"] * (cov_type in ("cluster", "HAC"))
         flagged = [f for f in self.after.searched.values() if f.flagged and f.check not in mended]
         return sum(

@@ -212,7 +212,7 @@ class Report:
 
     @overload
     def plot(
-        self, kind: plots.Kind = "qq", *, against: RowValues = None, ax: Axes | None = None
+        self, kind: plots.PlotKind = "qq", *, against: RowValues = None, ax: Axes | None = None
     ) -> Axes: ...
 
     def plot(self, kind: str = "qq", *, against: RowValues = None, ax: Panels | None = None) -> Any:

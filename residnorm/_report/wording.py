@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from residnorm._base.errors import counted
 from residnorm._checks.diagnosis import Diagnosis
-from residnorm._checks.finding import Finding, Pattern
+from residnorm._checks.finding import FITTED, Finding, Pattern
 from residnorm._checks.generalized_model import GeneralizedModel
 from residnorm._checks.plain_names import Pile
 from residnorm._inputs.mixed_parts import ERRORS
@@ -42,7 +42,7 @@ def hypothesis(diagnosis: Diagnosis, capital: bool = False) -> str:
 
 
 def term_text(finding: Finding) -> str:
-    return "the fitted values" if finding.term == "fitted values" else label_text(finding.term)
+    return "the fitted values" if finding.term == FITTED else label_text(finding.term)
 
 
 def departure(finding: Finding) -> str:
@@ -93,7 +93,7 @@ def departure_in(diagnosis: Diagnosis, finding: Finding) -> str:
     """In the words that suit this kind of fit."""
     if diagnosis.fit.forecast is None:
         return departure(finding)
-    is_fitted = finding.term == "fitted values"
+    is_fitted = finding.term == FITTED
     usual = departure(replace(finding, term="the predictions") if is_fitted else finding)
     return forecast_wording.departure(diagnosis.fit, finding) or usual
 

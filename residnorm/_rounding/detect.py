@@ -86,7 +86,7 @@ def _common_divisor(gaps: Floats, error: float) -> Floats:
     return step
 
 
-def off_grid(samples: Floats, resolution: float | str | None) -> Mask:
+def is_off_grid(samples: Floats, resolution: float | str | None) -> Mask:
     """For each row, whether the user gave a unit that most of its values do not keep to."""
     if not isinstance(resolution, float):
         return np.zeros(len(samples), np.bool_)

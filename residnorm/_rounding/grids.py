@@ -9,7 +9,7 @@ from residnorm._design.error_model import ErrorModel
 from residnorm._design.residuals import Residuals
 from residnorm._inputs.options import Settings
 from residnorm._rounding import precision, undo, wording
-from residnorm._rounding.detect import off_grid
+from residnorm._rounding.detect import is_off_grid
 from residnorm._rounding.noise import Keys
 
 
@@ -40,7 +40,7 @@ class Grids:
             return
         resolution = self._settings.resolution
         units = self.unit[sets] = precision.own_units(responses, self.unit[sets], resolution)
-        self.off_grid[sets] = off_grid(responses, resolution)
+        self.off_grid[sets] = is_off_grid(responses, resolution)
         whitened = units if row_scale is None else units * np.median(row_scale)
         with np.errstate(over="ignore"):
             self.coarseness[sets] = np.minimum(whitened / residuals.scale / residuals.spread, 1e3)

@@ -22,7 +22,7 @@ def _scramble(keys: Keys) -> Keys:
     return mixed
 
 
-def group_keys(labels: pd.DataFrame) -> Keys:
+def noise_keys(labels: pd.DataFrame) -> Keys:
     """A key for each group, so that groups with equal values get independent noise."""
     if not labels.shape[1]:
         return np.zeros(len(labels), np.uint64)

@@ -45,7 +45,7 @@ def _from_significant_digits(x: Floats, unit: float) -> Floats | None:
 
 def _from_groups(x: Floats, least: Floats, grouping: Grouping, unit: float) -> Floats:
     """No small group can show alone that it keeps fewer decimals, but together they can."""
-    steps = _whole_steps(x - grouping.spread(least), unit)
+    steps = _whole_steps(x - grouping.to_rows(least), unit)
     divisors = np.zeros(len(least), np.int64)
     np.gcd.at(divisors, grouping.codes, steps)
     widths = 10.0 ** (np.maximum(divisors, 1)[:, None] % 10 ** np.arange(1, 7) == 0).sum(axis=1)
@@ -54,7 +54,7 @@ def _from_groups(x: Floats, least: Floats, grouping: Grouping, unit: float) -> F
     if (found := np.count_nonzero(widths[witnesses] > 1)) >= 2:
         distinct = np.bincount(np.unique(np.c_[grouping.codes, steps], axis=0)[:, 0])
         if scipy.special.pdtrc(found - 1, np.sum(0.1 ** (distinct[witnesses] - 1))) <= _COINCIDENCE:
-            return grouping.spread(widths)
+            return grouping.to_rows(widths)
     return np.ones(len(x))
 
 

@@ -9,7 +9,7 @@ from residnorm._base.texts import sentences
 from residnorm._design.grouping import Grouping
 from residnorm._inputs.options import Settings
 from residnorm._rounding import precision, undo, wording
-from residnorm._rounding.detect import off_grid
+from residnorm._rounding.detect import is_off_grid
 from residnorm._rounding.grids import count_distinct
 
 
@@ -31,7 +31,10 @@ def allow_for_rounding_in_groups(
     if not declared:
         return x, notes
 
-    units, off = np.array([unit]), off_grid((x - grouping.spread(low))[None], settings.resolution)
+    units, off = (
+        np.array([unit]),
+        is_off_grid((x - grouping.to_rows(low))[None], settings.resolution),
+    )
     notes += sentences(wording.off_grid(units, off), wording.unrounded(units, np.array([True])))
     if coarser := int(np.count_nonzero(widths > 1)):
         notes += (f"The cells were wider for {counted(coarser, 'value')} with fewer decimals.",)

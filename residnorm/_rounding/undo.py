@@ -96,13 +96,13 @@ def in_groups(
     """Small groups whose minima are `least`. `widths` is each value's cell, in units."""
     magnitude = largest_magnitude(x)
     step, scale = max(unit, NOISE * float(magnitude)), binary_scale(magnitude)
-    steps = (x / scale - grouping.spread(least) / scale) * (scale / step)
+    steps = (x / scale - grouping.to_rows(least) / scale) * (scale / step)
     residuals, df = grouping.remove(steps), grouping.sizes - 1.0
     variance = grouping.sums(residuals**2) / df
     if equal_var:
         variance[:] = variance @ df / df.sum()
     normal = FittedNormal(
-        residuals / widths, grouping.spread(variance) / widths**2, grouping.spread(df)
+        residuals / widths, grouping.to_rows(variance) / widths**2, grouping.to_rows(df)
     )
 
     # Rows take their noise in an order that the data fix, so that row order does not matter.

@@ -4,7 +4,7 @@ import numpy as np
 
 from residnorm._base.arrays import Floats
 from residnorm._checks.diagnosis import Diagnosis
-from residnorm._checks.finding import Pattern
+from residnorm._checks.finding import FITTED, Pattern
 from residnorm._inputs.regressors import Variable
 from residnorm._remedies.candidates.variance import smooth_weights
 from residnorm._remedies.recipe import Recipe, Remedy
@@ -49,7 +49,7 @@ def for_dispersion(diagnosis: Diagnosis) -> list[Remedy]:
 def for_variance(diagnosis: Diagnosis) -> list[Remedy]:
     errors, predicted, scale = _errors(diagnosis)
     spread = diagnosis.model.allowed.variance
-    if spread is None or diagnosis.findings["variance"].term != "fitted values":
+    if spread is None or diagnosis.findings["variance"].term != FITTED:
         return []
     found = []
     for remedy in smooth_weights(Variable("predicted", predicted), 2 * np.log(spread.sigma)):

@@ -1,8 +1,8 @@
 """For a model of a series: more lags, a seasonal part, or a model of the spread."""
 
 from residnorm._checks.diagnosis import Diagnosis
-from residnorm._checks.finding import Pattern
-from residnorm._remedies.recipe import FITTED, Estimator, Recipe, Remedy
+from residnorm._checks.finding import FITTED, Pattern
+from residnorm._remedies.recipe import Estimator, Recipe, Remedy
 
 _LEAST_ROWS_FOR_GARCH = 100
 

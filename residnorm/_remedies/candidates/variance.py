@@ -6,10 +6,10 @@ import numpy as np
 
 from residnorm._base.arrays import Floats
 from residnorm._checks.diagnosis import Diagnosis
-from residnorm._checks.finding import Pattern
+from residnorm._checks.finding import FITTED, Pattern
 from residnorm._inputs.regressors import Factor, Variable
 from residnorm._remedies.candidates.transforms import is_one_column
-from residnorm._remedies.recipe import FITTED, Estimator, Recipe, Remedy, Weights
+from residnorm._remedies.recipe import Estimator, Recipe, Remedy, Weights
 
 _MOST_LEVELS_WEIGHTED = 12
 # Weights from fewer rows than this flatten the tails, and make the intervals too short.
@@ -46,7 +46,10 @@ def for_variance(diagnosis: Diagnosis) -> list[Remedy]:
 def robust_errors(diagnosis: Diagnosis) -> list[Remedy]:
     """None if the fit has some already, which these would only displace."""
     fit = diagnosis.fit
-    if fit.inference.cov_type != "nonrobust" or "dependence" in diagnosis.causes:
+    if (
+        fit.inference.cov_type not in ("nonrobust", "fixed scale")
+        or "dependence" in diagnosis.causes
+    ):
         return []
     note = "They mend confidence intervals, but not prediction intervals."
     # statsmodels computes HC0 for any model but least squares, whatever is asked.

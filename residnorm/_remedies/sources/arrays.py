@@ -10,11 +10,11 @@ from residnorm._checks.diagnosis import Diagnosis
 from residnorm._remedies.reach import MOST_DUMMIES
 from residnorm._remedies.recipe import Form, Recipe
 from residnorm._remedies.sources.estimators import Call
-from residnorm._remedies.sources.regression import Regression, Selection
+from residnorm._remedies.sources.regression import RegressionSource, Selection
 from residnorm._remedies.sources.source import Line, call, literal, require, transformed
 
 
-class Arrays(Regression):
+class Arrays(RegressionSource):
     """`endog` and `exog` are code. The regressors keep their places, and so their names."""
 
     def __init__(
@@ -151,7 +151,7 @@ class Features(Arrays):
         steps = getattr(getattr(names["fit"], "best_estimator_", names["fit"]), "steps", ())
         self._features = f"{model}[:-1].transform(X)" if steps[1:] else "X"
         own = Call("OLS").weighted("weights" if "weights" in given else None)
-        Regression.__init__(self, diagnosis, names, own)
+        RegressionSource.__init__(self, diagnosis, names, own)
         self._features = self._as_numbers(self._features, pd.DataFrame)
         has_intercept = "Intercept" in (fit.regressors.names or ())
         exog = f"sm.add_constant({self._features})" if has_intercept else self._features

@@ -19,7 +19,7 @@ from residnorm._remedies.sources.formulas import Formula
 from residnorm._remedies.sources.panels import Fixest, LinearModels
 from residnorm._remedies.sources.series import Series, Volatility
 from residnorm._remedies.sources.source import Source, require
-from residnorm._remedies.sources.values import Forecasts, Groups, OnItsDesign, Table
+from residnorm._remedies.sources.values import Forecasts, Multisample, OnItsDesign, Table
 
 
 def source_of(diagnosis: Diagnosis) -> Source | None:
@@ -34,7 +34,7 @@ def _as_made(diagnosis: Diagnosis) -> Source:
     origin, kind = diagnosis.fit.origin, kind_of(diagnosis.fit)
     by_kind: dict[Kind, Callable[[Diagnosis], Source]] = {
         Kind.FORECAST: Forecasts,
-        Kind.GROUPS: Groups,
+        Kind.GROUPS: Multisample,
         Kind.SERIES: Series,
         Kind.VOLATILITY: Volatility,
     }

@@ -15,7 +15,7 @@ from residnorm._remedies.reach import MOST_DUMMIES
 from residnorm._remedies.recipe import Form, Recipe
 from residnorm._remedies.sources import formula_text as text
 from residnorm._remedies.sources.estimators import Call
-from residnorm._remedies.sources.regression import Regression, Selection
+from residnorm._remedies.sources.regression import RegressionSource, Selection
 from residnorm._remedies.sources.source import Line, UnwritableError, call, literal, require
 
 _MOST_LAGGED_REGRESSORS = 8
@@ -26,7 +26,7 @@ _FORMS = {
 }
 
 
-class Formula(Regression):
+class Formula(RegressionSource):
     """`data` is code for the frame, with the rows that the fit left out."""
 
     def __init__(

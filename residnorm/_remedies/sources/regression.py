@@ -11,8 +11,9 @@ import pandas as pd
 
 from residnorm._base.arrays import Ints, lazy
 from residnorm._checks.diagnosis import Diagnosis
+from residnorm._checks.finding import FITTED
 from residnorm._inputs.regressors import Factor
-from residnorm._remedies.recipe import FITTED, Estimator, Recipe, Weights
+from residnorm._remedies.recipe import Estimator, Recipe, Weights
 from residnorm._remedies.sources.estimators import Call, replacement
 from residnorm._remedies.sources.series import garch
 from residnorm._remedies.sources.source import Line, Source, UnwritableError, call, literal, require
@@ -34,7 +35,7 @@ class Selection:
         return code + (self.method or f".iloc[{self.index}]") if self.index else code
 
 
-class Regression(Source):
+class RegressionSource(Source):
     """Code for values covers the rows that the user's model kept, in their order."""
 
     fitted_values = "fit.fittedvalues"

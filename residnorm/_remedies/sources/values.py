@@ -73,7 +73,7 @@ class Table(Source):
         )
 
 
-class Groups(Source):
+class Multisample(Source):
     """The values are `y`, and their labels `groups`."""
 
     def __init__(self, diagnosis: Diagnosis) -> None:

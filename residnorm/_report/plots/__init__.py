@@ -7,13 +7,13 @@ from residnorm._report.plots.canvas import (
     set_plain_title,
     share_captions,
 )
-from residnorm._report.plots.kinds import CHECKS, KINDS, Kind, draw
+from residnorm._report.plots.kinds import CHECKS, KINDS, PlotKind, draw
 from residnorm._report.plots.overview import draw_overview
 
 __all__ = [
     "CHECKS",
     "KINDS",
-    "Kind",
+    "PlotKind",
     "axes_or_new",
     "draw",
     "draw_overview",

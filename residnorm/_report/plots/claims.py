@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from residnorm._base.arrays import Floats
-from residnorm._checks.claims import Frequencies
-from residnorm._checks.null_shapes import normal_density
+from residnorm._checks.plot_data.claims import Frequencies
+from residnorm._checks.plot_data.null_shapes import normal_density
 from residnorm._report.plots.canvas import ALERT, DATA, allowing_for
 from residnorm._report.plots.shape import draw_histogram
 

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from residnorm._base.errors import NotTestableError
 from residnorm._checks.diagnosis import Diagnosis
-from residnorm._checks.null_shapes import null_density, ordered_residuals
-from residnorm._checks.scatters import scatter_of
+from residnorm._checks.plot_data.null_shapes import null_density, ordered_residuals
+from residnorm._checks.plot_data.scatters import scatter_of
 from residnorm._report import wording
 from residnorm._report.formatting import pvalue_phrase
 from residnorm._report.plots import canvas, shape
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 #: The check that each kind of scatter plot shows.
 CHECKS = {"fitted": "mean", "spread": "variance", "order": "dependence"}
-Kind = Literal["qq", "detrended", "histogram", "kurtosis", "fitted", "spread", "order"]
-KINDS: tuple[str, ...] = get_args(Kind)
+PlotKind = Literal["qq", "detrended", "histogram", "kurtosis", "fitted", "spread", "order"]
+KINDS: tuple[str, ...] = get_args(PlotKind)
 
 
 def draw(diagnosis: Diagnosis, kind: str, against: Any, ax: Any) -> "Axes":

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from residnorm._base.errors import InputError, NotTestableError
-from residnorm._checks import claims
 from residnorm._checks.diagnosis import Diagnosis
-from residnorm._checks.null_shapes import ordered_residuals
-from residnorm._checks.scatters import scatter_of
+from residnorm._checks.plot_data import claims
+from residnorm._checks.plot_data.null_shapes import ordered_residuals
+from residnorm._checks.plot_data.scatters import scatter_of
 from residnorm._report import wording
 from residnorm._report.plots import canvas
 from residnorm._report.plots.claims import draw_dispersion, draw_frequencies

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from residnorm._base.arrays import Floats, Ints
-from residnorm._checks.abscissa import FITTED, LINEAR_PREDICTOR, PREDICTIONS
-from residnorm._checks.null_bands import Curve
-from residnorm._checks.scatters import Scatter
-from residnorm._checks.smooths import Smoother
+from residnorm._checks.finding import FITTED
+from residnorm._checks.plot_data.abscissa import LINEAR_PREDICTOR, PREDICTIONS
+from residnorm._checks.plot_data.null_bands import Curve
+from residnorm._checks.plot_data.scatters import Scatter
+from residnorm._checks.plot_data.smooths import Smoother
 from residnorm._report.formatting import label_text
 from residnorm._report.plots import canvas
 from residnorm._report.plots.canvas import ALERT, DATA, OUTSIDE, PLAIN, REFERENCE

@@ -9,7 +9,7 @@ import scipy
 from residnorm._base.arrays import Floats, Ints
 from residnorm._battery.registry import TESTS
 from residnorm._checks.kurtosis import KurtosisResult
-from residnorm._checks.null_shapes import Ordered
+from residnorm._checks.plot_data.null_shapes import Ordered
 from residnorm._design.moments import type_v_deviate
 from residnorm._nulls.null import Null
 from residnorm._report.plots.canvas import (

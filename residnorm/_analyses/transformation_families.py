@@ -14,7 +14,7 @@ Params = Mapping[str, float]
 Curve = Callable[[Ints, Floats], Floats]
 
 
-class Family(ABC):
+class Transformation(ABC):
     """The search runs in coordinates that are free of the data's units, over a box."""
 
     dimensions = 1
@@ -44,7 +44,7 @@ def _from_each_end(samples: Floats) -> tuple[Floats, Floats]:
     return (samples - low) / (high - low), (high - samples) / (high - low)
 
 
-class Lognormal3(Family):
+class Lognormal3(Transformation):
     """log(s (x - c)). The coordinate is log((max - c) / (min - c)), which is 0 for no skew."""
 
     starts = np.linspace(-24, 24, 13)
@@ -71,7 +71,7 @@ class Lognormal3(Family):
         return params["shift"] + params["sign"] * np.exp(y)
 
 
-class JohnsonSB(Family):
+class JohnsonSB(Transformation):
     """log((x - lower) / (upper - x)). The coordinates are the log margins beyond the data."""
 
     dimensions = 2
@@ -95,7 +95,7 @@ class JohnsonSB(Family):
         return params["lower"] + (params["upper"] - params["lower"]) * share
 
 
-class BoxCox(Family):
+class BoxCox(Transformation):
     """((x / scale) ** λ - 1) / λ. The scale is 1 unless that would lose the data's digits."""
 
     starts = np.linspace(-5, 5, 11)
@@ -132,4 +132,4 @@ def _beyond(ordered: Floats, side: float, margin: float) -> float:
     return end + side * max(float(margin * (ordered[-1] - ordered[0])), math.ulp(end))
 
 
-FAMILIES = {"lognormal3": Lognormal3(), "johnson_sb": JohnsonSB(), "box_cox": BoxCox()}
+TRANSFORMATIONS = {"lognormal3": Lognormal3(), "johnson_sb": JohnsonSB(), "box_cox": BoxCox()}

@@ -14,16 +14,16 @@ import scipy
 from residnorm._base.arrays import Floats, Ints
 from residnorm._base.errors import NotTestableError
 from residnorm._base.streams import Purpose, stream
-from residnorm._checks import abscissa, smooths
-from residnorm._checks.abscissa import FITTED, Abscissa
-from residnorm._checks.correlogram import Lags
 from residnorm._checks.diagnosis import Diagnosis
-from residnorm._checks.finding import Finding, Pattern
+from residnorm._checks.finding import FITTED, Finding, Pattern
 from residnorm._checks.fitted import outlying_rows
 from residnorm._checks.generalized_model import GeneralizedModel
 from residnorm._checks.model import Model
-from residnorm._checks.null_bands import Curve, Shuffler, banded
-from residnorm._checks.smooths import SLOT, Smoother
+from residnorm._checks.plot_data import abscissa, smooths
+from residnorm._checks.plot_data.abscissa import Abscissa
+from residnorm._checks.plot_data.correlogram import Lags
+from residnorm._checks.plot_data.null_bands import Curve, Shuffler, banded
+from residnorm._checks.plot_data.smooths import SLOT, Smoother
 from residnorm._design.error_model import ErrorModel
 from residnorm._inputs import ordering
 from residnorm._inputs.options import Settings

@@ -5,7 +5,7 @@ import scipy
 
 from residnorm._base.arrays import Floats, Ints, row_dots
 from residnorm._base.streams import Purpose, stream
-from residnorm._checks.null_bands import Curve, Shuffler, Statistic
+from residnorm._checks.plot_data.null_bands import Curve, Shuffler, Statistic
 from residnorm._inputs.timeline import Timeline
 
 _USUAL_LAGS = 12

@@ -1,0 +1,1 @@
+"""The points, smooths and null bands that the figures draw."""
