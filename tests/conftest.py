@@ -2,6 +2,9 @@ import functools
 import os
 from pathlib import Path
 
+# The tests already run a process to a core, and BLAS threads on top of that slow them severalfold.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import hypothesis
 import numpy as np
 import pandas as pd

@@ -14,7 +14,7 @@ from scipy import signal, stats
 
 import residnorm
 from residnorm import Design, InputError
-from residnorm._checks import scores, search, spread_tests, variance
+from residnorm._checks import cluster_slopes, scores, search, spread_tests, variance
 from residnorm._checks.finding import Finding
 from residnorm._checks.search import holm
 from residnorm._design.linear import Linear
@@ -579,3 +579,55 @@ def test_serial_correlation_in_a_short_panel_is_no_unequal_variance(length, rho,
     frame["y"] *= np.exp(t / length)
     report = residnorm.diagnose("y ~ t", data=frame, absorb="unit", time="t", **STRICT)
     assert "variance" in report.causes
+
+
+@pytest.mark.parametrize("absorb", [None, "g"])
+def test_slopes_that_differ_between_clusters(absorb, rng):
+    g, x = np.arange(4000) // 40, rng.normal(size=4000)
+    slopes = rng.normal(0, 0.5, 100)
+    frame = pd.DataFrame({"g": g, "x": x, "y": slopes[g] * x + rng.normal(size=4000)})
+    report = residnorm.diagnose("y ~ x", data=frame, absorb=absorb, cluster="g", **STRICT)
+    assert report.checks.finding["dependence"] == "the slope of x differs between levels of g"
+    claimed = np.sqrt((1 + slopes.var()) / 4000)
+    true = 1 - 2 * stats.norm.sf(1.96 * claimed / np.sqrt(claimed**2 + slopes.var() / 100))
+    # The slopes' own errors leave their variance known to about 7%, and so coverage to 1.5 points.
+    assert report.impact().coverage["confidence", "x"] == pytest.approx(true, abs=0.06)
+    table = report.remedies()
+    assert table.causes_after["standard errors clustered by g"] == ()
+    assert not table.index.str.contains("robust").any()
+
+
+def test_unequal_variance_is_not_taken_for_slopes_that_differ(rng):
+    g, x = np.arange(20_000) // 4, rng.normal(size=20_000)
+    frame = pd.DataFrame({"g": g, "x": x, "y": (0.2 + np.abs(x)) * rng.normal(size=20_000)})
+    plain = residnorm.diagnose("y ~ x", data=frame, cluster="g", **STRICT)._diagnosis.plain
+    assert cluster_slopes.tests(plain, plain.fit.clusters)[0].strength < -np.log(0.001)
+
+
+@pytest.mark.parametrize(
+    ("drift", "name"),
+    [(lambda t: t / 20, "a trend in t"), (lambda t: 10 * (t >= 120), "a shift of level at 120")],
+)
+def test_a_drift_that_passes_for_dependence_is_named_and_mended(drift, name, rng):
+    frame = (
+        frame_of(rng, 200)
+        .assign(y=lambda f: f.x + drift(f.t) + f.e)
+        .sample(frac=1, random_state=rng)
+    )
+    report = residnorm.diagnose("y ~ x", data=frame, time="t", **STRICT)
+    assert report.causes == ("dependence",) and notes_with(report, name)
+    line = report.remedies().how[name]
+    assert eval(line, {"df": frame, "np": np}).causes == ()
+    wandering = frame_of(rng, 200).assign(y=lambda f: ar(f.e, 0.8))
+    assert not notes_with(residnorm.diagnose("y ~ x", data=wandering, time="t"), "leaves no serial")
+
+
+def test_the_shape_check_says_that_it_leaves_out_the_clusters_effects(rng):
+    frame = frame_of(rng, 2000).assign(y=lambda f: rng.lognormal(size=250)[f.g] + f.e)
+    report = residnorm.diagnose("y ~ x", data=frame, cluster="g", **STRICT)
+    assert report.causes == ("dependence",) and notes_with(report, "leaves out the effects of g")
+
+
+def test_two_clusters_at_once_get_a_clear_error(rng):
+    with pytest.raises(InputError, match="one column, not a list"):
+        residnorm.diagnose("e ~ x", data=frame_of(rng), cluster=["g", "k"])

@@ -154,3 +154,25 @@ def test_the_lines_for_an_estimator_use_the_names_that_it_was_given():
     assert len(table) > 2
     for row in table.itertuples():
         assert eval(row.how, {"np": np, "residnorm": residnorm, **names}).causes == row.causes_after
+
+
+def test_a_count_with_one_wild_row_is_not_taken_for_a_label():
+    report = diagnose(smf.ols("Salary ~ Years + Hits", data("ISLR::Hitters")).fit())
+    assert "label" not in printed(report) and "np.log(Salary)" in printed(report)
+
+
+def test_a_square_that_the_model_has_is_not_offered():
+    wages = data("AER::CPS1988").iloc[::8]
+    fit = smf.ols("np.log(wage) ~ experience + I(experience**2) + education", wages).fit()
+    formulas = diagnose(fit).remedies().formula.dropna()
+    splines = formulas[formulas.str.contains("bs(experience", regex=False)]
+    assert len(splines) and not splines.str.contains("**2", regex=False).any()
+    assert (formulas.str.count(r"experience\*\*2") <= 1).all()
+
+
+def test_the_remedy_that_the_report_names_does_not_vanish():
+    ships = data("AER::ShipAccidents").query("service > 0")
+    formula = "incidents ~ type + construction + operation"
+    report = diagnose(smf.glm(formula, ships, family=POISSON, exposure=ships.service).fit())
+    assert "Try a negative binomial model" in printed(report)
+    assert "a negative binomial model" in report.remedies().index

@@ -15,9 +15,9 @@ from study.trials import percent, repeat, show
 _CHECKS = ["mean", "variance", "dependence", "shape"]
 _SMALL = ["3 regressors", "skewed regressors", "trend and persistent regressor", "clusters of 10"]
 _SIZES = [
-    (30, _SMALL, 500),
-    (500, list(DESIGNS), 300),
-    (10_000, _SMALL[:1] + list(DESIGNS)[6:7], 150),
+    (30, _SMALL, 1500),
+    (500, list(DESIGNS), 800),
+    (10_000, _SMALL[:1] + list(DESIGNS)[6:7], 500),
 ]
 
 
@@ -96,7 +96,7 @@ def causes() -> None:
     rows, shapes = [], {100: [], 500: [], 3000: []}
     for name, errors, true in cases:
         truth = [check in true for check in _CHECKS]
-        results = repeat(_trial, 150, name, 500, errors, True)
+        results = repeat(_trial, 400, name, 500, errors, True)
         row = {
             "fault": ("none" if name in DESIGNS else name)
             + (", t4 errors" if errors == "t4" else ""),
@@ -104,7 +104,7 @@ def causes() -> None:
             "usual tests": _rate((results[:, 9:] == truth).all(axis=1)),
             "residnorm, n = 3,000": "",
         }
-        for n, trials in ((100, 80), (500, 0), (3000, 40)) if true and errors == "normal" else ():
+        for n, trials in ((100, 300), (500, 0), (3000, 100)) if true and errors == "normal" else ():
             found = repeat(_trial, trials, name, n, errors, False) if trials else results
             row[f"shape, n = {n:,}"] = _rate(found[:, 7])
             shapes[n] += list(found[:, 7])

@@ -74,7 +74,7 @@ NULLS = [
     ("zero-inflated Poisson", 100, 2, 5),
     ("Poisson", 2500, 2, 1),
 ]
-NULL_RUNS = 200
+NULL_RUNS = 1000
 
 
 def drifting(rng: np.random.Generator, n: int) -> Any:
@@ -104,7 +104,7 @@ FAULTS: dict[str, tuple[str, float, Callable[..., Any]]] = {
         lambda rng, m, x: m * rng.gamma(shape := 8 * np.exp(-0.6 * x), 1 / shape),
     ),
 }
-FAULT_RUNS = 50
+FAULT_RUNS = 100
 
 
 def design(rng: np.random.Generator, n: int, regressors: int, level: float) -> tuple[Any, Any]:

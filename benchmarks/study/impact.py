@@ -12,7 +12,7 @@ import statsmodels.api as sm
 import residnorm
 from study.trials import generator, normal, show
 
-_DESIGNS, _RESPONSES, _REPORTS = 60, 60, 20
+_DESIGNS, _RESPONSES, _REPORTS = 200, 60, 60
 _REMARK = (
     f"True: {_DESIGNS} designs with {_RESPONSES} responses each. Estimated: {_REPORTS} reports, "
     "less any that flag the mean and so give no figure. Five times as many for the series of 100."
@@ -41,6 +41,8 @@ class Case:
     lags: tuple[float, ...] = ()
     #: The variances of the units' and the periods' effects.
     shared: tuple[float, float] = (0.0, 0.0)
+    #: The standard deviation of the units' own slopes.
+    slopes: float = 0.0
     cov_type: str = "nonrobust"
     options: dict[str, Any] = field(default_factory=dict)
     use_t: bool | None = None
@@ -66,6 +68,8 @@ def _fitted(rng: np.random.Generator, case: Case, count: int) -> tuple[Any, Any]
     effects = np.eye(case.units)[unit] if case.absorbed else np.ones((len(x), 1))
     exog = effects if case.is_sample else np.column_stack([effects, normal(rng, len(x)), x])
     responses = np.exp(case.spread * x) * _errors(rng, case, case.shape, count)
+    if case.slopes:
+        responses += case.slopes * x * normal(rng, (count, case.units))[:, unit]
     options = dict(case.options)
     if case.cov_type == "cluster":
         options["groups"] = np.column_stack([unit, time]) if case.shared[1] else unit
@@ -169,6 +173,7 @@ CONFIDENCE = {
     "lognormal sample, n = 30": Case(30, shape="lognormal", is_sample=True),
     "t3, n = 50": Case(50, shape="t3"),
     "40 clusters of 10": Case(40, 10, shared=(1, 0)),
+    "50 clusters of 20, with slopes of their own": Case(50, 20, slopes=0.5),
     "8 clusters of 25, clustered, t": Case(8, 25, shared=(0.5, 0), cov_type="cluster", use_t=True),
     "8 clusters of 400, clustered": Case(8, 400, shared=(0.5, 0), cov_type="cluster"),
     "20 × 12 crossed, clustered both ways": Case(20, 12, shared=(1, 1), cov_type="cluster"),

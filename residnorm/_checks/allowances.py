@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from residnorm._base.arrays import Floats, Ints
-from residnorm._inputs.regressors import Factor
+from residnorm._inputs.regressors import Factor, Variable
 from residnorm._inputs.timeline import Timeline
 
 
@@ -51,11 +51,24 @@ class Autoregression:
 
 
 @dataclass(frozen=True, eq=False)
+class VaryingSlope:
+    """A regressor whose slope differs between the clusters."""
+
+    variable: Variable
+    #: Of the clusters' slopes on the standardized variable, in the units of the plain residuals.
+    deviation: float
+    #: How many times that enlarges the variance of the slope within clusters.
+    inflation: float
+
+
+@dataclass(frozen=True, eq=False)
 class Dependence:
     """Clusters to absorb, an autoregression to filter by, or both."""
 
     clusters: Factor | None = None
     serial: Autoregression | None = None
+    #: These are recorded for their cost, and not removed.
+    slopes: tuple[VaryingSlope, ...] = ()
 
 
 @dataclass(frozen=True)

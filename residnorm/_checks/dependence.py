@@ -1,4 +1,4 @@
-"""Are the errors independent? Looks at lags in time, within units, and at clusters."""
+"""Are the errors independent? Looks at lags, within units, and at clusters' means and slopes."""
 
 import math
 from dataclasses import replace
@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from residnorm._base.arrays import row_dots
-from residnorm._checks import scores
-from residnorm._checks.allowances import Dependence
+from residnorm._checks import cluster_slopes, scores
+from residnorm._checks.allowances import Dependence, VaryingSlope
 from residnorm._checks.autoregression import fitted_lags
 from residnorm._checks.finding import Finding, Pattern
 from residnorm._checks.lag_bias import at_lag, null_correlations, variance_shares
@@ -20,6 +20,7 @@ _SHORT_LAGS = 3
 _LEAST_PAIRS = 6
 _KEEP_BELOW = 0.05
 _FEW_DF = 300
+_SLOPES_SHARE, _SLOPES_BELOW, _CLEAR = 0.1, 0.025, 1e-4
 
 
 def check(model: Model) -> Finding:
@@ -28,6 +29,9 @@ def check(model: Model) -> Finding:
     shared = [] if clusters is None else _cluster_tests(model, clusters)
     families: list[list[Tested[Finding]]] = [short, seasonal, shared]
     best, pvalue = scores.strongest(families)
+    # Any other clear dependence can make the slopes differ too.
+    if not pvalue <= _CLEAR and (slopes := _on_slopes(model)) and not pvalue <= slopes.pvalue:
+        return slopes
     if best is None:
         return Finding(check="dependence", reason=_reason(model))
     return replace(best, pvalue=pvalue)
@@ -43,11 +47,44 @@ def allow(model: Model) -> tuple[Model, float]:
         allowed = model.allowing(dependence=Dependence(clusters))
     if time is not None and not allowed.is_exhausted:
         pvalue = scores.strongest(serial_tests(allowed, time))[1]
-        if (allowed is model or pvalue < _KEEP_BELOW) and (serial := fitted_lags(allowed, time)):
+        is_needed = pvalue < _KEEP_BELOW or (allowed is model and not _varying_slopes(model))
+        if is_needed and (serial := fitted_lags(allowed, time)):
             allowed = model.allowing(
                 dependence=Dependence(None if allowed is model else clusters, serial)
             )
+    if not allowed.is_exhausted and (slopes := _varying_slopes(allowed)):
+        found = allowed.allowed.dependence or Dependence()
+        allowed = model.allowing(dependence=replace(found, slopes=slopes))
     return allowed, math.nan
+
+
+def _slope_tests(model: Model) -> list[Tested[VaryingSlope]]:
+    if model.fit.clusters is None:
+        return []
+    # A fitted spread would play down the very clusters whose slopes differ most.
+    return cluster_slopes.tests(model.allowing(variance=None), model.fit.clusters)
+
+
+def _on_slopes(model: Model) -> Finding | None:
+    """They get a small share of the level, and are reported only if they clearly differ."""
+    found = scores.strongest([_slope_tests(model)])
+    slope, pvalue = found[0], found[1] / _SLOPES_SHARE
+    if slope is None or model.fit.clusters is None or pvalue >= _SLOPES_BELOW:
+        return None
+    return Finding(
+        check="dependence",
+        pvalue=pvalue,
+        pattern=Pattern.SLOPES,
+        term=slope.variable.name,
+        between=model.fit.clusters.name,
+        effect=slope.inflation,
+    )
+
+
+def _varying_slopes(model: Model) -> tuple[VaryingSlope, ...]:
+    tests = _slope_tests(model)
+    least = math.log(max(len(tests), 1) / (_SLOPES_SHARE * _SLOPES_BELOW))
+    return tuple(slope for slope, strength in tests if strength > least)
 
 
 def _reason(model: Model) -> str:

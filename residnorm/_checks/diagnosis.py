@@ -9,7 +9,7 @@ import numpy as np
 from residnorm._base.arrays import lazy
 from residnorm._checks import claimed_scale, dependence, plain_names, scores, shape
 from residnorm._checks.allowances import Spread
-from residnorm._checks.finding import NOTHING_LEFT, Finding
+from residnorm._checks.finding import NOTHING_LEFT, Finding, Pattern
 from residnorm._checks.fitted import Fitted
 from residnorm._checks.model import Model
 from residnorm._checks.search import search
@@ -188,6 +188,17 @@ class Diagnosis:
         if not self._shape.flagged or self.verdict is not self.battery:
             return None
         return plain_names.blamed_rows(self.shape_model, self.settings)
+
+    @lazy
+    def drift(self) -> plain_names.Drift | None:
+        """In a regression on one series, if that is all there is to its serial correlation."""
+        fit, finding = self.fit, self.findings["dependence"]
+        is_series = fit.time is not None and fit.time.units is None and fit.predictions is None
+        if not (is_series and finding.flagged and finding.pattern is Pattern.SERIAL):
+            return None
+        assert fit.time is not None
+        model = self.model.allowing(variance=None, dependence=None)
+        return plain_names.drift(model, fit.time) if model.is_untransformed else None
 
     @lazy
     def row_order_correlation(self) -> float | None:

@@ -28,6 +28,7 @@ class Pattern(Enum):
     SERIAL = auto()
     SEASONAL = auto()
     CLUSTERS = auto()
+    SLOPES = auto()
     # of the dispersion, whose effect is the variance over the one claimed
     OVERDISPERSED = auto()
     UNDERDISPERSED = auto()
@@ -51,6 +52,8 @@ class Finding:
     effect: float = math.nan
     #: For serial dependence, the lag with the strongest correlation.
     lag: int = 0
+    #: For slopes that differ, the clusters that they differ between.
+    between: str = ""
     #: For the shape, the departure in the words of `Report.shape`.
     shape: str = ""
     #: For the zeros, how many there are and how many the model expects.
@@ -62,6 +65,10 @@ class Finding:
     part: str = ""
     allows_for: tuple[str, ...] = ()
     reason: str = ""
+
+    @property
+    def is_within_clusters(self) -> bool:
+        return self.pattern in (Pattern.CLUSTERS, Pattern.SLOPES)
 
     @property
     def tested(self) -> bool:

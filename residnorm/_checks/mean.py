@@ -26,7 +26,7 @@ _MOST_PRODUCTS_TESTED = 10
 _MOST_VALUES_IN_PRODUCTS = 2_000_000
 # For `sandwich_strength`: the largest that kept the level, with skewed regressors and errors.
 _BLEND, _BLEND_IF_DISCRETE = 0.85, 0.5
-_LEAST_IDENTIFIER_LEVELS = 6
+_LEAST_IDENTIFIER_LEVELS, _LEAST_ROWS_FOR_A_LABEL = 6, 3
 _LABEL_NAME = re.compile(
     r"(^|_)(id|code|subj\w*|participant|patient|person|unit|group|block|batch|site|firm|school)($|_)",
     re.IGNORECASE,
@@ -273,6 +273,7 @@ def _identifiers(model: Model) -> Iterator[Tested[_Term]]:
         if (
             not _LEAST_IDENTIFIER_LEVELS <= variable.distinct <= len(x) / 2
             or (x != x.round()).any()
+            or (model.fit.time is not None and variable.name == model.fit.time.name)
         ):
             continue
         levels = Grouping(np.unique(x, return_inverse=True)[1], model.row_scale)
@@ -286,6 +287,8 @@ def _identifiers(model: Model) -> Iterator[Tested[_Term]]:
         is_rough = np.sum(np.diff(effects) ** 2) > sum_of_squares(effects)
         is_balanced = levels.sizes.std() < 0.25 * levels.sizes.mean()
         is_large = sum_of_squares(effects) / sum_of_squares(values) - levels.rank / df > 0.25
+        # The levels of a count are often single rows, of which one may be wild.
+        is_large &= bool(np.median(levels.sizes) >= _LEAST_ROWS_FOR_A_LABEL)
         if is_rough and (is_balanced or is_large or _LABEL_NAME.search(variable.name)):
             term = _Term(Pattern.IDENTIFIER, variable.name, lambda rows: np.empty((0, 0)), variable)
             yield Tested(term, strength)

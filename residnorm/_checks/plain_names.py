@@ -1,4 +1,4 @@
-"""Departures with a plainer name than any check's: outlying rows, a pile of values, rounding."""
+"""Departures with a plainer name than any check's: outlying rows, a pile, rounding, a drift."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,16 +8,21 @@ import numpy as np
 import pandas as pd
 
 from residnorm._base.arrays import Floats, Ints
-from residnorm._checks import shape
+from residnorm._checks import dependence, shape, splines
+from residnorm._checks.allowances import AddedTerms
 from residnorm._checks.fitted import outlying_rows
 from residnorm._checks.model import Model
+from residnorm._checks.scores import strongest, sum_of_squares
 from residnorm._checks.verdict import BatteryVerdict
 from residnorm._design.residuals import residuals_of
 from residnorm._inputs.options import Settings
+from residnorm._inputs.regressors import Variable
+from residnorm._inputs.timeline import Timeline
 from residnorm._rounding.entry import allow_for_rounding
 
 _MOST_ROWS_BLAMED = 10
 _DOMINANT_SHARE = 0.55
+_NO_CORRELATION_ABOVE = 0.02
 _LEAST_PILE = 5
 _LEAST_PILE_SHARE = 0.05
 _LEAST_OTHER_VALUES = 6
@@ -56,6 +61,37 @@ class Rounded:
 
     unit: float
     pvalue: float
+
+
+@dataclass(frozen=True)
+class Drift:
+    """A straight trend in time, or a shift of level after this many distinct times."""
+
+    name: str
+    shift_after: int = 0
+
+
+def drift(model: Model, time: Timeline) -> Drift | None:
+    """Whichever of the two fits better, if it leaves no serial correlation."""
+    order = np.unique(time.steps, return_inverse=True)[1] * 1.0
+    clock, constant = Variable("", order).standardized(), np.ones(model.n_fit)
+    options = [(Drift(f"a trend in {time.name}"), clock)]
+    if (step := splines.step(clock, model.residuals, beside_a_line=False)) is not None:
+        first = int(np.argmin(np.where(step > 0, order, np.inf)))
+        name = f"a shift of level at {time.times[[first]].astype(str)[0]}"
+        options.append((Drift(name, int(order[first])), step))
+    refits = [model.adding(AddedTerms(np.array([constant, column]))) for _, column in options]
+    # A shift could have come at any time, and pays for that choice.
+    costs = [
+        model.n_fit * math.log(max(sum_of_squares(refit.residuals), 1e-300))
+        + splines.PRICE_OF_A_THRESHOLD * place
+        for place, refit in enumerate(refits)
+    ]
+    best = int(np.argmin(costs))
+    if refits[best].is_exhausted:
+        return None
+    pvalue = strongest(dependence.serial_tests(refits[best], time))[1]
+    return options[best][0] if pvalue > _NO_CORRELATION_ABOVE else None
 
 
 def piles(response: Floats) -> tuple[Pile, ...]:

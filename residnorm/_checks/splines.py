@@ -15,7 +15,7 @@ _MOST_VALUES = 30_000_000
 _LEAST_ROWS_BESIDE_A_STEP = 5
 #: What a column must gain in twice the log-likelihood. Akaike's 2 overfits a little.
 PRICE_OF_A_COLUMN = 2.5
-_PRICE_OF_A_THRESHOLD = 6.0
+PRICE_OF_A_THRESHOLD = 6.0
 
 
 def best_function(
@@ -43,9 +43,9 @@ def best_function(
         if misses == 3:
             break
     # No spline follows a jump, and what it misses would pass for another fault.
-    if best is not simplest and (step := _step(variable.standardized(), values)) is not None:
-        stepped = np.array([simplest[0], step])
-        if cost(stepped) + _PRICE_OF_A_THRESHOLD < lowest:
+    if best is not simplest and (jump := step(variable.standardized(), values)) is not None:
+        stepped = np.array([simplest[0], jump])
+        if cost(stepped) + PRICE_OF_A_THRESHOLD < lowest:
             return stepped
     return best
 
@@ -97,12 +97,12 @@ def _spline(x: Floats, knots: Floats, degree: int) -> Floats:
     return np.asarray(basis.T.toarray()[1:])
 
 
-def _step(z: Floats, values: Floats) -> Floats | None:
-    """The indicator of z past the threshold that explains most of the values, beside a line."""
+def step(z: Floats, values: Floats, beside_a_line: bool = True) -> Floats | None:
+    """The indicator of z past the threshold that explains most of the values."""
     order, n = np.argsort(z), len(z)
     ordered, below = z[order], np.arange(1.0, n)
-    left = values - values.mean() - z * (z @ values) / n
-    variance = below * (n - below) / n - np.cumsum(ordered)[:-1] ** 2 / n
+    left = values - values.mean() - beside_a_line * z * (z @ values) / n
+    variance = below * (n - below) / n - beside_a_line * np.cumsum(ordered)[:-1] ** 2 / n
     usable = (np.diff(ordered) > 0) & (variance > 1e-6 * n)
     usable &= np.minimum(below, n - below) >= _LEAST_ROWS_BESIDE_A_STEP
     if not usable.any():

@@ -13,7 +13,7 @@ import numpy as np
 
 from residnorm._base.arrays import Floats, Ints, row_dots
 from residnorm._base.streams import Purpose, stream
-from residnorm._checks.allowances import Autoregression
+from residnorm._checks.allowances import Autoregression, VaryingSlope
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.model import Model
 from residnorm._design.grouping import Grouping
@@ -26,6 +26,7 @@ from residnorm._inputs.timeline import Timeline
 _SIMULATED_VALUES = 40_000
 _MOST_STEPS = 12
 _CLOSE_ENOUGH = 5e-4
+_LEAST_OWN_SHARE = 0.2
 
 
 def estimate(diagnosis: Diagnosis) -> Process:
@@ -46,12 +47,26 @@ def estimate(diagnosis: Diagnosis) -> Process:
     else:
         squares, shares = row_dots(plain.residuals, plain.residuals), 1 - plain.projection.leverage
         process = Process(sigma * math.sqrt(squares / np.einsum("i,i,i", sigma, sigma, shares)))
+    if allowed.dependence is not None and diagnosis.fit.clusters is not None:
+        for slope in allowed.dependence.slopes:
+            process = _with_slope(plain, process, diagnosis.fit.clusters, slope)
     if is_generalized or not diagnosis.findings["shape"].flagged:
         return process
     # Sorted, so that the draws do not follow the order of the rows.
     pool = np.sort(diagnosis.model.standardized)
     pool -= pool.mean()
     return replace(process, pool=pool / math.sqrt(row_dots(pool, pool) / len(pool)))
+
+
+def _with_slope(plain: Model, process: Process, clusters: Factor, slope: VaryingSlope) -> Process:
+    """What the slopes add to each row's variance was taken for the row's own, and comes off it."""
+    means = Grouping(clusters.codes, plain.row_scale)
+    deviations = slope.deviation * means.remove(
+        plain.transform(slope.variable.standardized()[None])[0]
+    )
+    left = np.maximum(1 - deviations**2 / process.own_variances, _LEAST_OWN_SHARE)
+    effects = (*process.effects, Effect(clusters.grouping, deviations))
+    return replace(process, sigma=process.sigma * np.sqrt(left), effects=effects)
 
 
 def _pearson_spread(plain: Model) -> Floats:

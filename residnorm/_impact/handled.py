@@ -4,7 +4,6 @@ import numpy as np
 
 from residnorm._base.arrays import Ints
 from residnorm._checks.diagnosis import Diagnosis
-from residnorm._checks.finding import Pattern
 from residnorm._inputs.fit import Inference
 from residnorm._inputs.timeline import Timeline
 
@@ -28,14 +27,14 @@ def handled(diagnosis: Diagnosis) -> tuple[str, ...]:
 def _spans_dependence(diagnosis: Diagnosis, inference: Inference) -> bool:
     fit, finding = diagnosis.fit, diagnosis.findings["dependence"]
     if inference.cov_type == "HAC":
-        if fit.time is None or finding.pattern is Pattern.CLUSTERS:
+        if fit.time is None or finding.is_within_clusters:
             return False
         return _in_reach(fit.time, finding.lag, inference)
 
     found, groups = diagnosis.model.allowed.dependence, []
-    if finding.pattern is Pattern.CLUSTERS or (found and found.clusters):
+    if finding.is_within_clusters or (found and (found.clusters or found.slopes)):
         groups.append(fit.clusters)
-    if finding.pattern is not Pattern.CLUSTERS or (found and found.serial):
+    if not finding.is_within_clusters or (found and found.serial):
         groups.append(fit.time.units if fit.time else None)
     return all(
         group is not None and any(is_nested(group.codes, c.codes) for c in inference.clusters)

@@ -55,6 +55,15 @@ def values_for(fit: Fit, key: Any, what: str) -> "pd.Series[Any]":
             )
         raise unknown_name(f"{what} column", key, known)
 
+    if (
+        frame is not None
+        and isinstance(key, list)
+        and 0 < len(key) < len(labels)
+        and all(is_label(frame, k) for k in key)
+    ):
+        raise InputError(
+            f"{what} takes one column, not a list. Check each in turn, as with {what}={key[0]!r}."
+        )
     values = as_series(key, what)
     values = values.rename(what) if values.name is None else values
     as_given = frame is not None and values.index.equals(frame.index)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 from enum import Enum, auto
 from typing import Any
 
-from residnorm._checks.plain_names import Pile
+from residnorm._checks.plain_names import Drift, Pile
 
 
 class Form(Enum):
@@ -53,6 +53,7 @@ class Recipe:
     cluster_effects: bool = False
     #: Terms whose effects differ between a mixed model's groups.
     random_slopes: tuple[str, ...] = ()
+    drift: Drift | None = None
     season: int = 0
     lags: tuple[int, ...] = ()
     #: They multiply the fit's own.
@@ -77,7 +78,7 @@ class Recipe:
 
     @property
     def is_formula_only(self) -> bool:
-        return self.changes_only(*TERMS, "response", "cluster_effects", "season", "lags")
+        return self.changes_only(*TERMS, "response", "cluster_effects", "drift", "season", "lags")
 
     @property
     def keeps_rows(self) -> bool:

@@ -25,7 +25,7 @@ _BUILT_ON = 2
 _MOST_SINGLES, _MOST_SEQUELS, _MOST_COMBINATIONS = 10, 4, 3
 _MOST_TRIALS, _LEAST_TRIALS = 30, 5
 # About rows times regressors, over all the trials.
-_WORK = 10_000_000
+_WORK = 3_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,13 +108,14 @@ def remedies_for(diagnosis: Diagnosis, opened: Callable[[Any], Diagnosis]) -> pd
 class _Search:
     def __init__(self, source: Source, opened: Callable[[Any], Diagnosis]) -> None:
         self._source, self._opened, self._seen = source, opened, set[str]()
+        self._advised: list[Remedy] = []
         columns = source.fit.regressors.columns
         size = columns.shape[1] * (5 + len(columns) + len(columns) ** 2 // 20)
         self._budget = int(np.clip(_WORK // size, _LEAST_TRIALS, _MOST_TRIALS))
 
     def run(self, remedies: list[Remedy], options: list[list[Remedy]]) -> list[Trial]:
         """A combination is listed if the report named it, or if it beats every single change."""
-        advised = [remedy for option in options for remedy in option]
+        advised = self._advised = [remedy for option in options for remedy in option]
         singles = self._tried(remedies, min(self._budget * 2 // 3, _MOST_SINGLES))
         checked = [trial for trial in singles if trial.after is not None]
         # Changes of the formula that do far less than another are not worth a test of shape.
@@ -186,7 +187,10 @@ class _Search:
             result = source.run(line.how)
             retvals = getattr(result, "mle_retvals", None) or {}
             if not (retvals.get("converged", True) and getattr(result, "converged", True)):
-                return None
+                is_named = remedy in self._advised
+                return (
+                    Trial(remedy, line, remark="It does not converge here.") if is_named else None
+                )
             if recipe.estimator is Estimator.POISSON and recipe.cov_type:
                 return Trial(remedy, line, remark="It claims no distribution to check.")
             if not isinstance(result, package.Report):

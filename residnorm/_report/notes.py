@@ -15,6 +15,8 @@ LITTLE_POWER_BELOW_DF = 30
 def notes_on(diagnosis: Diagnosis) -> list[str]:
     remarks = (
         _mean,
+        _clusters,
+        _drift,
         _rivals,
         _piles,
         _rounding,
@@ -43,6 +45,35 @@ def _mean(diagnosis: Diagnosis) -> list[str]:
             f"mean in each, use C({name}), or leave it out of the formula and absorb it."
         ]
     return []
+
+
+def _clusters(diagnosis: Diagnosis) -> list[str]:
+    found, clusters = diagnosis.model.allowed.dependence, diagnosis.fit.clusters
+    if found is None or clusters is None or "dependence" not in diagnosis.causes:
+        return []
+    notes, name = [], label_text(clusters.name)
+    if found.slopes and diagnosis.findings["dependence"].pattern is not Pattern.SLOPES:
+        slope = max(found.slopes, key=lambda slope: slope.inflation)
+        notes.append(
+            f"The slope of {label_text(slope.variable.name)} differs between levels of {name}. "
+            "Clustered standard errors allow for that, but effects for the levels do not."
+        )
+    is_rejected = diagnosis.verdict.pvalue <= diagnosis.settings.alpha
+    if found.clusters and is_rejected and "shape" not in diagnosis.causes:
+        notes += [
+            f"The shape check leaves out the effects of {name}, which may be far from normal. "
+            "The report on a mixed model tests them."
+        ] * (diagnosis.fit.generalized is None)
+    return notes
+
+
+def _drift(diagnosis: Diagnosis) -> list[str]:
+    if (drift := diagnosis.drift) is None:
+        return []
+    return [
+        f"Allowing for {drift.name} leaves no serial correlation: the mean may lack it, "
+        "though errors that wander can look the same."
+    ]
 
 
 def _rivals(diagnosis: Diagnosis) -> list[str]:

@@ -74,6 +74,8 @@ def departure(finding: Finding) -> str:
             return f"seasonal correlation of {effect:.2f} at lag {finding.lag} of {term}"
         case Pattern.CLUSTERS:
             return f"errors within {term} share {effect:.0%} of their variance"
+        case Pattern.SLOPES:
+            return f"the slope of {term} differs between levels of {label_text(finding.between)}"
         case Pattern.OVERDISPERSED:
             return f"the data are overdispersed, with {effect:.3g} times the model's variance"
         case Pattern.UNDERDISPERSED:

@@ -107,7 +107,7 @@ def _default(shuffler: Shuffler, finding: Finding, found: bool) -> tuple[Absciss
     """What to plot against; and the times, if correlations over them belong in the plot."""
     model, fit = shuffler.model, shuffler.model.fit
     if finding.check == "dependence":
-        by_cluster = finding.pattern is Pattern.CLUSTERS
+        by_cluster = finding.is_within_clusters
         by_cluster &= fit.time is None or finding.pvalue <= shuffler.settings.alpha
         if by_cluster and fit.clusters is not None:
             return abscissa.of_factor(fit.clusters, fit), None

@@ -17,7 +17,8 @@ def for_dependence(diagnosis: Diagnosis) -> list[Remedy]:
     fit, finding = diagnosis.fit, diagnosis.findings["dependence"]
     time, clusters, serial = fit.time, fit.clusters, diagnosis.model.allowed.serial
     errors, models = standard_errors(diagnosis), []
-    if clusters is not None and clusters.size > 1 and not diagnosis.plain.absorbs(clusters):
+    is_shared = finding.pattern is not Pattern.SLOPES
+    if is_shared and clusters and clusters.size > 1 and not diagnosis.plain.absorbs(clusters):
         note = "They take the place of any regressor that is constant within a cluster."
         fixed = Remedy(f"fixed effects for {clusters.name}", Recipe(cluster_effects=True), note)
         random = Recipe(estimator=Estimator.RANDOM_INTERCEPTS)
@@ -26,7 +27,7 @@ def for_dependence(diagnosis: Diagnosis) -> list[Remedy]:
             clusters.size > 4
         )
         models.append(fixed)
-    if time is None or finding.pattern is Pattern.CLUSTERS:
+    if time is None or finding.is_within_clusters:
         return errors + models
 
     lags = (finding.lag,) if serial is None else serial.lags
@@ -46,13 +47,16 @@ def for_dependence(diagnosis: Diagnosis) -> list[Remedy]:
         models.append(Remedy(f"{name} as regressors", Recipe(lags=lags), note))
     # Errors that wander like a random walk are beyond any correction of the intervals.
     is_mild = time.units is not None or (finding.pattern is Pattern.SERIAL and finding.effect < 0.5)
-    return errors + models if is_mild else models + errors
+    found = errors + models if is_mild else models + errors
+    if drift := diagnosis.drift:
+        found.insert(0, Remedy(drift.name, Recipe(drift=drift)))
+    return found
 
 
 def standard_errors(diagnosis: Diagnosis) -> list[Remedy]:
     fit, finding = diagnosis.fit, diagnosis.findings["dependence"]
     time, clusters = fit.time, fit.clusters
-    if clusters is not None and (time is None or time.units or finding.pattern is Pattern.CLUSTERS):
+    if clusters is not None and (time is None or time.units or finding.is_within_clusters):
         if clusters.size < _LEAST_CLUSTERS or fit.inference.cov_type == "cluster":
             return []
         few = f" With {clusters.size} clusters they run too small." * (

@@ -128,6 +128,7 @@ def _curves(model: Model, variables: list[Variable]) -> list[tuple[float, Remedy
         options += [
             (_cost(model, columns), Remedy(title, Recipe(forms=((name, form),))))
             for form, title, columns in shapes
+            if not model.spans(columns[-1])
         ]
     return options
 

@@ -60,6 +60,8 @@ class Arrays(RegressionSource):
                 blocks.append(_dummies(x, 2))
         for a, b in recipe.products:
             added[f"{a}_{b}"] = f"{self.term_values(a, recipe)} * {self.term_values(b, recipe)}"
+        if recipe.drift:
+            added["drift"] = self.drift_values(recipe.drift, f"np.asarray({self.time_values})")
         if recipe.cluster_effects:
             require(self.fit.clusters and self.fit.clusters.size <= MOST_DUMMIES)
             blocks.append(_dummies(self.cluster_values, 1))

@@ -79,6 +79,11 @@ def without_term(right: str, code: str) -> str:
     return " + ".join(term for term in right.split(" + ") if term != code) or "1"
 
 
+def without_powers(right: str, code: str) -> str:
+    """Less the squares and cubes of a regressor that are added on their own."""
+    return re.sub(rf"\s*\+\s*I\(\s*{re.escape(code)}\s*\*\*\s*[23]\s*\)(?=\s*(\+|$))", "", right)
+
+
 def with_intercept(right: str) -> str:
     rest = re.sub(r"^(0|-\s*1)\s*\+\s*|\s*(\+\s*0|-\s*1)$", "", right)
     return rest if rest != right else f"{right} + 1"

@@ -63,7 +63,9 @@ class Formula(RegressionSource):
         )
 
     def term_values(self, name: str, recipe: Recipe) -> str:
-        return self._outside(self._spelt(self.terms(recipe), name))
+        return self._outside(
+            text.spelling(self.right, name) or self._spelt(self.terms(recipe), name)
+        )
 
     def places_of(self, name: str) -> list[str]:
         rows = self.complete
@@ -121,6 +123,8 @@ class Formula(RegressionSource):
             if form is Form.SQUARE:
                 right += f" + I({self._centred(name, text.operand(code))}**2)"
             else:
+                if form is not Form.LOG:
+                    right = text.without_powers(right, code)
                 right = text.replaced(right, code, _FORMS[form].format(text.operand(code)))
         for pair in recipe.products:
             right += " + " + ":".join(self._spelt(right, name) for name in pair)
@@ -142,6 +146,11 @@ class Formula(RegressionSource):
         right, added = self.terms(recipe), [f"C({self.in_formula(f)})" for f in effects]
         if recipe.cluster_effects:
             right = self._without_constants(right)
+        if recipe.drift and (time := self.fit.time):
+            code = self.drift_values(
+                recipe.drift, self.in_formula(Factor.of(time.name, time.times))
+            )
+            added.append(code if code.isidentifier() else f"I({code})")
         if recipe.season:
             added.append(f"C(np.arange(len({self._any_column()})) % {recipe.season})")
         added += self._lags(recipe, left, right)

@@ -12,6 +12,7 @@ import pandas as pd
 from residnorm._base.arrays import Ints, lazy
 from residnorm._checks.diagnosis import Diagnosis
 from residnorm._checks.finding import FITTED
+from residnorm._checks.plain_names import Drift
 from residnorm._inputs.regressors import Factor
 from residnorm._remedies.recipe import Estimator, Recipe, Weights
 from residnorm._remedies.sources.estimators import Call, replacement
@@ -233,6 +234,14 @@ class RegressionSource(Source):
         code = self.labels_like(Factor.of(time.name, time.times)) if time else ""
         require(code)
         return code
+
+    def drift_values(self, drift: Drift, times: str) -> str:
+        """From code for the times, which need not be numbers."""
+        assert self.fit.time is not None
+        if not drift.shift_after and self.fit.time.times.dtype.kind in "iuf":
+            return times
+        order = f"np.unique({times}, return_inverse=True)[1]"
+        return f"np.where({order} < {drift.shift_after}, 0, 1)" if drift.shift_after else order
 
     def ordering_options(self, rows: Selection) -> dict[str, str]:
         """The user's `time` and `cluster`, as code."""
