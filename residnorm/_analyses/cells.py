@@ -30,8 +30,10 @@ from residnorm._base.arrays import (
     Mask,
     Texts,
     order_by_code,
-    runs_by_size,
+    runs_at,
     slices,
+    sorted_by_code,
+    starts_by_size,
 )
 from residnorm._base.errors import InputError
 from residnorm._base.parallel import keep_freed_memory, tracked
@@ -71,19 +73,20 @@ class Cells:
     ) -> None:
         self._settings = settings
         self._width, n_groups = len(columns.labels), len(groups.keys)
-        values, codes = columns.values, groups.codes
         keep_freed_memory()
-        sizes = whole_sizes = np.bincount(codes + 1, minlength=n_groups + 1)[1:]
+        # Rows with no group get code 0, and so come first.
+        values, codes = columns.values, groups.codes + 1
+        sizes = whole_sizes = np.bincount(codes, minlength=n_groups + 1)[1:]
         errors, self._design_note = None, ""
         if design is not None:
             design, rows, incomplete = read_design(design, labels, len(labels), "the frame")
             self._design_note = "".join(whitening_notes(design))
             omit_missing(incomplete.sum(), "The design", settings.nan_policy)
             errors, values, codes = errors_of(design), values[:, rows], codes[rows]
-            sizes = np.bincount(codes + 1, minlength=n_groups + 1)[1:]
+            sizes = np.bincount(codes, minlength=n_groups + 1)[1:]
 
-        order = order_by_code(codes + 1)[np.count_nonzero(codes < 0) :]
-        values = values.take(order, axis=1)
+        grouped = slice(len(codes) - int(sizes.sum()), None)
+        values = sorted_by_code(values, codes)[:, grouped]
         missing = np.isnan(values)
         n = np.repeat(sizes, self._width) - self._count(missing, sizes)
         self.n_missing: Ints = np.repeat(whole_sizes, self._width) - n
@@ -102,7 +105,8 @@ class Cells:
         if errors is None:
             self._test_samples(values[~missing] if missing.any() else values.ravel(), n)
         else:
-            self._test_on_design(values, codes[order], order, errors)
+            order = order_by_code(codes)[grouped]
+            self._test_on_design(values, codes[order] - 1, order, errors)
 
     def _count(self, flags: Mask, sizes: Ints) -> Ints:
         """How many flags are set in each cell; they run group by group."""
@@ -131,12 +135,12 @@ class Cells:
         testable, by_run = evidence.reason == "", n[cell_of_run]
         sizes, counts = np.unique(by_run[by_run > 0], return_counts=True)
         total = int(np.ceil(counts / np.maximum(CACHE_VALUES // sizes, 1)).sum())
-        batches = runs_by_size(by_run, CACHE_VALUES)
-        for runs, positions in tracked(batches, total, "Testing", settings.progress):
-            wanted = testable[cell_of_run[runs]]
-            if wanted.any():
-                sample = ErrorModel(PlainSample(positions.shape[1]))
-                self._record(cell_of_run[runs[wanted]], values[positions[wanted]], sample)
+        batches = starts_by_size(by_run, CACHE_VALUES)
+        for runs, starts, size in tracked(batches, total, "Testing", settings.progress):
+            cells = cell_of_run[runs]
+            if (wanted := testable[cells]).any():
+                samples = runs_at(values, starts[wanted], size)
+                self._record(cells[wanted], samples, ErrorModel(PlainSample(size)))
 
         cells = np.flatnonzero(evidence.reason == "")
         if settings.method == "simulated":

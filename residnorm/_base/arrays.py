@@ -1,5 +1,6 @@
 """Array types and small array helpers."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from typing import Any, Generic, TypeAlias, TypeVar
 
@@ -39,6 +40,12 @@ def row_dots(left: Floats, right: Floats) -> Floats:
     return products
 
 
+def row_means(values: Floats) -> Floats:
+    """As a column. For the many small batches of groups, `mean` costs more to call than to run."""
+    means: Floats = np.add.reduce(values, axis=-1, keepdims=True) / values.shape[-1]
+    return means
+
+
 def largest_magnitude(values: Floats) -> Floats:
     """max |values| along the last axis, without a temporary of their size."""
     largest: Floats = np.maximum(values.max(-1, initial=0), -values.min(-1, initial=0))
@@ -63,21 +70,53 @@ def runs_by_size(sizes: Ints, most_values: int = CACHE_VALUES) -> Iterator[tuple
     Yields the numbers of some runs of one length, and a matrix with their positions in the
     concatenated data, one run a row.
     """
-    starts = np.cumsum(sizes) - sizes
+    for runs, starts, size in starts_by_size(sizes, most_values):
+        yield runs, starts[:, None] + np.arange(size)
+
+
+def starts_by_size(sizes: Ints, most_values: int) -> Iterator[tuple[Ints, Ints, int]]:
+    """The same batches, as the runs, their first positions and their length."""
     order = np.argsort(sizes, kind="stable")
-    for runs in np.split(order, np.flatnonzero(np.diff(sizes[order])) + 1):
-        if len(runs) and (size := int(sizes[runs[0]])):
-            for part in slices(len(runs), most_values // size):
-                yield runs[part], starts[runs[part], None] + np.arange(size)
+    starts, ordered = (np.cumsum(sizes) - sizes)[order], sizes[order]
+    edges = np.flatnonzero(np.diff(ordered, prepend=0, append=-1)).tolist()
+    for first, end in itertools.pairwise(edges):
+        size = int(ordered[first])
+        step = max(most_values // size, 1)
+        for start in range(first, end, step):
+            part = slice(start, min(start + step, end))
+            yield order[part], starts[part], size
+
+
+def runs_at(values: Floats, starts: Ints, size: int) -> Floats:
+    """Runs of a contiguous vector, one a row. They are copied whole, which beats gathering."""
+    step = values.itemsize
+    windows: Floats = np.ndarray(
+        (len(values) - size + 1, size), values.dtype, values, 0, (step, step)
+    )
+    return windows[starts]
 
 
 def order_by_code(codes: Ints) -> Ints:
     """A stable argsort of non-negative codes, in linear time if they are not far above n."""
-    n, largest = len(codes), int(codes.max(initial=0))
-    if n < CACHE_VALUES or largest > n:
-        return np.argsort(codes.astype(np.min_scalar_type(largest)), kind="stable")
-    # Transposing a sparse matrix is a counting sort, in one pass where NumPy's takes two or more.
+    if not _suits_counting(codes):
+        return np.argsort(codes.astype(np.min_scalar_type(codes.max(initial=0))), kind="stable")
+    return np.asarray(_counting_sort(np.ones(len(codes), np.bool_), codes).indices, np.intp)
+
+
+def sorted_by_code(values: Floats, codes: Ints) -> Floats:
+    """Each row of values in that order."""
+    if len(values) == 1 and _suits_counting(codes):
+        return np.asarray(_counting_sort(values[0], codes).data[None])
+    return values.take(order_by_code(codes), axis=1)
+
+
+def _suits_counting(codes: Ints) -> bool:
+    return len(codes) >= CACHE_VALUES and bool(codes.max() <= len(codes))
+
+
+def _counting_sort(values: Any, codes: Ints) -> Any:
+    """Transposing a sparse matrix takes one pass, where NumPy's sort takes two or more."""
+    n = len(codes)
     index = np.int32 if n < 2**31 - 1 else np.int64
-    entries: Any = np.ones(n, np.bool_), codes.astype(index), np.arange(n + 1, dtype=index)
-    by_code = scipy.sparse.csr_array(entries, shape=(n, largest + 1)).tocsc()
-    return np.asarray(by_code.indices, np.intp)
+    entries: Any = values, codes.astype(index), np.arange(n + 1, dtype=index)
+    return scipy.sparse.csr_array(entries, shape=(n, int(codes.max()) + 1)).tocsc()

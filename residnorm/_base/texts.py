@@ -10,21 +10,26 @@ from residnorm._base.arrays import Mask, Texts
 
 
 def blank(size: int) -> Texts:
-    return np.full(size, "", dtype=object)
+    texts = np.empty(size, dtype=object)
+    texts.fill("")
+    return texts
 
 
 def phrases(values: NDArray[Any], chosen: Mask, phrase: Callable[[Any], str]) -> Texts:
     """phrase(value) where chosen and '' elsewhere, worded once for each distinct value."""
     texts = blank(len(values))
+    if not chosen.any():
+        return texts
     distinct, which = np.unique(values[chosen], return_inverse=True)
     texts[chosen] = np.array([phrase(value) for value in distinct.tolist()], dtype=object)[which]
     return texts
 
 
 def joined(first: Texts, *others: Texts) -> Texts:
-    for other in others:
-        if (said := other != "").any():
-            first = first + np.where((first != "") & said, "; ", "").astype(object) + other
+    for other in np.broadcast_arrays(first, *others)[1:]:
+        if len(said := np.flatnonzero(other)):
+            first, so_far = first.copy(), first[said]
+            first[said] = np.where(so_far.astype(bool), so_far + "; ", so_far) + other[said]
     return first
 
 

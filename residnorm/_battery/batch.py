@@ -1,12 +1,13 @@
 """Samples of one size, sorted and standardized once for every statistic."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 
-from residnorm._base.arrays import Floats, lazy, row_dots
+from residnorm._base.arrays import Floats, lazy, row_dots, row_means
 
 # In standard deviations: closer values differ by the rounding of a projection alone.
 TIE_TOLERANCE = 1e-10
@@ -25,7 +26,7 @@ class Batch:
         self.n: int = samples.shape[1]
         z = np.array(samples, order="C")
         z.sort(axis=1)
-        z -= z.mean(axis=1, keepdims=True)
+        z -= row_means(z)
         spread = np.sqrt(row_dots(z, z) / self.n)
         z *= (1 / spread)[:, None]
         self.z: Floats = z
@@ -74,7 +75,7 @@ class Batch:
         """Mean distance from the median, scaled to estimate a normal standard deviation."""
         half = self.n // 2
         distance = self.z[:, -half:].sum(axis=1) - self.z[:, :half].sum(axis=1)
-        spread: Floats = np.sqrt(np.pi / 2) * distance / self.n
+        spread: Floats = distance * (math.sqrt(math.pi / 2) / self.n)
         return spread
 
     @property

@@ -17,6 +17,7 @@ _CORRECTIONS = np.array(
         [0.042981, -0.293762, -1.752461, 5.682633, -3.582633],
     ]
 )
+_POWERS = -np.arange(1, 6) / 2
 
 
 def normal_scores(n: int, offset: float = 3 / 8) -> Floats:
@@ -50,9 +51,10 @@ def shapiro_wilk_weights(n: int) -> Floats:
     if n == 3:
         return scores / math.sqrt(total)
     ends = scores[: 1 if n <= 5 else 2]
-    outer = ends / math.sqrt(total) - _CORRECTIONS[: len(ends)] @ n ** (-np.arange(1, 6) / 2)
-    inner = math.sqrt((1 - 2 * (outer @ outer)) / (total - 2 * (ends @ ends)))
-    return mirrored(np.concatenate([outer, inner * scores[len(ends) : n // 2]]), n)
+    outer = ends / math.sqrt(total) - _CORRECTIONS[: len(ends)] @ n**_POWERS
+    scores *= math.sqrt((1 - 2 * (outer @ outer)) / (total - 2 * (ends @ ends)))
+    scores[: len(outer)], scores[-len(outer) :] = outer, -outer[::-1]
+    return scores
 
 
 def _order_statistic_medians(n: int) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from residnorm._base.arrays import Floats, Mask
+from residnorm._base.arrays import Floats, Mask, row_means
 from residnorm._design.linear import Linear
 from residnorm._design.moments import B2Moments, moments_from_sums
 from residnorm._design.projection import Projection
@@ -14,12 +14,12 @@ class PlainSample(Projection):
 
     def __init__(self, n: int) -> None:
         self.n_rows, self.df_resid = n, max(n - 1, 0)
-        # Nothing of size n is stored, so that the tables serve any n.
-        self.leverage = np.broadcast_to(1 / max(n, 1), n)
+        # One value, repeated without being stored, so that the tables serve any n.
+        self.leverage = np.ndarray(n, np.float64, np.float64(1 / max(n, 1)).tobytes(), 0, 0)
         self.n = n if n > 1 else 0
 
     def project(self, observations: Floats) -> Floats:
-        centred: Floats = observations - observations.mean(axis=-1, keepdims=True)
+        centred: Floats = observations - row_means(observations)
         return centred
 
     def subset(self, rows: Mask) -> Projection:

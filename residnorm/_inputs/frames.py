@@ -81,7 +81,8 @@ def read_columns(frame: pd.DataFrame, columns: Any, keys: Collection[Hashable] =
     positions = chosen_positions(frame, columns, keys)
     kinds, dtypes = pd.factorize(frame.dtypes.to_numpy()[positions])
     plain = np.array([is_plain_number(dtype) for dtype in dtypes], np.bool_)[kinds]
-    values = np.full((len(positions), len(frame)), np.nan)
+    values = np.empty((len(positions), len(frame)))
+    values[~plain] = np.nan
     values[plain] = frame.iloc[:, positions[plain]].to_numpy(np.float64).T
 
     kept, problems = np.ones(len(positions), np.bool_), {}

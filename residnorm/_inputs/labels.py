@@ -50,6 +50,12 @@ def aligned(data: Any, to: Any, what: str, other: str) -> "pd.Series[Any]":
 def factor_codes(factor: "pd.Series[Any]", what: str, sort: bool = False) -> Ints:
     """Each row's group as a number from 0, or -1 if it is missing."""
     values = factor.to_numpy() if isinstance(factor.dtype, np.dtype) else factor
+    is_whole = sort and isinstance(values, np.ndarray) and values.dtype == np.intp
+    # Small whole numbers need no hashing. Seen as unsigned, a negative one is huge.
+    if is_whole and (top := np.asarray(values).view(np.uintp).max(initial=1)) <= len(values):
+        is_used = np.zeros(int(top) + 1, np.bool_)
+        is_used[values] = True
+        return np.asarray((np.cumsum(is_used) - 1).take(values))
     try:
         # By default the hash table is sized for all rows, and no longer fits in the cache.
         return pd.factorize(values, sort=sort, size_hint=1024)[0]

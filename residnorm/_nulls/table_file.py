@@ -6,6 +6,7 @@ smallest component p-value.
 """
 
 import functools
+import io
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
@@ -38,8 +39,13 @@ def save(path: Path, tables: Mapping[str, Table]) -> None:
 
 
 @functools.cache
+def _archive() -> Any:
+    content = resources.files("residnorm._nulls").joinpath(FILE_NAME).read_bytes()
+    return np.load(io.BytesIO(content), allow_pickle=False)
+
+
+@functools.cache
 def load(name: str) -> Table:
-    resource = resources.files("residnorm._nulls").joinpath(FILE_NAME)
-    with resource.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-        quantiles = arrays[f"{name}.median"] + arrays[f"{name}.offsets"]
-        return Table(arrays[f"{name}.sizes"], quantiles, arrays[f"{name}.draws"])
+    arrays = _archive()
+    quantiles = arrays[f"{name}.median"] + arrays[f"{name}.offsets"]
+    return Table(arrays[f"{name}.sizes"], quantiles, arrays[f"{name}.draws"])

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import scipy
 
-from residnorm._base.arrays import Floats, Ints
+from residnorm._base.arrays import Floats, Ints, Mask
 from residnorm._battery.entry import Test
 from residnorm._battery.registry import VERDICT
 from residnorm._battery.scaling import STEADY, Scaling
@@ -64,9 +64,26 @@ class TabulatedNull(Null):
         # A discrete statistic was tabulated with each value spread evenly over its step.
         return test.step(self._sizes[self._row] * 1.0) / 2 if test.step else np.zeros(1)
 
+    def above_median(self, test: Test, values: Floats) -> Mask:
+        medians = self._quantiles(test.name, test.scaling, test.period)[:, MIDDLE]
+        return np.asarray(values - self._half_step(test) > medians[self._row])
+
+    def pvalue(self, test: Test, values: Floats) -> Probability:
+        if test.tail != "both" or test.step:
+            return super().pvalue(test, values)
+        # Only the nearer tail matters.
+        row, is_upper = np.broadcast_to(self._row, values.shape), self.above_median(test, values)
+        nearer, extended = np.empty(len(values)), np.empty(len(values), np.bool_)
+        for sign, side in ((1, is_upper), (-1, ~is_upper)):
+            nearer[side], extended[side] = self._beyond(test, sign * values[side], row[side], sign)
+        return Probability(test.pvalue(nearer, nearer), extended)
+
     def tail(self, test: Test, values: Floats, sign: int) -> Probability:
-        quantiles, row = self._signed(test, sign), np.broadcast_to(self._row, values.shape)
-        signed = np.clip(sign * values - self._half_step(test), -1e100, 1e100)
+        row = np.broadcast_to(self._row, values.shape)
+        return self._beyond(test, sign * values - self._half_step(test), row, sign)
+
+    def _beyond(self, test: Test, signed: Floats, row: Ints, sign: int) -> Probability:
+        quantiles, signed = self._signed(test, sign), np.clip(signed, -1e100, 1e100)
         value = scipy.special.ndtr(-_normal_score(quantiles, row, signed))
         extended = signed > quantiles[row, -1]
         if extended.any():

@@ -95,5 +95,8 @@ class Grids:
 
 
 def count_distinct(ordered: Floats, tolerance: Floats | float = 0.0) -> Ints:
-    distinct: Ints = 1 + (ordered[:, 1:] - ordered[:, :-1] > tolerance).sum(axis=1)
+    is_step = ordered[:, 1:] - ordered[:, :-1] > tolerance
+    if is_step.all():
+        return np.full(len(ordered), ordered.shape[1])
+    distinct: Ints = 1 + is_step.sum(axis=1)
     return distinct
