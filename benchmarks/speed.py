@@ -13,6 +13,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -223,9 +224,13 @@ def main() -> None:
 
     y, exog = regression(10**6, 10)
     fit = sm.OLS(y, exog).fit()
-    memory = peak_bytes(lambda: residnorm.diagnose(fit).summary()) / exog.nbytes
+    verdict, report = (
+        peak_bytes(lambda read=read: read(residnorm.diagnose(fit))) / exog.nbytes
+        for read in (attrgetter("pvalue"), str)
+    )
     remark = (
-        f"At n = 10⁶, `diagnose` peaks at {memory:.1f} times the regressors' memory (target: 4).\n"
+        f"At n = 10⁶, the verdict peaks at {verdict:.1f} times the regressors' memory (target: 4), "
+        f"and the printed report at {report:.1f}.\n"
         f"For workers and firms, the whole process peaks at {peak:.2f} GB (target: 2)."
     )
     publish(

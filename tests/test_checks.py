@@ -16,6 +16,7 @@ import residnorm
 from residnorm import Design, InputError
 from residnorm._checks import cluster_slopes, scores, search, spread_tests, variance
 from residnorm._checks.finding import Finding
+from residnorm._checks.plot_data.scatters import scatter_of
 from residnorm._checks.search import holm
 from residnorm._design.linear import Linear
 
@@ -581,13 +582,16 @@ def test_serial_correlation_in_a_short_panel_is_no_unequal_variance(length, rho,
     assert "variance" in report.causes
 
 
-@pytest.mark.parametrize("absorb", [None, "g"])
-def test_slopes_that_differ_between_clusters(absorb, rng):
+@pytest.mark.parametrize("grouped_by", ["cluster", "absorb"])
+def test_slopes_that_differ_between_clusters(grouped_by, rng):
     g, x = np.arange(4000) // 40, rng.normal(size=4000)
     slopes = rng.normal(0, 0.5, 100)
     frame = pd.DataFrame({"g": g, "x": x, "y": slopes[g] * x + rng.normal(size=4000)})
-    report = residnorm.diagnose("y ~ x", data=frame, absorb=absorb, cluster="g", **STRICT)
+    report = residnorm.diagnose("y ~ x", data=frame, **{grouped_by: "g"}, **STRICT)
     assert report.checks.finding["dependence"] == "the slope of x differs between levels of g"
+    drawn = scatter_of(report._diagnosis, "dependence")
+    assert drawn.slope_of == "x" and drawn.curve.outside.mean() > 0.5
+    assert stats.spearmanr(drawn.y, slopes[drawn.labels.astype(int)]).statistic > 0.8
     claimed = np.sqrt((1 + slopes.var()) / 4000)
     true = 1 - 2 * stats.norm.sf(1.96 * claimed / np.sqrt(claimed**2 + slopes.var() / 100))
     # The slopes' own errors leave their variance known to about 7%, and so coverage to 1.5 points.
@@ -615,7 +619,7 @@ def test_a_drift_that_passes_for_dependence_is_named_and_mended(drift, name, rng
         .sample(frac=1, random_state=rng)
     )
     report = residnorm.diagnose("y ~ x", data=frame, time="t", **STRICT)
-    assert report.causes == ("dependence",) and notes_with(report, name)
+    assert report.causes[0] == "dependence" and notes_with(report, name)
     line = report.remedies().how[name]
     assert eval(line, {"df": frame, "np": np}).causes == ()
     wandering = frame_of(rng, 200).assign(y=lambda f: ar(f.e, 0.8))

@@ -92,8 +92,6 @@ def _reason(model: Model) -> str:
     if model.fit.time is not None:
         return "too few times" + (" in each unit" if model.fit.time.units else "")
     if clusters is None:
-        if absorbed := model.fit.regressors.absorbed:
-            return f"no time order (see time=); the effects of {absorbed[0].name} are fitted"
         return "no time order or clusters (see time=, cluster=)"
     if clusters.size == 1:
         return "all rows are in one cluster"

@@ -103,6 +103,8 @@ def discover(fit: Fit) -> tuple[Fit, str]:
                 problem = str(error).split(". ")[0]
     if fit.clusters is None and fit.time is not None:
         fit = replace(fit, clusters=fit.time.units)
+    elif fit.clusters is None and fit.regressors.absorbed:
+        fit = replace(fit, clusters=max(fit.regressors.absorbed, key=lambda factor: factor.size))
     return fit, problem if fit.time is None else ""
 
 

@@ -25,6 +25,7 @@ from residnorm._checks.plot_data.correlogram import Lags
 from residnorm._checks.plot_data.null_bands import Curve, Shuffler, banded
 from residnorm._checks.plot_data.smooths import SLOT, Smoother
 from residnorm._design.error_model import ErrorModel
+from residnorm._design.grouping import Grouping
 from residnorm._inputs import ordering
 from residnorm._inputs.options import Settings
 from residnorm._inputs.timeline import Timeline
@@ -60,6 +61,8 @@ class Scatter:
     correlations: Curve | None = None
     #: The rows are one series, in which neighbours may be joined.
     is_series: bool = False
+    #: For sorted levels: the regressor whose slopes `y` holds, if it does not hold means.
+    slope_of: str = ""
 
 
 def scatter_of(
@@ -89,6 +92,14 @@ def scatter_under(
         x = abscissa.chosen_by_user(model, against)
     else:
         x, time = _default(shuffler, finding, at_finding and finding.pvalue <= alpha)
+    if against is None and finding.pattern is Pattern.SLOPES and time is None:
+        variable = next(v for v in model.fit.regressors.variables if v.name == finding.term)
+        column = model.transform(variable.standardized()[None])[0][model.projection.tested]
+        slopes = _sorted_levels(
+            shuffler, x.on(model.tested_rows), slice(None), False, alpha, column
+        )
+        assert slopes is not None
+        return replace(slopes, slope_of=variable.name)
     if at_finding and time is None:
         regressors = model.fit.regressors
         alpha /= min(max(len(regressors.variables) + len(regressors.factors), 1), _MOST_CHOICES)
@@ -265,12 +276,19 @@ def _normal_curve(
 
 
 def _sorted_levels(
-    shuffler: Shuffler, against: Abscissa, known: Any, of_sizes: bool, alpha: float
+    shuffler: Shuffler,
+    against: Abscissa,
+    known: Any,
+    of_sizes: bool,
+    alpha: float,
+    regressor: Floats | None = None,
 ) -> Scatter | None:
-    """Each level's mean in standard errors, in order. None if the model fixes those means."""
+    """Each level's mean or slope as a z-score, in order. None if the model fixes those."""
     assert against.codes is not None and against.levels is not None
-    sums, count = smooths.indicators(against.codes), len(against.levels)
-    root_sizes = np.sqrt(np.bincount(against.codes))
+    groups = Grouping(against.codes)
+    levels, count = against.levels[np.unique(against.codes)], len(groups.sizes)
+    if regressor is not None:
+        groups = Grouping(against.codes, groups.remove(regressor).round(9))
     # Ranks crowd toward the ends, as the points do on the plot's normal scale.
     scores = scipy.special.ndtri((np.arange(count) + 0.5) / count)
     ranks = np.unique(np.searchsorted(scores, np.linspace(scores[0], scores[-1], _MOST_RANKS)))
@@ -280,9 +298,9 @@ def _sorted_levels(
         if of_sizes:
             batch = _sizes(batch)
             batch = (batch - batch.mean(axis=1, keepdims=True)) / batch.std(axis=1, keepdims=True)
-        return np.asarray(batch[:, known] @ sums / root_sizes)
+        return groups.sums(batch[:, known] * groups.loadings)
 
-    if _has_means(shuffler.model, against.codes, known) and not of_sizes:
+    if regressor is None and not of_sizes and _has_means(shuffler.model, against.codes, known):
         return None
     curve = shuffler.curve(lambda batch: np.sort(means(batch), axis=1)[:, ranks], alpha)
     order = np.argsort(means(shuffler.residuals[None])[0])[ranks]
@@ -290,7 +308,7 @@ def _sorted_levels(
     return Scatter(
         x=curve.expected,
         y=curve.observed,
-        labels=against.levels[order],
+        labels=levels[order],
         outliers=ends[curve.outside[ends]],
         against=against,
         of_sizes=of_sizes,

@@ -234,7 +234,8 @@ def _draw_sorted_levels(ax: "Axes", scatter: Scatter, curve: Curve, alpha: float
     assert scatter.against.levels is not None
     levels = f"{len(scatter.against.levels):,} levels of {label_text(scatter.against.name)}"
     ax.set_xlabel(f"Expected if the {levels} were alike", **PLAIN)
-    name = f"Level's mean {'size' if scatter.of_sizes else 'residual'} (z-score)"
-    ax.set_ylabel(canvas.allowing_for(name, scatter.allows_for))
+    what = f"mean {'size' if scatter.of_sizes else 'residual'}"
+    what = f"slope on {label_text(scatter.slope_of)}" if scatter.slope_of else what
+    ax.set_ylabel(canvas.allowing_for(f"Level's {what} (z-score)", scatter.allows_for), **PLAIN)
     ax.legend(loc="lower right", frameon=False, fontsize="small")
     label_points(ax, x, y, scatter.outliers, scatter.labels)
