@@ -635,3 +635,11 @@ def test_the_shape_check_says_that_it_leaves_out_the_clusters_effects(rng):
 def test_two_clusters_at_once_get_a_clear_error(rng):
     with pytest.raises(InputError, match="one column, not a list"):
         residnorm.diagnose("e ~ x", data=frame_of(rng), cluster=["g", "k"])
+
+
+def test_a_factor_with_one_level_is_a_constant(rng):
+    frame = frame_of(rng).assign(y=lambda f: f.x * f.z + f.e, site="only")
+    plain = residnorm.diagnose("y ~ x + z", data=frame, **STRICT)
+    absorbed = residnorm.diagnose("y ~ x + z", data=frame, absorb="site", **STRICT)
+    assert absorbed.causes == plain.causes == ("mean",)
+    assert absorbed.checks.pvalue["mean"] == pytest.approx(plain.checks.pvalue["mean"], rel=1e-6)

@@ -221,7 +221,7 @@ def repeats(variable: Variable, others: list[Variable]) -> bool:
 def _products(model: Model, values: Floats) -> tuple[list[_Term], int]:
     """The likeliest interactions, and how many more were screened."""
     regressors = model.fit.regressors
-    crossable = [f for f in regressors.factors if f.size <= _MOST_LEVELS_CROSSED]
+    crossable = [f for f in regressors.factors if 1 < f.size <= _MOST_LEVELS_CROSSED]
     parts: list[Variable | Factor] = [*regressors.variables, *crossable]
     if len(parts) < 2:
         return [], 0

@@ -54,7 +54,7 @@ def for_mean(diagnosis: Diagnosis) -> list[Remedy]:
         (_cost(model, (a.standardized() * b.standardized())[None]), _product((a.name, b.name)))
         for a, b in itertools.combinations(variables[:_MOST_CROSSED], 2)
     ]
-    factors = [f for f in regressors.factors if f.size <= 12][:_MOST_CROSSED]
+    factors = [f for f in regressors.factors if 1 < f.size <= 12][:_MOST_CROSSED]
     first: list[Variable | Factor] = [*variables[:1]]
     products += [
         (_cost(model, crossed), _product((a.name, b.name)))
