@@ -14,7 +14,7 @@ from scipy import signal, stats
 
 import residnorm
 from residnorm import Design, InputError
-from residnorm._checks import cluster_slopes, scores, search, spread_tests, variance
+from residnorm._checks import cluster_slopes, mean, scores, search, spread_tests, variance
 from residnorm._checks.finding import Finding
 from residnorm._checks.plot_data.scatters import scatter_of
 from residnorm._checks.search import holm
@@ -643,3 +643,22 @@ def test_a_factor_with_one_level_is_a_constant(rng):
     absorbed = residnorm.diagnose("y ~ x + z", data=frame, absorb="site", **STRICT)
     assert absorbed.causes == plain.causes == ("mean",)
     assert absorbed.checks.pvalue["mean"] == pytest.approx(plain.checks.pvalue["mean"], rel=1e-6)
+
+
+def test_a_doubtful_value_gets_its_mean_rank():
+    values, doubt = np.append(stats.expon.ppf((np.arange(999) + 0.5) / 999), -0.05), np.zeros(1000)
+    doubt[-1] = 0.3
+    plain, blurred = scores.normal_scores(values), scores.normal_scores(values, doubt)
+    level = stats.norm(-0.05, 0.3).expect(stats.expon.cdf)
+    assert plain[-1] < -3 and np.array_equal(plain[:-1], blurred[:-1])
+    # Nine nodes stand for the normal error, and leave out its far tail.
+    assert stats.norm.cdf(blurred[-1]) == pytest.approx(level, abs=0.01)
+
+
+def test_skewed_errors_at_skewed_regressors_are_no_wrong_mean(rng):
+    pvalues = []
+    for _ in range(400):
+        exog = sm.add_constant(rng.lognormal(size=(500, 3)))
+        report = residnorm.diagnose(rng.lognormal(size=500), design=exog, n_resamples=19)
+        pvalues.append(mean.check(report._diagnosis.plain).pvalue)
+    assert_level(pvalues)

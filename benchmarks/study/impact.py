@@ -12,7 +12,7 @@ import statsmodels.api as sm
 import residnorm
 from study.trials import generator, normal, show
 
-_DESIGNS, _RESPONSES, _REPORTS = 200, 60, 60
+_DESIGNS, _RESPONSES, _REPORTS = 200, 60, 40
 _REMARK = (
     f"True: {_DESIGNS} designs with {_RESPONSES} responses each. Estimated: {_REPORTS} reports, "
     "less any that flag the mean and so give no figure. Five times as many for the series of 100."

@@ -14,15 +14,15 @@ from residnorm._inputs.ordering import with_ordering
 from residnorm._models.mixed import mixed_linear
 from study.trials import percent, repeat, show
 
-GROUPS, LARGEST, CELLS, CHECKED = 60, 15, 3, 120
+GROUPS, LARGEST, CELLS, CHECKED = 60, 15, 3, 300
 
 # The second random term, what is exponential, the effects' standard deviation, and the trials.
 CASES = {
     "intercepts; all normal": ("", "", 1.0, 1000),
-    "intercepts, exponential": ("", "intercepts", 1.0, 300),
+    "intercepts, exponential": ("", "intercepts", 1.0, 800),
     "small intercepts; exponential errors": ("", "errors", 0.4, 500),
     "intercepts and slopes; all normal": ("slopes", "", 1.0, 700),
-    "intercepts and slopes, the slopes exponential": ("slopes", "slopes", 1.0, 150),
+    "intercepts and slopes, the slopes exponential": ("slopes", "slopes", 1.0, 300),
     "small intercepts and slopes; exponential errors": ("slopes", "errors", 0.4, 400),
     "intercepts and 3 cells a group; all normal": ("cells", "", 1.0, 500),
 }

@@ -122,7 +122,7 @@ class GeneralizedModel(Model):
         variance = 1.0 if is_known else scores.sum_of_squares(self.residuals) / df
         if self.observations.is_binary:
             # Fitting pushes probabilities outward, and so understates the variance that they claim.
-            variance *= math.sqrt(self.n_fit / df)
+            variance *= (self.n_fit / df) ** 0.8
         parts = basis * (self.residuals / np.sqrt(np.maximum(1 - self.projection.leverage, 0.05)))
         spread = _OBSERVED_SHARE * (parts @ parts.T)
         spread += (1 - _OBSERVED_SHARE) * variance * np.eye(len(basis))

@@ -27,6 +27,8 @@ _HUBER_STEPS = 4
 # In median absolute deviations: 1.5 standard deviations of normal errors.
 _HUBER_REACH = 2.2
 _TILT_FADES = 200
+# In mean leverages; and in median absolute deviations, for a leverage of one.
+_USUAL_LEVERAGES, _ERROR_OF_FIT = 2, 2.5
 # The standard deviation, over the one that the quartiles suggest.
 _TAME_RATIO, _WILD_RATIO = 1.05, 1.35
 
@@ -208,8 +210,16 @@ class Model:
         scores = np.zeros(self.projection.n_rows)
         # With wild errors, a row of high leverage would owe an extreme rank to the fit's own error.
         ranked = self.resistant * self._shares**self._wildness
-        scores[self.projection.tested] = normal_scores(ranked) * self._shares
+        scores[self.projection.tested] = normal_scores(ranked, self._doubt(ranked)) * self._shares
         return np.asarray(self.projection.project(scores[None])[0])
+
+    def _doubt(self, residuals: Floats) -> Floats | None:
+        """The fit's own error at rows of unusual leverage, which can push them past a sharp edge."""
+        if not self._wildness:
+            return None
+        leverage, spread = 1 - self._shares**2, np.median(np.abs(residuals - np.median(residuals)))
+        unusual = np.maximum(leverage - _USUAL_LEVERAGES * leverage.mean(), 0)
+        return np.asarray(self._wildness * _ERROR_OF_FIT * spread * np.sqrt(unusual))
 
     @lazy
     def is_discrete(self) -> bool:

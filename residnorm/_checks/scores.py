@@ -39,14 +39,24 @@ def sum_of_squares(values: Floats) -> float:
     return float(np.vdot(values, values))
 
 
-def normal_scores(values: Floats) -> Floats:
-    """Values that differ by rounding error alone share a score."""
+def normal_scores(values: Floats, doubt: Floats | None = None) -> Floats:
+    """Values that differ by rounding error alone share a score.
+
+    A value with a further normal error, of standard deviation `doubt`, gets its mean rank.
+    """
     order, n = np.argsort(values), len(values)
     ordered = values[order]
     starts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > 1e-9 * np.abs(values).mean())
     ties = np.diff(starts, append=n)
     scores = np.empty(n)
     scores[order] = np.repeat(scipy.special.ndtri((starts + ties / 2) / n), ties)
+    if doubt is not None and len(rows := np.flatnonzero(doubt)):
+        blurred = values[rows] + np.outer(
+            scipy.special.ndtri((np.arange(9) + 0.5) / 9), doubt[rows]
+        )
+        scores[rows] = scipy.special.ndtri(
+            (np.searchsorted(ordered, blurred).mean(0) + 0.5) / (n + 1)
+        )
     return scores
 
 
