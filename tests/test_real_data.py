@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from scipy import special
+from scipy import special, stats
 
 import residnorm
 
@@ -75,7 +75,16 @@ def test_prediction_in_a_persistent_panel_does_not_follow_the_standard_errors():
         for errors in ({}, {"cov_type": "cluster", "cov_kwds": {"groups": gasoline.country}})
     )
     assert plain["prediction", "all"] == pytest.approx(clustered["prediction", "all"], abs=0.005)
-    assert plain["prediction", "all"] > 0.8
+    inside = []
+    for year in range(1970, 1979):
+        past, new = gasoline[gasoline.year < year], gasoline[gasoline.year == year]
+        limits = smf.ols(model.formula, past).fit().get_prediction(new).conf_int(obs=True)
+        inside.append(new.lgaspcar.between(*limits.T).to_numpy())
+    # A country's years go together, so the countries are the independent trials.
+    by_country = np.mean(inside, axis=0)
+    assert plain["prediction", "all"] == pytest.approx(
+        by_country.mean(), abs=3 * stats.sem(by_country)
+    )
 
 
 def test_one_step_intervals_cover_as_the_errors_show():

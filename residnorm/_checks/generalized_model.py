@@ -4,7 +4,6 @@ The mean and dependence are judged on Pearson residuals, which average zero what
 distribution. The variance and the shape are judged on quantile residuals.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np

@@ -214,7 +214,7 @@ class Model:
         return np.asarray(self.projection.project(scores[None])[0])
 
     def _doubt(self, residuals: Floats) -> Floats | None:
-        """The fit's own error at rows of unusual leverage, which can push them past a sharp edge."""
+        """The fit's own error, which can push a row of high leverage past a sharp edge."""
         if not self._wildness:
             return None
         leverage, spread = 1 - self._shares**2, np.median(np.abs(residuals - np.median(residuals)))

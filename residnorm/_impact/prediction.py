@@ -54,8 +54,8 @@ def tails(
 def _in_the_next_period(plain: Model, process: Process, time: Timeline) -> Floats:
     """The variance of each row's error of prediction, were it the next of its unit.
 
-    A unit's effect takes up most of a persistent error, which is still there a period later. Run
-    backward, that is the error of predicting a unit's first row from the others.
+    A unit's effect takes up most of a persistent error, which is still there a period later. So
+    the error is nearly that of predicting a unit's last row from the others.
     """
     assert time.units is not None
     means, own = Grouping(time.units.codes, plain.row_scale), process.own_variances
@@ -63,8 +63,9 @@ def _in_the_next_period(plain: Model, process: Process, time: Timeline) -> Float
     with_mean = replace(process, effects=()).covariances(loadings[None])[0]
     of_mean = means.to_rows(means.sums(loadings * with_mean))
     of_residuals = own - 2 * loadings * with_mean + loadings**2 * of_mean
-    first = (time.earlier(1) < 0) & (loadings**2 < 1 - 1e-9)
-    share = np.sum(of_residuals[first] / (1 - loadings[first] ** 2) ** 2) / own[first].sum()
+    last = time.order[np.diff(means.codes[time.order], append=-1) != 0]
+    last = last[loadings[last] ** 2 < 1 - 1e-9]
+    share = np.sum(of_residuals[last] / (1 - loadings[last] ** 2) ** 2) / own[last].sum()
     of_others = np.maximum(plain.projection.leverage - loadings**2, 0)
     return np.asarray((process.variances + (share - 1) * own) * (1 + of_others))
 
