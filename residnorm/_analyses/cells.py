@@ -87,12 +87,14 @@ class Cells:
 
         grouped = slice(len(codes) - int(sizes.sum()), None)
         values = sorted_by_code(values, codes)[:, grouped]
-        missing = np.isnan(values)
+        missing = infinite = ~np.isfinite(values)
+        if missing.any():
+            missing, infinite = np.isnan(values), np.isinf(values)
         n = np.repeat(sizes, self._width) - self._count(missing, sizes)
         self.n_missing: Ints = np.repeat(whole_sizes, self._width) - n
         self.df_resid: Ints = n - 1
         self.evidence = Evidence(n.copy(), settings)
-        self._screen(columns, n, self._count(np.isinf(values), sizes))
+        self._screen(columns, n, self._count(infinite, sizes))
 
         resolutions = units_for(values, settings.resolution) if resolutions is None else resolutions
         keys = np.zeros(len(n), np.uint64)

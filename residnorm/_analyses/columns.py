@@ -56,7 +56,7 @@ def tabulate(
             "note": joined(evidence.not_testable(), cells.notes()),
             "if_passed": little_power(cells.df_resid, by is not None and design is None),
         }
-    table = pd.DataFrame(content, index=_index(groups, inner))
+    table = pd.DataFrame(content, index=_index(groups, inner), copy=False)
     table.attrs["n_missing_key"] = int(np.count_nonzero(groups.codes < 0))
     return table
 
@@ -110,7 +110,8 @@ def adjusted(table: pd.DataFrame, adjust: str | None, alpha: float) -> pd.DataFr
     place = list(table.columns).index("shape")
     table.insert(place, "reject", pd.Series(pd.arrays.BooleanArray(reject, ~tested), table.index))
     table.insert(place, "pvalue_adjusted", pvalues)
-    table["shape"] = table["shape"].where(reject, NO_DEPARTURE).where(tested, "")
+    shapes = table["shape"].where(reject, NO_DEPARTURE)
+    table["shape"] = shapes if tested.all() else shapes.where(tested, "")
     caveats = table.pop("if_passed").to_numpy(object)
     table["note"] = joined(table["note"].to_numpy(object), np.where(tested & ~reject, caveats, ""))
     return table

@@ -47,7 +47,9 @@ def row_means(values: Floats) -> Floats:
 
 
 def largest_magnitude(values: Floats) -> Floats:
-    """max |values| along the last axis, without a temporary of their size."""
+    """max |values| along the last axis, without a temporary that is too large for the cache."""
+    if values.size <= CACHE_VALUES:
+        return np.asarray(np.abs(values).max(-1, initial=0))
     largest: Floats = np.maximum(values.max(-1, initial=0), -values.min(-1, initial=0))
     return largest
 

@@ -74,7 +74,8 @@ class Batch:
     def robust_spread(self) -> Floats:
         """Mean distance from the median, scaled to estimate a normal standard deviation."""
         half = self.n // 2
-        distance = self.z[:, -half:].sum(axis=1) - self.z[:, :half].sum(axis=1)
+        # The values sum to zero, so the upper half follows from the lower.
+        distance = -2 * self.z[:, :half].sum(axis=1) - self.n % 2 * self.z[:, half]
         spread: Floats = distance * (math.sqrt(math.pi / 2) / self.n)
         return spread
 

@@ -35,7 +35,7 @@ def save(path: Path, tables: Mapping[str, Table]) -> None:
         arrays[f"{name}.sizes"], arrays[f"{name}.draws"] = sizes, draws
         arrays[f"{name}.median"] = median
         arrays[f"{name}.offsets"] = (quantiles - median).astype(np.float32)
-    np.savez_compressed(path, **arrays)
+    np.savez(path, **arrays)
 
 
 @functools.cache
