@@ -299,3 +299,13 @@ def test_an_array_response_takes_the_designs_labels(regression):
         report = residnorm.diagnose(frame.y.to_numpy(), design=design, n_resamples=99)
         assert report.residuals.index.equals(frame.index)
         assert_allclose(report.design.residuals(report.residuals), report.residuals)
+
+
+@pytest.mark.parametrize(("offset", "unit"), [(0, 1e-200), (0, 1e200), (2.0**30, 1), (500, 1)])
+def test_a_summary_is_the_same_at_any_offset_and_scale(offset, unit, rng):
+    values = (rng.normal(size=120) + offset) - offset
+    frame = pd.DataFrame({"g": np.arange(120) % 4, "y": values})
+    moved = frame.assign(y=(values + offset) * unit)
+    columns = ["skewness", "kurtosis", "pvalue"]
+    expected, found = (f.normality.summary("y", by="g")[columns] for f in (frame, moved))
+    np.testing.assert_allclose(found, expected, rtol=1e-8)

@@ -186,6 +186,10 @@ class Cells:
                 yield cells, start + np.flatnonzero(present[example])
 
     def _record(self, cells: Ints, responses: Floats, errors: ErrorModel) -> None:
+        if errors.is_plain and not self._grids.any_grid and (batch := Batch.of_raw(responses)):
+            self.evidence.record(cells, batch)
+            self._grids.count_ties(cells, None, batch)
+            return
         residuals = residuals_of(responses, errors)
         if residuals.flat.any():
             self.evidence.reason[cells[residuals.flat]] = flat_reason(errors.projection)

@@ -11,6 +11,8 @@ from residnorm._base.arrays import Floats, lazy, row_dots, row_means
 
 # In standard deviations: closer values differ by the rounding of a projection alone.
 TIE_TOLERANCE = 1e-10
+# A mean this many standard deviations from zero leaves errors far below that tolerance.
+_FAR, _TINY = 1e3, 1e-100
 
 _Value = TypeVar("_Value")
 
@@ -26,12 +28,22 @@ class Batch:
         self.n: int = samples.shape[1]
         z = np.array(samples, order="C")
         z.sort(axis=1)
-        z -= row_means(z)
+        z -= (centre := row_means(z))
         spread = np.sqrt(row_dots(z, z) / self.n)
+        self._centre, self._spread = centre[:, 0], spread
         z *= (1 / spread)[:, None]
         self.z: Floats = z
         self.tolerance: Floats = np.maximum(noise / spread, TIE_TOLERANCE)
         self.results: dict[object, Any] = {}
+
+    @classmethod
+    def of_raw(cls, samples: Floats) -> "Batch | None":
+        """Straight from recorded values; None if any row needs rescaling or careful centring."""
+        with np.errstate(all="ignore"):
+            batch = cls(samples)
+        spread = batch._spread
+        is_moderate = spread.min() > _TINY and spread.max() < 1 / _TINY
+        return batch if is_moderate and (np.abs(batch._centre) < _FAR * spread).all() else None
 
     def at_ranks(self, by_rank: Floats) -> Floats:
         """Of n values, one for each rank, those that go with the columns of `z`."""

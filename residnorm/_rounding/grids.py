@@ -24,7 +24,7 @@ class Grids:
         size = len(units)
         self._keys, self._settings = keys, settings
         self.unit: Floats = units.copy()
-        self._any_grid = not np.isnan(units).all()
+        self.any_grid = not np.isnan(units).all()
         #: The user has declared the values rounded, and there is a unit to go by.
         self.declared: Mask = (settings.resolution is not None) & ~np.isnan(units)
         #: The unit in standard deviations of the residuals, up to a thousand.
@@ -36,7 +36,7 @@ class Grids:
         self, sets: Ints, responses: Floats, residuals: Residuals, row_scale: Floats | None = None
     ) -> None:
         self._n[sets] = residuals.values.shape[1]
-        if not self._any_grid:
+        if not self.any_grid:
             return
         resolution = self._settings.resolution
         units = self.unit[sets] = precision.own_units(responses, self.unit[sets], resolution)
@@ -50,6 +50,7 @@ class Grids:
         if residuals is not None:
             distinct = count_distinct(residuals.z, residuals.tolerance[:, None])
             self._distinct_values[sets] = self._distinct_residuals[sets] = distinct
+            self._n[sets] = residuals.n
         if responses is not None:
             self._distinct_values[sets] = count_distinct(np.sort(responses, axis=1))
 
