@@ -47,9 +47,7 @@ def row_means(values: Floats) -> Floats:
 
 
 def largest_magnitude(values: Floats) -> Floats:
-    """max |values| along the last axis, without a temporary that is too large for the cache."""
-    if values.size <= CACHE_VALUES:
-        return np.asarray(np.abs(values).max(-1, initial=0))
+    """max |values| along the last axis, without a temporary of their size."""
     largest: Floats = np.maximum(values.max(-1, initial=0), -values.min(-1, initial=0))
     return largest
 
@@ -90,7 +88,10 @@ def starts_by_size(sizes: Ints, most_values: int) -> Iterator[tuple[Ints, Ints, 
 
 
 def runs_at(values: Floats, starts: Ints, size: int) -> Floats:
-    """Runs of a contiguous vector, one a row. They are copied whole, which beats gathering."""
+    """Runs of a contiguous vector, one a row. They are copied whole, which beats gathering.
+
+    The view is that of `sliding_window_view`, whose checks cost more than a small batch's copy.
+    """
     step = values.itemsize
     windows: Floats = np.ndarray(
         (len(values) - size + 1, size), values.dtype, values, 0, (step, step)

@@ -7,13 +7,13 @@ variances, U² averages the sum of the squared terms. A slope of the cluster's o
 import math
 
 import numpy as np
-import scipy
 
 from residnorm._checks.allowances import VaryingSlope
 from residnorm._checks.model import Model
 from residnorm._checks.scores import Tested
 from residnorm._design.grouping import Grouping
 from residnorm._inputs.regressors import Factor
+from residnorm._nulls.gamma import skewed_tail
 
 _MOST_VARIABLES = 20
 _LEAST_CLUSTERS = 5
@@ -31,7 +31,7 @@ def tests(model: Model, clusters: Factor) -> list[Tested[VaryingSlope]]:
     margin = 1 + _NEGLIGIBLE + _THROUGH_THE_MEAN / np.maximum(means.sizes - 1, 1)
     found = []
     for variable in model.fit.regressors.variables[:_MOST_VARIABLES]:
-        whole = model.transform(variable.standardized()[None])[0]
+        whole = model.column_of(variable)
         x = means.remove(whole)
         if x @ x < 1e-6 * (whole @ whole):
             continue
@@ -41,9 +41,8 @@ def tests(model: Model, clusters: Factor) -> list[Tested[VaryingSlope]]:
         if not (variance := 2 * float(crossed.sum())) > 0:
             continue
         # U² is nearly a multiple of chi-squared, and their sum nearly a gamma variable.
-        shape = 4 * variance**3 / float(8 * np.sum(crossed**1.5)) ** 2
-        reached = shape + float(totals.sum() - margin @ own) * math.sqrt(shape / variance)
-        pvalue = max(float(scipy.special.gammaincc(shape, max(reached, 0))), 1e-300)
+        z = float(totals.sum() - margin @ own) / math.sqrt(variance)
+        pvalue = max(float(skewed_tail(z, 8 * np.sum(crossed**1.5) / variance**1.5)), 1e-300)
         # The fitted slope takes the clusters' mean, and with it part of their spread.
         shares = lengths / lengths.sum()
         reach = lengths**2 @ (1 - 2 * shares + shares @ shares) - np.sum(x**4)

@@ -18,6 +18,7 @@ from residnorm._families.family import Family
 from residnorm._families.regression import Regression
 from residnorm._inputs.options import Settings
 from residnorm._nulls.draws import simulate
+from residnorm._nulls.gamma import skewed_tail
 from residnorm._nulls.tails import SMALLEST_PVALUE
 
 _SHORT_RUN, _LONG_RUN, _LONG_RUN_VALUES = 199, 1999, 600_000
@@ -140,8 +141,8 @@ def _tail(observed: float, draws: Floats) -> tuple[float, bool]:
         return ranked, not beyond
     z = (np.append(draws, observed) - draws.mean()) / draws.std()
     # More skewed than the draws by two standard errors, so as to overstate the p-value.
-    shape = 4 / (max(np.mean(z[:-1] ** 3), 0) + 2 * math.sqrt(6 / len(draws))) ** 2
-    return min(ranked, scipy.special.gammaincc(shape, shape + z[-1] * math.sqrt(shape))), True
+    skewness = max(np.mean(z[:-1] ** 3), 0) + 2 * math.sqrt(6 / len(draws))
+    return min(ranked, float(skewed_tail(z[-1], skewness))), True
 
 
 def _variance_ratio(fit: Regression, is_high: bool, excess: float) -> float:

@@ -11,12 +11,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from residnorm._base.arrays import CACHE_VALUES, Floats, Ints, runs_by_size
 from residnorm._base.streams import Purpose, stream
 from residnorm._checks.model import Model
 from residnorm._design.grouping import Grouping
+from residnorm._nulls.gamma import skewed_tail
 
 _LEAST_ROWS = 4
 _LEAST_GROUPS = 8
@@ -64,11 +64,9 @@ def strength(model: Model, groups: Grouping) -> float:
     variance, third = _moments_by_chance(model.standardized / floor, sizes[sizes >= _LEAST_ROWS])
     if not variance > 0:
         return math.nan
-    # The tail of a gamma distribution with those moments.
-    shape = 4 / max(third / variance**1.5, 0.01) ** 2
     estimate -= _NEGLIGIBLE if model.allowed.serial is None else _NEGLIGIBLE_IF_FILTERED
-    reached = shape + estimate * math.sqrt(shape / variance)
-    return -math.log(max(scipy.special.gammaincc(shape, max(reached, 0)), 1e-300))
+    tail = skewed_tail(estimate / math.sqrt(variance), max(third / variance**1.5, 0.01))
+    return -math.log(max(float(tail), 1e-300))
 
 
 def _pieces(residuals: Floats, row_scale: Floats | None, sizes: Ints) -> _Pieces:

@@ -64,21 +64,19 @@ def allow(model: Model) -> tuple[Model, float]:
         term, pvalue = _strongest_term(model)
         if term is None or (added and pvalue > _ADD_BELOW):
             break
-        is_between = is_between or _is_between_clusters(model, term)
-        seen_in = model.across_clusters if _is_between_clusters(model, term) else model
-        model = model.adding(_allowance(seen_in, term))
+        across = model.across_clusters if _is_between_clusters(model, term) else None
+        is_between |= across is not None
+        model = model.adding(_allowance(across or model, term))
         if model.is_exhausted:
             break
-    before, left = (
-        sum_of_squares((fit.across_clusters if is_between else fit).residuals)
-        for fit in (given, model)
-    )
+    fits = [(fit.across_clusters or fit) if is_between else fit for fit in (given, model)]
+    before, left = (sum_of_squares(fit.residuals) for fit in fits)
     return model, math.sqrt(max(before - left, 0) / max(left, 1e-300))
 
 
 def _is_between_clusters(model: Model, term: _Term) -> bool:
     """Whether the clusters that were absorbed for their dependence leave nothing of the term."""
-    if model.across_clusters is model or not len(term.columns(slice(1))):
+    if model.across_clusters is None or not len(term.columns(slice(1))):
         return False
     return not len(scores.projected(model.projection, model.transform(term.columns(_ALL)))[1])
 
@@ -127,7 +125,7 @@ def _strongest_term(model: Model) -> tuple[_Term | None, float]:
 
     def strength(term: _Term) -> float:
         within = _strength(model, term, values, robust)
-        if not math.isnan(within) or model.across_clusters is model:
+        if not math.isnan(within) or model.across_clusters is None:
             return within
         assert model.fit.clusters is not None
         whole, clusters = model.across_clusters, model.fit.clusters.on(model.rows).grouping

@@ -87,6 +87,10 @@ class Model:
             columns = columns * self._own_scale
         return self._apply_allowances(columns)
 
+    def column_of(self, variable: Variable) -> Floats:
+        """Standardized, and then whitened as the regressors are."""
+        return np.asarray(self.transform(variable.standardized()[None])[0])
+
     @property
     def is_untransformed(self) -> bool:
         """Whether `transform` leaves columns as they are."""
@@ -135,11 +139,11 @@ class Model:
         return self.allowing(dependence=Dependence(factor)).projection
 
     @lazy
-    def across_clusters(self) -> "Model":
-        """With its other allowances, but no mean for each dependent cluster."""
+    def across_clusters(self) -> "Model | None":
+        """With its other allowances but no mean for each dependent cluster, if it has those."""
         dependence = self.allowed.dependence
         if dependence is None or dependence.clusters is None:
-            return self
+            return None
         return self.allowing(dependence=dependence.serial and Dependence(None, dependence.serial))
 
     def claimed_strength(self, basis: Floats, has_lead: bool) -> float | None:

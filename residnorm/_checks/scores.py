@@ -125,15 +125,14 @@ def unexplained(projection: Projection, columns: Floats, residuals: Floats) -> f
 
 
 def self_normalized(
-    contributions: Floats, units: Grouping | None, inflation: Floats | float = 1.0
+    contributions: Floats, units: Grouping, inflation: Floats | float = 1.0
 ) -> Floats:
     """The sums of the rows, made uncorrelated with variance one by their own terms' spread.
 
-    This assumes only that rows, or whole units, are independent. `inflation` undoes what the
+    This assumes only that whole units are independent. `inflation` undoes what the
     fit took from each term's spread.
     """
-    if units is not None:
-        contributions = units.sums(contributions)
+    contributions = units.sums(contributions)
     inflated = contributions * inflation
     spread = inflated @ inflated.T
     components: Floats = orthonormalizer(spread, np.diag(spread)) @ contributions.sum(axis=1)

@@ -86,15 +86,15 @@ def among_units(sizes: Floats, columns: Floats, units: Units, has_lead: bool) ->
     # The two residuals of a pair have one size, so what differs within pairs is rounding noise.
     if np.abs(sums).max() <= 1e-9 * np.abs(products).max():
         return math.nan
+    sums = transform @ sums
     if units.each.rank >= ENOUGH_UNITS:
-        sums, df = transform @ sums, units.each.rank
         spread: Floats = sums @ sums.T
+        df = units.each.rank
     else:
         spread = _shuffled_covariance(sizes, transform @ columns, units)
-        sums, df = transform @ sums, len(sizes) - kinds.rank
-    components = scores.orthonormalizer(spread, np.full(len(spread), sizes.var())) @ sums.sum(
-        axis=1
-    )
+        df = len(sizes) - kinds.rank
+    whitener = scores.orthonormalizer(spread, np.full(len(spread), sizes.var()))
+    components = whitener @ sums.sum(axis=1)
     return scores.strength_of(components, df, df, has_lead)
 
 

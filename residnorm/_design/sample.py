@@ -14,8 +14,8 @@ class PlainSample(Projection):
 
     def __init__(self, n: int) -> None:
         self.n_rows, self.df_resid = n, max(n - 1, 0)
-        # One value, repeated without being stored, so that the tables serve any n.
-        self.leverage = np.ndarray(n, np.float64, np.float64(1 / max(n, 1)).tobytes(), 0, 0)
+        # Nothing of size n is stored, so that the tables serve any n.
+        self.leverage = np.broadcast_to(1 / max(n, 1), n)
         self.n = n if n > 1 else 0
 
     def project(self, observations: Floats) -> Floats:

@@ -19,6 +19,7 @@ from residnorm._impact.process import Process
 from residnorm._impact.sandwich import Sandwich
 from residnorm._inputs.fit import Fit
 from residnorm._inputs.quantile_observations import QuantileObservations
+from residnorm._nulls.gamma import skewed_tail
 
 _MOST_ROWS_SIMULATED = 2_000
 _VALUES, _FEWEST_DRAWS, _MOST_DRAWS = 1_000_000, 2_000, 20_000
@@ -131,8 +132,8 @@ class Confidence:
         tilt = np.clip(leaning * limit / 2, -0.5, 0.5)
         return np.column_stack(
             [
-                _skewed_tail(limit / (1 - tilt), skewness),
-                _skewed_tail(limit / (1 + tilt), -skewness),
+                skewed_tail(limit / (1 - tilt), skewness),
+                skewed_tail(limit / (1 + tilt), -skewness),
             ]
         )
 
@@ -152,11 +153,3 @@ class Confidence:
             own = self._sandwich.variances(weights, self._plain.residuals[None])
             return own, self._projection.df_resid
         return self._draws(weights, size)[1] ** 2, self._projection.df_resid
-
-
-def _skewed_tail(limit: Floats, skewness: Floats) -> Floats:
-    """P(Z > limit) for a standardized gamma variable."""
-    shape = 4 / np.maximum(skewness**2, 1e-8)
-    point = np.maximum(shape + np.copysign(np.sqrt(shape), skewness) * limit, 0)
-    upper, lower = scipy.special.gammaincc(shape, point), scipy.special.gammainc(shape, point)
-    return np.where(np.signbit(skewness), lower, upper)

@@ -61,9 +61,7 @@ def estimate(diagnosis: Diagnosis) -> Process:
 def _with_slope(plain: Model, process: Process, clusters: Factor, slope: VaryingSlope) -> Process:
     """What the slopes add to each row's variance was taken for the row's own, and comes off it."""
     means = Grouping(clusters.codes, plain.row_scale)
-    deviations = slope.deviation * means.remove(
-        plain.transform(slope.variable.standardized()[None])[0]
-    )
+    deviations = slope.deviation * means.remove(plain.column_of(slope.variable))
     left = np.maximum(1 - deviations**2 / process.own_variances, _LEAST_OWN_SHARE)
     effects = (*process.effects, Effect(clusters.grouping, deviations))
     return replace(process, sigma=process.sigma * np.sqrt(left), effects=effects)

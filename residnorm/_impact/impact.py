@@ -33,6 +33,8 @@ class Tails:
 class Impact:
     def __init__(self, diagnosis: Diagnosis) -> None:
         self._diagnosis = diagnosis
+        # The report's cost and its next step read the same simulation.
+        self._known: dict[tuple[float, bytes], Tails] = {}
 
     @lazy
     def obstacle(self) -> str:
@@ -116,6 +118,11 @@ class Impact:
     def confidence(self, level: float, places: Ints | None = None) -> Tails:
         """For some of `coefficients`, or all."""
         places = self.coefficients if places is None else places
+        if (key := (level, places.tobytes())) not in self._known:
+            self._known[key] = self._confidence_tails(level, places)
+        return self._known[key]
+
+    def _confidence_tails(self, level: float, places: Ints) -> Tails:
         names = self._diagnosis.fit.regressors.names or ()
         terms = [names[place] for place in places] or ["all"]
         shares = np.full((len(terms), 2), np.nan)
@@ -154,8 +161,7 @@ class Impact:
         is_handled = bool(handled(diagnosis)) and set(causes) <= {*handled(diagnosis), "shape"}
         # No covariance is right about the effects of small units, or of its own clusters.
         plain = diagnosis.plain
-        is_handled &= plain.units is None and not any(
-            map(plain.absorbs, plain.fit.inference.clusters)
-        )
+        if is_handled:
+            is_handled = not (plain.units or any(map(plain.absorbs, plain.fit.inference.clusters)))
         found = prediction.tails(plain, self._process, level, is_normal, is_handled, by_spread)
         return Tails(list(found), np.array(list(found.values())))

@@ -137,7 +137,9 @@ def confirmed(fit: Any, observations: Observations, own_residuals: Any) -> Obser
     whitened = observations.whitened()
     if not np.isfinite(whitened).all() or not len(whitened):
         return observations
-    expected, difference = foreign.beside_least_squares(observations, own_residuals)
+    expected, difference = foreign.beside_least_squares(
+        observations.projection, whitened, own_residuals
+    )
     # Loose enough for a fit in single precision, or by iteration.
     single = any(np.asarray(a).dtype == np.float32 for a in (fit.model.endog, fit.params))
     allowance = 1e-3 * largest_magnitude(expected) + (1e-4 if single else 1e-10)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from residnorm._base.arrays import Floats, Ints, binary_scale, largest_magnitude
 from residnorm._base.errors import UnsupportedModelError
+from residnorm._design.projection import Projection
 from residnorm._inputs.observations import Observations
 
 
@@ -21,11 +22,12 @@ def refusal(name: str, reason: str) -> UnsupportedModelError:
     return UnsupportedModelError(f"Cannot test this {name} fit: {reason}.")
 
 
-def beside_least_squares(observations: Observations, own: Any) -> tuple[Floats, Floats]:
+def beside_least_squares(
+    projection: Projection, whitened: Floats, own: Any
+) -> tuple[Floats, Floats]:
     """The least-squares residuals, and how a fit's own differ, with the response scaled to one."""
-    whitened = observations.whitened()
     scale = binary_scale(largest_magnitude(whitened))
-    expected = observations.projection.project(whitened[None] / scale)[0]
+    expected = projection.project(whitened[None] / scale)[0]
     return expected, np.asarray(own, np.float64).reshape(-1) / scale - expected
 
 
@@ -34,7 +36,9 @@ def reproduces(observations: Observations, own: Any, tolerance: float, noise: fl
 
     They may differ by `tolerance` of the residuals' size, and `noise` of the response's.
     """
-    expected, difference = beside_least_squares(observations, own)
+    expected, difference = beside_least_squares(
+        observations.projection, observations.whitened(), own
+    )
     return bool(_size(difference) <= tolerance * _size(expected) + noise)
 
 

@@ -59,11 +59,12 @@ def _clusters(diagnosis: Diagnosis) -> list[str]:
             "Clustered standard errors allow for that, but effects for the levels do not."
         )
     is_rejected = diagnosis.verdict.pvalue <= diagnosis.settings.alpha
-    if found.clusters and is_rejected and "shape" not in diagnosis.causes:
-        notes += [
+    is_explained = is_rejected and "shape" not in diagnosis.causes
+    if found.clusters and is_explained and diagnosis.fit.generalized is None:
+        notes.append(
             f"The shape check leaves out the effects of {name}, which may be far from normal. "
             "The report on a mixed model tests them."
-        ] * (diagnosis.fit.generalized is None)
+        )
     return notes
 
 

@@ -8,13 +8,14 @@ import pandas as pd
 
 from residnorm._base.arrays import Floats, Ints
 from residnorm._base.errors import InputError
+from residnorm._checks.finding import FITTED
 from residnorm._checks.model import Model
 from residnorm._inputs.fit import Fit
 from residnorm._inputs.ordering import values_for
 from residnorm._inputs.regressors import Factor, Variable, mentioned
 from residnorm._inputs.timeline import Timeline
 
-FITTED, LINEAR_PREDICTOR, PREDICTIONS = "fitted values", "linear predictor", "predictions"
+LINEAR_PREDICTOR, PREDICTIONS = "linear predictor", "predictions"
 _THIRDS = ("low", "middle", "high")
 # A positive variable goes on a log scale if half of its rows lie in this share of its range.
 _CROWDED = 0.04

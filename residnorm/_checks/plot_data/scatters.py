@@ -94,7 +94,7 @@ def scatter_under(
         x, time = _default(shuffler, finding, at_finding and finding.pvalue <= alpha)
     if against is None and finding.pattern is Pattern.SLOPES and time is None:
         variable = next(v for v in model.fit.regressors.variables if v.name == finding.term)
-        column = model.transform(variable.standardized()[None])[0][model.projection.tested]
+        column = model.column_of(variable)[model.projection.tested]
         slopes = _sorted_levels(
             shuffler, x.on(model.tested_rows), slice(None), False, alpha, column
         )

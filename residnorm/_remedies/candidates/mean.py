@@ -91,7 +91,7 @@ def random_slopes(diagnosis: Diagnosis) -> list[Remedy]:
     groups = Grouping(random.groups.codes, model.row_scale)
     known, total = [term.name for term in random.terms], sum_of_squares(model.residuals)
     for variable in diagnosis.fit.regressors.variables[:_MOST_VARIABLES_SCREENED]:
-        within = groups.remove(model.transform(variable.standardized()[None])[0])
+        within = groups.remove(model.column_of(variable))
         if is_one_column(variable) and variable.name not in known and within.std() > 1e-6:
             slopes = Grouping(groups.codes, np.where(np.abs(within) > 1e-9, within, 0))
             explained = total - sum_of_squares(slopes.remove(model.residuals))
