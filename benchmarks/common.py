@@ -56,10 +56,11 @@ def markdown(table: pd.DataFrame) -> str:
 
 
 def publish(page: str, name: str, text: str) -> None:
-    """Print the text, and put it between the page's markers for this name."""
+    """Print the text, and put it between the markers for this name, on the page or under it."""
     print(f"\n{name}\n{text}", flush=True)
-    path = DOCS / page
     start, end = f"<!-- {name} -->", f"<!-- /{name} -->"
+    pages = [DOCS / page, *(DOCS / page).with_suffix("").glob("*.md")]
+    (path,) = (path for path in pages if start in path.read_text(encoding="utf-8"))
     content = path.read_text(encoding="utf-8")
     before, after = content[: content.index(start)], content[content.index(end) :]
     path.write_text(f"{before}{start}\n{text}\n{after}", encoding="utf-8")

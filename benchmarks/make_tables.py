@@ -16,12 +16,12 @@ from scipy import special, stats
 
 from residnorm._base.arrays import Floats
 from residnorm._base.streams import Purpose, stream
-from residnorm._battery import registry, robust
-from residnorm._battery.batch import Batch
-from residnorm._design.error_model import ErrorModel
-from residnorm._design.sample import PlainSample
-from residnorm._nulls import table_file
-from residnorm._nulls.draws import simulate, simulate_statistics
+from residnorm._core.battery import registry, robust
+from residnorm._core.battery.batch import Batch
+from residnorm._core.design.error_model import ErrorModel
+from residnorm._core.design.sample import PlainSample
+from residnorm._core.nulls import table_file
+from residnorm._core.nulls.draws import simulate, simulate_statistics
 
 PACKAGE = Path(__file__).resolve().parents[1] / "residnorm"
 SEED = 1983
@@ -89,7 +89,7 @@ def write_nulls() -> None:
         )
         for name, row in rows.items()
     }
-    table_file.save(PACKAGE / "_nulls" / table_file.FILE_NAME, tables)
+    table_file.save(PACKAGE / "_core" / "nulls" / table_file.FILE_NAME, tables)
 
 
 def hosking_row(n: int) -> tuple[float, ...]:
@@ -107,7 +107,7 @@ def write_hosking() -> None:
     # The limits of Hosking (1990).
     rows.append((math.inf, 30 / math.pi * math.atan(math.sqrt(2)) - 9, 0.1866, 0.0883))
     header = "Made by benchmarks/make_tables.py.\nn, mean of tau4, n var(tau3), n var(tau4)"
-    np.savetxt(PACKAGE / "_battery" / "hosking.csv", rows, "%.8g", ",", header=header)
+    np.savetxt(PACKAGE / "_core" / "battery" / "hosking.csv", rows, "%.8g", ",", header=header)
 
 
 if __name__ == "__main__":

@@ -10,13 +10,13 @@ from residnorm._accessors import series as _series
 from residnorm._accessors.mixin import NormalityMixin, with_normality
 from residnorm._analyses.alternatives import alternatives
 from residnorm._analyses.anscombe_glynn import anscombe_glynn
-from residnorm._analyses.box_cox import BoxCoxResult, box_cox
 from residnorm._analyses.catalogue import NullDistribution, available_tests, null_distribution
 from residnorm._analyses.diagnose import diagnose
-from residnorm._analyses.max_w import MaxWResult, max_w
-from residnorm._analyses.multisample import multisample
+from residnorm._analyses.groups.multisample import multisample
+from residnorm._analyses.groups.sarkadi import sarkadi
 from residnorm._analyses.power import power
-from residnorm._analyses.sarkadi import sarkadi
+from residnorm._analyses.transformations.box_cox import BoxCoxResult, box_cox
+from residnorm._analyses.transformations.max_w import MaxWResult, max_w
 from residnorm._base.errors import (
     InputError,
     LimitError,
@@ -24,10 +24,10 @@ from residnorm._base.errors import (
     ResidnormError,
     UnsupportedModelError,
 )
-from residnorm._checks.kurtosis import KurtosisResult
-from residnorm._design.moments import B2Moments
-from residnorm._inputs.design import Design
+from residnorm._core.design.moments import B2Moments
+from residnorm._fit.design import Design
 from residnorm._report.report import Report
+from residnorm._verdict.kurtosis import KurtosisResult
 
 __version__ = "0.2.0"
 

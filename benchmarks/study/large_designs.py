@@ -7,15 +7,15 @@ from unittest import mock
 import numpy as np
 
 from residnorm._base.streams import Purpose
-from residnorm._battery import registry
-from residnorm._battery.batch import Batch
-from residnorm._design import crossed, dense_sums
-from residnorm._design.error_model import ErrorModel
-from residnorm._design.linear import Linear, absorbing
-from residnorm._design.moments import moments_from_sums
-from residnorm._nulls.band import simultaneous_band
-from residnorm._nulls.choice import NullSettings, null_for
-from residnorm._nulls.draws import simulate, simulate_statistics
+from residnorm._core.battery import registry
+from residnorm._core.battery.batch import Batch
+from residnorm._core.design import crossed, dense_sums
+from residnorm._core.design.error_model import ErrorModel
+from residnorm._core.design.linear import Linear, absorbing
+from residnorm._core.design.moments import moments_from_sums
+from residnorm._core.nulls.band import simultaneous_band
+from residnorm._core.nulls.choice import NullSettings, null_for
+from residnorm._core.nulls.draws import simulate, simulate_statistics
 from study.levels import groups_of
 from study.trials import LEVELS, generator, percent, show
 

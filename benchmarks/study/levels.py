@@ -12,7 +12,7 @@ from statsmodels.stats import diagnostic
 
 import residnorm
 from residnorm import Design
-from residnorm._nulls.draws import default_draws
+from residnorm._core.nulls.draws import default_draws
 from study.trials import LEVELS, generator, normal, percent, show
 
 USUAL = {

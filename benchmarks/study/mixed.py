@@ -8,10 +8,10 @@ import statsmodels.api as sm
 from scipy import optimize
 from statsmodels.regression.mixed_linear_model import VCSpec
 
+from residnorm._adapters.statsmodels.mixed import mixed_linear
 from residnorm._analyses.diagnose import report_on
+from residnorm._fit.ordering import with_ordering
 from residnorm._inputs.options import read_options
-from residnorm._inputs.ordering import with_ordering
-from residnorm._models.mixed import mixed_linear
 from study.trials import percent, repeat, show
 
 GROUPS, LARGEST, CELLS, CHECKED = 60, 15, 3, 300

@@ -7,7 +7,7 @@ from scipy import special, stats
 
 import residnorm
 from residnorm import Design
-from residnorm._design.moments import type_v_deviate
+from residnorm._core.design.moments import type_v_deviate
 from study.trials import generator, show
 
 DATA = DOCS.parent / "tests" / "data"

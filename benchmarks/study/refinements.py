@@ -9,12 +9,12 @@ from scipy import special, stats
 
 import residnorm
 from residnorm import Design
-from residnorm._battery import registry
-from residnorm._design.error_model import ErrorModel
-from residnorm._design.sample import PlainSample
-from residnorm._nulls.draws import simulate_statistics
-from residnorm._nulls.simulated import SimulatedNull
-from residnorm._nulls.tabulated import TabulatedNull
+from residnorm._core.battery import registry
+from residnorm._core.design.error_model import ErrorModel
+from residnorm._core.design.sample import PlainSample
+from residnorm._core.nulls.draws import simulate_statistics
+from residnorm._core.nulls.simulated import SimulatedNull
+from residnorm._core.nulls.tabulated import TabulatedNull
 from study.levels import groups_of, with_constant
 from study.trials import at_each_level, generator, percent, repeat, show
 

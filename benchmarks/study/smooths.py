@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 import residnorm  # noqa: F401
-from residnorm._checks.finding import Finding, Pattern
-from residnorm._checks.model import Model
-from residnorm._checks.plot_data.scatters import scatter_under
+from residnorm._diagnosis.finding import Finding, Pattern
+from residnorm._diagnosis.model import Model
+from residnorm._report.plots.data.scatters import scatter_under
 from study.trials import percent, repeat, show
 
 TRIALS, RESPONSES = 200, 20

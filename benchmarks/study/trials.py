@@ -36,7 +36,9 @@ def _pool() -> ProcessPoolExecutor:
 
 
 def repeat(trial: Callable[..., Any], count: int, *arguments: Any) -> Any:
-    """trial(rng, *arguments) many times, a process to a core."""
+    """trial(rng, *arguments) many times, a process to a core unless RESIDNORM_THREADS is 1."""
+    if os.environ.get("RESIDNORM_THREADS") == "1":
+        return np.array([_one_trial(trial, arguments, number) for number in range(count)])
     one_thread = dict.fromkeys(["RESIDNORM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
     with mock.patch.dict(os.environ, one_thread):
         work = functools.partial(_one_trial, trial, arguments)

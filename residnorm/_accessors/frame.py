@@ -8,29 +8,22 @@ from typing import Any, Literal, Unpack
 import pandas as pd
 from numpy.typing import NDArray
 
-from residnorm._accessors.keywords import (
-    MultisampleOptions,
-    SarkadiOptions,
-)
-from residnorm._analyses.adjustment import check_adjustment
-from residnorm._analyses.columns import (
-    adjusted,
-    tabulate,
-    with_missing_keys_noted,
-)
+from residnorm._accessors.keywords import MultisampleOptions, SarkadiOptions
+from residnorm._adapters.formulas.regression import from_frame
+from residnorm._adapters.table import from_table
 from residnorm._analyses.diagnose import report_on
-from residnorm._analyses.multisample import multisample
-from residnorm._analyses.panels import plot_panels
-from residnorm._analyses.sarkadi import sarkadi
+from residnorm._analyses.groups.adjustment import check_adjustment
+from residnorm._analyses.groups.columns import adjusted, tabulate, with_missing_keys_noted
+from residnorm._analyses.groups.multisample import multisample
+from residnorm._analyses.groups.panels import plot_panels
+from residnorm._analyses.groups.sarkadi import sarkadi
+from residnorm._fit.design import DesignLike
+from residnorm._fit.ordering import RowValues, with_ordering
 from residnorm._inputs.accepted import By, ColumnLabels, Factors, Key, Panels
-from residnorm._inputs.design import DesignLike
 from residnorm._inputs.frames import is_label, one_column
 from residnorm._inputs.groups import read_groups
 from residnorm._inputs.options import Options, checked_keywords, read_options
-from residnorm._inputs.ordering import RowValues, with_ordering
 from residnorm._inputs.parameter_docs import shared_parameters
-from residnorm._inputs.regression import from_frame
-from residnorm._inputs.table import from_table
 from residnorm._report.report import Report
 
 _ORDERING: tuple[Literal["time", "cluster"], ...] = ("time", "cluster")

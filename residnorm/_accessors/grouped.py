@@ -12,9 +12,10 @@ from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 from residnorm._accessors.frame import FrameNormality
 from residnorm._accessors.keywords import MultisampleOptions, SarkadiOptions
 from residnorm._base.errors import InputError
+from residnorm._fit.design import Design, DesignLike, row_labels
 from residnorm._inputs.accepted import ColumnLabels, Panels
-from residnorm._inputs.design import DesignLike
-from residnorm._inputs.groupby import read_groupby, refuse_design_by_position
+from residnorm._inputs.groupby import read_groupby
+from residnorm._inputs.labels import labels_of
 from residnorm._inputs.options import Options, checked_keywords
 from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._report.report import Report
@@ -71,7 +72,7 @@ class GroupedNormality:
         >>> firms.normality.test("invest", tests="core").index.names
         FrozenList(['firm', 'column', 'test'])
         """
-        refuse_design_by_position(self._groupby, design)
+        _refuse_design_by_position(self._groupby, design)
         frame, columns, groups = read_groupby(self._groupby, columns)
         return FrameNormality(frame).test(columns, by=groups, design=design, **options)
 
@@ -110,7 +111,7 @@ class GroupedNormality:
         >>> int(firms.normality.summary("invest").loc[("IBM", "invest"), "n"])
         20
         """
-        refuse_design_by_position(self._groupby, design)
+        _refuse_design_by_position(self._groupby, design)
         frame, columns, groups = read_groupby(self._groupby, columns)
         return FrameNormality(frame).summary(
             columns, by=groups, design=design, adjust=adjust, **options
@@ -229,3 +230,15 @@ def register() -> None:
     # pandas has no way to register an accessor on a groupby.
     for owner in (DataFrameGroupBy, SeriesGroupBy):
         owner.normality = property(GroupedNormality)  # type: ignore[union-attr]
+
+
+def _refuse_design_by_position(groupby: Any, design: Any) -> None:
+    """A sorting Grouper without a frequency keeps no record of the rows' first order."""
+    key = groupby.keys
+    if design is None or not isinstance(key, pd.Grouper) or key.freq or not key.sort:
+        return
+    if (row_labels(design) if isinstance(design, Design) else labels_of(design)) is None:
+        raise InputError(
+            "pd.Grouper(sort=True) has reordered the rows, so a design cannot be matched to them "
+            "by position. Leave out sort=True, or pass the design as a DataFrame."
+        )

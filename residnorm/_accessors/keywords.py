@@ -2,11 +2,11 @@
 
 from typing import Literal, TypedDict
 
-from residnorm._analyses.max_w import FamilyName
-from residnorm._analyses.multisample import Approach
-from residnorm._inputs.design import DesignLike
+from residnorm._analyses.groups.multisample import Approach
+from residnorm._analyses.transformations.max_w import FamilyName
+from residnorm._fit.design import DesignLike
+from residnorm._fit.ordering import RowValues
 from residnorm._inputs.options import Options, Resolution, Rng
-from residnorm._inputs.ordering import RowValues
 
 
 class _Reading(TypedDict, total=False):

@@ -6,15 +6,15 @@ import functools
 from typing import Any, Unpack
 
 from residnorm._accessors.keywords import FitKurtosisOptions, FitOptions
+from residnorm._adapters.registry import check_fitted, from_fit, is_model
 from residnorm._analyses.anscombe_glynn import anscombe_glynn
 from residnorm._analyses.diagnose import diagnose
 from residnorm._base.errors import InputError
-from residnorm._checks.kurtosis import KurtosisResult
-from residnorm._design.moments import B2Moments
+from residnorm._core.design.moments import B2Moments
 from residnorm._inputs.accepted import FittedModel
 from residnorm._inputs.parameter_docs import shared_parameters
-from residnorm._models.registry import check_fitted, from_fit, is_model
 from residnorm._report.report import Report
+from residnorm._verdict.kurtosis import KurtosisResult
 
 
 class NormalityMixin:

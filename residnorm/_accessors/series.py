@@ -14,19 +14,19 @@ from residnorm._accessors.keywords import (
     SarkadiOptions,
 )
 from residnorm._analyses.anscombe_glynn import anscombe_glynn
-from residnorm._analyses.box_cox import BoxCoxResult, box_cox
 from residnorm._analyses.diagnose import diagnose
-from residnorm._analyses.max_w import MaxWResult, max_w
-from residnorm._analyses.multisample import multisample
-from residnorm._analyses.sarkadi import sarkadi
-from residnorm._checks.kurtosis import KurtosisResult
+from residnorm._analyses.groups.multisample import multisample
+from residnorm._analyses.groups.sarkadi import sarkadi
+from residnorm._analyses.transformations.box_cox import BoxCoxResult, box_cox
+from residnorm._analyses.transformations.max_w import MaxWResult, max_w
+from residnorm._fit.design import DesignLike
+from residnorm._fit.ordering import RowValues
 from residnorm._inputs.accepted import By, Panels
-from residnorm._inputs.design import DesignLike
 from residnorm._inputs.groups import series_keys
 from residnorm._inputs.options import Options, checked_keywords
-from residnorm._inputs.ordering import RowValues
 from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._report.report import Report
+from residnorm._verdict.kurtosis import KurtosisResult
 
 
 class SeriesNormality:

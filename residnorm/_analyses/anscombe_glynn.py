@@ -5,21 +5,15 @@ from __future__ import annotations
 from typing import Literal
 
 from residnorm._analyses.arguments import read_fit
-from residnorm._checks.fitted import Fitted
-from residnorm._checks.generalized import quantile_fitted
-from residnorm._checks.kurtosis import ALTERNATIVES, KurtosisResult, curve_obstacle, kurtosis_test
+from residnorm._diagnosis.generalized.diagnosis import quantile_fitted
+from residnorm._fit.design import DesignLike
 from residnorm._inputs.accepted import FittedModel, Values
-from residnorm._inputs.design import DesignLike
-from residnorm._inputs.options import (
-    Resolution,
-    Rng,
-    checked_keywords,
-    one_of,
-    read_options,
-)
+from residnorm._inputs.options import Resolution, Rng, checked_keywords, one_of, read_options
 from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._inputs.values import not_testable
-from residnorm._rounding.entry import allow_for_rounding
+from residnorm._verdict.fitted import Fitted
+from residnorm._verdict.kurtosis import ALTERNATIVES, KurtosisResult, curve_obstacle, kurtosis_test
+from residnorm._verdict.rounding.entry import allow_for_rounding
 
 
 @checked_keywords
@@ -67,7 +61,7 @@ def anscombe_glynn(
     one_of(alternative, "alternative", ALTERNATIVES)
     settings = read_options({"nan_policy": nan_policy, "resolution": resolution, "rng": rng})
     fit = read_fit(data, design, nan_policy)
-    if fit.generalized is not None:
+    if fit.kind.has_family:
         fitted: Fitted = quantile_fitted(fit, settings)[2]
         if why := fit.unchecked.get("shape"):
             raise not_testable(fitted.subject, why)

@@ -4,15 +4,15 @@ from typing import Any
 
 import pandas as pd
 
+from residnorm._adapters.forecasts import from_predictions
+from residnorm._adapters.formulas.regression import from_frame
+from residnorm._adapters.libraries import library_of
+from residnorm._adapters.registry import from_fit, is_model
+from residnorm._adapters.samples import from_values
+from residnorm._adapters.sklearn.fits import from_estimator
+from residnorm._adapters.statsmodels.anova import refuse_table
 from residnorm._base.errors import InputError
-from residnorm._inputs.fit import Fit
-from residnorm._inputs.forecasts import from_predictions
-from residnorm._inputs.regression import from_frame
-from residnorm._inputs.samples import from_values
-from residnorm._models.anova import refuse_table
-from residnorm._models.libraries import library_of
-from residnorm._models.registry import from_fit, is_model
-from residnorm._models.sklearn_fits import from_estimator
+from residnorm._fit.fit import Fit
 
 _PURPOSES = {
     "data": "data= is the frame after a formula or the name of a column",

@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 
 from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError, NotTestableError
-from residnorm._battery import registry
-from residnorm._battery.entry import Test
-from residnorm._checks.evidence import out_of_range
-from residnorm._inputs.design import DesignLike, design_for_size
+from residnorm._core.battery import registry
+from residnorm._core.battery.entry import Test
+from residnorm._core.nulls.choice import null_for
+from residnorm._core.nulls.classical import ClassicalNull
+from residnorm._core.nulls.null import Marginals
+from residnorm._fit.design import DesignLike, design_for_size
 from residnorm._inputs.options import NullOptions, Rng, checked_keywords, flag, one_of, read_options
 from residnorm._inputs.parameter_docs import shared_parameters
-from residnorm._nulls.choice import null_for
-from residnorm._nulls.classical import ClassicalNull
-from residnorm._nulls.null import Marginals
+from residnorm._verdict.evidence import out_of_range
 
 
 def available_tests() -> pd.DataFrame:

@@ -7,22 +7,18 @@ from typing import Unpack
 
 from residnorm._analyses.arguments import read_call
 from residnorm._base.arrays import Floats
-from residnorm._checks.diagnosis import Diagnosis
-from residnorm._checks.generalized import GeneralizedDiagnosis
-from residnorm._checks.mixed import MixedDiagnosis
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.generalized.diagnosis import GeneralizedDiagnosis
+from residnorm._diagnosis.mixed.diagnosis import MixedDiagnosis
+from residnorm._fit import kinds
+from residnorm._fit.design import DesignLike
+from residnorm._fit.fit import Fit
+from residnorm._fit.ordering import RowValues, with_ordering
 from residnorm._inputs.accepted import Data, Factors, FittedModel, Matrix, Values
-from residnorm._inputs.design import DesignLike
-from residnorm._inputs.fit import Fit
-from residnorm._inputs.options import (
-    Options,
-    Settings,
-    checked_keywords,
-    read_options,
-)
-from residnorm._inputs.ordering import RowValues, with_ordering
+from residnorm._inputs.options import Options, Settings, checked_keywords, read_options
 from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._report.report import Report
-from residnorm._rounding.entry import allow_for_rounding
+from residnorm._verdict.rounding.entry import allow_for_rounding
 
 
 @checked_keywords
@@ -126,12 +122,12 @@ def report_on(
     fit: Fit, settings: Settings, column_unit: Floats | None = None, key: int = 0
 ) -> Report:
     """For one group of a column, `column_unit` and `key` undo rounding as `.summary` does."""
-    if fit.generalized is not None:
+    if fit.kind.has_family:
         return Report(GeneralizedDiagnosis(fit, settings))
     observations, residuals, rounding = allow_for_rounding(
         fit.observations, settings, column_unit=column_unit, key=key
     )
     tested = replace(fit, observations=observations)
-    if fit.random is not None:
+    if fit.kind is kinds.MIXED:
         return Report(MixedDiagnosis(tested, fit, residuals, settings, rounding))
     return Report(Diagnosis(tested, residuals, settings, rounding))

@@ -17,12 +17,14 @@ from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError, NotTestableError
 from residnorm._base.parallel import tracked
 from residnorm._base.streams import Purpose
-from residnorm._battery import registry
-from residnorm._battery.batch import Batch
-from residnorm._design.error_model import ErrorModel
-from residnorm._design.residuals import residuals_of
+from residnorm._core.battery import registry
+from residnorm._core.battery.batch import Batch
+from residnorm._core.design.error_model import ErrorModel
+from residnorm._core.design.residuals import residuals_of
+from residnorm._core.nulls.choice import null_for
+from residnorm._core.nulls.draws import simulate
+from residnorm._fit.design import DesignLike, design_for_size
 from residnorm._inputs.accepted import Distribution
-from residnorm._inputs.design import DesignLike, design_for_size
 from residnorm._inputs.options import (
     NullOptions,
     Rng,
@@ -33,8 +35,6 @@ from residnorm._inputs.options import (
     whole_number,
 )
 from residnorm._inputs.parameter_docs import shared_parameters
-from residnorm._nulls.choice import null_for
-from residnorm._nulls.draws import simulate
 
 
 @checked_keywords

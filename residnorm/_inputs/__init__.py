@@ -1,1 +1,1 @@
-"""The one way in: users' values, labels, designs and options become checked arrays."""
+"""Users' values, labels, frames and options are checked here, and become arrays."""

@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from residnorm._base.errors import InputError
-from residnorm._inputs.design import Design, row_labels
 from residnorm._inputs.groups import GroupKeys
-from residnorm._inputs.labels import labels_of
 
 
 def read_groupby(groupby: Any, columns: Any) -> tuple[pd.DataFrame, Any, GroupKeys]:
@@ -38,15 +36,3 @@ def read_groupby(groupby: Any, columns: Any) -> tuple[pd.DataFrame, Any, GroupKe
     else:
         return data, columns, groups
     return data, list(data.columns) if columns is None else columns, groups
-
-
-def refuse_design_by_position(groupby: Any, design: Any) -> None:
-    """A sorting Grouper without a frequency keeps no record of the rows' first order."""
-    key = groupby.keys
-    if design is None or not isinstance(key, pd.Grouper) or key.freq or not key.sort:
-        return
-    if (row_labels(design) if isinstance(design, Design) else labels_of(design)) is None:
-        raise InputError(
-            "pd.Grouper(sort=True) has reordered the rows, so a design cannot be matched to them "
-            "by position. Leave out sort=True, or pass the design as a DataFrame."
-        )

@@ -13,9 +13,9 @@ import pandas as pd
 
 from residnorm._base import limits
 from residnorm._base.errors import InputError, unknown_name
-from residnorm._battery import registry
-from residnorm._battery.entry import Test
-from residnorm._nulls.choice import NullSettings
+from residnorm._core.battery import registry
+from residnorm._core.battery.entry import Test
+from residnorm._core.nulls.choice import NullSettings
 
 Rng: TypeAlias = (
     int

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from residnorm._checks.claimed_scale import TERM, share_inside
-from residnorm._checks.finding import Finding, Pattern
-from residnorm._inputs.fit import Fit
+from residnorm._diagnosis.dispersion.claimed_scale import TERM, share_inside
+from residnorm._diagnosis.finding import Finding, Pattern
+from residnorm._fit.fit import Fit
 
 CAUSES = {
     Pattern.INTERCEPT: "a bias",

@@ -1,11 +1,12 @@
 """The likeliest remedy, named without trying any."""
 
-from residnorm._checks.diagnosis import Diagnosis
-from residnorm._impact.handled import handled
-from residnorm._impact.impact import Impact
-from residnorm._inputs.mixed_parts import ERRORS
-from residnorm._remedies.candidates.proposal import Proposal
-from residnorm._remedies.kinds import Kind
+from residnorm._advice.impact.handled import handled
+from residnorm._advice.impact.impact import Impact
+from residnorm._advice.remedies.candidates.proposal import Proposal
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._fit import kinds
+from residnorm._fit.kinds import Kind
+from residnorm._fit.mixed_parts import ERRORS
 from residnorm._report.upshot import poorly_clustered
 from residnorm._report.wording import listed
 
@@ -55,12 +56,12 @@ def _advice(diagnosis: Diagnosis, proposal: Proposal, errors_hold: bool) -> str:
 def _in_words(diagnosis: Diagnosis, kind: Kind) -> str:
     """Where no line of Python would make the change."""
     left = [cause for cause in diagnosis.causes if cause not in handled(diagnosis)]
-    if left and kind is Kind.PART:
+    if left and diagnosis.fit.part:
         return "A part cannot be changed alone: see the report on the whole fit."
-    if kind is Kind.MIXED and {"variance", "dependence"} & {*left}:
+    if kind is kinds.MIXED and {"variance", "dependence"} & {*left}:
         return _FOR_MIXED_ERRORS
     if left == ["shape"] and diagnosis.findings["shape"].part not in ("", ERRORS):
         return _FOR_EFFECTS
-    if left == ["shape"] and kind is Kind.GROUPS:
+    if left == ["shape"] and kind is kinds.GROUPS:
         return "Compare the groups by ranks, or transform the values."
     return next((_NO_CHANGE_OF_MODEL[cause] for cause in left if cause in _NO_CHANGE_OF_MODEL), "")

@@ -4,12 +4,13 @@ import math
 
 import pandas as pd
 
-from residnorm._battery import registry
-from residnorm._checks.diagnosis import Diagnosis
-from residnorm._checks.finding import Finding
-from residnorm._impact.impact import Impact
+from residnorm._advice.impact.impact import Impact
+from residnorm._core.battery import registry
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.finding import Finding
 from residnorm._report import upshot, wording
 from residnorm._report.formatting import label_text, number_text, pvalue_text
+from residnorm._report.headline import headline
 from residnorm._report.next_step import next_step
 from residnorm._report.views import Outline, Table
 
@@ -20,7 +21,7 @@ def outline_of(diagnosis: Diagnosis, impact: Impact, notes: list[str], with_test
     """The table of tests is long, so as text it is shown only if the user chose the tests."""
     with_tests = with_tests or diagnosis.settings.tests != registry.SETS["omnibus"]
     return Outline(
-        headline=wording.headline(diagnosis),
+        headline=headline(diagnosis),
         alarming=bool(diagnosis.causes),
         checks=_checks_table(diagnosis),
         sections=[*upshot.sections(diagnosis, impact), *next_step(diagnosis, impact)],
@@ -77,7 +78,7 @@ def _outliers(diagnosis: Diagnosis) -> str:
     fitted = diagnosis.fitted
     rows, studentized, _ = fitted.outliers(diagnosis.settings.alpha)
     # Against too small a variance, most rows would be outliers.
-    if diagnosis.outlying or (diagnosis.fit.generalized and "dispersion" in diagnosis.causes):
+    if diagnosis.outlying or (diagnosis.fit.kind.has_family and "dispersion" in diagnosis.causes):
         return ""
     shown = [
         f"row {label_text(label)}" + ("" if math.isnan(t) else f" at t = {t:.3g}")

@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 import pandas as pd
 from numpy.typing import NDArray
 
+from residnorm._advice.impact.impact import Impact
 from residnorm._base.arrays import Floats, Ints, lazy
 from residnorm._base.errors import InputError
-from residnorm._checks.claimed_scale import share_inside
-from residnorm._checks.diagnosis import Diagnosis
-from residnorm._checks.evidence import NO_DEPARTURE
-from residnorm._checks.kurtosis import KurtosisResult
-from residnorm._impact.impact import Impact
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.dispersion.claimed_scale import share_inside
+from residnorm._fit.design import Design
+from residnorm._fit.ordering import RowValues
 from residnorm._inputs.accepted import Panels
-from residnorm._inputs.design import Design
 from residnorm._inputs.options import confidence_level, one_of
-from residnorm._inputs.ordering import RowValues
 from residnorm._report import plots, upshot, views, wording
 from residnorm._report.notes import notes_on
 from residnorm._report.outline import outline_of
 from residnorm._report.sentence import sentence_on
+from residnorm._verdict.evidence import NO_DEPARTURE
+from residnorm._verdict.kurtosis import KurtosisResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -175,7 +175,7 @@ class Report:
         They are standardized by their own estimated spread, or for forecasts by a claimed `scale`.
         """
         fit = self._diagnosis.fit
-        if fit.forecast is not None and fit.forecast.scale is not None:
+        if fit.claimed_scale is not None:
             return share_inside(fit)
         return self._fitted.coverage
 
@@ -259,7 +259,7 @@ class Report:
 
     @lazy
     def _remedies(self) -> pd.DataFrame:
-        from residnorm._remedies.trials import remedies_for
+        from residnorm._advice.remedies.trials import remedies_for
 
         return remedies_for(self._diagnosis, lambda report: report._diagnosis)
 

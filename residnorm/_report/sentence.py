@@ -2,11 +2,12 @@
 
 import math
 
+from residnorm._advice.impact.handled import handled
 from residnorm._base.errors import counted
-from residnorm._checks.diagnosis import Diagnosis
-from residnorm._checks.finding import Finding, Pattern
-from residnorm._impact.handled import handled
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.finding import Finding, Pattern
 from residnorm._report import wording
+from residnorm._report.plain_names import pile_text
 
 _STATISTICS = {"shapiro_wilk": "W = {:.3f}", "x_apd": "X_APD = {:.2f}", "kurtosis": "b2 = {:.2f}"}
 
@@ -30,13 +31,11 @@ def _is_sample(diagnosis: Diagnosis) -> bool:
 def _verdict(diagnosis: Diagnosis) -> str:
     verdict, fitted, alpha = diagnosis.verdict, diagnosis.fitted, diagnosis.settings.alpha
     subject = fitted.subject[0].lower() + fitted.subject[1:]
-    if diagnosis.fit.generalized is not None:
-        subject = f"the quantile residuals of {subject}"
-    elif diagnosis.parts:
+    if diagnosis.parts:
         tested = [p.fit.part for p in diagnosis.parts.values() if not p.verdict.obstacle]
         subject = f"the {wording.listed(tested) or 'residuals'} in {subject}"
     elif not (_is_sample(diagnosis) or diagnosis.fit.part or subject.startswith("the errors")):
-        subject = f"the {'errors' if diagnosis.fit.forecast else 'residuals'} of {subject}"
+        subject = f"the {diagnosis.fit.kind.residuals} of {subject}"
     subject += f" (n = {fitted.projection.n:,})"
     if math.isnan(verdict.pvalue):
         return f"The distribution of {subject} could not be tested: {verdict.obstacle}."
@@ -79,7 +78,7 @@ def _checks(diagnosis: Diagnosis) -> str:
     elif shape.flagged:
         parts.append(departure)
     if diagnosis.causes and diagnosis.piles:
-        parts.append(wording.pile_text(diagnosis.piles[0]))
+        parts.append(pile_text(diagnosis.piles[0]))
     elif diagnosis.rounded:
         parts.append(f"rounding to {diagnosis.rounded.unit:.6g} accounts for that")
     elif diagnosis.outlying and not diagnosis.outlying.dominant:

@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from residnorm._advice.impact.handled import handled
+from residnorm._advice.impact.impact import Impact, Tails
 from residnorm._base.arrays import Floats, Ints
-from residnorm._checks.diagnosis import Diagnosis
-from residnorm._impact.handled import handled
-from residnorm._impact.impact import Impact, Tails
-from residnorm._inputs.fit import Inference
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._fit.inference import Inference
 from residnorm._report.formatting import label_text
 
 _LEVEL, _FAR_LEVEL = 0.95, 0.99
@@ -65,7 +65,7 @@ def _when_clean(diagnosis: Diagnosis, impact: Impact) -> str:
         tails, is_slope = _confidence(diagnosis, impact)
         if (worst := _worst(tails, is_slope)) is not None and tails.coverage[worst] < _LEVEL:
             text = f"With {_errors_basis(fit.inference)}, {_one_interval(tails, worst)}."
-    if fit.inference.cov_type == "cluster" and fit.generalized is None:
+    if fit.inference.cov_type == "cluster" and not fit.kind.has_family:
         text += " Given enough clusters, the confidence intervals do not rest on normality."
     return text.strip()
 
@@ -97,7 +97,7 @@ def _with_causes(diagnosis: Diagnosis, impact: Impact) -> str:
     if impact.obstacle:
         return f"The intervals' coverage is unknown: {impact.obstacle}."
     parts = [_confidence_text(diagnosis, impact)] if impact.has_coefficients else []
-    if diagnosis.fit.generalized is None:
+    if diagnosis.fit.kind.has_prediction_intervals:
         parts.append(_prediction_text(diagnosis, impact))
     lead = "Hardly. " if parts and all(is_off is False for _, is_off in parts) else ""
     # What is known comes first.
@@ -156,7 +156,7 @@ def _confidence_text(diagnosis: Diagnosis, impact: Impact) -> tuple[str, bool | 
         text = _one_interval(tails, 0)
     else:
         text = f"the {_LEVEL:.0%} confidence intervals cover {_range(tails.coverage[known])}"
-    if inference.cov_type == "cluster" and diagnosis.fit.generalized is None:
+    if inference.cov_type == "cluster" and not diagnosis.fit.kind.has_family:
         text = f"with {_errors_basis(inference)}, {text}"
         text += "; given enough clusters, such intervals do not rest on normality"
     return text, worst is not None or intercept is not None
@@ -174,7 +174,7 @@ def _prediction_text(diagnosis: Diagnosis, impact: Impact) -> tuple[str, bool | 
     if tails.reason:
         return f"the coverage of prediction intervals is unknown: {tails.reason}", None
     subject, coverage = f"prediction intervals at {_LEVEL:.0%} cover", tails.coverage
-    if diagnosis.fit.forecast is not None and diagnosis.fit.forecast.scale is None:
+    if diagnosis.fit.kind.is_out_of_sample and diagnosis.fit.claimed_scale is None:
         subject = f"normal {_LEVEL:.0%} intervals from these errors' own spread would cover"
     if any(_is_off(shares, _LEVEL) for shares in tails.shares[1:]):
         overall, least, most = map(_share, coverage)

@@ -1,34 +1,19 @@
-"""Findings in words: the headline, and a phrase for each check."""
+"""Findings in words: a phrase for each check."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from residnorm._base.errors import counted
-from residnorm._checks.diagnosis import Diagnosis
-from residnorm._checks.finding import FITTED, Finding, Pattern
-from residnorm._checks.generalized_model import GeneralizedModel
-from residnorm._checks.plain_names import Pile
-from residnorm._inputs.mixed_parts import ERRORS
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.finding import FITTED, Finding, Pattern
+from residnorm._diagnosis.generalized.model import GeneralizedModel
+from residnorm._fit.mixed_parts import ERRORS
 from residnorm._report import forecast_wording
-from residnorm._report.formatting import label_text, pvalue_phrase
+from residnorm._report.check_words import WORDS
+from residnorm._report.formatting import label_text
+from residnorm._report.plain_names import plain_name
 from residnorm._report.upshot import handled_text
-
-_NO_EVIDENCE = {
-    "mean": "no evidence of a pattern",
-    "variance": "no evidence of unequal spread",
-    "dependence": "no evidence of correlation",
-    "dispersion": "no evidence of more or less spread than the model claims",
-    "zeros": "no evidence of too many or too few",
-}
-_CAUSES = {"mean": "a wrong mean", "variance": "unequal variance", "dependence": "dependence"}
-_CAUSES_BY_PATTERN = {
-    Pattern.INTERCEPT: "a missing intercept",
-    Pattern.OVERDISPERSED: "overdispersion",
-    Pattern.UNDERDISPERSED: "underdispersion",
-    Pattern.EXTRA_ZEROS: "too many zeros",
-    Pattern.FEW_ZEROS: "too few zeros",
-}
 
 
 def listed(items: Sequence[str]) -> str:
@@ -93,7 +78,7 @@ def departure(finding: Finding) -> str:
 
 def departure_in(diagnosis: Diagnosis, finding: Finding) -> str:
     """In the words that suit this kind of fit."""
-    if diagnosis.fit.forecast is None:
+    if not diagnosis.fit.kind.is_out_of_sample:
         return departure(finding)
     is_fitted = finding.term == FITTED
     usual = departure(replace(finding, term="the predictions") if is_fitted else finding)
@@ -113,17 +98,17 @@ def text_of(diagnosis: Diagnosis, finding: Finding) -> str:
     if not finding.tested:
         return f"not checked: {finding.reason}"
     seen = departure_in(diagnosis, finding)
-    unseen = _NO_EVIDENCE | (forecast_wording.NO_EVIDENCE if diagnosis.fit.forecast else {})
+    unseen = forecast_wording.NO_EVIDENCE if diagnosis.fit.kind.is_out_of_sample else {}
     if finding.flagged:
-        name = _plain_name(diagnosis, check) if finding.part in ("", ERRORS) else ""
+        name = plain_name(diagnosis, check) if finding.part in ("", ERRORS) else ""
         parts = [name, seen, handled_text(diagnosis, check)]
         text = "; ".join(filter(None, parts))
     elif finding.pvalue <= diagnosis.settings.alpha:
         text = f"weak evidence: {seen}"
     else:
-        text = unseen.get(check, f"no evidence against {_shape_tested(diagnosis)}")
-    # The figures of these checks differ from those that the user can get from the fit itself.
-    if check in ("dispersion", "zeros", "shape") and finding.allows_for:
+        text = unseen.get(check, WORDS[check].no_evidence)
+        text = text or f"no evidence against {_shape_tested(diagnosis)}"
+    if WORDS[check].names_allowances and finding.allows_for:
         text += f", allowing for the {listed(finding.allows_for)}"
     return text
 
@@ -134,72 +119,3 @@ def _shape_tested(diagnosis: Diagnosis) -> str:
     if isinstance(model, GeneralizedModel) and diagnosis.fit.assumed:
         return f"the {model.regression.family.name} distribution"
     return hypothesis(diagnosis)
-
-
-def pile_text(pile: Pile) -> str:
-    end = "floor" if pile.is_floor else "ceiling"
-    return f"{pile.share:.0%} of the values pile up at a {end} of {pile.value:g}"
-
-
-def _plain_name(diagnosis: Diagnosis, check: str) -> str:
-    causes = diagnosis.causes
-    if diagnosis.piles and check == ("shape" if "shape" in causes else causes[0]):
-        return pile_text(diagnosis.piles[0])
-    if check == "shape" and diagnosis.rounded:
-        return f"rounding to {diagnosis.rounded.unit:.6g}"
-    if check == "shape" and diagnosis.outlying:
-        rows = diagnosis.outlying
-        return ("chiefly " if rows.dominant else "") + counted(len(rows.labels), "outlying row")
-    return ""
-
-
-def misshapen(diagnosis: Diagnosis) -> list[str]:
-    """What the shape check flagged, as nouns: one for each such part of a mixed model."""
-    what = diagnosis.fit.part or ("residuals" if diagnosis.fit.assumed else "errors")
-    return [f"{f.shape} {f.part or what}" for f in diagnosis.shapes if f.flagged]
-
-
-def cause_names(diagnosis: Diagnosis) -> list[str]:
-    """Each cause as a noun, by its plainest name. A pile accounts for all the others."""
-    findings, causes = diagnosis.findings, diagnosis.causes
-    if causes and diagnosis.piles and findings["mean"].pattern is not Pattern.INTERCEPT:
-        pile = diagnosis.piles[0]
-        return [f"a pile of values at {pile.value:g}"]
-    by_pattern = _CAUSES_BY_PATTERN | (forecast_wording.CAUSES if diagnosis.fit.forecast else {})
-    names = {c: by_pattern.get(f.pattern, _CAUSES.get(c, c)) for c, f in findings.items()}
-    if findings["mean"].pattern is Pattern.IDENTIFIER:
-        names["mean"] = f"a label used as a slope ({term_text(findings['mean'])})"
-    if "shape" in causes:
-        names["shape"] = _plain_name(diagnosis, "shape") or listed(misshapen(diagnosis))
-    return [names[cause] for cause in causes]
-
-
-def headline(diagnosis: Diagnosis) -> str:
-    verdict, alpha, causes = diagnosis.verdict, diagnosis.settings.alpha, diagnosis.causes
-    names, tested = cause_names(diagnosis), hypothesis(diagnosis, capital=True)
-    if not any(finding.tested for finding in diagnosis.findings.values()):
-        return f"Nothing could be tested: {verdict.obstacle}."
-    if math.isnan(verdict.pvalue):
-        found = listed(names) or f"no evidence of a fault at the {100 * alpha:g}% level"
-        return f"The checks find {found}."
-    level = f"at the {100 * alpha:g}% level ({pvalue_phrase(verdict.pvalue, verdict.is_bound)})"
-    if not verdict.pvalue <= alpha:
-        if not causes:
-            return f"No evidence against {hypothesis(diagnosis)} {level}."
-        alone = "The residuals' shape" if diagnosis.fit.assumed else tested
-        return f"The checks find {listed(names)}. {alone} alone is not rejected {level}."
-    if not causes:
-        why = "weights that were estimated from these rows" if diagnosis.estimated_weights else ""
-        return f"{tested} is rejected {level}" + (f", but the cause is {why}." if why else ".")
-    if causes == ("shape",) and not (diagnosis.piles or _plain_name(diagnosis, "shape")):
-        shape = (
-            names[0]
-            if diagnosis.fit.assumed or diagnosis.parts
-            else diagnosis.findings["shape"].shape
-        )
-        return f"{tested} is rejected {level}: {shape}."
-    are = "the causes are" if names[1:] else "the cause is"
-    # Dispersion and zeros belong to an assumed distribution, but normality leaves the scale free.
-    own = {"shape", "dispersion", "zeros"} if diagnosis.fit.assumed else {"shape"}
-    joint = "and" if own & {*causes} and not diagnosis.rounded else "but"
-    return f"{tested} is rejected {level}, {joint} {are} {listed(names)}."

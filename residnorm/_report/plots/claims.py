@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from residnorm._base.arrays import Floats
-from residnorm._checks.plot_data.claims import Frequencies
-from residnorm._checks.plot_data.null_shapes import normal_density
 from residnorm._report.plots.canvas import ALERT, DATA, allowing_for
+from residnorm._report.plots.data.claims import Frequencies
+from residnorm._report.plots.data.null_shapes import normal_density
 from residnorm._report.plots.shape import draw_histogram
 
 if TYPE_CHECKING:

@@ -3,12 +3,12 @@
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from residnorm._base.errors import NotTestableError
-from residnorm._checks.diagnosis import Diagnosis
-from residnorm._checks.plot_data.null_shapes import null_density, ordered_residuals
-from residnorm._checks.plot_data.scatters import scatter_of
+from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._report import wording
 from residnorm._report.formatting import pvalue_phrase
 from residnorm._report.plots import canvas, shape
+from residnorm._report.plots.data.null_shapes import null_density, ordered_residuals
+from residnorm._report.plots.data.scatters import scatter_of
 from residnorm._report.plots.scatter import draw_scatter
 
 if TYPE_CHECKING:

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from residnorm._base.errors import InputError, NotTestableError
-from residnorm._checks.diagnosis import Diagnosis
-from residnorm._checks.plot_data import claims
-from residnorm._checks.plot_data.null_shapes import ordered_residuals
-from residnorm._checks.plot_data.scatters import scatter_of
-from residnorm._report import wording
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._report.headline import headline
 from residnorm._report.plots import canvas
 from residnorm._report.plots.claims import draw_dispersion, draw_frequencies
-from residnorm._report.plots.kinds import CHECKS, null_name, set_finding_title
+from residnorm._report.plots.data import claims
+from residnorm._report.plots.data.null_shapes import ordered_residuals
+from residnorm._report.plots.data.scatters import scatter_of
+from residnorm._report.plots.kinds import null_name, set_finding_title
 from residnorm._report.plots.scatter import draw_scatter
 from residnorm._report.plots.shape import draw_qq
 
@@ -37,8 +37,8 @@ def draw_overview(diagnosis: Diagnosis, given: Any) -> NDArray[Any]:
             len(shares), 2, figsize=size, height_ratios=shares, layout="constrained"
         )
         figure.get_layout_engine().set(hspace=0.06, wspace=0.04, w_pad=0.08, h_pad=0.08)
-        headline = canvas.wrapped(wording.headline(diagnosis), 112)
-        figure.suptitle(headline, x=0.008, ha="left", fontsize="large", **canvas.PLAIN)
+        title = canvas.wrapped(headline(diagnosis), 112)
+        figure.suptitle(title, x=0.008, ha="left", fontsize="large", **canvas.PLAIN)
         axes = table.ravel()
         for spare in axes[len(checks) :]:
             spare.remove()
@@ -51,23 +51,40 @@ def draw_overview(diagnosis: Diagnosis, given: Any) -> NDArray[Any]:
     axes = np.array([canvas.axes_or_new(ax) for ax in axes[: len(checks)]], dtype=object)
     for ax, check in zip(axes, checks, strict=True):
         try:
-            _draw_panel(ax, diagnosis, check)
+            if diagnosis.findings[check].tested:
+                PANELS[check](ax, diagnosis, check)
+            else:
+                canvas.draw_reason(ax, "not checked")
         except NotTestableError as error:
             canvas.draw_reason(ax, str(error))
         set_finding_title(ax, diagnosis, check)
     return axes
 
 
-def _draw_panel(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
-    alpha, finding = diagnosis.settings.alpha, diagnosis.findings[check]
-    if not finding.tested:
-        canvas.draw_reason(ax, "not checked")
-    elif check in CHECKS.values():
-        draw_scatter(ax, scatter_of(diagnosis.behind(check), check, at_finding=True), alpha)
-    elif check == "dispersion":
-        draw_dispersion(ax, claims.on_claimed_scale(diagnosis), finding.allows_for)
-    elif check == "zeros":
-        draw_frequencies(ax, claims.frequencies(diagnosis), finding.allows_for)
-    else:
-        ordered = ordered_residuals(diagnosis.behind(check), as_checked=True)
-        draw_qq(ax, ordered, alpha, null_name(diagnosis))
+def _scatter(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
+    scatter = scatter_of(diagnosis.behind(check), check, at_finding=True)
+    draw_scatter(ax, scatter, diagnosis.settings.alpha)
+
+
+def _dispersion(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
+    draw_dispersion(ax, claims.on_claimed_scale(diagnosis), diagnosis.findings[check].allows_for)
+
+
+def _frequencies(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
+    draw_frequencies(ax, claims.frequencies(diagnosis), diagnosis.findings[check].allows_for)
+
+
+def _qq(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
+    ordered = ordered_residuals(diagnosis.behind(check), as_checked=True)
+    draw_qq(ax, ordered, diagnosis.settings.alpha, null_name(diagnosis))
+
+
+#: What draws each check's panel.
+PANELS = {
+    "mean": _scatter,
+    "variance": _scatter,
+    "dependence": _scatter,
+    "dispersion": _dispersion,
+    "zeros": _frequencies,
+    "shape": _qq,
+}

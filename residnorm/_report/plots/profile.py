@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from residnorm._base.arrays import Floats
-from residnorm._design.power_profile import DROP_95, PowerEstimate
+from residnorm._core.design.power_profile import DROP_95, PowerEstimate
 from residnorm._report.plots.canvas import ALERT, DATA, REFERENCE, set_plain_title
 
 if TYPE_CHECKING:

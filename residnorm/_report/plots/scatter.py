@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from residnorm._base.arrays import Floats, Ints
-from residnorm._checks.finding import FITTED
-from residnorm._checks.plot_data.abscissa import LINEAR_PREDICTOR, PREDICTIONS
-from residnorm._checks.plot_data.null_bands import Curve
-from residnorm._checks.plot_data.scatters import Scatter
-from residnorm._checks.plot_data.smooths import Smoother
+from residnorm._fit.kinds import KINDS
 from residnorm._report.formatting import label_text
 from residnorm._report.plots import canvas
 from residnorm._report.plots.canvas import ALERT, DATA, OUTSIDE, PLAIN, REFERENCE
+from residnorm._report.plots.data.null_bands import Curve
+from residnorm._report.plots.data.scatters import Scatter
+from residnorm._report.plots.data.smooths import Smoother
 from residnorm._report.plots.point_labels import label_points
 
 if TYPE_CHECKING:
@@ -99,7 +98,7 @@ def _set_x_axis(ax: "Axes", scatter: Scatter) -> Floats:
     name = label_text(against.name)
     name = (
         name.capitalize()
-        if against.name in (FITTED, LINEAR_PREDICTOR, PREDICTIONS, "row order")
+        if against.name in ("row order", *(kind.fitted for kind in KINDS))
         else name
     )
     if against.levels is not None:

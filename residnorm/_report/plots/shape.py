@@ -7,11 +7,9 @@ import numpy as np
 import scipy
 
 from residnorm._base.arrays import Floats, Ints
-from residnorm._battery.registry import TESTS
-from residnorm._checks.kurtosis import KurtosisResult
-from residnorm._checks.plot_data.null_shapes import Ordered
-from residnorm._design.moments import type_v_deviate
-from residnorm._nulls.null import Null
+from residnorm._core.battery.registry import TESTS
+from residnorm._core.design.moments import type_v_deviate
+from residnorm._core.nulls.null import Null
 from residnorm._report.plots.canvas import (
     ALERT,
     DATA,
@@ -21,7 +19,9 @@ from residnorm._report.plots.canvas import (
     band_name,
     marker_size,
 )
+from residnorm._report.plots.data.null_shapes import Ordered
 from residnorm._report.plots.point_labels import label_points
+from residnorm._verdict.kurtosis import KurtosisResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

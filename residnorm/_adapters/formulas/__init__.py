@@ -1,0 +1,1 @@
+"""Formulas are evaluated here, for the regressions that residnorm fits itself."""

@@ -1,0 +1,1 @@
+"""The adapters for statsmodels' results, one for each family of models."""

@@ -1,0 +1,165 @@
+"""What the adapters share."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from residnorm._adapters import foreign, refusals
+from residnorm._adapters.formulas import syntax as formula_syntax
+from residnorm._adapters.formulas.regression import zero_weight_notes
+from residnorm._base.arrays import Floats, largest_magnitude
+from residnorm._base.errors import InputError, UnsupportedModelError, counted
+from residnorm._core.design.linear import Linear
+from residnorm._core.design.projection import Projection
+from residnorm._fit.design import Design
+from residnorm._fit.observations import Observations
+
+
+def refusal(fit: Any, reason: str) -> UnsupportedModelError:
+    return foreign.refusal(type(fit.model).__name__, reason)
+
+
+def dropped_rows(model: Any) -> list[int]:
+    """Positions of the rows that statsmodels dropped for missing values."""
+    return list(getattr(model.data, "missing_row_idx", None) or [])
+
+
+def count_missing(model: Any) -> int:
+    """The rows that were dropped, where the fit still knows of them, and the gaps that remain."""
+    dropped, frame = len(dropped_rows(model)), getattr(model.data, "frame", None)
+    if isinstance(frame, pd.DataFrame):
+        dropped = max(dropped, len(frame) - len(model.data.orig_endog))
+    return dropped + int(pd.isna(model.endog).reshape(len(model.endog), -1).any(axis=1).sum())
+
+
+def formula_notes(model: Any) -> tuple[str, ...]:
+    """On a formula that statsmodels accepted, but did not read as it seems."""
+    formula = getattr(model, "formula", None)
+    if not isinstance(formula, str):
+        return ()
+    notes = formula_syntax.power_notes(formula)
+    if problem := _misread_response(model, formula):
+        return (f"statsmodels fitted {model.endog_names} alone. {problem}", *notes)
+    return notes
+
+
+def _misread_response(model: Any, formula: str) -> str | None:
+    # A binomial model does take two columns, of successes and of failures.
+    return "" if isinstance(model.endog_names, list) else formula_syntax.misread_response(formula)
+
+
+def row_labels(model: Any, n: int) -> "pd.Index[Any]":
+    """The labels of the model's last n rows; for arrays, their positions in the input."""
+    labels = model.data.row_labels
+    if labels is None:
+        dropped = dropped_rows(model)
+        labels = np.delete(np.arange(len(model.data.orig_endog) + len(dropped)), dropped)
+    index: pd.Index[Any] = labels if isinstance(labels, pd.Index) else pd.Index(labels)
+    return index[len(index) - n :]
+
+
+def burn_in_notes(model: Any, kept: int) -> tuple[str, ...]:
+    """Counts the rows lost to lags and to differencing, as well as to the filter's start."""
+    lost = len(model.data.orig_endog) - kept
+    return (f"Left out {counted(lost, 'row')} at the start, as burn-in.",) if lost else ()
+
+
+def design_for(
+    model: Any, projection: Projection, labels: "pd.Index[Any]", whitened: bool
+) -> Design:
+    """Positions are not labels: nothing should be aligned with them."""
+    return Design(projection, None if model.data.row_labels is None else labels, whitened=whitened)
+
+
+def subject(model: Any) -> str:
+    formula = getattr(model, "formula", None)
+    name = type(model).__name__
+    if isinstance(formula, str) and not _misread_response(model, formula):
+        return f"The {name} fit {formula}"
+    return f"The {name} fit of {model.endog_names}"
+
+
+def response_of(fit: Any) -> Floats:
+    endog = np.asarray(fit.model.endog)
+    if endog.ndim > 1 and endog.shape[1] > 1:
+        by_column = "it has several responses. Pass one column of its residuals at a time"
+        is_regression = hasattr(fit.model, "wexog")
+        raise refusal(fit, refusals.WHITENED_RESPONSES if is_regression else by_column)
+    if endog.dtype.kind == "c":
+        raise refusal(fit, "its response is complex")
+    return endog.astype(np.float64, copy=False).reshape(-1)
+
+
+def regressors(exog: Any, n: int) -> Floats:
+    return np.empty((n, 0)) if exog is None else np.asarray(exog, np.float64).reshape(n, -1)
+
+
+def linear_observations(
+    fit: Any, response: Floats, whitened_exog: Floats, **details: Any
+) -> Observations:
+    """`details` are further fields of Observations."""
+    if np.isnan(response).any() or not np.isfinite(whitened_exog).all():
+        raise InputError(
+            "The model was fitted to missing or infinite values, so it has no residuals. "
+            "Refit it with missing='drop'."
+        )
+    if "labels" not in details:
+        details["labels"] = row_labels(fit.model, len(whitened_exog))
+    whitened = "whiten" in details or "row_scale" in details
+    design = design_for(fit.model, Linear(whitened_exog), details["labels"], whitened)
+    return Observations(response=response, design=design, subject=subject(fit.model), **details)
+
+
+def weighted_observations(fit: Any, weights: Any, offset: Any = 0.0) -> Observations:
+    response = response_of(fit)
+    n = len(response)
+    exog, offset = regressors(fit.model.exog, n), np.broadcast_to(offset, n)
+    weights = np.broadcast_to(np.asarray(weights, np.float64).reshape(-1), n)
+    notes, used = zero_weight_notes(weights), weights > 0
+    if (weights == 1).all():
+        return linear_observations(fit, response, exog, offset=offset)
+    scale = np.sqrt(weights[used])
+    return linear_observations(
+        fit,
+        response[used],
+        exog[used] * scale[:, None],
+        labels=row_labels(fit.model, n)[used],
+        offset=offset[used],
+        row_scale=scale,
+        notes=notes,
+    )
+
+
+def confirmed(fit: Any, observations: Observations, own_residuals: Any) -> Observations:
+    """Refuse a fit whose residuals are not those of least squares, whatever its class says."""
+    whitened = observations.whitened()
+    if not np.isfinite(whitened).all() or not len(whitened):
+        return observations
+    expected, difference = foreign.beside_least_squares(
+        observations.projection, whitened, own_residuals
+    )
+    # Loose enough for a fit in single precision, or by iteration.
+    single = any(np.asarray(a).dtype == np.float32 for a in (fit.model.endog, fit.params))
+    allowance = 1e-3 * largest_magnitude(expected) + (1e-4 if single else 1e-10)
+    if largest_magnitude(difference) <= allowance:
+        return observations
+    exog = regressors(fit.model.exog, len(fit.model.endog))
+    singular = np.linalg.svd(exog, compute_uv=False)
+    rank = observations.projection.n_rows - observations.projection.df_resid
+    if 0 < rank <= len(singular) and singular[rank - 1] < (1e-4 if single else 1e-9) * singular[0]:
+        note = (
+            "The regressors are so ill-conditioned that the fit's own residuals are inaccurate. "
+            "The exact least-squares residuals were tested; centre and scale the regressors."
+        )
+        return replace(observations, notes=(*observations.notes, note))
+    raise refusal(
+        fit,
+        "it is penalized, constrained, unconverged or fitted to other data: " + refusals.PLAIN_FIT,
+    )
+
+
+def approximate(observations: Observations, why: str) -> Observations:
+    note = f"The p-values are approximate: {why}."
+    return replace(observations, approximate=True, notes=(*observations.notes, note))

@@ -1,0 +1,81 @@
+"""What a statsmodels fit knows beyond its residuals: its terms, its rows, and its intervals."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from residnorm._adapters.statsmodels import common
+from residnorm._adapters.statsmodels.inference import inference_of
+from residnorm._base.arrays import Floats, Ints
+from residnorm._fit.fit import Fit
+from residnorm._fit.observations import Observations
+from residnorm._fit.origin import Origin
+from residnorm._fit.regressors import Regressors
+from residnorm._fit.timeline import Timeline, read_times
+
+
+def regression_fit(
+    results: Any,
+    observations: Observations,
+    rows: Ints | None = None,
+    exog: Floats | None = None,
+    names: list[str] | None = None,
+) -> Fit:
+    """`rows` are the positions of the design's rows among the model's own: by default its last.
+
+    `exog` and `names` replace the model's regressors, and cover the design's rows.
+    """
+    model, total = results.model, len(results.model.endog)
+    rows = np.arange(total - observations.projection.n_rows, total) if rows is None else rows
+    if exog is None:
+        exog, names = common.regressors(model.exog, len(model.endog)), model.exog_names or []
+        exog = exog if len(rows) == len(exog) else exog[rows]
+    return Fit(
+        observations=observations,
+        regressors=Regressors(exog, (names or [])[: exog.shape[1]]),
+        inference=inference_of(results, rows),
+        origin=_origin(results, rows),
+    )
+
+
+def in_time_order(fit: Fit, rows: Ints) -> Fit:
+    """For a model of a series, whose rows are its times."""
+    labels = fit.observations.labels
+    if len(rows) < 2:
+        return fit
+    line = Timeline(str(labels.name or "time"), rows - rows[0], labels)
+    if (
+        isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex)
+        and labels.is_unique
+        and not labels.hasnans
+    ):
+        line = replace(line, seasons=read_times(line.name, labels.to_series(), []).seasons)
+    return replace(fit, time=line)
+
+
+def _origin(results: Any, rows: Ints) -> Origin:
+    model = results.model
+    frame, formula = getattr(model.data, "frame", None), getattr(model, "formula", None)
+    dropped = common.dropped_rows(model)
+    n_given = len(model.data.orig_endog) + len(dropped)
+    # Differencing can leave the model fewer rows than it was given.
+    positions = np.delete(np.arange(n_given), dropped)[
+        len(model.data.orig_endog) - len(model.endog) :
+    ][rows]
+    if not isinstance(frame, pd.DataFrame):
+        frame = None
+    elif len(frame) != n_given:
+        labels = common.row_labels(model, len(model.endog))[rows]
+        positions, n_given = frame.index.get_indexer_for(labels), len(frame)
+        if len(positions) != len(rows) or (positions < 0).any():
+            frame, positions, n_given = None, np.arange(len(rows)), len(rows)
+    return Origin(
+        results=results,
+        formula=formula if isinstance(formula, str) else None,
+        response_name=str(model.endog_names),
+        frame=None if frame is None else frame.copy(deep=False),
+        positions=positions,
+        n_given=n_given,
+    )

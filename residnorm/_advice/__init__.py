@@ -1,0 +1,1 @@
+"""What follows from a diagnosis: whether its faults matter, and what would mend them."""

@@ -1,0 +1,61 @@
+"""Which causes a fit's own standard errors are built to withstand."""
+
+import numpy as np
+
+from residnorm._base.arrays import Ints
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._fit.checks import CHECKS
+from residnorm._fit.inference import Inference
+from residnorm._fit.timeline import Timeline
+
+ROBUST = ("HC0", "HC1", "HC2", "HC3", "cluster", "HAC")
+_LEAST_SHARE_IN_REACH = 0.9
+
+
+def handled(diagnosis: Diagnosis) -> tuple[str, ...]:
+    """The causes that the fit's covariance allows for in large samples."""
+    inference = diagnosis.fit.inference
+    if inference.cov_type not in ROBUST:
+        return ()
+    return tuple(
+        cause
+        for cause in diagnosis.causes
+        if CHECKS[cause].is_about_spread
+        or (cause == "dependence" and _spans_dependence(diagnosis, inference))
+    )
+
+
+def _spans_dependence(diagnosis: Diagnosis, inference: Inference) -> bool:
+    fit, finding = diagnosis.fit, diagnosis.findings["dependence"]
+    if inference.cov_type == "HAC":
+        if fit.time is None or finding.is_within_clusters:
+            return False
+        return _in_reach(fit.time, finding.lag, inference)
+
+    found, groups = diagnosis.model.allowed.dependence, []
+    if finding.is_within_clusters or (found and (found.clusters or found.slopes)):
+        groups.append(fit.clusters)
+    if not finding.is_within_clusters or (found and found.serial):
+        groups.append(fit.time.units if fit.time else None)
+    return all(
+        group is not None and any(is_nested(group.codes, c.codes) for c in inference.clusters)
+        for group in groups
+    )
+
+
+def is_nested(inner: Ints, outer: Ints) -> bool:
+    """Whether each level of `inner` lies within one of `outer`."""
+    home = np.zeros(inner.max() + 1, outer.dtype)
+    home[inner] = outer
+    return bool((home[inner] == outer).all())
+
+
+def _in_reach(time: Timeline, lag: int, inference: Inference) -> bool:
+    """HAC errors take the rows as they come, which need not be their order in time."""
+    later = np.flatnonzero(time.earlier(lag) >= 0)
+    earlier = time.earlier(lag)[later]
+    periods = np.arange(len(time.steps)) if inference.periods is None else inference.periods
+    near = np.abs(periods[later] - periods[earlier]) <= inference.lags
+    if inference.series is not None:
+        near &= inference.series[later] == inference.series[earlier]
+    return bool(near.mean() >= _LEAST_SHARE_IN_REACH)

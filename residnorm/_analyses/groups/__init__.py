@@ -1,0 +1,1 @@
+"""The analyses of many columns, and of many groups."""

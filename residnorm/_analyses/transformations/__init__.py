@@ -1,0 +1,1 @@
+"""The searches for a transformation that makes a response normal."""

@@ -1,0 +1,78 @@
+"""The null of normal random effects, seen through errors that are not normal."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from residnorm._base.arrays import Floats
+from residnorm._core.design.error_model import ErrorModel
+from residnorm._core.design.projection import Projection
+
+_STEPS = 10
+_VALUES_A_STEP = 8_000
+# In standard errors of the effects' skewness or kurtosis.
+_NEGLIGIBLE = 0.1
+
+
+class LeakingErrors(ErrorModel):
+    """Each value is `loadings` times the rows' errors, made up to variance one by a normal effect.
+
+    The errors are a shuffle of `pool`, and make up `noise_shares` of the variances.
+    """
+
+    def __init__(
+        self, projection: Projection, loadings: Any, noise_shares: Floats, pool: Floats
+    ) -> None:
+        super().__init__(projection)
+        self._loadings, self._pool = loadings, pool
+        self._effects = np.sqrt(np.maximum(1 - noise_shares, 0))
+        self.cost = math.ceil(len(pool) / projection.n_rows)
+
+    @property
+    def matters(self) -> bool:
+        weights, pool, n = self._loadings.data, self._pool, self.projection.n_rows
+        skewness = np.sum(np.abs(weights) ** 3) / n * abs(np.mean(pool**3))
+        kurtosis = np.sum(weights**4) / n * abs(np.mean(pool**4) - 3)
+        return bool(max(skewness / math.sqrt(6 / n), kurtosis / math.sqrt(24 / n)) > _NEGLIGIBLE)
+
+    def draw(self, rng: np.random.Generator, size: int) -> Floats:
+        values = rng.standard_normal((size, self.projection.n_rows)) * self._effects
+        for value in values:
+            value += self._loadings @ rng.permutation(self._pool)
+        return self.projection.keep_tested(self.residuals(values))
+
+    def draw_unordered(self, rng: np.random.Generator, size: int) -> Floats:
+        return self.draw(rng, size)
+
+    @property
+    def is_plain(self) -> bool:
+        return False
+
+    def mean_b2(self) -> float:
+        return math.nan
+
+
+def errors_behind(residuals: Floats, projection: Projection, rng: np.random.Generator) -> Floats:
+    """Standardized errors, one for each row, whose residuals would be distributed as these are.
+
+    A residual mixes its group's errors, and so is nearer to normal than they are. Each step
+    projects shuffles of the guess, and moves its quantiles by what theirs fall short.
+    """
+    shares = np.sqrt(1 - projection.keep_tested(projection.leverage))
+
+    def quantiles(tested: Floats) -> Floats:
+        ordered = np.sort(tested / shares, axis=1)
+        ordered = (ordered / ordered.std(axis=1, keepdims=True).clip(1e-300)).mean(axis=0)
+        levels = np.linspace(0, len(ordered) - 1, projection.n_rows)
+        return np.asarray(np.interp(levels, np.arange(len(ordered)), ordered))
+
+    pool = target = quantiles(residuals[None])
+    count = math.ceil(_VALUES_A_STEP / len(pool))
+    for _ in range(_STEPS):
+        shuffled = rng.permuted(np.tile(pool, (count, 1)), axis=1)
+        pool = np.sort(
+            pool + target - quantiles(projection.keep_tested(projection.project(shuffled)))
+        )
+        pool = (pool - pool.mean()) / pool.std()
+    return pool

@@ -1,0 +1,166 @@
+"""Simulate only as long as the answer is in doubt (after Besag and Clifford 1991).
+
+A p-value is first taken from a short run of draws. It stands if it is clearly large, or if the
+statistic lies so far past every draw that more would change nothing. Otherwise a longer run
+replaces it. Since only a p-value above some threshold stands for being large, the result is at
+most alpha only if the first (for alpha above the threshold) or the last (below it) is: the
+level holds. Where a data set stops depends on it alone, not on the others that share the null.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from residnorm._base.arrays import Floats, Ints, Mask
+from residnorm._core.battery.entry import Test
+from residnorm._core.battery.registry import CORE, VERDICT
+from residnorm._core.design.error_model import ErrorModel
+from residnorm._core.nulls.draws import DEFAULT_DRAWS, Simulation, default_draws
+from residnorm._core.nulls.null import APPROXIMATE, Null, Probability
+from residnorm._core.nulls.simulated import SimulatedNull
+
+_SHORT_RUNS = (199, 999)
+# A p-value is clearly large at four standard errors above this.
+_LARGEST_USUAL_LEVEL = 0.1
+# A short run's continued tail is rough, so only half of its logarithm is trusted. What is left
+# must be small enough for Holm's adjustment over millions of responses.
+_SETTLED_BELOW = 1e-8
+# In values drawn, times their cost: a run this cheap is not worth cutting short.
+_CHEAP_RUN = 2_500_000
+# Nor is one this cheap, for a rejection.
+_BEARABLE_RUN = 10_000_000
+_VERDICT_RUN = 20_000_000
+
+
+@dataclass
+class SequentialNull(Null):
+    """`real` projects normal errors. `large`, if there is one, serves the tests that it can."""
+
+    errors: ErrorModel
+    tests: Sequence[Test]
+    real: Simulation
+    large: Simulation | None
+    progress: bool | None
+    stops_early: bool
+    _verdict_draws: int = field(default=0, init=False)
+
+    def __post_init__(self) -> None:
+        self.method = self.method_of(VERDICT[0])
+
+    def _simulation(self, test: Test) -> Simulation:
+        return self.large if self.large is not None and self.large.serves(test) else self.real
+
+    def method_of(self, test: Test) -> str:
+        return SimulatedNull.method if self._simulation(test) is self.real else APPROXIMATE
+
+    @property
+    def source(self) -> str:
+        draws = f"{self._verdict_draws or self._runs(VERDICT[0])[-1]:,} draws"
+        if self.method == APPROXIMATE:
+            return f"approximate: {draws} from this design's large-sample distribution"
+        whose = " for the verdict" if self.stops_early and self._verdict_draws_differ() else ""
+        return f"simulated for this design, with {draws}{whose}"
+
+    def _verdict_draws_differ(self) -> bool:
+        return any(self._runs(test) != [self._verdict_draws] for test in self.tests)
+
+    def complete(self) -> Null:
+        for simulation in (self.real, self.large):
+            if simulation is not None:
+                tests = [test for test in self.tests if self._simulation(test) is simulation]
+                simulation.null(self.errors, tests, simulation.most, self.progress)
+        return replace(self, stops_early=False)
+
+    def _work(self, test: Test) -> int:
+        """For one draw, in values times their cost."""
+        if self._simulation(test) is self.large:
+            return 0
+        return self.errors.projection.n_rows * max(test.cost, self.errors.cost)
+
+    def _runs(self, test: Test) -> list[int]:
+        """The lengths of the runs to try in turn. The verdict's tests get the longest."""
+        simulation = self._simulation(test)
+        if not self.stops_early:
+            return [simulation.most]
+        if simulation is self.large:
+            return [_SHORT_RUNS[-1], DEFAULT_DRAWS]
+        values = self._work(test)
+        last = simulation.most if test in CORE else default_draws(values, full_up_to=1000)
+        if values * last <= _CHEAP_RUN:
+            return [last]
+        shortest = values * _SHORT_RUNS[-1] > (_VERDICT_RUN if test in CORE else _CHEAP_RUN)
+        return sorted({*_SHORT_RUNS[0 if shortest else 1 :], last})
+
+    def _null(self, tests: Sequence[Test], draws: int) -> SimulatedNull:
+        """For tests of one simulation. The core tests cost little more together than alone."""
+        simulation = self._simulation(tests[0])
+        if any(test in CORE for test in tests):
+            tests = [*tests, *(test for test in CORE if self._simulation(test) is simulation)]
+        return simulation.null(self.errors, tests, draws, self.progress)
+
+    def _settle(
+        self,
+        tests: Sequence[Test],
+        size: int,
+        judge: Callable[[SimulatedNull, Test, Ints], Probability],
+    ) -> tuple[list[Probability], int]:
+        """judge(null, test, data sets) on longer runs until all stand; the longest run used."""
+        results = {t: Probability(np.empty(size), np.empty(size, np.bool_)) for t in tests}
+        waiting, runs = dict.fromkeys(tests, np.arange(size)), {t: self._runs(t) for t in tests}
+        draws = 0
+        while waiting:
+            draws = min(runs[test][0] for test in waiting)
+            due = [test for test in waiting if runs[test][0] == draws]
+            due = [test for test in due if self._simulation(test) is self._simulation(due[0])]
+            null = self._null(due, draws)
+            for test in due:
+                sets = waiting.pop(test)
+                found = judge(null, test, sets)
+                del runs[test][0]
+                if runs[test]:
+                    doubtful = found.value <= _clearly_large(draws)
+                    if self._work(test) * runs[test][-1] > _BEARABLE_RUN:
+                        far = found.value < _SETTLED_BELOW**2
+                        found.value[far], doubtful[far] = np.sqrt(found.value[far]), False
+                    if doubtful.any():
+                        waiting[test] = sets[doubtful]
+                results[test].value[sets], results[test].extended[sets] = found
+        return [results[test] for test in tests], draws
+
+    def pvalues(self, tests: Sequence[Test], statistics: Mapping[str, Floats]) -> list[Probability]:
+        size = len(statistics[tests[0].name]) if tests else 0
+        return self._settle(tests, size, lambda null, t, s: null.pvalue(t, statistics[t.name][s]))[
+            0
+        ]
+
+    def pvalue(self, test: Test, values: Floats) -> Probability:
+        return self.pvalues([test], {test.name: values})[0]
+
+    def tail(self, test: Test, values: Floats, sign: int) -> Probability:
+        results, _ = self._settle([test], len(values), lambda n, t, s: n.tail(t, values[s], sign))
+        return results[0]
+
+    def above_median(self, test: Test, values: Floats) -> Mask:
+        return self._null([test], self._runs(test)[0]).above_median(test, values)
+
+    def verdict(self, statistics: Mapping[str, Floats]) -> Probability:
+        def judge(null: SimulatedNull, _: Test, sets: Ints) -> Probability:
+            return null.verdict({test.name: statistics[test.name][sets] for test in VERDICT})
+
+        (result,), draws = self._settle(VERDICT[:1], len(statistics[VERDICT[0].name]), judge)
+        self._verdict_draws = self._verdict_draws or draws
+        return result
+
+    def varies(self, test: Test) -> bool:
+        return self._null([test], self._runs(test)[0]).varies(test)
+
+    def quantiles(self, test: Test, levels: Floats) -> Floats:
+        return self._null([test], self._runs(test)[-1]).quantiles(test, levels)
+
+
+def _clearly_large(draws: int) -> float:
+    # The variance is that of a two-sided p-value.
+    level = _LARGEST_USUAL_LEVEL
+    return level + 4 * math.sqrt(level * (2 - level) / draws)

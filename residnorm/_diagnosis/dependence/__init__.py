@@ -1,0 +1,1 @@
+"""The dependence check asks whether errors are correlated in time or within clusters."""

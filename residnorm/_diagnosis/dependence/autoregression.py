@@ -1,0 +1,104 @@
+"""Choose and estimate the lags that allow for serial correlation."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from residnorm._base.arrays import Floats, Ints, Mask
+from residnorm._diagnosis.allowances import Autoregression
+from residnorm._diagnosis.dependence.lag_bias import at_lag, null_correlations
+from residnorm._diagnosis.mean.splines import PRICE_OF_A_COLUMN
+from residnorm._diagnosis.model import Model
+from residnorm._fit.timeline import Timeline
+
+_MOST_LAGS_FITTED = 8
+_LEAST_SHARE_KEPT = 0.7
+_MOST_PERSISTENT = 0.99
+_FURTHER_LAGS = 8
+_LEAST_PAIRS = 6
+# A later lag is kept if it is this many standard errors, and this much, from zero.
+_CLEAR, _SLIGHT = 3.0, 0.03
+
+
+def fitted_lags(model: Model, time: Timeline) -> Autoregression | None:
+    """The lags that predict the residuals best, among those that leave enough rows."""
+    lags, rows = list[int](), np.ones(model.n_fit, np.bool_)
+    seasonal = [(season, season + 1) for season in time.seasons]
+    for lag in dict.fromkeys(
+        [1, 2, *np.ravel(seasonal).tolist(), *range(3, _MOST_LAGS_FITTED + 1)]
+    ):
+        with_lag = rows & (time.earlier(lag) >= 0)
+        if with_lag.sum() >= max((_LEAST_SHARE_KEPT if lags else 0.3) * len(rows), 8 * len(lags)):
+            lags, rows = [*lags, lag], with_lag
+    if not lags:
+        return None
+    # Weights that belong to the innovations apply to each row's lags as they do to the row.
+    spread = model.allowed.variance
+    sigma = np.ones(model.n_fit) if spread is None or spread.scales_errors else spread.sigma
+    errors = model.residuals * sigma
+
+    def regression(chosen: tuple[int, ...], on: Mask | Ints) -> tuple[Floats, float]:
+        exog = np.array([at_lag(errors, time, lag)[on] for lag in chosen]) / sigma[on]
+        target = model.residuals[on]
+        coefficients = np.linalg.lstsq(exog @ exog.T, exog @ target, rcond=None)[0]
+        left = max(np.sum((target - coefficients @ exog) ** 2), 1e-300)
+        return coefficients, len(target) * math.log(left) + 2 * PRICE_OF_A_COLUMN * len(chosen)
+
+    runs = [tuple(range(1, k + 1)) for k in range(1, _MOST_LAGS_FITTED + 1)]
+    options = [
+        tuple(sorted({*run, *extra}))
+        for run in runs
+        for extra in [(), *seasonal, *[s[:1] for s in seasonal]]
+    ]
+    options = [option for option in options if set(option) <= set(lags)] or [(lags[0],)]
+    best = min(options, key=lambda option: regression(option, rows)[1])
+    has_effects = time.units is not None and model.absorbs(time.units) and not model.has_own_slopes
+    while has_effects and (found := _from_differences(errors, sigma, time, best)) is not None:
+        # The effects' bias also made the later lags seem useful.
+        if len(best) == 1 or abs(found[-1]) > max(_CLEAR / math.sqrt(rows.sum()), _SLIGHT):
+            return Autoregression(time, best, found)
+        best = best[:-1]
+    serial = Autoregression(time, best, np.zeros(len(best)))
+    coefficients = regression(best, serial.rows())[0]
+    coefficients[0] += _bias(model, time, best[0], float(coefficients.sum()))
+    return replace(serial, coefficients=coefficients)
+
+
+def _from_differences(
+    errors: Floats, sigma: Floats, time: Timeline, lags: tuple[int, ...]
+) -> Floats | None:
+    """Coefficients that the units' effects cannot bias; None if the units are too short.
+
+    In a short panel, regression on the lags finds half of the correlation or less, and what it
+    leaves makes the first and last periods look more variable. But the mean square D(k) of the
+    differences at lag k is free of the effects, and the Yule–Walker equations become
+    D(k) = a + Σ φ_j D(|k − j|). Those at the lags, and the mean of the others, give φ and a.
+    """
+    squares, counts = [0.0], []
+    for lag in range(1, max(lags) + _FURTHER_LAGS + 1):
+        earlier = time.earlier(lag)
+        if len(rows := np.flatnonzero(earlier >= 0)) < _LEAST_PAIRS:
+            break
+        weights = 1 / (sigma[rows] * sigma[earlier[rows]])
+        squares.append(np.average((errors[rows] - errors[earlier[rows]]) ** 2, weights=weights))
+        counts.append(len(rows))
+    if len(counts) <= max(lags):
+        return None
+    k, variogram = np.arange(1, len(squares)), np.array(squares) / max(squares)
+    terms = np.column_stack([*(variogram[np.abs(k - lag)] for lag in lags), np.ones(len(k))])
+    chosen = np.array([*(k == lag for lag in lags), counts / np.sum(counts)])
+    found = np.linalg.lstsq(chosen @ terms, chosen @ variogram[1:], rcond=None)[0][:-1]
+    # Shrink the largest root to within the unit circle.
+    polynomial = np.zeros(max(lags) + 1)
+    polynomial[0], polynomial[list(lags)] = 1, -found
+    largest = max(np.abs(np.roots(polynomial)).max(), _MOST_PERSISTENT)
+    return np.asarray(found * (_MOST_PERSISTENT / largest) ** np.array(lags))
+
+
+def _bias(model: Model, time: Timeline, lag: int, persistence: float) -> float:
+    """By how much fitting the mean, a trend or unit effects lowers the sum of the coefficients."""
+    demeaned = time.units is not None and model.absorbs(time.units)
+    lost = -float(null_correlations(model, time, [lag], demeaned).mean())
+    bias = (lost * (1 + persistence) + 2 * persistence / model.n_fit) / max(1 - lost, 0.5)
+    return min(bias, max(_MOST_PERSISTENT - persistence, 0.0))

@@ -1,0 +1,227 @@
+"""Everything that is found about one fit. Each finding is computed on first use."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from types import MappingProxyType
+
+import numpy as np
+
+from residnorm._base.arrays import lazy
+from residnorm._core.design.residuals import Residuals
+from residnorm._core.nulls.band import Band, simultaneous_band
+from residnorm._diagnosis import plain_names, scores
+from residnorm._diagnosis.allowances import Spread
+from residnorm._diagnosis.dependence import correlation as dependence
+from residnorm._diagnosis.dispersion import claimed_scale
+from residnorm._diagnosis.finding import NOTHING_LEFT, Finding, Pattern
+from residnorm._diagnosis.model import Model
+from residnorm._diagnosis.search import search
+from residnorm._diagnosis.shape import normality as shape
+from residnorm._fit import ordering
+from residnorm._fit.checks import CHECKS
+from residnorm._fit.design import Design, with_regressors
+from residnorm._fit.fit import Fit
+from residnorm._inputs.options import Settings
+from residnorm._inputs.values import not_testable
+from residnorm._verdict.fitted import Fitted
+from residnorm._verdict.rounding.entry import Rounding
+from residnorm._verdict.verdict import BatteryVerdict, Verdict
+
+_CLEAR = 0.001
+_HINT_BELOW = 0.005
+_LEAST_HINTED_CORRELATION = 0.2
+# Below this step, in standard deviations, rounding moves no statistic.
+_LEAST_COARSENESS_BLAMED = 0.01
+
+
+class Diagnosis:
+    """`verdict` replaces the battery's, for a design that has a test of its own."""
+
+    #: Those of a mixed model, by name.
+    parts: Mapping[str, "Diagnosis"] = MappingProxyType({})
+
+    def __init__(
+        self,
+        fit: Fit,
+        residuals: Residuals,
+        settings: Settings,
+        rounding: Rounding | None = None,
+        verdict: Verdict | None = None,
+    ) -> None:
+        self._given, self._residuals, self.settings = fit, residuals, settings
+        self.fitted, self.rounding = Fitted(fit.observations, residuals), rounding
+        self._own_verdict = verdict
+        # The null of a generalized model refits every draw, and its causes seldom need it.
+        if verdict is None and not fit.kind.has_family and self.battery.obstacle:
+            raise not_testable(self.fitted.subject, self.battery.obstacle)
+
+    @property
+    def verdict(self) -> Verdict:
+        return self._own_verdict or self.battery
+
+    @lazy
+    def battery(self) -> BatteryVerdict:
+        """The battery on the residuals as they are."""
+        fitted = self.fitted
+        return BatteryVerdict(
+            fitted.residuals, fitted.noise, fitted.errors, self.settings, fitted.approximate
+        )
+
+    @lazy
+    def band(self) -> Band:
+        return simultaneous_band(self.fitted.errors, self.settings.alpha, self.settings)
+
+    @lazy
+    def design(self) -> Design:
+        """Another response on it gets the checks too."""
+        return with_regressors(self.fitted.design, self._given.regressors)
+
+    @lazy
+    def _discovered(self) -> tuple[Fit, str]:
+        return ordering.discover(self._given)
+
+    @property
+    def fit(self) -> Fit:
+        """With the times and clusters that it implies."""
+        return self._discovered[0]
+
+    @lazy
+    def plain(self) -> Model:
+        """The fit as the user made it."""
+        return Model(self.fit, self._residuals)
+
+    @lazy
+    def _searched(self) -> tuple[dict[str, Finding], Model]:
+        findings, model = search(self.plain, self.settings.alpha)
+        return self._with_reason_for_no_order(findings), model
+
+    def _with_reason_for_no_order(self, findings: dict[str, Finding]) -> dict[str, Finding]:
+        if not (reason := self._discovered[1]) or findings["dependence"].tested:
+            return findings
+        return findings | {"dependence": replace(findings["dependence"], reason=reason)}
+
+    @property
+    def searched(self) -> dict[str, Finding]:
+        """The findings that are known before the shape is tested."""
+        return self._searched[0]
+
+    @property
+    def _has_linear_rows(self) -> bool:
+        """Whether a claim about some rows can be checked by a linear refit."""
+        return self.fit.kind.has_own_rows and not self.fit.kind.has_family
+
+    @lazy
+    def estimated_weights(self) -> Spread | None:
+        return shape.estimated_weights(self.plain) if self._has_linear_rows else None
+
+    @lazy
+    def model(self) -> Model:
+        """The fit, allowing for the flagged mean, variance and dependence."""
+        model = self._searched[1]
+        if model.allowed.variance is None and self.estimated_weights is not None:
+            return model.allowing(variance=self.estimated_weights)
+        return model
+
+    @lazy
+    def shape_model(self) -> Model:
+        """`model`, unless its lags would hide a gross outlier among the first rows."""
+        if plain_names.loses_dominant_row(self.model, self.plain):
+            return self.model.allowing(dependence=None)
+        return self.model
+
+    @lazy
+    def _shape(self) -> Finding:
+        return self.shape_under(self.shape_model)
+
+    def shape_under(self, model: Model) -> Finding:
+        alpha = self.settings.alpha
+        if not model.allowed.names:
+            return shape.finding_of(self.verdict, self.fitted.residuals, alpha, model)
+        if model.is_exhausted:
+            return Finding(check="shape", reason=NOTHING_LEFT, allows_for=model.allowed.names)
+        verdict = shape.verdict_on(model, self.settings)
+        return shape.finding_of(verdict, verdict.residuals, alpha, model)
+
+    @lazy
+    def shapes(self) -> tuple[Finding, ...]:
+        """The finding on the shape, or one for each part."""
+        return (self._shape,)
+
+    def behind(self, check: str) -> "Diagnosis":
+        """The diagnosis whose residuals this check judged: for a mixed model, a part's."""
+        return self
+
+    def _further(self) -> list[Finding]:
+        """The checks that only some fits have. Each is flagged at its own alpha."""
+        if self.fit.claimed_scale is not None:
+            return [claimed_scale.check(self.model, self._searched[0], self.settings.alpha)]
+        return []
+
+    @lazy
+    def findings(self) -> dict[str, Finding]:
+        found = self._searched[0] | {f.check: f for f in (*self._further(), self._shape)}
+        return {name: found[name] for name in CHECKS if name in found}
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        """A clearly wrong mean biases everything, and the shape matters least."""
+        flagged = [finding for finding in self.findings.values() if finding.flagged]
+        flagged.sort(
+            key=lambda f: (f.check != "mean" or f.pvalue > _CLEAR, f.check == "shape", f.pvalue)
+        )
+        return tuple(finding.check for finding in flagged)
+
+    @lazy
+    def piles(self) -> tuple[plain_names.Pile, ...]:
+        observations = self.fit.observations
+        # Groups that were each centred no longer show the recorded values.
+        return plain_names.piles(observations.response) if observations.is_recorded else ()
+
+    @lazy
+    def rounded(self) -> plain_names.Rounded | None:
+        """Rounding, if allowing for it removes the rejection."""
+        rounding = self.rounding
+        if rounding is None or rounding.unit is None or rounding.undone or self.piles:
+            return None
+        if not self._shape.flagged or rounding.coarseness < _LEAST_COARSENESS_BLAMED:
+            return None
+        # Noise can tip a close call by chance; a grid too fine to distort gets no credit for it.
+        if not rounding.distorts and self._shape.pvalue >= _CLEAR:
+            return None
+        return plain_names.blamed_rounding(self.model, rounding.unit, self.settings)
+
+    @lazy
+    def outlying(self) -> plain_names.OutlyingRows | None:
+        """A few rows, if the rejection goes with them."""
+        if not self._has_linear_rows or not self._shape.flagged or self.verdict is not self.battery:
+            return None
+        return plain_names.blamed_rows(self.shape_model, self.settings)
+
+    @lazy
+    def drift(self) -> plain_names.Drift | None:
+        """In a regression on one series, if that is all there is to its serial correlation."""
+        fit, finding = self.fit, self.findings["dependence"]
+        is_series = fit.time is not None and fit.time.units is None and fit.predictions is None
+        if not (is_series and finding.flagged and finding.pattern is Pattern.SERIAL):
+            return None
+        assert fit.time is not None
+        model = self.model.allowing(variance=None, dependence=None)
+        return plain_names.drift(model, fit.time) if model.is_untransformed else None
+
+    @lazy
+    def row_order_correlation(self) -> float | None:
+        """With no known order, a clear correlation of neighbouring rows: a hint, never a cause."""
+        fit = self.fit
+        has_no_order = fit.kind.has_own_rows and fit.time is None
+        if not has_no_order or "dependence" in fit.unchecked or self.plain.is_exhausted:
+            return None
+        steps = np.diff(self.fit.observations.response)
+        if max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.9:
+            return None
+        # A curve makes neighbours alike too, where the rows are sorted by its variable.
+        model = self.model.allowing(variance=None)
+        tests = dependence.serial_tests(model, ordering.in_row_order(self.fit), most_lags=1)
+        finding, pvalue = scores.strongest(tests)
+        if finding is None or pvalue > _HINT_BELOW or finding.effect < _LEAST_HINTED_CORRELATION:
+            return None
+        return finding.effect

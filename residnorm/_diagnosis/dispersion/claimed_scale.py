@@ -1,0 +1,84 @@
+"""Do forecast errors, or Pearson residuals, have the standard deviation that was claimed for them?
+
+The mean square of the errors over their claimed scale is referred to a chi-square whose degrees
+of freedom follow from their kurtosis. Heavy tails make that liberal on the low
+side: a sample that happens to lack its tail looks both too narrow and nearly normal. So that side
+leans on a heavier prior, and gets less of the level. The constants were set by simulation.
+"""
+
+import math
+
+import numpy as np
+import scipy
+
+from residnorm._base.arrays import Floats, Ints
+from residnorm._core.nulls.tails import SMALLEST_PVALUE
+from residnorm._diagnosis.finding import NOTHING_LEFT, Finding, Pattern
+from residnorm._diagnosis.model import Model
+from residnorm._fit.fit import Fit
+from residnorm._verdict.fitted import NORMAL_95
+
+TERM = "the claimed scale"
+# For each side: its share of the level; a prior for the squares' relative variance, which is 2 for
+# normal errors, and its weight in rows; and the power by which an excess over 2 is enlarged.
+_TOO_WIDE = 0.7, 2.0, 4, 0.25
+_TOO_NARROW = 0.3, 8.0, 8, 0.5
+_MOST_BLOCKS = 30
+
+
+def share_inside(fit: Fit) -> float:
+    """Of the errors, the share inside the claimed normal 95% limits."""
+    return float(np.mean(np.abs(fit.observations.whitened()) <= NORMAL_95))
+
+
+def check(allowed: Model, findings: dict[str, Finding], alpha: float, ratio: float = 1) -> Finding:
+    """A flagged mean is removed. `ratio` restores the claim, if the residuals were rescaled."""
+    model = allowed.allowing(variance=None, dependence=None)
+    blocks = _blocks(model.fit, findings)
+    allows_for = model.allowed.names + (() if blocks is None else (blocks[0],))
+    if model.allowed.names and model.is_exhausted:
+        return Finding(check="dispersion", reason=NOTHING_LEFT, allows_for=allows_for)
+
+    squares, df = model.residuals**2, model.projection.df_resid
+    ratio *= float(squares.sum()) / df * model.unit * model.unit
+    pvalue = _pvalue(ratio, squares / squares.mean() - 1, df, None if blocks is None else blocks[1])
+    return Finding(
+        check="dispersion",
+        pvalue=pvalue,
+        flagged=pvalue <= alpha,
+        pattern=Pattern.OVERDISPERSED if ratio > 1 else Pattern.UNDERDISPERSED,
+        term=TERM,
+        effect=ratio,
+        allows_for=allows_for,
+    )
+
+
+def _pvalue(ratio: float, deviations: Floats, df: int, blocks: Ints | None) -> float:
+    """`deviations` are the squared errors over their mean, less one."""
+    share, prior, weight, power = _TOO_WIDE if ratio > 1 else _TOO_NARROW
+    variance = float(deviations.var(ddof=1))
+    variance = (df * variance * max(variance / 2, 1) ** power + weight * prior) / (df + weight)
+    if blocks is not None:
+        sums = np.bincount(blocks, deviations)[np.bincount(blocks) > 0]
+        variance = max(variance, len(sums) * float(sums.var(ddof=1)) / len(deviations))
+    effective = 2 * df / variance
+    tail = scipy.special.chdtrc if ratio > 1 else scipy.special.chdtr
+    one_sided = max(float(tail(effective, effective * ratio)), SMALLEST_PVALUE)
+    if blocks is not None:
+        one_sided = float(scipy.special.stdtr(len(sums) - 1, scipy.special.ndtri(one_sided)))
+    return min(max(one_sided / share, SMALLEST_PVALUE), 1.0)
+
+
+def _blocks(fit: Fit, findings: dict[str, Finding]) -> tuple[str, Ints] | None:
+    """If a finding ties the errors' sizes together: its name, and nearly independent blocks."""
+    dependence, variance = findings["dependence"], findings["variance"]
+    if not dependence.flagged and not (variance.flagged and variance.pattern is Pattern.VOLATILITY):
+        return None
+    cause = "dependence" if dependence.flagged else "variance"
+    if fit.clusters is not None and fit.clusters.size > 1:
+        return cause, fit.clusters.codes
+    assert fit.time is not None
+    n = len(fit.time.steps)
+    blocks = np.empty(n, np.intp)
+    blocks[fit.time.order] = np.arange(n) * min(math.isqrt(n), _MOST_BLOCKS) // n
+    return cause, blocks

@@ -1,0 +1,1 @@
+"""The mean check asks whether the model lacks a term."""

@@ -1,0 +1,288 @@
+"""The fit, refitted to allow for some faults, so that a check can look for another.
+
+The response here is the fit's own residual. It differs from the user's response by something
+that the regressors span, so any linear refit leaves the same residuals, and keeps more digits.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from residnorm._base.arrays import Floats, Ints, lazy
+from residnorm._core.design.linear import absorbing
+from residnorm._core.design.projection import Projection
+from residnorm._core.design.residuals import Residuals
+from residnorm._diagnosis.allowances import AddedTerms, Allowances, Dependence
+from residnorm._diagnosis.finding import FITTED
+from residnorm._diagnosis.scores import normal_scores, sum_of_squares
+from residnorm._fit.fit import Fit
+from residnorm._fit.regressors import Factor, Variable
+
+#: With this many, a statistic is judged by its own spread over the units.
+ENOUGH_UNITS = 50
+_FEW_VALUES = 15
+_PILE_SHARE = 0.1
+_HUBER_STEPS = 4
+# In median absolute deviations: 1.5 standard deviations of normal errors.
+_HUBER_REACH = 2.2
+_TILT_FADES = 200
+# In mean leverages; and in median absolute deviations, for a leverage of one.
+_USUAL_LEVERAGES, _ERROR_OF_FIT = 2, 2.5
+# The standard deviation, over the one that the quartiles suggest.
+_TAME_RATIO, _WILD_RATIO = 1.05, 1.35
+
+
+class Model:
+    """`residuals` and the projection cover `rows` of the fit; lags can cost the first ones."""
+
+    #: Where each unit has slopes too, differences of its residuals are not those of its errors.
+    has_own_slopes = False
+
+    def __init__(self, fit: Fit, residuals: Residuals) -> None:
+        self.fit, self.allowed, self._plain = fit, Allowances(), self
+        self.projection: Projection = fit.observations.projection
+        self.n_fit = self.projection.n_rows
+        self.rows: Ints | slice = slice(None)
+        #: Residuals are in this many of the whitened response's units.
+        self.unit, self.noise = float(residuals.scale[0]), float(residuals.noise[0])
+        self.residuals: Floats = np.zeros(self.n_fit)
+        self.residuals[self.projection.tested] = residuals.values[0]
+
+    def allowing(self, **changes: Any) -> "Model":
+        """With the allowances for some checks replaced; None removes one."""
+        allowed = replace(self.allowed, **changes)
+        if allowed == self.allowed or not allowed.names:
+            return self if allowed.names else self._plain
+        model = object.__new__(type(self))
+        model.fit, model.allowed, model._plain = self.fit, allowed, self._plain
+        model.n_fit, model.unit, model.noise = self.n_fit, self.unit, self.noise
+        model._refit()
+        return model
+
+    def adding(self, terms: AddedTerms) -> "Model":
+        return self.allowing(mean=self.allowed.mean.plus(terms) if self.allowed.mean else terms)
+
+    def _refit(self) -> None:
+        serial, added = self.allowed.serial, self.allowed.mean
+        self.rows = slice(None) if serial is None else serial.rows()
+        columns = self.fit.regressors.columns
+        columns = self.transform(columns if added is None else np.vstack([columns, added.columns]))
+        self.projection = self._projection_on(columns)
+        response = self._apply_allowances(self._plain.residuals[None])
+        self.residuals = self.projection.project(response)[0]
+
+    def _projection_on(self, columns: Floats) -> Projection:
+        codes = [factor.codes[self.rows] for factor in self._absorbed]
+        return absorbing(columns.T, codes, self.row_scale)
+
+    def transform(self, columns: Floats) -> Floats:
+        """Columns on the fit's rows, one a row, whitened as the regressors are."""
+        observations = self.fit.observations
+        if observations.whiten is not None:
+            # A whitening that uses up the first rows needs as many again.
+            padding = (0, 0), (len(observations.response) - self.n_fit, 0)
+            columns = observations.whiten(np.pad(columns, padding, "edge").T).T
+        elif observations.row_scale is not None:
+            columns = columns * self._own_scale
+        return self._apply_allowances(columns)
+
+    def column_of(self, variable: Variable) -> Floats:
+        """Standardized, and then whitened as the regressors are."""
+        return np.asarray(self.transform(variable.standardized()[None])[0])
+
+    @property
+    def is_untransformed(self) -> bool:
+        """Whether `transform` leaves columns as they are."""
+        is_whitened = self.fit.observations.whiten is not None or self.row_scale is not None
+        return not is_whitened and self.allowed.serial is None
+
+    def _apply_allowances(self, columns: Floats) -> Floats:
+        spread, serial = self.allowed.variance, self.allowed.serial
+        if spread is not None and spread.scales_errors:
+            columns = columns / spread.sigma
+        if serial is not None:
+            columns = serial.innovations(columns, np.asarray(self.rows))
+        if spread is not None and not spread.scales_errors:
+            columns = columns / spread.sigma[self.rows]
+        return columns
+
+    @property
+    def _own_scale(self) -> Floats:
+        scale = self.fit.observations.row_scale
+        return np.ones(self.n_fit) if scale is None else scale / scale.max()
+
+    @lazy
+    def row_scale(self) -> Floats | None:
+        """What each row was multiplied by."""
+        if self.allowed.variance is None:
+            return None if self.fit.observations.row_scale is None else self._own_scale[self.rows]
+        return (self._own_scale / self.allowed.variance.sigma)[self.rows]
+
+    @property
+    def _absorbed(self) -> list[Factor]:
+        mean, dependence = self.allowed.mean, self.allowed.dependence
+        clusters = [dependence.clusters] if dependence and dependence.clusters else []
+        return [*self.fit.regressors.absorbed, *(mean.factors if mean else ()), *clusters]
+
+    def spans(self, column: Floats) -> bool:
+        """Whether the model has this regressor, given on the fit's rows."""
+        whitened = self.transform(column[None])
+        return bool(np.sum(self.projection.project(whitened) ** 2) <= 1e-10 * np.sum(whitened**2))
+
+    def absorbs(self, factor: Factor) -> bool:
+        """Whether the model has a mean for each level."""
+        return factor in self._absorbed or self.spans(np.sin(1.0 + factor.codes**2))
+
+    def absorbing(self, factor: Factor) -> Projection:
+        """Its projection with a mean for each cluster too, at the same weights."""
+        return self.allowing(dependence=Dependence(factor)).projection
+
+    @lazy
+    def across_clusters(self) -> "Model | None":
+        """With its other allowances but no mean for each dependent cluster, if it has those."""
+        dependence = self.allowed.dependence
+        if dependence is None or dependence.clusters is None:
+            return None
+        return self.allowing(dependence=dependence.serial and Dependence(None, dependence.serial))
+
+    def claimed_strength(self, basis: Floats, has_lead: bool) -> float | None:
+        """-log p for orthonormal further columns, if the model claims each row's variance."""
+        return None
+
+    @lazy
+    def units(self) -> Factor | None:
+        """A factor with a mean for each of many levels, whose residuals are tied together."""
+        factors = [*self._absorbed, *self.fit.regressors.factors]
+        largest = max(factors, key=lambda factor: factor.size, default=None)
+        if largest is None or not has_many_levels(largest) or not self.absorbs(largest):
+            return None
+        return largest.on(self.rows)
+
+    @lazy
+    def _shares(self) -> Floats:
+        return np.sqrt(1 - self.projection.keep_tested(self.projection.leverage))
+
+    @lazy
+    def standardized(self) -> Floats:
+        """The tested residuals, each rescaled to the variance of its error."""
+        return self.projection.keep_tested(self.residuals) / self._shares
+
+    @lazy
+    def _wildness(self) -> float:
+        """From 0 for errors that look normal to 1 for those whose variance lies in their tails."""
+        residuals = self.standardized
+        core = float(np.subtract(*np.quantile(residuals, [0.75, 0.25]))) / 1.349
+        ratio = float(residuals.std()) / max(core, 1e-300)
+        return min(max((ratio - _TAME_RATIO) / (_WILD_RATIO - _TAME_RATIO), 0.0), 1.0)
+
+    @lazy
+    def resistant(self) -> Floats:
+        """As `standardized`, but as near Huber's fit of the same terms as the errors are wild.
+
+        One large error tilts a least-squares fit, and the tilt looks like a pattern in the rest.
+        """
+        has_faded = self.projection.df_resid > _TILT_FADES * self.rank**2
+        if self.is_discrete or has_faded or not self._wildness:
+            return self.standardized
+        residuals = self.residuals[None].copy()
+        for _ in range(_HUBER_STEPS):
+            tested = self.projection.keep_tested(residuals)
+            centre = np.median(tested)
+            reach = _HUBER_REACH * np.median(np.abs(tested - centre))
+            clipped = np.clip(residuals - centre, -reach, reach)
+            residuals -= clipped - self.projection.project(clipped)
+        huber = self.projection.keep_tested(residuals)[0] / self._shares
+        return np.asarray(self.standardized + self._wildness * (huber - self.standardized))
+
+    @property
+    def rank(self) -> int:
+        return self.projection.n_rows - self.projection.df_resid
+
+    @lazy
+    def tested_rows(self) -> Ints | slice:
+        """Where the tested residuals are among the rows of the fit."""
+        if self.projection.n == self.projection.n_rows:
+            return self.rows
+        return np.arange(self.n_fit)[self.rows][self.projection.tested]
+
+    @lazy
+    def scores(self) -> Floats:
+        """Residuals as they would be with normal errors, so that F tests hold for any errors."""
+        if self.is_discrete:
+            return self.residuals
+        scores = np.zeros(self.projection.n_rows)
+        # With wild errors, a row of high leverage would owe an extreme rank to the fit's own error.
+        ranked = self.resistant * self._shares**self._wildness
+        scores[self.projection.tested] = normal_scores(ranked, self._doubt(ranked)) * self._shares
+        return np.asarray(self.projection.project(scores[None])[0])
+
+    def _doubt(self, residuals: Floats) -> Floats | None:
+        """The fit's own error, which can push a row of high leverage past a sharp edge."""
+        if not self._wildness:
+            return None
+        leverage, spread = 1 - self._shares**2, np.median(np.abs(residuals - np.median(residuals)))
+        unusual = np.maximum(leverage - _USUAL_LEVERAGES * leverage.mean(), 0)
+        return np.asarray(self._wildness * _ERROR_OF_FIT * spread * np.sqrt(unusual))
+
+    @lazy
+    def is_discrete(self) -> bool:
+        """With few values or a pile of them, the errors' shape must change with the mean."""
+        if self is not self._plain:
+            return self._plain.is_discrete
+        response = self.fit.observations.response
+        distinct = Variable("", response).distinct
+        piled = max(np.count_nonzero(response == end) for end in (response.min(), response.max()))
+        few = distinct <= min(_FEW_VALUES, len(response) / 3)
+        return bool(few or piled >= max(_PILE_SHARE * len(response), 5))
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether the allowances have left nothing to test."""
+        spread = np.sqrt(np.mean(self.residuals**2))
+        return self.projection.df_resid < 5 or not spread > 100 * self.noise
+
+    @lazy
+    def fitted(self) -> "FittedValues":
+        """With the terms added to the mean, and no other allowance."""
+        if self.allowed.names not in ((), ("mean",)):
+            return self.allowing(variance=None, dependence=None).fitted
+        observations, scale = self.fit.observations, self._own_scale
+        if self.fit.predictions is not None:
+            return FittedValues(self.fit.predictions, 0, np.inf)
+        if not observations.errors.is_linear:
+            return FittedValues(np.zeros(self.n_fit), 0, 0.0)
+        if observations.whiten is None:
+            whitened = observations.whitened() / self.unit - self.residuals
+            values = whitened / (1.0 if observations.row_scale is None else observations.row_scale)
+        else:
+            columns = self.fit.regressors.columns
+            target = observations.whitened() / self.unit - self._plain.residuals
+            values = np.linalg.lstsq(self.transform(columns).T, target, rcond=None)[0] @ columns
+            whitened = target
+        rank = max(self.rank, 1)
+        signal = np.sum((whitened - scale * (scale @ whitened) / sum_of_squares(scale)) ** 2)
+        noise = max(rank - 1, 1) * sum_of_squares(self.residuals) / self.projection.df_resid
+        # Rows with one fitted value must stay tied, or their ranks would follow rounding error.
+        if signal < 1e-12 * noise:
+            values = np.full(len(values), values.mean())
+        step = max(
+            1e-9 * float(np.ptp(values)),
+            1e3 * self.noise * np.ptp(values) / (np.ptp(whitened) or 1),
+            1e-300,
+        )
+        values = np.rint((values - values.min()) / step) * step + values.min()
+        return FittedValues(values * self.unit + observations.offset, rank - 1, signal / noise)
+
+
+class FittedValues(Variable):
+    """`ratio` is the F statistic of the `rank` parameters behind them."""
+
+    def __init__(self, values: Floats, rank: int, ratio: float) -> None:
+        super().__init__(FITTED, values)
+        self.rank, self.ratio = rank, ratio
+
+
+def has_many_levels(factor: Factor) -> bool:
+    """Enough to judge a statistic by its spread over the levels, or too small to trust."""
+    return factor.size >= 30 or (factor.size >= 10 and len(factor.codes) < 10 * factor.size)

@@ -1,0 +1,203 @@
+"""Tests of whether some columns explain a set of scores: what the three checks share.
+
+A term is a few columns. Its first column is the simplest pattern, such as a parabola, and
+is tested alone; the others are tested together. The two p-values are independent under the
+null, so Fisher's method combines them: a simple pattern is found nearly as well as by its own
+test, and a wiggly one is still found.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+import scipy
+
+from residnorm._base.arrays import CACHE_VALUES, Floats, row_dots, slices
+from residnorm._base.parallel import map_blocks
+from residnorm._core.design.grouping import Grouping
+from residnorm._core.design.projection import Projection
+from residnorm._core.nulls.tails import SMALLEST_PVALUE
+from residnorm._fit.regressors import Variable
+
+_Term = TypeVar("_Term")
+# A column with less than this share of its square left is one that the model already has.
+_REDUNDANT = 1e-9
+_LEAST_SPARE_DF = 3
+_STREAMED_ROWS = 8192
+_LEAST_SHARE = 0.05
+
+
+class Tested(NamedTuple, Generic[_Term]):
+    """`strength` is -log p, which still ranks terms whose p-values underflow."""
+
+    term: _Term
+    strength: float
+
+
+def sum_of_squares(values: Floats) -> float:
+    return float(np.vdot(values, values))
+
+
+def normal_scores(values: Floats, doubt: Floats | None = None) -> Floats:
+    """Values that differ by rounding error alone share a score.
+
+    A value with a further normal error, of standard deviation `doubt`, gets its mean rank.
+    """
+    order, n = np.argsort(values), len(values)
+    ordered = values[order]
+    starts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > 1e-9 * np.abs(values).mean())
+    ties = np.diff(starts, append=n)
+    scores = np.empty(n)
+    scores[order] = np.repeat(scipy.special.ndtri((starts + ties / 2) / n), ties)
+    if doubt is not None and len(rows := np.flatnonzero(doubt)):
+        blurred = values[rows] + np.outer(
+            scipy.special.ndtri((np.arange(9) + 0.5) / 9), doubt[rows]
+        )
+        scores[rows] = scipy.special.ndtri(
+            (np.searchsorted(ordered, blurred).mean(0) + 0.5) / (n + 1)
+        )
+    return scores
+
+
+def powers(ranks: Floats, degree: int, out: Floats | None = None) -> Floats:
+    """From the first power up, one a row. Those of ranks are bounded, whatever the values."""
+    rows = np.empty((degree, len(ranks))) if out is None else out
+    rows[:1] = ranks
+    for k in range(1, degree):
+        np.multiply(rows[k - 1], ranks, out=rows[k])
+    return rows
+
+
+def find_ranks(variables: Sequence[Variable]) -> None:
+    """Ahead of their use, on threads if there are rows enough to repay them."""
+    if variables and len(variables[0].values) > CACHE_VALUES:
+        list(map_blocks(lambda variable: variable.ranks, variables, label="", progress=False))
+
+
+def orthonormalizer(gram: Floats, lengths: Floats) -> Floats:
+    """T such that the rows of T @ columns are orthonormal, in order, less redundant ones.
+
+    `lengths` are the columns' squared lengths before anything was projected out of them.
+    """
+    transform, kept = np.zeros(gram.shape), 0
+    for place in range(len(gram)):
+        overlap = transform[:kept] @ gram[place]
+        left = gram[place, place] - overlap @ overlap
+        if left > _REDUNDANT * lengths[place]:
+            transform[kept] = -overlap @ transform[:kept]
+            transform[kept, place] = 1
+            transform[kept] /= math.sqrt(left)
+            kept += 1
+    return transform[:kept]
+
+
+def projected(projection: Projection, columns: Floats) -> tuple[Floats, Floats]:
+    """What a design leaves of the columns, and the matrix that makes that orthonormal."""
+    basis = projection.project(columns)
+    return basis, orthonormalizer(basis @ basis.T, row_dots(columns, columns))
+
+
+def components_of(projection: Projection, columns: Floats, residuals: Floats) -> Floats:
+    """The design's residuals along each direction that the columns add to it."""
+    basis, transform = projected(projection, columns)
+    return np.asarray(transform @ (basis @ residuals))
+
+
+def streamed_components(
+    design: Floats, columns_on: Callable[[slice], Floats], residuals: Floats
+) -> Floats:
+    """The same for a design of orthonormal rows, from columns made a block of rows at a time."""
+    gram = overlap = sums = np.zeros(())
+    for rows in slices(len(residuals), _STREAMED_ROWS):
+        columns = columns_on(rows)
+        # The copy avoids the symmetric routine, which is slow for so few columns.
+        gram = gram + columns @ columns.copy().T
+        overlap = overlap + columns @ design[:, rows].T
+        sums = sums + row_dots(columns, residuals[rows])
+    return np.asarray(orthonormalizer(gram - overlap @ overlap.T, np.diag(gram)) @ sums)
+
+
+def unexplained(projection: Projection, columns: Floats, residuals: Floats) -> float:
+    """The share of the residuals' sum of squares that is left if the design gains the columns."""
+    explained = sum_of_squares(components_of(projection, columns, residuals))
+    return 1 - explained / sum_of_squares(residuals)
+
+
+def self_normalized(
+    contributions: Floats, units: Grouping, inflation: Floats | float = 1.0
+) -> Floats:
+    """The sums of the rows, made uncorrelated with variance one by their own terms' spread.
+
+    This assumes only that whole units are independent. `inflation` undoes what the
+    fit took from each term's spread.
+    """
+    contributions = units.sums(contributions)
+    inflated = contributions * inflation
+    spread = inflated @ inflated.T
+    components: Floats = orthonormalizer(spread, np.diag(spread)) @ contributions.sum(axis=1)
+    return components
+
+
+def sandwich_strength(
+    projection: Projection, basis: Floats, residuals: Floats, blend: float, has_lead: bool
+) -> float:
+    """-log p for orthonormal further columns, if each row may have a variance of its own.
+
+    The residuals hold the pattern itself, which then hides behind the variance that it causes.
+    What the columns leave of them (HC3) does not, but alone would reject too often: `blend` is
+    its share in the variances.
+    """
+    sums, df = basis @ residuals, projection.df_resid
+    before = np.maximum(1 - projection.leverage, _LEAST_SHARE)
+    after = np.maximum(before - np.einsum("ai,ai->i", basis, basis), _LEAST_SHARE)
+    variances = blend * ((residuals - sums @ basis) / after) ** 2
+    variances += (1 - blend) * residuals**2 / before
+    spread = (basis * variances) @ basis.T
+    components = orthonormalizer(spread, np.diag(spread)) @ sums
+    return strength_of(components, df + blend * sum_of_squares(components), df, has_lead)
+
+
+def strength_of(components: Floats, total: float, df: float, has_lead: bool = True) -> float:
+    """-log p for orthonormal components of a sum of squares `total` on `df`; NaN if none."""
+    squares = components[: max(int(df) - _LEAST_SPARE_DF, 0)] ** 2
+    if not len(squares) or not total > 0:
+        return math.nan
+    if not has_lead or len(squares) == 1:
+        return f_strength(float(squares.sum()), len(squares), total, df)
+    both = f_strength(squares[0], 1, total, df) + f_strength(
+        float(squares[1:].sum()), len(squares) - 1, total - squares[0], df - 1
+    )
+    return both - math.log1p(both)
+
+
+def f_strength(explained: float, k: float, total: float, df: float) -> float:
+    """-log p of the F test that k of df dimensions hold this much of the total."""
+    if k < 1 or df - k < 1:
+        return math.nan
+    left = min(max(1 - explained / total, 1e-15), 1.0) if total > 0 else 1.0
+    a, b = (df - k) / 2, k / 2
+    if (pvalue := scipy.special.betainc(a, b, left)) > SMALLEST_PVALUE:
+        return -math.log(pvalue)
+    leading = a * math.log(left) + b * math.log1p(-left) - math.log(a) - scipy.special.betaln(a, b)
+    return max(-float(leading), -math.log(SMALLEST_PVALUE))
+
+
+def strongest(
+    families: Sequence[Sequence[Tested[_Term]]], untried: Sequence[int] = ()
+) -> tuple[_Term | None, float]:
+    """The best term, and its p-value by Šidák's rule, with an equal share for each family.
+
+    `untried` counts each family's terms that were screened out, but were looked at.
+    """
+    known = [[t for t in family if not math.isnan(t.strength)] for family in families]
+    used = sum(map(bool, known))
+    best, top, pvalue = None, -math.inf, math.nan
+    for place, family in enumerate(known):
+        count = used * (len(family) + (untried[place] if untried else 0))
+        for term, strength in family:
+            if strength - math.log(count) > top:
+                best, top = term, strength - math.log(count)
+                alone = min(math.exp(-strength), 1 - 1e-16)
+                pvalue = max(-math.expm1(count * math.log1p(-alone)), SMALLEST_PVALUE)
+    return best, pvalue

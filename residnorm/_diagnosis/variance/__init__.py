@@ -1,0 +1,1 @@
+"""The variance check asks whether all errors have one spread."""

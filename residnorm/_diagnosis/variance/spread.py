@@ -1,0 +1,224 @@
+"""Is the variance one? Looks at the fitted values, regressors, factors, time and past errors."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from residnorm._base.arrays import Floats, Ints
+from residnorm._core.design.fitted_variances import LARGEST_RATIO, fit_log_spread
+from residnorm._core.design.linear import absorbing
+from residnorm._core.design.projection import Projection
+from residnorm._diagnosis import scores
+from residnorm._diagnosis.allowances import AddedTerms, Spread
+from residnorm._diagnosis.dispersion import claimed_scale
+from residnorm._diagnosis.finding import Finding, Pattern
+from residnorm._diagnosis.mean.curves import repeats
+from residnorm._diagnosis.mean.splines import best_function, spread_ladder, spread_line
+from residnorm._diagnosis.model import Model
+from residnorm._diagnosis.scores import Tested
+from residnorm._diagnosis.variance import spread_tests
+from residnorm._fit.regressors import Factor, Variable
+
+RECENT_ERRORS = "recent errors"
+_MOST_TERMS_ADDED = 5
+_ADD_BELOW = 0.1
+_LEAST_SERIES = 30
+# The weight of the last error in an average of all before it.
+_FADINGS_TESTED = (0.9, 0.2)
+_FADINGS_FITTED = (1.0, 0.6, 0.4, 0.28, 0.19, 0.12, 0.06)
+# In standard errors: how far the fitted values' share of their own errors may bias the test.
+_BEARABLE_BIAS = 0.3
+
+# The polynomials of degree 1 to 4 in terms of powers, less their constants.
+_LEGENDRE = np.array([[8, 0, 0, 0], [0, 12, 0, 0], [-12, 0, 20, 0], [0, -30, 0, 35]]) / 8
+
+_Term = Variable | Factor
+
+
+@dataclass(frozen=True)
+class _Candidates:
+    """Families of terms, on the rows of the fit."""
+
+    fitted: list[_Term]
+    regressors: list[_Term]
+    times: list[_Term]
+
+
+def check(model: Model) -> Finding:
+    term, pvalue = _strongest_term(model, _candidates(model), model.resistant, [])
+    if term is None:
+        known = model.fit.regressors.variables or model.fit.regressors.factors or model.fit.time
+        reason = "too few rows in each group" if known else "nothing to compare the spread across"
+        return Finding(check="variance", reason=reason)
+    return Finding(check="variance", pvalue=pvalue, pattern=_pattern(model, term), term=term.name)
+
+
+def allow(model: Model) -> tuple[Model, float]:
+    """The model weighted by a fitted spread, and how many times that spread varies."""
+    options = [_weighted(model)]
+    if model.allowed.serial is not None:
+        assert model.allowed.dependence is not None
+        unfiltered = model.allowing(dependence=replace(model.allowed.dependence, serial=None))
+        spread = _weighted(unfiltered, fadings=()).allowed.variance
+        if spread is not None:
+            options.append(model.allowing(variance=replace(spread, scales_errors=True)))
+    best = min(options, key=_misfit)
+    if best.allowed.variance is None:
+        return best, math.nan
+    low, high = np.quantile(best.allowed.variance.sigma, [0.025, 0.975])
+    return best, float(high / low)
+
+
+def _misfit(model: Model) -> float:
+    sigma = np.ones(model.n_fit) if model.allowed.variance is None else model.allowed.variance.sigma
+    return float(np.log(sigma[model.rows]).mean() + np.log(np.abs(model.residuals).mean()))
+
+
+def spread_terms(terms: AddedTerms, rows: Ints | slice) -> Projection:
+    """What log σ is regressed on."""
+    columns = terms.columns[:, rows]
+    exog = np.vstack([np.ones(columns.shape[1]), columns]).T
+    return absorbing(exog, [factor.codes[rows] for factor in terms.factors])
+
+
+def _weighted(model: Model, fadings: tuple[float, ...] = _FADINGS_FITTED) -> Model:
+    """Add terms to the spread while any is left, and refit the mean under it after each."""
+    candidates, terms = _candidates(model, fadings), AddedTerms(np.empty((0, model.n_fit)))
+    weighted, used = model, list[_Term]()
+    for _ in range(_MOST_TERMS_ADDED):
+        term, pvalue = _strongest_term(weighted, candidates, weighted.resistant, used)
+        if term is None or (used and pvalue > _ADD_BELOW):
+            break
+        used.append(term)
+        terms = terms.plus(_allowance(weighted, term, terms))
+        for _ in range(1 if model.units is None else 2):
+            weighted = _reweighted(weighted, terms)
+    return _reweighted(weighted, terms) if used else model
+
+
+def _magnitudes(model: Model) -> Floats:
+    """The sizes of the residuals, as they would be without a fitted spread."""
+    spread = model.allowed.variance
+    sigma = 1.0 if spread is None else spread.sigma[model.tested_rows]
+    return np.asarray(np.abs(model.standardized * sigma)[None])
+
+
+def _reweighted(model: Model, terms: AddedTerms) -> Model:
+    rows = model.tested_rows
+    sigma = np.ones(model.n_fit)
+    sigma[rows] = np.exp(fit_log_spread(_magnitudes(model), spread_terms(terms, rows), 6)[0])
+    return model.allowing(variance=Spread(sigma, terms))
+
+
+def _allowance(model: Model, term: _Term, others: AddedTerms) -> AddedTerms:
+    if isinstance(term, Factor):
+        return AddedTerms(np.empty((0, model.n_fit)), (term,))
+    # One step of scoring from the log-linear fit tells how rich a function the spread needs.
+    rows, magnitudes = model.tested_rows, _magnitudes(model)
+    line = spread_terms(others.plus(AddedTerms(spread_line(term))), rows)
+    ratios = magnitudes * np.exp(-fit_log_spread(magnitudes, line, 3))
+    left = np.zeros(model.n_fit)
+    left[rows] = line.project(np.minimum(ratios / ratios.mean(), LARGEST_RATIO))[0]
+
+    def unexplained(columns: Floats) -> float:
+        return scores.unexplained(line, columns[:, rows], left[rows]) if left.any() else 1.0
+
+    return AddedTerms(best_function(spread_ladder(term), term, left, unexplained, line.df_resid))
+
+
+def _candidates(model: Model, fadings: tuple[float, ...] = _FADINGS_TESTED) -> _Candidates:
+    fit, fitted = model.fit, model.fitted
+    variables, factors = fit.regressors.variables, fit.regressors.factors
+    if fit.claimed_scale is not None:
+        variables = (
+            [Variable(claimed_scale.TERM, fit.claimed_scale)] if np.ptp(fit.claimed_scale) else []
+        )
+    if fit.clusters is not None and not any(_coincide(fit.clusters, f) for f in factors):
+        factors = [*factors, fit.clusters]
+    # Each fitted value holds a little of its own row's error, whose size goes with its sign if
+    # the errors are skewed.
+    sizes = spread_tests.sizes_of(model.standardized)
+    skew = abs(np.corrcoef(sizes, model.standardized)[0, 1]) if np.ptp(sizes) else 0.0
+    noise = fitted.rank / max(fitted.ratio, 1e-300)
+    usable = skew * math.sqrt(noise) < _BEARABLE_BIAS and 4 * noise < math.sqrt(model.n_fit)
+    usable = usable and fitted.distinct > 2 and not repeats(fitted, variables)
+
+    times: list[_Term] = []
+    if fit.time is not None:
+        clock = Variable(fit.time.name, fit.time.steps * 1.0)
+        times += [] if repeats(clock, variables) else [clock]
+        if fadings and fit.time.units is None and model.projection.n >= _LEAST_SERIES:
+            times += _recent_errors(model, sizes, fadings)
+    return _Candidates([fitted] if usable else [], [*variables, *factors], times)
+
+
+def _coincide(first: Factor, second: Factor) -> bool:
+    pairs = first.codes.astype(np.int64) * (int(second.codes.max()) + 1) + second.codes
+    return first.size == second.size == len(pd.unique(pairs))
+
+
+def _recent_errors(model: Model, sizes: Floats, fadings: tuple[float, ...]) -> list[Variable]:
+    """Fading averages of the squared errors before each row, as in ARCH and GARCH."""
+    assert model.fit.time is not None
+    order, by_row = model.fit.time.order, np.full(model.n_fit, np.nan)
+    by_row[model.tested_rows] = model.standardized**2
+    typical = float(np.mean(sizes**2))
+    past = pd.Series(np.append(typical, np.minimum(by_row[order[:-1]], 1e3 * typical)))
+    variables = []
+    for fading in fadings:
+        values = np.empty(model.n_fit)
+        values[order] = np.log(past.ewm(alpha=fading, adjust=False).mean() + 0.5 * typical)
+        variables.append(Variable(RECENT_ERRORS, values))
+    return variables
+
+
+def _strongest_term(
+    model: Model, candidates: _Candidates, residuals: Floats, used: list[_Term]
+) -> tuple[_Term | None, float]:
+    sizes, units = spread_tests.sizes_of(residuals), None
+    if model.units is not None:
+        serial = model.allowed.serial
+        steps = None if serial is None else serial.time.steps[model.tested_rows]
+        units = spread_tests.Units.of(model.units.codes[model.projection.tested], steps)
+    centred, constant = sizes - sizes.mean(), np.full((1, len(sizes)), len(sizes) ** -0.5)
+    total, varies = scores.sum_of_squares(centred), sizes.std() > 1e-9 * sizes.mean()
+
+    def strength(term: _Term) -> float:
+        if isinstance(term, Factor):
+            return spread_tests.between_levels(model, term, units)
+        df = model.projection.df_resid
+        degree = min(2 if df < 60 else 3 if df < 200 else 4 if df < 2000 else 5, term.distinct - 1)
+        degree = min(degree, 2) if term.name == RECENT_ERRORS else degree
+        ranks = term.ranks[model.tested_rows]
+        if units is not None:
+            return spread_tests.among_units(
+                sizes, scores.powers(ranks, degree), units, has_lead=True
+            )
+        if not varies or degree < 1:
+            return math.nan
+        components = scores.streamed_components(
+            constant, lambda rows: scores.powers(ranks[rows], degree), centred
+        )
+        return scores.strength_of(components, total, len(sizes) - 1)
+
+    return scores.strongest(
+        [
+            [Tested(term, strength(term)) for term in family if term not in used]
+            for family in vars(candidates).values()
+        ]
+    )
+
+
+def _pattern(model: Model, term: _Term) -> Pattern:
+    if isinstance(term, Factor):
+        return Pattern.BY_GROUP
+    if term.name == RECENT_ERRORS:
+        return Pattern.VOLATILITY
+    sizes = spread_tests.sizes_of(model.standardized)
+    moments = scores.powers(term.ranks[model.tested_rows], 4) @ (sizes - sizes.mean())
+    line, *bends = _LEGENDRE @ moments
+    if 3 * line**2 < np.array([5, 7, 9]) @ np.square(bends):
+        return Pattern.BENDS
+    return Pattern.GROWS if line > 0 else Pattern.FALLS

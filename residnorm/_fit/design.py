@@ -1,0 +1,426 @@
+"""The public Design: a projection, with checks and row labels."""
+
+from __future__ import annotations
+
+from collections.abc import Sized
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from residnorm._base import limits
+from residnorm._base.arrays import Floats, Ints, Mask, binary_scale, largest_magnitude
+from residnorm._base.errors import InputError, counted
+from residnorm._core.design.basis import regressors_behind
+from residnorm._core.design.error_model import ErrorModel
+from residnorm._core.design.linear import Linear, absorbing, one_way
+from residnorm._core.design.moments import B2Moments
+from residnorm._core.design.projection import Projection
+from residnorm._core.design.sample import PlainSample
+from residnorm._core.design.two_way import TwoWay
+from residnorm._fit.regressors import Factor, Regressors, default_names, named_factor
+from residnorm._inputs.accepted import Factors, Matrix, Values
+from residnorm._inputs.labels import aligned, alignment, crossed_codes, labels_of, split_factors
+from residnorm._inputs.options import whole_number
+from residnorm._inputs.parameter_docs import shared_parameters
+from residnorm._inputs.values import as_floats, as_series, has_labels, read_matrix
+
+
+class Design:
+    """The matrix q that turns observations into residuals, without storing it.
+
+    Build one with `from_exog`, `from_q`, `sample`, `one_way` or `two_way`. A design keeps the
+    null distributions simulated for it, so further responses cost no simulation. If it was
+    built from pandas objects, labelled responses are aligned with their rows.
+
+    Examples
+    --------
+    >>> from residnorm import Design
+    >>> design = Design.two_way(6, 8)
+    >>> design
+    Design(n=48, df_resid=35)
+    >>> round(design.b2_moments().mean, 4)
+    2.8378
+    """
+
+    def __init__(
+        self,
+        projection: Projection | ErrorModel,
+        labels: pd.Index[Any] | None = None,
+        *,
+        whitened: bool = False,
+        regressors: Regressors | None = None,
+    ) -> None:
+        if not isinstance(projection, Projection | ErrorModel):
+            raise InputError(
+                f"Design cannot be called on {type(projection).__name__}. Use Design.from_exog, "
+                ".from_q, .sample, .one_way or .two_way."
+            )
+        self._errors = ErrorModel(projection) if isinstance(projection, Projection) else projection
+        self._projection, self._labels, self._whitened = self._errors.projection, labels, whitened
+        self._regressors = regressors
+
+    @classmethod
+    def from_exog(cls, X: Matrix | None, *, absorb: Factors | None = None) -> Design:
+        """The least-squares design of these regressors, of any rank.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p), or None
+            Used as given: no intercept is added. None means no regressors but `absorb`.
+        absorb : array_like, list of them, or DataFrame, optional
+            Factors with a fixed effect for each level, fitted without dummies.
+
+        Returns
+        -------
+        Design
+
+        See Also
+        --------
+        one_way : One factor and no regressors.
+
+        Examples
+        --------
+        >>> from residnorm import Design
+        >>> Design.from_exog([[1], [4], [2], [8], [5], [7]], absorb=list("aaabbb"))
+        Design(n=6, df_resid=3)
+        """
+        factors = [] if absorb is None else split_factors(absorb)
+        labelled: Any = next((part for part in (X, *factors) if has_labels(part)), None)
+        if X is None and factors:
+            X = np.empty((len(as_series(factors[0], "absorb")), 0))
+        exog = _finite(read_matrix(X, "X"), "X")
+        rows = labelled if labelled is not None and len(labelled) == len(exog) else exog
+        absorbed = [
+            named_factor(aligned(f, rows, "absorb", "X"), "absorb", place)
+            for place, f in enumerate(factors)
+        ]
+        return cls(
+            absorbing(exog, [factor.codes for factor in absorbed]),
+            labels_of(rows),
+            regressors=Regressors(exog, _column_names(X, exog), absorbed),
+        )
+
+    @classmethod
+    def from_q(cls, Q: Matrix) -> Design:
+        """The design with this residual-maker matrix.
+
+        Parameters
+        ----------
+        Q : array_like of shape (n, n)
+            A symmetric projection, of up to 10,000 rows.
+
+        Returns
+        -------
+        Design
+
+        See Also
+        --------
+        from_exog : Needs no n × n matrix.
+        q : The matrix of a design.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from residnorm import Design
+        >>> Design.from_q(np.eye(5) - 1 / 5)
+        Design(n=5, df_resid=4)
+        """
+        rows = len(Q) if isinstance(Q, Sized) else 0
+        limits.enforce(limits.DENSE_ROWS, rows, "the rows of a dense q", "Use Design.from_exog.")
+        q = _finite(read_matrix(Q, "Q"), "Q")
+        if q.shape[0] != q.shape[1] or not len(q):
+            raise InputError(
+                f"Q must be square; got shape {q.shape}. Use from_exog for regressors."
+            )
+        exog = regressors_behind(q)
+        return cls(Linear(exog), labels_of(Q), regressors=Regressors(exog, None))
+
+    @classmethod
+    def sample(cls, n: int) -> Design:
+        """A plain sample with one mean.
+
+        Parameters
+        ----------
+        n : int
+            The number of values.
+
+        Returns
+        -------
+        Design
+
+        See Also
+        --------
+        one_way : A mean for each group.
+
+        Examples
+        --------
+        >>> from residnorm import Design
+        >>> Design.sample(20)
+        Design(n=20, df_resid=19)
+        """
+        return cls(PlainSample(whole_number(n, "n", 1)))
+
+    @classmethod
+    def one_way(cls, groups: Factors) -> Design:
+        """A mean for each group.
+
+        Parameters
+        ----------
+        groups : array_like, list of them, or DataFrame
+            Each row's group label. Several factors give a group for each combination.
+
+        Returns
+        -------
+        Design
+
+        See Also
+        --------
+        from_exog : Its `absorb` adds several factors' effects.
+
+        Examples
+        --------
+        >>> from residnorm import Design
+        >>> Design.one_way(["a", "a", "a", "b", "b"])
+        Design(n=5, df_resid=3)
+        """
+        factors = [
+            f if has_labels(f) else as_series(f, "groups").array for f in split_factors(groups)
+        ]
+        codes = crossed_codes(factors, factors[0], "groups", "the first factor")
+        name = getattr(factors[0], "name", None) if len(factors) == 1 else None
+        factor = Factor("group" if name is None else str(name), _complete(codes, "groups"))
+        return cls(one_way(codes), labels_of(factors[0]), regressors=Regressors.absorbing(factor))
+
+    @classmethod
+    def two_way(cls, rows: int, columns: int) -> Design:
+        """An additive table with one value a cell, the cells in row-major order.
+
+        Parameters
+        ----------
+        rows, columns : int
+            The shape of the table.
+
+        Returns
+        -------
+        Design
+
+        See Also
+        --------
+        from_exog : Its `absorb` takes tables with empty or repeated cells.
+
+        Examples
+        --------
+        >>> from residnorm import Design
+        >>> Design.two_way(3, 4)
+        Design(n=12, df_resid=6)
+        """
+        return cls(TwoWay(whole_number(rows, "rows", 1), whole_number(columns, "columns", 1)))
+
+    @property
+    def n(self) -> int:
+        """The number of rows. Those of leverage one count here, but are never tested."""
+        return self._projection.n_rows
+
+    @property
+    def df_resid(self) -> int:
+        """The residual degrees of freedom, which is the trace of q."""
+        return self._projection.df_resid
+
+    @property
+    def leverage(self) -> Floats:
+        """1 - q_ii for each row."""
+        return self._projection.leverage.copy()
+
+    def residuals(self, y: Values | Matrix) -> Any:
+        """q @ y, in the design's row order.
+
+        Parameters
+        ----------
+        y : array_like of shape (n,) or (n, k)
+            One response, or a column for each.
+
+        Returns
+        -------
+        ndarray, Series or DataFrame
+            As `y` is, under its labels.
+
+        See Also
+        --------
+        q : The matrix itself.
+
+        Examples
+        --------
+        >>> from residnorm import Design
+        >>> Design.one_way(["a", "a", "b", "b"]).residuals([1, 3, 10, 20]).round(9).tolist()
+        [-1.0, 1.0, -5.0, 5.0]
+        """
+        several = len(getattr(y, "shape", ())) == 2
+        values = read_matrix(y, "y") if several else as_floats(as_series(y, "y"), "y")[:, None]
+        order = order_for(self, labels_of(y), len(values), "y")
+        responses = _finite(values[order], "y").T
+        scale = binary_scale(largest_magnitude(responses))[:, None]
+        residuals = self._errors.residuals(responses / scale)
+        if self._errors.is_linear:
+            residuals *= scale
+        if isinstance(y, pd.DataFrame):
+            return pd.DataFrame(residuals.T, y.index[order], y.columns)
+        if isinstance(y, pd.Series):
+            return pd.Series(residuals[0], y.index[order], name=y.name)
+        return residuals.T if several else residuals[0]
+
+    def q(self) -> Floats:
+        """The dense n × n matrix, for up to 10,000 rows."""
+        if not self._errors.is_linear:
+            raise InputError(
+                "These residuals are not linear in the response, so they have no matrix q. "
+                "For groups, equal_var=True gives one."
+            )
+        return self._projection.q()
+
+    @shared_parameters
+    def b2_moments(self, order: int = 3) -> B2Moments:
+        """Moments of the residuals' kurtosis b2 under normal errors.
+
+        Parameters
+        ----------
+        order
+
+        Returns
+        -------
+        B2Moments
+
+        See Also
+        --------
+        residnorm.anscombe_glynn : The test that rests on them.
+
+        References
+        ----------
+        Anscombe and Glynn (1983), Biometrika 70, 227-234.
+
+        Examples
+        --------
+        >>> from residnorm import Design
+        >>> round(Design.sample(19).b2_moments().mean, 9)
+        2.7
+        """
+        if whole_number(order, "order", 0) not in (3, 4):
+            raise InputError(f"order must be 3 or 4; got {order!r}.")
+        return self._errors.b2_moments(int(order))
+
+    def __repr__(self) -> str:
+        return f"Design(n={self.n}, df_resid={self.df_resid})"
+
+
+#: A design, or its regressors.
+DesignLike: TypeAlias = Design | Matrix
+
+
+def projection_of(design: Design) -> Projection:
+    return design._projection
+
+
+def errors_of(design: Design) -> ErrorModel:
+    return design._errors
+
+
+def regressors_of(design: Design) -> Regressors | None:
+    """None for a design that whitens or scales, which hides what its columns were."""
+    projection = design._projection
+    if design._whitened or not design._errors.is_linear:
+        return None
+    if design._regressors is None and isinstance(projection, TwoWay):
+        rows, columns = np.divmod(np.arange(design.n), projection.shape[1])
+        return Regressors.absorbing(Factor("row", rows), Factor("column", columns))
+    if design._regressors is None and projection.is_plain:
+        return Regressors.constant(design.n)
+    return design._regressors
+
+
+def with_regressors(design: Design, regressors: Regressors) -> Design:
+    """The same design and simulations, which now knows its regressors."""
+    return Design(design._errors, design._labels, whitened=design._whitened, regressors=regressors)
+
+
+def row_labels(design: Design) -> pd.Index[Any] | None:
+    return design._labels
+
+
+def on_rows(design: Design, rows: Mask) -> Design:
+    """The same model, fitted to some of its rows."""
+    labels = None if design._labels is None else design._labels[rows]
+    regressors = regressors_of(design)
+    return Design(
+        design._errors.subset(rows),
+        labels,
+        whitened=design._whitened,
+        regressors=None if regressors is None else regressors.on(rows),
+    )
+
+
+def whitening_notes(design: Design) -> tuple[str, ...]:
+    """For a design that came from a weighted fit, and is now given another response."""
+    note = (
+        "this design is for whitened values, such as a fit's wendog or wresid, "
+        "and the result is wrong for raw ones"
+    )
+    return (note,) if design._whitened else ()
+
+
+def order_for(design: Design, labels: pd.Index[Any] | None, length: int, what: str) -> Ints | slice:
+    """Positions that put data with these labels in the design's row order."""
+    if design._labels is None:
+        return alignment(None, length, pd.RangeIndex(design.n), what, "the design")
+    return alignment(labels, length, design._labels, what, "the design")
+
+
+def read_design(
+    design: Any, labels: pd.Index[Any] | None, length: int, what: str
+) -> tuple[Design, Ints, Mask]:
+    """A `design` argument for data of this length.
+
+    Returns the design, the position in the data of each of its rows, and the mask of the
+    rows that were dropped for missing regressors.
+    """
+    positions = np.arange(length)
+    if isinstance(design, Design):
+        return design, positions[order_for(design, labels, length, what)], np.zeros(length, bool)
+    exog = read_matrix(design, "design")
+    own = labels_of(design)
+    target = pd.RangeIndex(length) if labels is None else labels
+    order = alignment(None if labels is None else own, len(exog), target, "design", what)
+    exog = exog[order]
+    missing = np.asarray(np.isnan(exog).any(axis=1))
+    exog = _finite(exog[~missing] if missing.any() else exog, "design")
+    kept = None if own is None else own[order][~missing]
+    regressors = Regressors(exog, _column_names(design, exog))
+    return Design(Linear(exog), kept, regressors=regressors), positions[~missing], missing
+
+
+def design_for_size(n: Any, design: Any) -> ErrorModel:
+    """For calls that take either a sample size or a design."""
+    if (n is None) == (design is None):
+        given = "neither" if n is None else "both"
+        raise InputError(f"Give either n, for a plain sample, or design; got {given}.")
+    if design is None:
+        return errors_of(Design.sample(n))
+    return errors_of(design if isinstance(design, Design) else Design.from_exog(design))
+
+
+def _column_names(given: Any, exog: Floats) -> list[Any]:
+    if has_labels(given) and (given.ndim == 2 or given.name is not None):
+        return list(pd.DataFrame(given).columns)
+    return default_names(exog.shape[1])
+
+
+def _finite(matrix: Floats, what: str) -> Floats:
+    if not np.isfinite(matrix).all():
+        rows = counted(int(np.count_nonzero(~np.isfinite(matrix).all(axis=1))), "row")
+        raise InputError(f"{what} has {rows} with missing or infinite values. Drop them first.")
+    return matrix
+
+
+def _complete(codes: Ints, what: str) -> Ints:
+    if missing := int(np.count_nonzero(codes < 0)):
+        raise InputError(f"{what} has {counted(missing, 'missing label')}. Drop those rows first.")
+    return codes

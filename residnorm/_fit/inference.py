@@ -1,0 +1,32 @@
+"""A fit's inference is the way in which it computes the intervals that it prints."""
+
+from dataclasses import dataclass
+
+from residnorm._base.arrays import Floats, Ints
+from residnorm._fit.regressors import Factor
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Inference:
+    """How the fit computes the intervals that it prints."""
+
+    #: "nonrobust", "HC0" to "HC3", "cluster", "HAC", or another library's name for the rest.
+    cov_type: str = "nonrobust"
+    clusters: tuple[Factor, ...] = ()
+    #: For "HAC": the longest lag, and the weights of lags 0 to that one if not Bartlett's.
+    lags: int = 0
+    lag_weights: Floats | None = None
+    #: For "HAC": each row's time step, if not its position. Rows of one step are summed, as by
+    #: Driscoll and Kraay, unless `series` puts them in different series.
+    periods: Ints | None = None
+    series: Ints | None = None
+    #: As printed, one for each regressor. They give away any small-sample factor.
+    standard_errors: Floats | None = None
+    #: Of the t quantile in the intervals: infinite for a normal one, None for the residual df.
+    df: float | None = None
+    #: Why the coefficients' intervals cannot be judged as those of least squares, if so.
+    unknown: str = ""
+    #: Then correlated errors bias the coefficients.
+    has_lagged_response: bool = False
+    #: Its prediction intervals take the whitened errors to be standard normal as they stand.
+    claims_scale: bool = False

@@ -1,0 +1,159 @@
+"""Times and clusters: read from the options, or found in what the fit already knows."""
+
+import re
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from residnorm._base.errors import InputError, unknown_name
+from residnorm._fit.fit import Fit
+from residnorm._fit.regressors import Factor, named_factor
+from residnorm._fit.timeline import Timeline, read_times
+from residnorm._inputs.frames import is_label, one_column
+from residnorm._inputs.labels import combined_codes
+from residnorm._inputs.values import as_series
+
+#: The name of a column or an index level, or one value for each row.
+RowValues: TypeAlias = str | int | ArrayLike | None
+
+_TIME_NAME = re.compile(
+    r"(^|[\W_])(t|time|date|year|yr|quarter|month|week|day|period|wave|visit)s?($|[\W_\d])", re.I
+)
+
+
+def with_ordering(fit: Fit, time: RowValues, cluster: RowValues) -> Fit:
+    """The fit with the `time` and `cluster` options, which are checked now."""
+    if cluster is not None:
+        fit = replace(fit, clusters=named_factor(values_for(fit, cluster, "cluster"), "cluster"))
+    if time is not None:
+        values = values_for(fit, time, "time")
+        fit = replace(fit, time=read_times(str(values.name), values, _possible_units(fit)))
+    given = {name: v for name, v in (("time", time), ("cluster", cluster)) if v is not None}
+    return replace(fit, origin=replace(fit.origin, arguments={**fit.origin.arguments, **given}))
+
+
+def values_for(fit: Fit, key: Any, what: str) -> "pd.Series[Any]":
+    """A column, an index level or an array, on the rows of the fit. It always has a name."""
+    origin, labels = fit.origin, fit.observations.labels
+    frame, positions = origin.frame, origin.positions
+    if frame is not None and positions is not None and is_label(frame, key):
+        return one_column(frame, key).iloc[positions]
+    if not pd.api.types.is_list_like(key):
+        if key in labels.names:
+            return pd.Series(labels.get_level_values(key))
+        if key in (fit.regressors.names or ()):
+            return pd.Series(
+                fit.regressors.columns[(fit.regressors.names or ()).index(key)], name=key
+            )
+        known = [*(() if frame is None else frame.columns), *filter(None, labels.names)]
+        if not known:
+            raise InputError(
+                f"{what}={key!r} names a column, but these data have none. Pass its values."
+            )
+        raise unknown_name(f"{what} column", key, known)
+
+    if (
+        frame is not None
+        and isinstance(key, list)
+        and 0 < len(key) < len(labels)
+        and all(is_label(frame, k) for k in key)
+    ):
+        raise InputError(
+            f"{what} takes one column, not a list. Check each in turn, as with {what}={key[0]!r}."
+        )
+    values = as_series(key, what)
+    values = values.rename(what) if values.name is None else values
+    as_given = frame is not None and values.index.equals(frame.index)
+    is_labelled = origin.keeps_labels and (frame is not None or fit.observations.has_labels)
+    if isinstance(key, pd.Series) and is_labelled and not as_given:
+        if values.index.equals(labels):
+            return values
+        comparable = values.index.is_unique and values.index.nlevels == labels.nlevels
+        if comparable and ((found := values.index.get_indexer_for(labels)) >= 0).all():
+            return values.iloc[found]
+        if len(values) in (len(labels), origin.n_given):
+            raise InputError(
+                f"The row labels of {what} and the data differ and cannot be aligned. Give them "
+                f"the same labels, or pass {what} as an array to match by position."
+            )
+    if positions is not None and len(values) == origin.n_given:
+        return values.iloc[positions]
+    if len(values) != len(labels):
+        raise InputError(
+            f"{what} has {len(values):,} values, but the data have "
+            f"{max(origin.n_given, len(labels)):,} rows. Give one value for each row."
+        )
+    return values
+
+
+def discover(fit: Fit) -> tuple[Fit, str]:
+    """The fit with any times and clusters that it implies; and why a time index is of no use."""
+    if fit.clusters is None and fit.inference.clusters:
+        fit = replace(fit, clusters=fit.inference.clusters[0])
+    problem = ""
+    if fit.time is None:
+        for name, values in _possible_times(fit):
+            try:
+                fit = replace(fit, time=read_times(name, values, _possible_units(fit)))
+                break
+            except InputError as error:
+                problem = str(error).split(". ")[0]
+    if fit.clusters is None and fit.time is not None:
+        fit = replace(fit, clusters=fit.time.units)
+    elif fit.clusters is None and fit.regressors.absorbed:
+        fit = replace(fit, clusters=max(fit.regressors.absorbed, key=lambda factor: factor.size))
+    return fit, problem if fit.time is None else ""
+
+
+def _is_dated(values: "pd.Index[Any]") -> bool:
+    return values.dtype.kind in "Mm" or isinstance(values.dtype, pd.PeriodDtype)
+
+
+def _is_named_as_time(name: object, values: "pd.Index[Any]") -> bool:
+    return values.dtype.kind in "iuf" and bool(_TIME_NAME.search(str(name)))
+
+
+def _possible_times(fit: Fit) -> list[tuple[str, "pd.Series[Any]"]]:
+    """Index levels and absorbed factors that are times, by their dtype, name or place."""
+    labels = fit.observations.labels
+    levels = [labels.get_level_values(place) for place in range(labels.nlevels)]
+    sources = [(level.name, level) for level in reversed(levels)]
+    sources += [
+        (f.name, f.levels[f.codes]) for f in fit.regressors.absorbed if f.levels is not None
+    ]
+    found = [s for s in sources if _is_dated(s[1])] + [s for s in sources if _is_named_as_time(*s)]
+    if not found and len(levels) == 2 and levels[1].dtype.kind in "iuf":
+        found = sources[:1] if levels[1].has_duplicates else []
+    return [("time" if name is None else str(name), pd.Series(values)) for name, values in found]
+
+
+def _possible_units(fit: Fit) -> list[Factor]:
+    """What might tell apart the rows of one time, likeliest first."""
+    labels = fit.observations.labels
+    factors = [] if fit.clusters is None else [fit.clusters]
+    if fit.random is not None:
+        factors += [fit.random.groups, *fit.random.factors]
+    if isinstance(labels, pd.MultiIndex):
+        factors += [
+            Factor(str(name or "unit"), codes.astype(np.intp), level)
+            for name, codes, level in zip(labels.names, labels.codes, labels.levels, strict=True)
+            if (codes >= 0).all()
+        ]
+        if labels.nlevels > 2:
+            outer = [codes.astype(np.intp) + 1 for codes in labels.codes[:-1]]
+            factors.append(Factor("unit", combined_codes(outer)))
+    factors += [*fit.inference.clusters, *sorted(fit.regressors.factors, key=lambda f: -f.size)]
+    return [factor for factor in factors if factor.size < len(labels)]
+
+
+def in_row_order(fit: Fit) -> Timeline:
+    """The rows as they come, within the fit's largest factor if that makes them a panel."""
+    n = len(fit.observations.labels)
+    units = fit.clusters or max(fit.regressors.factors, key=lambda f: f.size, default=None)
+    if units is None or (units is not fit.clusters and units.size < 5):
+        return Timeline("row order", np.arange(n), pd.RangeIndex(n), None, ())
+    steps = np.asarray(pd.Series(units.codes).groupby(units.codes).cumcount(), np.intp)
+    return Timeline("row order", steps, pd.Index(steps), units, ())

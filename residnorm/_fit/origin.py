@@ -1,0 +1,46 @@
+"""A fit's origin is the user's own data and call, kept so that the fit can be made again."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from residnorm._base.arrays import Ints
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Origin:
+    """Where the fit came from: enough to look up a column, and to fit a changed model."""
+
+    #: The user's results object, if there is one.
+    results: Any = None
+    formula: str | None = None
+    response_name: str = "y"
+    #: The user's data before any row was left out; and where each of the fit's rows is in it.
+    frame: pd.DataFrame | None = None
+    positions: Ints | None = None
+    #: The rows that the user gave, with those left out.
+    n_given: int = 0
+    #: False if the fit forgot the user's row labels, so that nothing can be aligned by them.
+    keeps_labels: bool = True
+    #: The names outside the frame that the formula uses.
+    namespace: Mapping[str, Any] = field(default_factory=dict)
+    #: Arguments such as `absorb`, `weights`, `time` and `cluster`, as the user gave them.
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    #: The names of the model's library, its class and that class's ancestors.
+    lineage: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.results is not None:
+            cls = type(getattr(self.results, "model", self.results))
+            names = (cls.__module__.partition(".")[0], *(c.__name__ for c in cls.__mro__))
+            object.__setattr__(self, "lineage", names)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A report must pickle though the user's model or functions may not.
+        return _origin, (self.formula, self.response_name, self.lineage)
+
+
+def _origin(formula: str | None, response_name: str, lineage: tuple[str, ...]) -> Origin:
+    return Origin(formula=formula, response_name=response_name, lineage=lineage)

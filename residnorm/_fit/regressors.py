@@ -1,0 +1,225 @@
+"""The regressors of a fit, and the variables and factors behind their columns."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from residnorm._base.arrays import CACHE_VALUES, Floats, Ints, Mask, lazy, slices
+from residnorm._base.errors import InputError, counted
+from residnorm._core.design.grouping import Grouping
+
+_RANK_KNOTS = 65
+_QUOTED = r"""Q\(\s*['"](.+?)['"]\s*\)|`(.+?)`"""
+_IDENTIFIER = r"(?<![\w.'\"])([^\W\d]\w*)\b(?!\s*[(.=])"
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """Rows in groups. `codes` run from 0, and `levels` names them if their names are known."""
+
+    name: str
+    codes: Ints
+    levels: "pd.Index[Any] | None" = None
+
+    @classmethod
+    def of(cls, name: object, values: Any) -> "Factor":
+        """From labels, none of them missing."""
+        codes, levels = pd.factorize(values)
+        return cls(str(name), codes, pd.Index(levels, tupleize_cols=False))
+
+    @lazy
+    def grouping(self) -> Grouping:
+        return Grouping(self.codes)
+
+    @property
+    def size(self) -> int:
+        """The number of levels that occur."""
+        return self.grouping.rank
+
+    def on(self, rows: Mask | Ints | slice) -> "Factor":
+        return Factor(self.name, self.codes[rows], self.levels)
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One number for each row."""
+
+    name: str
+    values: Floats
+
+    @lazy
+    def _profile(self) -> tuple[Floats, Floats, int]:
+        ordered, n = np.sort(self.values), len(self.values)
+        knots = np.unique(ordered[np.linspace(0, n - 1, _RANK_KNOTS).round().astype(np.intp)])
+        ranks = np.searchsorted(ordered, knots) + np.searchsorted(ordered, knots, "right")
+        return knots, ranks / n - 1, 1 + int(np.count_nonzero(ordered[1:] > ordered[:-1]))
+
+    @property
+    def distinct(self) -> int:
+        return self._profile[2]
+
+    @lazy
+    def ranks(self) -> Floats:
+        """The values' ranks, to a close approximation, scaled to run from -1 to 1."""
+        knots, ranks, _ = self._profile
+        return np.asarray(np.interp(self.values, knots, ranks))
+
+    @lazy
+    def _centre_and_spread(self) -> tuple[float, float]:
+        low, high = self._profile[0][[0, -1]]
+        span = (high - low) or 1
+        shares = (self.values - low) / span
+        return float(low + span * shares.mean()), float(span * shares.std()) or 1.0
+
+    def standardized(self, rows: slice = slice(None)) -> Floats:
+        centre, spread = self._centre_and_spread
+        return (self.values[rows] - centre) / spread
+
+
+class Regressors:
+    """A model's mean before any whitening: its own copy of the columns, and absorbed factors.
+
+    `columns` holds one regressor a row. Without `names` they only span the design, as for a
+    matrix q, and none of them is a variable that could be looked at.
+    """
+
+    def __init__(
+        self, exog: Floats, names: Sequence[object] | None, absorbed: Sequence[Factor] = ()
+    ) -> None:
+        self.columns: Floats = np.empty(exog.shape[::-1])
+        for rows in slices(len(exog), CACHE_VALUES // max(exog.shape[1], 1)):
+            self.columns[:, rows] = exog[rows].T
+        self.names = None if names is None else tuple(map(str, names))
+        self.absorbed = tuple(absorbed)
+
+    @classmethod
+    def constant(cls, n: int) -> "Regressors":
+        """Of a sample, whose one coefficient is its mean."""
+        regressors = cls(np.empty((0, 1)), ["mean"])
+        regressors.columns = np.broadcast_to(1.0, (1, n))
+        return regressors
+
+    @classmethod
+    def absorbing(cls, *factors: Factor) -> "Regressors":
+        """Of a layout with nothing but factors."""
+        return cls(np.empty((len(factors[0].codes), 0)), [], factors)
+
+    def on(self, rows: Mask | Ints) -> "Regressors":
+        return Regressors(self.columns.T[rows], self.names, [f.on(rows) for f in self.absorbed])
+
+    @lazy
+    def _parts(self) -> list[Variable | Factor]:
+        return [] if self.names is None else list(_parts(self.columns, self.names))
+
+    @property
+    def variables(self) -> list[Variable]:
+        """One for each numeric variable, however many columns were made from it."""
+        return [part for part in self._parts if isinstance(part, Variable)]
+
+    @property
+    def factors(self) -> list[Factor]:
+        """The absorbed ones, and those that dummy columns spell out."""
+        return [*self.absorbed, *(part for part in self._parts if isinstance(part, Factor))]
+
+
+def named_factor(labels: "pd.Series[Any]", what: str, place: int = 0) -> Factor:
+    """The factor of the argument `what`, under the labels' own name if they have one."""
+    try:
+        factor = Factor.of(f"factor {place + 1}" if labels.name is None else labels.name, labels)
+    except TypeError as error:
+        raise InputError(f"{what} must hold labels such as numbers or text: {error}.") from None
+    if missing := int(np.count_nonzero(factor.codes < 0)):
+        raise InputError(f"{what} has {counted(missing, 'missing label')}. Drop those rows first.")
+    return factor
+
+
+def default_names(count: int) -> list[str]:
+    return [f"x{place + 1}" for place in range(count)]
+
+
+def mentioned(term: str) -> frozenset[str]:
+    """The names of the columns that a term of a formula is made from."""
+    quoted = {a or b for a, b in re.findall(_QUOTED, term)}
+    if not quoted and "(" not in term:
+        return frozenset(term.split(":"))
+    return frozenset(quoted | set(re.findall(_IDENTIFIER, re.sub(_QUOTED, "", term))))
+
+
+def _term_and_level(name: str) -> tuple[str, str]:
+    match = re.fullmatch(r"([^\[]+)\[(?:T\.)?(.*)\]|(.+)::(.*)", name)
+    return (match[1] or match[3], match[2] or match[4] or "") if match else (name, "")
+
+
+def _is_product(name: str) -> bool:
+    return ":" in re.sub(r"\[.*?\]|\(.*\)|`.*?`|::", "", name)
+
+
+def _parts(columns: Floats, names: Sequence[str]) -> Iterator[Variable | Factor]:
+    terms: dict[str, list[int]] = {}
+    for place, name in enumerate(names):
+        if not _is_product(name) and columns[place].min() < columns[place].max():
+            terms.setdefault(_term_and_level(name)[0], []).append(place)
+
+    seen: set[frozenset[str]] = set()
+    loose: list[int] = []
+    for term, places in terms.items():
+        if len(places) == 1 and term == names[places[0]] and _is_dummy(columns[places[0]]):
+            loose.append(places[0])
+        elif factor := _coded_factor(term, columns[places], [names[p] for p in places]):
+            yield factor
+        elif (source := mentioned(term)) not in seen:
+            seen.add(source)
+            # A spline's columns peak one after another, so this sum rises with its variable.
+            is_spline = re.match(r"(bs|cr|cs|ns)\(", term)
+            rising = np.arange(1.0, len(places) + 1) @ columns[places] if is_spline else None
+            yield Variable(term, columns[places[0]] if rising is None else rising)
+    yield from _loose_factors(columns, names, loose)
+
+    # In a model such as y ~ x:g, a variable occurs in products alone.
+    if not seen:
+        for column, name in zip(columns, names, strict=True):
+            if _is_product(name) and "[" not in name and not _is_dummy(column):
+                yield Variable(name, column)
+
+
+def _is_dummy(column: Floats) -> bool:
+    low, high = column[:64].min(), column[:64].max()
+    if not ((column[:64] == low) | (column[:64] == high)).all():
+        return False
+    return bool(((column == column.min()) | (column == column.max())).all())
+
+
+def _coded_factor(term: str, columns: Floats, names: Sequence[str]) -> Factor | None:
+    """The factor behind a term's columns, under any contrast: a level is a distinct row."""
+    if term == names[0]:
+        return None
+    mixed = np.einsum("a,ai->i", np.sqrt(np.arange(2.0, len(columns) + 2)) + 1 / np.pi, columns)
+    distinct, first, codes = np.unique(mixed, return_index=True, return_inverse=True)
+    if len(distinct) > len(columns) + 1:
+        return None
+    examples, levels = columns[:, first], None
+    if np.isin(examples, (0, 1)).all() and examples.sum(axis=0).max() == 1:
+        shown = [_term_and_level(name)[1] for name in names]
+        levels = pd.Index([shown[e.argmax()] if e.any() else "the base level" for e in examples.T])
+    plain = re.fullmatch(r"C\(\s*([^,]+?)\s*(,.*)?\)", term)
+    return Factor(plain[1] if plain else term, codes, levels)
+
+
+def _loose_factors(columns: Floats, names: Sequence[str], places: list[int]) -> Iterator[Factor]:
+    """Dummies made by hand. Neighbours that never coincide are levels of one factor."""
+    while places:
+        codes, members = np.zeros(columns.shape[1], np.intp), list[str]()
+        while places and not codes[rows := columns[places[0]] == columns[places[0]].max()].any():
+            members.append(names[places.pop(0)])
+            codes[rows] = len(members)
+        stem = members[0].rpartition("_")[0] if members[1:] else members[0]
+        name = (
+            stem
+            if stem and all(member.startswith(stem) for member in members)
+            else f"{members[0]} to {members[-1]}"
+        )
+        yield Factor(name, codes, pd.Index(["the base level", *members]) if members[1:] else None)

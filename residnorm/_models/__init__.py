@@ -1,1 +1,0 @@
-"""Adapters from fitted statsmodels results to observations, one for each family of models."""

@@ -1,0 +1,73 @@
+"""The headline gives the verdict and its causes in a sentence or two."""
+
+import math
+
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.finding import Pattern
+from residnorm._report import forecast_wording
+from residnorm._report.check_words import WORDS
+from residnorm._report.formatting import pvalue_phrase
+from residnorm._report.plain_names import plain_name
+from residnorm._report.wording import hypothesis, listed, term_text
+
+_CAUSES_BY_PATTERN = {
+    Pattern.INTERCEPT: "a missing intercept",
+    Pattern.OVERDISPERSED: "overdispersion",
+    Pattern.UNDERDISPERSED: "underdispersion",
+    Pattern.EXTRA_ZEROS: "too many zeros",
+    Pattern.FEW_ZEROS: "too few zeros",
+}
+
+
+def misshapen(diagnosis: Diagnosis) -> list[str]:
+    """What the shape check flagged, as nouns: one for each such part of a mixed model."""
+    what = diagnosis.fit.part or ("residuals" if diagnosis.fit.assumed else "errors")
+    return [f"{f.shape} {f.part or what}" for f in diagnosis.shapes if f.flagged]
+
+
+def cause_names(diagnosis: Diagnosis) -> list[str]:
+    """Each cause as a noun, by its plainest name. A pile accounts for all the others."""
+    findings, causes = diagnosis.findings, diagnosis.causes
+    if causes and diagnosis.piles and findings["mean"].pattern is not Pattern.INTERCEPT:
+        pile = diagnosis.piles[0]
+        return [f"a pile of values at {pile.value:g}"]
+    by_pattern = _CAUSES_BY_PATTERN | (
+        forecast_wording.CAUSES if diagnosis.fit.kind.is_out_of_sample else {}
+    )
+    names = {c: by_pattern.get(f.pattern, WORDS[c].cause) for c, f in findings.items()}
+    if findings["mean"].pattern is Pattern.IDENTIFIER:
+        names["mean"] = f"a label used as a slope ({term_text(findings['mean'])})"
+    if "shape" in causes:
+        names["shape"] = plain_name(diagnosis, "shape") or listed(misshapen(diagnosis))
+    return [names[cause] for cause in causes]
+
+
+def headline(diagnosis: Diagnosis) -> str:
+    verdict, alpha, causes = diagnosis.verdict, diagnosis.settings.alpha, diagnosis.causes
+    names, tested = cause_names(diagnosis), hypothesis(diagnosis, capital=True)
+    if not any(finding.tested for finding in diagnosis.findings.values()):
+        return f"Nothing could be tested: {verdict.obstacle}."
+    if math.isnan(verdict.pvalue):
+        found = listed(names) or f"no evidence of a fault at the {100 * alpha:g}% level"
+        return f"The checks find {found}."
+    level = f"at the {100 * alpha:g}% level ({pvalue_phrase(verdict.pvalue, verdict.is_bound)})"
+    if not verdict.pvalue <= alpha:
+        if not causes:
+            return f"No evidence against {hypothesis(diagnosis)} {level}."
+        alone = "The residuals' shape" if diagnosis.fit.assumed else tested
+        return f"The checks find {listed(names)}. {alone} alone is not rejected {level}."
+    if not causes:
+        why = "weights that were estimated from these rows" if diagnosis.estimated_weights else ""
+        return f"{tested} is rejected {level}" + (f", but the cause is {why}." if why else ".")
+    if causes == ("shape",) and not (diagnosis.piles or plain_name(diagnosis, "shape")):
+        shape = (
+            names[0]
+            if diagnosis.fit.assumed or diagnosis.parts
+            else diagnosis.findings["shape"].shape
+        )
+        return f"{tested} is rejected {level}: {shape}."
+    are = "the causes are" if names[1:] else "the cause is"
+    # Dispersion and zeros belong to an assumed distribution, but normality leaves the scale free.
+    own = {"shape", "dispersion", "zeros"} if diagnosis.fit.assumed else {"shape"}
+    joint = "and" if own & {*causes} and not diagnosis.rounded else "but"
+    return f"{tested} is rejected {level}, {joint} {are} {listed(names)}."

@@ -1,0 +1,22 @@
+"""Notes: what was left out or assumed, and what the table of checks has no room for."""
+
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._report.notes import mixed, model, rows, values
+
+
+def notes_on(diagnosis: Diagnosis) -> list[str]:
+    remarks = (
+        model.mean,
+        model.clusters,
+        model.drift,
+        model.rivals,
+        values.piles,
+        values.rounding,
+        rows.outlying,
+        model.weights,
+        values.pairs,
+        model.row_order,
+        values.little_power,
+        mixed.notes,
+    )
+    return [*diagnosis.fitted.notes, *(note for remark in remarks for note in remark(diagnosis))]

@@ -1,0 +1,32 @@
+"""Words for a mixed model, whose shape is that of several parts."""
+
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.mixed.diagnosis import MixedDiagnosis
+from residnorm._fit.mixed_parts import ERRORS
+
+
+def notes(diagnosis: Diagnosis) -> list[str]:
+    if not isinstance(diagnosis, MixedDiagnosis):
+        return []
+    flagged = {finding.part for finding in diagnosis.shapes if finding.flagged}
+    found = [
+        f"The {coarse} include averages of the {fine}, and may owe their shape to those."
+        for coarse, fine in diagnosis.nested
+        if {coarse, fine} <= flagged
+    ]
+    effects = [part for part in diagnosis.parts.values() if part.fit.part != ERRORS]
+    if diagnosis.parts[ERRORS].verdict.obstacle and flagged:
+        found.append("The errors could not be tested apart, so the departure may be theirs.")
+    elif ERRORS in flagged and flagged - {ERRORS}:
+        found.append(
+            "The errors' shape shows in the estimated effects too. Their tests allow for that, "
+            "but only roughly where the groups have two or three rows."
+        )
+    few = [
+        part.fitted.projection.n
+        for part in effects
+        if not part.verdict.obstacle and part.fit.part not in flagged
+    ]
+    if few and min(few) < 30:
+        found.append(f"With {min(few)} random effects, only a gross departure of theirs can show.")
+    return found

@@ -1,0 +1,50 @@
+"""Notes on the values say what piles, rounding, pairs and small samples hide."""
+
+from residnorm._base.errors import counted
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._report.formatting import pvalue_phrase
+from residnorm._verdict.verdict import BatteryVerdict
+
+LITTLE_POWER_BELOW_DF = 30
+
+
+def piles(diagnosis: Diagnosis) -> list[str]:
+    return [
+        f"{counted(pile.count, 'value')} ({pile.share:.0%}) are exactly {pile.value:g}, the "
+        f"{'least' if pile.is_floor else 'greatest'}. No transformation can spread such a pile: "
+        "it calls for a two-part model, or a censored one."
+        for pile in diagnosis.piles
+    ]
+
+
+def rounding(diagnosis: Diagnosis) -> list[str]:
+    if (rounded := diagnosis.rounded) is None:
+        return []
+    return [
+        f"Rounding causes the rejection: with resolution={rounded.unit:.6g} there is no evidence "
+        f"against normality ({pvalue_phrase(rounded.pvalue)})."
+    ]
+
+
+def pairs(diagnosis: Diagnosis) -> list[str]:
+    verdict = diagnosis.verdict
+    if not isinstance(verdict, BatteryVerdict) or not verdict.fixes("skewness"):
+        return []
+    return [
+        "The residuals come in pairs of opposite sign, so they cannot show skewness. A paired "
+        "comparison rests on the differences within pairs: test those as a sample."
+    ]
+
+
+def little_power(diagnosis: Diagnosis) -> list[str]:
+    df = diagnosis.fitted.projection.df_resid
+    if df >= LITTLE_POWER_BELOW_DF or "shape" in diagnosis.causes:
+        return []
+    if not any(finding.tested for finding in diagnosis.findings.values()):
+        return []
+    if diagnosis.fit.kind.has_family:
+        return [f"With {df} residual degrees of freedom, the checks can detect only gross faults."]
+    return [
+        f"The sample is too small to detect much: with {df} residual degrees of freedom, even "
+        "clearly skewed (Gumbel) or heavy-tailed (Laplace) errors usually pass."
+    ]

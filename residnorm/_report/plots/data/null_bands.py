@@ -1,0 +1,136 @@
+"""Simultaneous bands for any curve that is computed from a model's residuals.
+
+The checks hold their level when the errors are not normal, and so must the bands. The draws
+are therefore the model's own residuals, shuffled, and then passed through its design.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from residnorm._base.arrays import Floats, Mask, lazy, row_dots
+from residnorm._base.streams import Purpose
+from residnorm._core.nulls.draws import simulate
+from residnorm._diagnosis.generalized.model import GeneralizedModel
+from residnorm._diagnosis.model import Model
+from residnorm._inputs.options import Settings
+
+#: Past this many rows a sum of residuals is normal enough, and shuffling is slow.
+MOST_ROWS_SHUFFLED = 10_000
+_SHUFFLED_VALUES = 4_000_000
+_ROUNDING = 1e-7
+
+#: From a batch of tested residuals, one data set a row, to a batch of values.
+Statistic = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Under the null, all of `observed` lies within the limits with probability 1 - alpha."""
+
+    observed: Floats
+    expected: Floats
+    lower: Floats
+    upper: Floats
+
+    @property
+    def outside(self) -> Mask:
+        return (self.observed < self.lower - _ROUNDING) | (self.observed > self.upper + _ROUNDING)
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the design leaves the curve no freedom, as with the means of its own groups."""
+        return bool(np.all(self.upper - self.lower < 100 * _ROUNDING))
+
+
+class Shuffler:
+    """A model's standardized residuals, and others like them that hold no pattern.
+
+    A generalized model's mean and dependence are judged on Pearson residuals, and only its
+    spread, for which `of_sizes` is set, on quantile residuals.
+    """
+
+    def __init__(self, model: Model, settings: Settings, of_sizes: bool) -> None:
+        self.model, self.settings, projection = model, settings, model.projection
+        self._shares = np.sqrt(1 - projection.keep_tested(projection.leverage))
+        own = (
+            model.standardized
+            if of_sizes
+            else projection.keep_tested(model.residuals) / self._shares
+        )
+        self.residuals = self._rescaled(own[None])[0]
+        self.kind, self._regression = "standardized", None
+        if isinstance(model, GeneralizedModel):
+            has_distribution = model.observations.has_distribution
+            self.kind = "quantile" if of_sizes and has_distribution else "Pearson"
+            # A Pearson residual's shape goes with its mean, so its row's own law is the better.
+            if has_distribution and not of_sizes and model.allowed.variance is None:
+                self._regression = model.regression
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.residuals) > MOST_ROWS_SHUFFLED
+
+    @staticmethod
+    def _rescaled(batch: Floats) -> Floats:
+        return np.asarray(
+            batch / np.sqrt(row_dots(batch, batch) / batch.shape[1]).clip(1e-300)[:, None]
+        )
+
+    @lazy
+    def _errors(self) -> Floats:
+        """One for each row, with the shape of the model's errors."""
+        projection, units, pool = self.model.projection, self.model.units, self.residuals
+        if units is not None:
+            # A small group's mean smears a large error over the group. Its median does not.
+            by_unit = pd.Series(pool).groupby(units.codes[projection.tested])
+            about_median = pool - by_unit.transform("median").to_numpy()
+            pool = about_median[about_median != 0] if about_median.any() else pool
+        places = np.linspace(0, len(pool) - 1, projection.n_rows).round().astype(np.intp)
+        errors: Floats = np.sort(pool)[places]
+        return np.asarray(errors - errors.mean())
+
+    def _draw_errors(self, rng: np.random.Generator, size: int) -> Floats:
+        if (fit := self._regression) is None:
+            return rng.permuted(np.tile(self._errors, (size, 1)), axis=1)
+        # Some links fall as the mean rises, and residuals are signed as the predictor is.
+        sign = np.sign(fit.pearson @ (fit.response - fit.mean))
+        return np.asarray(
+            sign * (fit.draw(rng, size) - fit.mean) / np.sqrt(fit.family.variance(fit.mean))
+        )
+
+    def curve(self, statistic: Statistic, alpha: float) -> Curve:
+        projection, settings = self.model.projection, self.settings
+
+        def work(rng: np.random.Generator, size: int) -> Floats:
+            residuals = projection.keep_tested(projection.project(self._draw_errors(rng, size)))
+            return statistic(self._rescaled(residuals / self._shares))
+
+        count = min(_SHUFFLED_VALUES // projection.n_rows, 999)
+        count = max(
+            settings.n_resamples or count, math.ceil((3 if self.is_large else 5) / alpha) - 1
+        )
+        draws = simulate(
+            work, projection, count, settings.seed, Purpose.BAND, settings.progress, [2]
+        )
+        return banded(statistic(self.residuals[None])[0], draws, alpha)
+
+
+def banded(observed: Floats, draws: Floats, alpha: float) -> Curve:
+    """Limits that are one multiple of each point's spread, which may differ up and down."""
+    count, expected = len(draws), draws.mean(axis=0)
+    spreads, scores = [], np.zeros(count)
+    for side in (-1, 1):
+        squares = np.maximum(side * (draws - expected), 0) ** 2
+        total = squares.sum(axis=0) + count * _ROUNDING**4
+        spreads.append(np.sqrt(total / count))
+        # The data have no part in the mean and spread, so each draw is judged without its own.
+        others = np.maximum(total - squares, total / 4) / (count - 1)
+        scores = np.maximum(scores, np.sqrt(squares / others).max(axis=1) * count / (count - 1))
+    critical = np.sort(scores)[-max(math.floor(alpha * (count + 1) + 1e-9), 1)]
+    return Curve(
+        observed, expected, expected - critical * spreads[0], expected + critical * spreads[1]
+    )

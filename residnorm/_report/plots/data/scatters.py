@@ -1,0 +1,324 @@
+"""What the plots of mean, variance and dependence show: rows, a smooth and its null band.
+
+Each takes the residuals that its check judged, which allow for the other flagged faults.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from residnorm._base.arrays import Floats, Ints
+from residnorm._base.errors import NotTestableError
+from residnorm._base.streams import Purpose, stream
+from residnorm._core.design.error_model import ErrorModel
+from residnorm._core.design.grouping import Grouping
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.finding import FITTED, Finding, Pattern
+from residnorm._diagnosis.generalized.model import GeneralizedModel
+from residnorm._diagnosis.model import Model
+from residnorm._fit import ordering
+from residnorm._fit.timeline import Timeline
+from residnorm._inputs.options import Settings
+from residnorm._report.plots.data import abscissa, smooths
+from residnorm._report.plots.data.abscissa import Abscissa
+from residnorm._report.plots.data.correlogram import Lags
+from residnorm._report.plots.data.null_bands import Curve, Shuffler, banded
+from residnorm._report.plots.data.smooths import SLOT, Smoother
+from residnorm._verdict.fitted import outlying_rows
+
+_MOST_LEVELS = 30
+_MOST_RANKS = 400
+_MOST_CHOICES = 3
+# In mean distances from the median. Normal errors hardly reach it, and an outlier counts no more.
+_LARGEST_SIZE = 5.0
+# In standard errors: how far the fitted values' share of their own errors may move the smooth.
+_BEARABLE_BIAS = 0.5
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Scatter:
+    """Points are rows, or else, where a factor has too many levels to name, its sorted levels."""
+
+    x: Floats
+    y: Floats
+    labels: "pd.Index[Any]"
+    #: Positions of the points to label, worst first.
+    outliers: Ints
+    against: Abscissa
+    #: `y` is the size of the residuals.
+    of_sizes: bool
+    #: An adjective for the residuals.
+    kind: str
+    allows_for: tuple[str, ...] = ()
+    #: None if the check does not apply. For sorted levels, the curve is the points themselves.
+    curve: Curve | None = None
+    smoother: Smoother | None = None
+    lags: Ints | None = None
+    correlations: Curve | None = None
+    #: The rows are one series, in which neighbours may be joined.
+    is_series: bool = False
+    #: For sorted levels: the regressor whose slopes `y` holds, if it does not hold means.
+    slope_of: str = ""
+
+
+def scatter_of(
+    diagnosis: Diagnosis, check: str, against: Any = None, at_finding: bool = False
+) -> Scatter:
+    """`at_finding` plots against the term that the check found, if it found one.
+
+    The band then allows for that choice among terms, as the check's p-value does.
+    """
+    finding, model = diagnosis.findings[check], diagnosis.model.allowing(**{check: None})
+    if model.allowed.names and model.is_exhausted:
+        raise NotTestableError("Nothing is left to plot after the other findings.")
+    is_scaled = not diagnosis.fitted.errors.is_linear
+    if check == "variance" and check in model.fit.unchecked and is_scaled:
+        raise NotTestableError(f"These residuals do not show the spread: {finding.reason}.")
+    scatter = scatter_under(model, finding, diagnosis.settings, against, at_finding)
+    widened = model.widened if isinstance(model, GeneralizedModel) else ()
+    return replace(scatter, allows_for=model.allowed.names + widened)
+
+
+def scatter_under(
+    model: Model, finding: Finding, settings: Settings, against: Any, at_finding: bool
+) -> Scatter:
+    check, alpha = finding.check, settings.alpha
+    shuffler, time = Shuffler(model, settings, of_sizes=check == "variance"), None
+    if against is not None:
+        x = abscissa.chosen_by_user(model, against)
+    else:
+        x, time = _default(shuffler, finding, at_finding and finding.pvalue <= alpha)
+    if against is None and finding.pattern is Pattern.SLOPES and time is None:
+        variable = next(v for v in model.fit.regressors.variables if v.name == finding.term)
+        column = model.column_of(variable)[model.projection.tested]
+        slopes = _sorted_levels(
+            shuffler, x.on(model.tested_rows), slice(None), False, alpha, column
+        )
+        assert slopes is not None
+        return replace(slopes, slope_of=variable.name)
+    if at_finding and time is None:
+        regressors = model.fit.regressors
+        alpha /= min(max(len(regressors.variables) + len(regressors.factors), 1), _MOST_CHOICES)
+    has_null = check not in model.fit.unchecked
+    lags = Lags(time, model.tested_rows, finding.lag) if time is not None and has_null else None
+    if lags is None or not len(lags.lags):
+        return _scatter(shuffler, x, check == "variance", alpha if has_null else None)
+    # The two bands of one plot share its level.
+    scatter = _scatter(shuffler, x, check == "variance", alpha / 2)
+    correlations = lags.curve(shuffler, _sizes if check == "variance" else None, alpha / 2)
+    is_series = time is not None and time.units is None and check == "dependence"
+    return replace(scatter, lags=lags.lags, correlations=correlations, is_series=is_series)
+
+
+def _default(shuffler: Shuffler, finding: Finding, found: bool) -> tuple[Abscissa, Timeline | None]:
+    """What to plot against; and the times, if correlations over them belong in the plot."""
+    model, fit = shuffler.model, shuffler.model.fit
+    if finding.check == "dependence":
+        by_cluster = finding.is_within_clusters
+        by_cluster &= fit.time is None or finding.pvalue <= shuffler.settings.alpha
+        if by_cluster and fit.clusters is not None:
+            return abscissa.of_factor(fit.clusters, fit), None
+        time = fit.time or ordering.in_row_order(fit)
+        return abscissa.of_time(time), time
+
+    variables, factors = fit.regressors.variables, fit.regressors.factors
+    names = [FITTED, finding.term, *(v.name for v in variables), *(f.name for f in factors)]
+    if len(factors) == 1 and not variables and factors[0].size <= _MOST_LEVELS:
+        names.insert(0, factors[0].name)
+    if finding.check == "variance" and _fitted_values_mislead(shuffler):
+        names = [*(variable.name for variable in variables), *names[1:], FITTED]
+    if found:
+        names.insert(0, finding.term)
+    elif finding.check == "mean" and variables and model.units and _skew(shuffler) > 0:
+        # A small unit's effect holds much of its errors, and skewed ones would bend the smooth.
+        return abscissa.within_units(model), None
+    x = next(filter(None, (abscissa.of_term(model, name) for name in names)), None)
+    if fit.time is not None and (x is None or (found and finding.pattern is Pattern.VOLATILITY)):
+        return abscissa.of_time(fit.time), fit.time if finding.check == "variance" else None
+    if x is None:
+        raise NotTestableError(
+            "There are no fitted values, regressors or times to plot against. "
+            "Give a value for each row with against=."
+        )
+    return x, None
+
+
+def _fitted_values_mislead(shuffler: Shuffler) -> bool:
+    """Each holds a little of its own row's error, whose size goes with its sign if it is skewed."""
+    fitted = shuffler.model.fitted
+    return _skew(shuffler) * math.sqrt(fitted.rank) > _BEARABLE_BIAS * math.sqrt(fitted.ratio)
+
+
+def _skew(shuffler: Shuffler) -> float:
+    """How far the correlation of the residuals with their sizes goes beyond chance."""
+    sizes = _sizes(shuffler.residuals[None])[0]
+    if not np.ptp(sizes) > 1e-9:
+        return 0.0
+    return float(abs(np.corrcoef(sizes, shuffler.residuals)[0, 1]) - 3 / math.sqrt(len(sizes)))
+
+
+def _distances(batch: Floats) -> Floats:
+    """From the median, so that an error in the fitted mean cannot move their average."""
+    return np.asarray(np.abs(batch - np.median(batch, axis=1, keepdims=True)))
+
+
+def _sizes(batch: Floats) -> Floats:
+    distances = _distances(batch)
+    return np.asarray(np.minimum(distances, _LARGEST_SIZE * distances.mean(axis=1, keepdims=True)))
+
+
+def _scatter(shuffler: Shuffler, against: Abscissa, of_sizes: bool, alpha: float | None) -> Scatter:
+    """Without `alpha`, the points alone."""
+    model, residuals = shuffler.model, shuffler.residuals
+    against = against.on(model.tested_rows)
+    known = against.known
+    against = against.on(known)
+    varying = against.codes if against.values is None else against.values
+    assert varying is not None
+    if len(varying) < 3 or not np.ptp(varying):
+        raise NotTestableError(f"{against.name} has one value or too few rows to plot against.")
+    if against.codes is not None and against.levels is not None:
+        present = np.bincount(against.codes, minlength=len(against.levels)) > 0
+        codes = (present.cumsum() - 1)[against.codes]
+        against = replace(against, codes=codes, levels=against.levels[present])
+        if present.sum() > _MOST_LEVELS and alpha is not None and against.values is None:
+            if ranked := _sorted_levels(shuffler, against, known, of_sizes, alpha):
+                return ranked
+            alpha = None
+
+    x = _positions(against)
+    tested = model.projection.keep_tested(model.residuals)
+    rows = outlying_rows(tested, ErrorModel(model.projection), shuffler.settings.alpha)[0]
+    # A count's Pearson residuals have long tails, and no row is an outlier for that.
+    rows = rows if model.fit.generalized is None else rows[:0]
+    shown = np.arange(len(residuals))[known]
+    points = Scatter(
+        x=x,
+        y=(_distances(residuals[None])[0] if of_sizes else residuals)[known],
+        labels=model.fit.observations.labels[model.tested_rows][known],
+        outliers=np.searchsorted(shown, rows[np.isin(rows, shown)]),
+        against=against,
+        of_sizes=of_sizes,
+        kind=shuffler.kind,
+    )
+    if alpha is None:
+        return points
+    if against.codes is not None:
+        offsets = None if against.values is None else x - against.codes
+        smoother = smooths.by_level(against.codes, offsets)
+    elif against.scale == "log":
+        smoother = smooths.spline(np.log(x))
+        smoother = replace(smoother, points=np.exp(smoother.points))
+    else:
+        smoother = smooths.spline(x)
+    # Shuffling would break up units whose spreads differ, and credit that to their regressors.
+    if shuffler.is_large or (of_sizes and model.units is not None and against.codes is None):
+        curve = _normal_curve(shuffler, smoother, known, of_sizes, alpha)
+    else:
+        curve = shuffler.curve(lambda r: smoother((_sizes(r) if of_sizes else r)[:, known]), alpha)
+    return points if curve.is_fixed else replace(points, curve=curve, smoother=smoother)
+
+
+def _positions(against: Abscissa) -> Floats:
+    """Each level has a slot, in which its rows go by their value, or else are spread evenly."""
+    values, codes = against.values, against.codes
+    if codes is None:
+        assert values is not None
+        return values
+    if values is None:
+        within = pd.Series(codes).groupby(codes).cumcount().to_numpy()
+        shares = (0.5 + within * (math.sqrt(5) - 1) / 2) % 1
+        return np.asarray(codes + 0.8 * SLOT * (shares - 0.5))
+    values = np.log(values) if against.scale == "log" else values
+    return np.asarray(codes + 1.2 * SLOT * ((values - values.min()) / np.ptp(values) - 0.5))
+
+
+def _normal_curve(
+    shuffler: Shuffler, smoother: Smoother, known: Any, of_sizes: bool, alpha: float
+) -> Curve:
+    """The band from the covariance of the smooth's few sums, which needs no draw of every row."""
+    projection, units, basis = shuffler.model.projection, shuffler.model.units, smoother.basis
+    n, width = len(shuffler.residuals), basis.shape[1]
+    values = _sizes(shuffler.residuals[None])[0] if of_sizes else shuffler.residuals
+    if not of_sizes:
+        rows = np.flatnonzero(projection.tested)[known]
+        scale = 1 / np.sqrt(1 - projection.leverage[rows])
+        expected, covariance = np.zeros(len(rows)), np.empty((width, width))
+        for place, unit in enumerate(np.eye(width)):
+            column = np.zeros((1, projection.n_rows))
+            column[0, rows] = basis @ unit * scale
+            covariance[place] = smoother.sums(projection.project(column)[:, rows] * scale)[0]
+    elif units is None:
+        totals = smoother.sums(np.ones((1, basis.shape[0])))[0]
+        expected = np.full(basis.shape[0], values.mean())
+        covariance = values.var() * (smooths.dense(basis.T @ basis) - np.outer(totals, totals) / n)
+    else:
+        # The sizes within a unit go together, and their mean depends on the unit's size.
+        codes = units.codes[projection.tested]
+        alike = pd.Series(values).groupby(np.minimum(np.bincount(codes), 8)[codes])
+        expected = alike.transform("mean").to_numpy()[known]
+        entries = (values[known] - expected, (codes[known], np.arange(len(expected))))
+        by_unit = scipy.sparse.csr_array(entries)
+        totals = smoother.sums(np.ones((1, len(expected))))[0]
+        sums = smooths.dense(by_unit @ basis) - np.outer(by_unit.sum(axis=1), totals) / n
+        covariance = sums.T @ sums
+    variances, directions = np.linalg.eigh(covariance)
+    variances[variances < 1e-12 * n] = 0
+    rng = stream(shuffler.settings.seed, Purpose.BAND, 4)
+    normal = rng.standard_normal((max(1999, math.ceil(20 / alpha)), width))
+    draws = normal * np.sqrt(variances) @ (smoother.weights @ directions).T
+    observed, centre = smoother(np.array([values[known], expected]))
+    return banded(observed, centre + draws, alpha)
+
+
+def _sorted_levels(
+    shuffler: Shuffler,
+    against: Abscissa,
+    known: Any,
+    of_sizes: bool,
+    alpha: float,
+    regressor: Floats | None = None,
+) -> Scatter | None:
+    """Each level's mean or slope as a z-score, in order. None if the model fixes those."""
+    assert against.codes is not None and against.levels is not None
+    groups = Grouping(against.codes)
+    levels, count = against.levels[np.unique(against.codes)], len(groups.sizes)
+    if regressor is not None:
+        groups = Grouping(against.codes, groups.remove(regressor).round(9))
+    # Ranks crowd toward the ends, as the points do on the plot's normal scale.
+    scores = scipy.special.ndtri((np.arange(count) + 0.5) / count)
+    ranks = np.unique(np.searchsorted(scores, np.linspace(scores[0], scores[-1], _MOST_RANKS)))
+    ranks = np.arange(count) if count <= _MOST_RANKS else ranks.clip(0, count - 1)
+
+    def means(batch: Floats) -> Floats:
+        if of_sizes:
+            batch = _sizes(batch)
+            batch = (batch - batch.mean(axis=1, keepdims=True)) / batch.std(axis=1, keepdims=True)
+        return groups.sums(batch[:, known] * groups.loadings)
+
+    if regressor is None and not of_sizes and _has_means(shuffler.model, against.codes, known):
+        return None
+    curve = shuffler.curve(lambda batch: np.sort(means(batch), axis=1)[:, ranks], alpha)
+    order = np.argsort(means(shuffler.residuals[None])[0])[ranks]
+    ends = np.array([len(ranks) - 1, 0, len(ranks) - 2, 1])
+    return Scatter(
+        x=curve.expected,
+        y=curve.observed,
+        labels=levels[order],
+        outliers=ends[curve.outside[ends]],
+        against=against,
+        of_sizes=of_sizes,
+        kind=shuffler.kind,
+        curve=curve,
+    )
+
+
+def _has_means(model: Model, codes: Ints, known: Any) -> bool:
+    """Whether the model has a mean for each of these levels of its tested rows."""
+    column = np.zeros(model.n_fit)
+    column[np.arange(model.n_fit)[model.tested_rows][known]] = np.sin(1.0 + codes**2)
+    return model.spans(column)

@@ -1,0 +1,68 @@
+"""Rounding, for one data set."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from residnorm._base.arrays import Floats
+from residnorm._base.texts import sentences
+from residnorm._core.battery.batch import Batch
+from residnorm._core.design.residuals import Residuals
+from residnorm._fit.observations import Observations
+from residnorm._inputs.options import Settings
+from residnorm._verdict.rounding.detect import units_for
+from residnorm._verdict.rounding.grids import Grids
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rounding:
+    """What was found in the response as recorded."""
+
+    #: The step of its grid, or None if it has none.
+    unit: float | None
+    #: The unit in standard deviations of the residuals; NaN without a unit.
+    coarseness: float
+    #: Left as it is, the grid is coarse enough to distort the tests.
+    distorts: bool
+    #: The values were moved within their cells.
+    undone: bool
+    #: The same in words, and any ties that no grid explains.
+    notes: tuple[str, ...]
+
+
+def allow_for_rounding(
+    observations: Observations,
+    settings: Settings,
+    *,
+    column_unit: Floats | None = None,
+    key: int = 0,
+    undo: bool = True,
+) -> tuple[Observations, Residuals, Rounding]:
+    """The observations, unrounded if `resolution` asks for it; their residuals; what was found.
+
+    The observations gain the notes. Raises if there is nothing to test. For one group of a
+    column, `column_unit` and `key` give the result of `.summary`. A caller that rounds its own
+    simulated data passes `undo=False`.
+    """
+    residuals, response = observations.residuals(), observations.response[None]
+    units = units_for(response, settings.resolution) if column_unit is None else column_unit
+    grids, only = Grids(units, np.array([key], np.uint64), settings), np.array([0])
+    gain = observations.whitening_gain if observations.row_scale is None else observations.row_scale
+    grids.measure(only, response, residuals, np.atleast_1d(gain))
+    found = not np.isnan(units[0])
+    grids.count_ties(only, response, Batch(residuals.values, residuals.noise) if found else None)
+    if undo and grids.declared[0]:
+        errors = observations.errors if observations.whiten is None else None
+        restored = grids.restored(
+            only, response, errors, observations.offset, observations.row_scale
+        )
+        observations = replace(observations, response=restored[0], approximate=True)
+        residuals = observations.residuals()
+    rounding = Rounding(
+        unit=float(grids.unit[0]) if found else None,
+        coarseness=float(grids.coarseness[0]),
+        distorts=bool(grids.distorts()[0]),
+        undone=bool(grids.undone[0]),
+        notes=sentences(*grids.notes(np.array([True]))),
+    )
+    return replace(observations, notes=observations.notes + rounding.notes), residuals, rounding

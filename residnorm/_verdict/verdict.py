@@ -1,0 +1,99 @@
+"""The tests of normality on one set of residuals, and their combined p-value."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+import pandas as pd
+
+from residnorm._base.arrays import Floats, lazy
+from residnorm._base.texts import blank
+from residnorm._core.battery.batch import Batch
+from residnorm._core.design.error_model import ErrorModel
+from residnorm._core.nulls.choice import null_for
+from residnorm._core.nulls.null import Null
+from residnorm._inputs.options import Settings
+from residnorm._verdict.evidence import Evidence, method_names
+
+
+class Verdict(ABC):
+    """One p-value for the normality of the errors, and the tests behind it."""
+
+    #: The words of the table's `method` column.
+    method: str
+    pvalue: float
+
+    @property
+    def is_bound(self) -> bool:
+        return "extended" in self.method
+
+    @property
+    def obstacle(self) -> str:
+        """Why there is no p-value; empty if there is one."""
+        return ""
+
+    @property
+    @abstractmethod
+    def shape(self) -> str:
+        """The departure in words, supposing that there is one."""
+
+    @property
+    @abstractmethod
+    def source(self) -> str:
+        """Where the p-value comes from, for the report."""
+
+    @property
+    @abstractmethod
+    def table(self) -> pd.DataFrame: ...
+
+
+class BatteryVerdict(Verdict):
+    """Shapiro–Wilk, X_APD and kurtosis, calibrated together. Other tests wait until asked for."""
+
+    def __init__(
+        self,
+        residuals: Floats,
+        noise: float,
+        errors: ErrorModel,
+        settings: Settings,
+        approximate: bool = False,
+    ) -> None:
+        self.residuals, self._noise, self._errors = residuals, noise, errors
+        self._settings, self._approximate = settings, np.array([approximate])
+        self.evidence, self.null = self._judged(settings.for_verdict())
+        verdict = self.evidence.verdict
+        self.pvalue = float(verdict.value[0])
+        self.method = str(
+            method_names(self.evidence.method, verdict.extended, self._approximate)[0]
+        )
+
+    def _judged(self, settings: Settings) -> tuple[Evidence, Null]:
+        evidence, only = Evidence(np.array([len(self.residuals)]), settings), np.array([0])
+        null = null_for(self._errors, settings.tests, settings)
+        evidence.record(only, Batch(self.residuals[None], self._noise))
+        evidence.judge(only, null)
+        return evidence, null
+
+    @property
+    def obstacle(self) -> str:
+        return str(self.evidence.reason[0])
+
+    @property
+    def shape(self) -> str:
+        return str(self.evidence.shapes()[0])
+
+    def fixes(self, test: str) -> bool:
+        """Whether the design gives this statistic one value, whatever the data."""
+        return bool(np.isnan(self.evidence.pvalues[test].value[0]))
+
+    @property
+    def source(self) -> str:
+        return self.evidence.source
+
+    @lazy
+    def _table(self) -> pd.DataFrame:
+        columns = self._judged(self._settings)[0].table(self._approximate, blank(1))
+        return pd.DataFrame(columns, index=pd.Index(self._settings.test_names, name="test"))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self._table.copy()

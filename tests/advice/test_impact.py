@@ -1,0 +1,314 @@
+"""Report.impact(), against statsmodels' own intervals and formulas written out in full."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
+from statsmodels.tsa.arima_process import arma_acf
+
+import residnorm
+from residnorm._advice.impact import confidence
+from residnorm._advice.impact.handled import handled
+from residnorm._advice.impact.influence import Influence
+from residnorm._advice.impact.recursion import Recursion, Slots
+from residnorm._advice.impact.sandwich import Sandwich
+from residnorm._fit.regressors import Factor
+from residnorm._fit.timeline import Timeline
+
+N = 300
+
+
+def diagnose(*args, **options):
+    return residnorm.diagnose(*args, n_resamples=199, **options)
+
+
+def printed(report):
+    return " ".join(str(report).split())
+
+
+def autoregression(rng, rho, units, length):
+    values = scipy.signal.lfilter([1], [1, -rho], rng.standard_normal((units, length + 100)))
+    return values[:, 100:].ravel()
+
+
+@pytest.fixture(scope="module")
+def data():
+    return responses(N)
+
+
+def responses(n):
+    rng = np.random.default_rng(0)
+    x, z, e = rng.standard_normal((3, n))
+    g, t = np.divmod(np.arange(n), 10)
+    frame = pd.DataFrame({"x": x, "z": z, "g": g, "t": t, "w": rng.uniform(1, 4, n)})
+    return frame.assign(
+        clean=x + e,
+        fanned=x + np.exp(x / 2) * e,
+        skewed=x + rng.lognormal(size=n),
+        curved=x * x + e,
+        shared=x + e + rng.standard_normal(n // 10)[g],
+        serial=x + autoregression(rng, 0.7, 1, n),
+    )
+
+
+def test_a_unit_with_its_own_effect_is_predicted_for_its_next_period():
+    rng, units, length = np.random.default_rng(0), 1500, 6
+    unit, t = np.divmod(np.arange(units * (length + 1)), length + 1)
+    x, is_past = rng.standard_normal(len(t)), t < length
+    frame = pd.DataFrame({"unit": unit, "t": t, "x": x})
+    frame["y"] = x + autoregression(rng, 0.8, units, length + 1)
+    report = diagnose("y ~ x", data=frame[is_past], absorb="unit", time="t")
+    errors = (frame.y - x).to_numpy().reshape(units, -1)
+    limit = 1.96 * np.sqrt(errors[:, :-1].var(axis=1, ddof=1).mean() * (1 + 1 / length))
+    seen = np.mean(np.abs(errors[:, -1] - errors[:, :-1].mean(axis=1)) < limit)
+    error = np.sqrt(seen * (1 - seen) / units)
+    assert seen < 0.9
+    assert report.impact().coverage["prediction", "all"] == pytest.approx(seen, abs=4 * error)
+
+
+@pytest.mark.parametrize(
+    ("cov_type", "options"),
+    [
+        *((name, {}) for name in ("nonrobust", "HC0", "HC1", "HC2", "HC3")),
+        ("cluster", {"groups": np.arange(N) % 7}),
+        ("cluster", {"groups": np.column_stack(np.divmod(np.arange(N), 20))}),
+        ("HAC", {"maxlags": 5}),
+        ("HAC", {"maxlags": 2, "kernel": "uniform"}),
+        ("hac-panel", {"maxlags": 2, "groups": np.arange(N) // 10, "use_correction": False}),
+        ("hac-groupsum", {"maxlags": 2, "time": np.arange(N) % 10, "use_correction": False}),
+        ("hac-groupsum", {"maxlags": 2, "time": 3 * np.arange(N) % 10, "use_correction": False}),
+    ],
+)
+def test_the_standard_errors_are_those_that_the_fit_prints(data, cov_type, options):
+    model = smf.wls("fanned ~ x + z", data, weights=data["w"])
+    fit = model.fit(cov_type=cov_type, cov_kwds=dict(options))
+    plain = diagnose(fit)._diagnosis.plain
+    influence, sandwich = Influence(plain), Sandwich(plain.fit.inference, plain.projection)
+    for copies in (1, 50):
+        residuals = np.tile(plain.residuals, (copies, 1))
+        variances = sandwich.variances(influence.weights(np.arange(3)), residuals)
+        assert_allclose(np.sqrt(variances[-1]) * influence.units, fit.bse, rtol=1e-8)
+
+
+def test_the_recursion_is_stationary_across_units_and_gaps():
+    steps, units = np.array([3, 0, 1, 7, 2, 4, 5]), np.array([0, 0, 0, 0, 1, 1, 1])
+    time = Timeline("t", steps, pd.Index(steps), Factor("unit", units))
+    recursion = Recursion(Slots(time), np.array([0.5, 0.3]))
+    acf = arma_acf([1, -0.5, -0.3], [1], 8)
+    expected = acf[np.abs(steps - steps[:, None])] * (units == units[:, None])
+    assert_allclose(recursion.errors(recursion.loadings(np.eye(7))), expected, atol=1e-12)
+
+
+def test_a_clean_fit_covers_as_its_critical_value_implies(data):
+    model = smf.ols("clean ~ x", data.iloc[:12])
+    report = diagnose(model.fit())
+    impact = report.impact(0.9)
+    assert impact.index.names == ["interval", "term"]
+    assert list(impact.index.get_level_values("term")) == ["Intercept", "x", "all"]
+    assert_allclose(impact[["below", "above", "coverage"]], [[0.05, 0.05, 0.9]] * 3)
+    assert "Does it matter?" not in str(report)
+    with_z = 1 - 2 * scipy.stats.t.sf(scipy.stats.norm.isf(0.025), 10)
+    assert_allclose(diagnose(model.fit(use_t=False)).impact()["coverage"], with_z)
+
+
+@pytest.mark.parametrize("n", [400, 4000])
+def test_unequal_variance_costs_what_the_true_sandwich_says(n):
+    rng = np.random.default_rng(1)
+    x = rng.standard_normal(n)
+    exog, sigma = sm.add_constant(x), np.exp(x / 2)
+    slope = np.linalg.pinv(exog)[1]
+    ratio = np.sqrt(np.mean(sigma**2) * (slope @ slope) / np.sum((slope * sigma) ** 2))
+    fits = [sm.OLS(sigma * rng.standard_normal(n), exog).fit() for _ in range(6)]
+    impacts = pd.concat([diagnose(fit).impact()["coverage"] for fit in fits]).groupby("term")
+    coverage = impacts.mean()
+    assert coverage["x1"] == pytest.approx(2 * scipy.stats.norm.cdf(1.96 * ratio) - 1, abs=0.03)
+    assert coverage["least spread"] > 0.99 > 0.85 > coverage["most spread"]
+
+
+def test_a_short_panel_does_not_hide_its_serial_correlation():
+    rng, units, length, rho = np.random.default_rng(2), 100, 5, 0.8
+    g, t = np.divmod(np.arange(units * length), length)
+    centring = np.eye(length) - 1 / length
+    within = centring @ scipy.linalg.toeplitz(rho ** np.arange(length)) @ centring
+    trend = centring @ np.arange(length)
+    ratio = np.sqrt(np.trace(within) / (length - 1) * (trend @ trend) / (trend @ within @ trend))
+    coverages = []
+    for _ in range(8):
+        frame = pd.DataFrame({"y": autoregression(rng, rho, units, length), "g": g, "t": t})
+        report = frame.normality.diagnose("y ~ t", absorb="g", time="t", n_resamples=199)
+        coverages.append(report.impact().loc["confidence", "t"]["coverage"])
+    assert np.nanmean(coverages) == pytest.approx(
+        2 * scipy.stats.norm.cdf(1.96 * ratio) - 1, abs=0.03
+    )
+
+
+@pytest.mark.parametrize("size", [20, 500])
+@pytest.mark.parametrize(("use_t", "correction"), [(True, True), (False, True), (False, False)])
+def test_a_mean_with_equal_clusters_is_a_t_test_on_their_means(size, use_t, correction):
+    rng, g = np.random.default_rng(3), np.arange(6 * size) // size
+    y = rng.standard_normal(len(g)) + rng.standard_normal(6)[g]
+    options = {"groups": g, "use_correction": correction}
+    fit = sm.OLS(y, np.ones(len(g))).fit(cov_type="cluster", cov_kwds=options, use_t=use_t)
+    half_width = np.ptp(fit.conf_int()[0]) / 2
+    critical = half_width / scipy.stats.sem(y.reshape(6, size).mean(axis=1))
+    report = diagnose(fit)
+    # Three standard errors of the simulation.
+    assert report.impact().loc["confidence", "const"]["coverage"] == pytest.approx(
+        1 - 2 * scipy.stats.t.sf(critical, 5), abs=0.01
+    )
+    assert "do not rest on normality" in printed(report)
+
+
+@pytest.mark.parametrize(
+    ("response", "cov_type"),
+    [("skewed", "nonrobust"), ("skewed", "HC3"), ("fanned", "HC0"), ("shared", "cluster")],
+)
+def test_the_large_sample_forms_agree_with_the_simulation(monkeypatch, response, cov_type):
+    # At the size where one takes over from the other.
+    data = responses(confidence._MOST_ROWS_SIMULATED)
+    options = {"groups": data["g"]} if cov_type == "cluster" else None
+    fit = smf.ols(f"{response} ~ x + z", data).fit(cov_type=cov_type, cov_kwds=options)
+    monkeypatch.setattr(confidence, "_FEWEST_DRAWS", 20_000)
+    simulated = diagnose(fit).impact()
+    monkeypatch.setattr(confidence, "_MOST_ROWS_SIMULATED", 0)
+    assert_allclose(diagnose(fit).impact(), simulated, atol=0.01)
+
+
+def test_each_far_tail_of_a_prediction_interval():
+    rng = np.random.default_rng(4)
+    samples = rng.exponential(size=(3000, 400))
+    limits = samples.mean(1) + scipy.stats.t.isf(0.005, 399) * samples.std(1, ddof=1) * 1.00125
+    found = pd.DataFrame([diagnose(y).impact(0.99).loc["prediction", "all"] for y in samples[:25]])
+    assert found["above"].mean() == pytest.approx(np.exp(-limits).mean(), abs=0.005)
+    assert found["below"].max() == 0
+
+
+def test_a_skewed_sample_misses_its_mean_from_below(data):
+    mean = diagnose(np.exp(data["z"].iloc[:60])).impact().loc["confidence", "mean"]
+    assert mean["above"] > 0.04 > 0.02 > mean["below"]
+
+
+@pytest.mark.parametrize(
+    ("response", "cov_type", "options", "expected"),
+    [
+        ("fanned", "nonrobust", None, ()),
+        ("fanned", "HC3", None, ("variance",)),
+        ("shared", "HC3", None, ()),
+        ("shared", "cluster", {"groups": np.arange(N) // 20}, ("dependence",)),
+        ("shared", "cluster", {"groups": np.arange(N) % 10}, ()),
+        ("serial", "HAC", {"maxlags": 8}, ("dependence",)),
+        ("serial", "cluster", {"groups": np.arange(N) % 10}, ()),
+    ],
+)
+def test_a_handled_cause_stays_flagged(data, response, cov_type, options, expected):
+    fit = smf.ols(f"{response} ~ x", data).fit(cov_type=cov_type, cov_kwds=options)
+    ordering = {"shared": {"cluster": "g"}, "serial": {"time": np.arange(N)}}.get(response, {})
+    report = diagnose(fit, **ordering)
+    assert ("variance" if response == "fanned" else "dependence") in report.causes
+    assert handled(report._diagnosis) == expected
+    assert ("handled by" in printed(report)) == bool(expected)
+
+
+def test_hac_errors_do_not_help_rows_that_are_out_of_order(data):
+    shuffled = data.assign(day=np.arange(N)).sample(frac=1, random_state=0)
+    fit = smf.ols("serial ~ x", shuffled).fit(cov_type="HAC", cov_kwds={"maxlags": 8})
+    report = diagnose(fit, time="day")
+    assert "handled" not in printed(report)
+    assert report.impact().loc["confidence", "Intercept"]["coverage"] < 0.75
+
+
+@pytest.mark.parametrize(
+    ("make", "reason", "predicts"),
+    [
+        (lambda d: diagnose(smf.ols("curved ~ x", d).fit()), "the mean is wrong", False),
+        (lambda d: diagnose(smf.ols("skewed ~ x", d).fit(cov_type="fixed scale")), "fixed", False),
+        (lambda d: residnorm.multisample(d["skewed"], d["g"], n_resamples=199), "recorded", False),
+        (lambda d: diagnose(sm.tsa.ARIMA(np.exp(d["z"]), order=(1, 0, 0)).fit()), "least", True),
+    ],
+)
+def test_what_cannot_be_known_is_nan_with_the_reason(data, make, reason, predicts):
+    report = make(data)
+    impact = report.impact()
+    assert impact.loc["confidence"].isna().all(axis=None)
+    assert impact.loc["prediction"].notna().all(axis=None) == predicts
+    assert reason in impact.attrs["notes"][0]
+    assert reason in printed(report)
+
+
+def test_collinear_coefficients_are_left_out(data):
+    report = diagnose(data["clean"], design=data.assign(one=1, x2=data["x"])[["one", "x", "x2"]])
+    assert report.impact().loc["confidence", "coverage"].isna().tolist() == [False, True, True]
+
+
+def test_absorbing_a_factor_changes_nothing(data):
+    report = data.normality.diagnose("skewed ~ x", absorb="g", n_resamples=199)
+    dummies = diagnose(smf.ols("skewed ~ x + C(g)", data).fit()).impact()
+    impact = report.impact()
+    assert_allclose(impact, dummies.loc[impact.index], atol=1e-3)
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(report)).impact(), impact)
+
+
+def test_overdispersion_costs_what_the_true_sandwich_says():
+    rng = np.random.default_rng(5)
+    exog = sm.add_constant(rng.uniform(-1, 1, 1500))
+    mean = np.exp(exog @ [1.5, 0.5])
+    fit = sm.GLM(rng.negative_binomial(2, 2 / (2 + mean)), exog, sm.families.Poisson()).fit()
+    bread = np.linalg.inv(exog.T * mean @ exog)
+    true = bread @ (exog.T * (mean + mean**2 / 2) @ exog) @ bread
+    expected = 2 * scipy.stats.norm.cdf(1.96 * np.sqrt(np.diag(bread) / np.diag(true))) - 1
+    assert_allclose(diagnose(fit).impact().loc["confidence", "coverage"], expected, atol=0.04)
+
+
+def test_a_claimed_scale_is_judged_as_it_stands(data):
+    errors = (data["clean"] - data["x"] - 0.5) / 0.6
+    row = diagnose(data["clean"], predicted=data["x"] + 0.5, scale=0.6).impact()
+    expected = [np.mean(errors < -1.959964), np.mean(errors > 1.959964)]
+    assert_allclose(row.loc["prediction", "all"][["below", "above"]], expected)
+
+
+def test_the_summary_says_on_which_side_the_truth_falls(data):
+    report = diagnose(np.exp(data["z"].iloc[:60]))
+    mean = report.impact().loc["confidence", "mean"]
+    assert f"above in {mean['above']:.1%}" in printed(report)
+    assert f"below in {mean['below']:.1%}" in printed(report)
+
+
+def test_the_summary_names_the_slope_that_covers_least(rng):
+    frame = pd.DataFrame(rng.standard_normal((1000, 3)), columns=["x", "z", "e"])
+    frame["y"] = frame["e"] * np.exp(0.7 * frame["x"] + 0.45 * frame["z"])
+    report = diagnose(smf.ols("y ~ z + x", frame).fit())
+    coverage = report.impact().loc["confidence", "coverage"]
+    assert coverage["x"] < coverage["z"] < 0.92
+    assert f"for x covers about {coverage['x']:.0%}" in printed(report)
+
+
+def test_a_fault_hardly_matters_only_if_every_interval_holds(rng):
+    # Equal groups of unequal spread leave their difference's interval right, but not predictions.
+    frame = pd.DataFrame({"k": np.resize([-1, 1], N), "e": rng.standard_normal(N)})
+    report = diagnose(smf.ols("I(e * (3 + 2 * k)) ~ k", frame).fit())
+    coverage = report.impact()["coverage"]
+    assert coverage["confidence"].min() > 0.94 > 0.9 > coverage["prediction", "most spread"]
+    assert "Hardly" not in printed(report)
+    # A gentle skew costs neither kind much.
+    gentle = scipy.stats.gamma(100).ppf((np.arange(5000) + 0.5) / 5000)
+    assert "Hardly" in printed(diagnose(gentle))
+
+
+def test_lags_of_the_response_under_correlated_errors_have_no_known_coverage(rng):
+    series = scipy.signal.lfilter([1], [1, -0.9, 0.6], rng.standard_normal(N))
+    report = diagnose(sm.tsa.AutoReg(series, 1).fit(), alpha=0.01)
+    assert report.causes == ("dependence",)
+    impact = report.impact()
+    assert impact.loc["confidence"].isna().all(axis=None)
+    assert "lags of the response" in impact.attrs["notes"][0]
+
+
+@pytest.mark.parametrize("level", [0, 1, 95, "0.95", None, np.nan])
+def test_a_bad_level_is_refused(data, level):
+    with pytest.raises(residnorm.InputError, match="level must be"):
+        diagnose(data["z"]).impact(level)
