@@ -18,7 +18,7 @@ from residnorm._inputs.values import not_testable, refuse_infinite
 class Observations:
     """The design applies to (response - offset) × row_scale, or to whiten(response - offset)."""
 
-    #: As recorded, which is where any rounding happened.
+    #: In the recorded units, which is where any rounding happened.
     response: Floats
     design: Design
     #: One for each row of the design.
@@ -34,6 +34,13 @@ class Observations:
     approximate: bool = False
     #: False if `response` is not the recorded values, but was derived from them.
     is_recorded: bool = True
+    #: The response before it was moved within its rounding cells, if it was.
+    rounded_response: Floats | None = None
+
+    @property
+    def as_recorded(self) -> Floats:
+        """The response with its ties and piles, even where rounding was undone."""
+        return self.response if self.rounded_response is None else self.rounded_response
 
     @property
     def has_labels(self) -> bool:

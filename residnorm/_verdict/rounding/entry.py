@@ -56,7 +56,9 @@ def allow_for_rounding(
         restored = grids.restored(
             only, response, errors, observations.offset, observations.row_scale
         )
-        observations = replace(observations, response=restored[0], approximate=True)
+        observations = replace(
+            observations, response=restored[0], rounded_response=response[0], approximate=True
+        )
         residuals = observations.residuals()
     rounding = Rounding(
         unit=float(grids.unit[0]) if found else None,
