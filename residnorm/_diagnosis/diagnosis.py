@@ -174,8 +174,7 @@ class Diagnosis:
     @lazy
     def piles(self) -> tuple[plain_names.Pile, ...]:
         observations = self.fit.observations
-        # Groups that were each centred no longer show the recorded values.
-        return plain_names.piles(observations.response) if observations.is_recorded else ()
+        return plain_names.piles(observations.as_recorded) if observations.is_recorded else ()
 
     @lazy
     def rounded(self) -> plain_names.Rounded | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from residnorm._base.arrays import Floats
 from residnorm._core.families.regression import Regression
+from residnorm._fit.groups import Groups
 from residnorm._fit.inference import Inference
 from residnorm._fit.kinds import REGRESSION, Kind
 from residnorm._fit.observations import Observations
@@ -35,6 +36,8 @@ class Fit:
     #: "the Poisson distribution". The verdict and the shape are then about that.
     assumed: str = ""
     random: RandomEffects | None = None
+    #: Those of a multisample report. Sarkadi's transformation leaves fewer rows than they have.
+    groups: Groups | None = None
     #: For one part of a mixed model, a plural noun: "errors", "random slopes of x".
     part: str = ""
     inference: Inference = field(default_factory=Inference)
