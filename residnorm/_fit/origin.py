@@ -1,12 +1,17 @@
 """A fit's origin is the user's own data and call, kept so that the fit can be made again."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from residnorm._base.arrays import Ints
+
+if TYPE_CHECKING:
+    from residnorm._fit.fit import Fit
+    from residnorm._fit.writer import Writer
+    from residnorm._inputs.options import Settings
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -28,6 +33,8 @@ class Origin:
     namespace: Mapping[str, Any] = field(default_factory=dict)
     #: Arguments such as `absorb`, `weights`, `time` and `cluster`, as the user gave them.
     arguments: Mapping[str, Any] = field(default_factory=dict)
+    #: Gives the ways to repeat the call, best first. Without any, the advice comes in words.
+    writers: "Callable[[Fit, Settings], Iterable[Writer]]" = field(default=lambda fit, settings: ())
     #: The names of the model's library, its class and that class's ancestors.
     lineage: tuple[str, ...] = ()
 

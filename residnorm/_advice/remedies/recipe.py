@@ -1,126 +1,15 @@
-"""A change to a model, described without regard to how the model was made."""
+"""A remedy is a change to a model, with a name and a note for the user."""
 
-from dataclasses import dataclass, fields, replace
-from enum import Enum, auto
-from typing import Any
+from dataclasses import dataclass
 
-from residnorm._diagnosis.plain_names import Drift, Pile
+from residnorm._fit.recipe import GLM_ESTIMATORS, TERMS, Estimator, Form, Recipe, Weights
 
-
-class Form(Enum):
-    """How a numeric regressor enters, other than as a line."""
-
-    LOG = auto()
-    SQUARE = auto()
-    SMOOTH = auto()
-    LABELS = auto()
-
-
-class Estimator(Enum):
-    SAME = auto()
-    ROBUST = auto()
-    MEDIAN = auto()
-    RANDOM_INTERCEPTS = auto()
-    AUTOREGRESSIVE = auto()
-    GARCH = auto()
-    GAMMA = auto()
-    POISSON = auto()
-    NEGATIVE_BINOMIAL = auto()
-    QUASI_POISSON = auto()
-    FRACTIONAL = auto()
-    ZERO_INFLATED = auto()
-    ZERO_INFLATED_NEGATIVE_BINOMIAL = auto()
-
-
-@dataclass(frozen=True)
-class Weights:
-    """Code with {0} for the term's values; or for a factor, a row and a weight for each level."""
-
-    term: str
-    template: str = ""
-    levels: tuple[tuple[int, float], ...] = ()
-
-
-@dataclass(frozen=True, kw_only=True)
-class Recipe:
-    """The default changes nothing. Terms go by their names in the diagnosis."""
-
-    #: Code with {0} for the response.
-    response: str = ""
-    forms: tuple[tuple[str, Form], ...] = ()
-    products: tuple[tuple[str, str], ...] = ()
-    intercept: bool = False
-    cluster_effects: bool = False
-    #: Terms whose effects differ between a mixed model's groups.
-    random_slopes: tuple[str, ...] = ()
-    drift: Drift | None = None
-    season: int = 0
-    lags: tuple[int, ...] = ()
-    #: They multiply the fit's own.
-    weights: tuple[Weights, ...] = ()
-    unweighted: bool = False
-    cov_type: str = ""
-    max_lag: int = 0
-    #: Rows left out: by position among the fit's, and those in a pile.
-    dropped: tuple[int, ...] = ()
-    piles: tuple[Pile, ...] = ()
-    estimator: Estimator = Estimator.SAME
-    resolution: float = 0.0
-    #: New code for a keyword of a call that has no formula, with {0} for its present value.
-    keywords: tuple[tuple[str, str], ...] = ()
-
-    def _changes(self) -> dict[str, Any]:
-        values = {f.name: (getattr(self, f.name), f.default) for f in fields(self)}
-        return {name: value for name, (value, default) in values.items() if value != default}
-
-    def changes_only(self, *names: str) -> bool:
-        return set(self._changes()) <= set(names)
-
-    @property
-    def is_formula_only(self) -> bool:
-        return self.changes_only(*TERMS, "response", "cluster_effects", "drift", "season", "lags")
-
-    @property
-    def keeps_rows(self) -> bool:
-        is_filtered = self.estimator is Estimator.AUTOREGRESSIVE
-        return not (self.dropped or self.piles or self.lags or is_filtered)
-
-    def then(self, later: "Recipe") -> "Recipe | None":
-        """Both changes, if the later one, found on this one's fit, can be told of the first."""
-        mine, changes = self._changes(), later._changes()
-        by_position = later.dropped or any(weights.levels for weights in later.weights)
-        if by_position and not self.keeps_rows:
-            return None
-        if later.response and (
-            self.keywords or self.weights or self.resolution or self.estimator != Estimator.SAME
-        ):
-            return None
-        if (self.response or self.weights) and later.estimator in GLM_ESTIMATORS:
-            return None
-        for name in set(mine) & set(changes):
-            if name not in ("forms", "products", "weights", "keywords") or set(mine[name]) & set(
-                changes[name]
-            ):
-                return None
-            changes[name] = mine[name] + changes[name]
-        both = replace(self, **changes)
-        terms = [[name for name, _ in both.forms], [weights.term for weights in both.weights]]
-        return both if all(len(set(names)) == len(names) for names in terms) else None
-
-
-TERMS = ("forms", "products", "intercept")
-GLM_ESTIMATORS = (
-    Estimator.GAMMA,
-    Estimator.POISSON,
-    Estimator.NEGATIVE_BINOMIAL,
-    Estimator.QUASI_POISSON,
-    Estimator.FRACTIONAL,
-)
+__all__ = ["GLM_ESTIMATORS", "TERMS", "Estimator", "Form", "Recipe", "Remedy", "Weights"]
 
 
 @dataclass(frozen=True)
 class Remedy:
-    """`name` is a noun phrase, which reads well after "Try"."""
+    """This is one row of `remedies()`. `name` is a noun phrase, which reads well after "Try"."""
 
     name: str
     recipe: Recipe

@@ -87,6 +87,18 @@ class Trial:
         return " ".join(filter(None, [*notes, OPTIMISTIC]))
 
 
+class Remedies:
+    """These are the remedies for one diagnosis, each tried."""
+
+    def __init__(self, diagnosis: Diagnosis, opened: Callable[[Any], Diagnosis]) -> None:
+        self._diagnosis, self.table = diagnosis, remedies_for(diagnosis, opened)
+
+    def refit(self, name: str) -> Any:
+        source = source_of(self._diagnosis)
+        assert source is not None
+        return source.run(str(self.table.how[name]))
+
+
 def remedies_for(diagnosis: Diagnosis, opened: Callable[[Any], Diagnosis]) -> pd.DataFrame:
     """`opened` gives the diagnosis inside a Report."""
     proposal, trials = Proposal(diagnosis), list[Trial]()

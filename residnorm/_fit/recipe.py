@@ -1,0 +1,148 @@
+"""A recipe describes a change to a model, whichever library made that model."""
+
+from dataclasses import dataclass, fields, replace
+from enum import Enum, auto
+from typing import Any, Protocol
+
+#: The term of weights that follow the fitted values.
+FITTED = "fitted values"
+#: A cubic spline with two inner knots.
+SPLINE_DF = 5
+
+
+class Drift(Protocol):
+    """A drift is a straight trend in time, or a shift after this many distinct times."""
+
+    @property
+    def shift_after(self) -> int: ...
+
+
+class Pile(Protocol):
+    """A pile is the rows whose response lies at its least or its greatest value."""
+
+    @property
+    def value(self) -> float: ...
+
+    @property
+    def is_floor(self) -> bool: ...
+
+
+class Form(Enum):
+    """A form is a way for a numeric regressor to enter, other than as a line."""
+
+    LOG = auto()
+    SQUARE = auto()
+    SMOOTH = auto()
+    LABELS = auto()
+
+
+class Estimator(Enum):
+    """These are the estimators that can take the place of the fit's own."""
+
+    SAME = auto()
+    ROBUST = auto()
+    MEDIAN = auto()
+    RANDOM_INTERCEPTS = auto()
+    AUTOREGRESSIVE = auto()
+    GARCH = auto()
+    GAMMA = auto()
+    POISSON = auto()
+    NEGATIVE_BINOMIAL = auto()
+    QUASI_POISSON = auto()
+    FRACTIONAL = auto()
+    ZERO_INFLATED = auto()
+    ZERO_INFLATED_NEGATIVE_BINOMIAL = auto()
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Weights follow one term.
+
+    `template` is code with {0} for the term's values. For a factor, `levels` instead has a row
+    and a weight for each level.
+    """
+
+    term: str
+    template: str = ""
+    levels: tuple[tuple[int, float], ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """Each field is one change, and the default makes none. Terms have the diagnosis's names."""
+
+    #: Code with {0} for the response.
+    response: str = ""
+    forms: tuple[tuple[str, Form], ...] = ()
+    products: tuple[tuple[str, str], ...] = ()
+    intercept: bool = False
+    cluster_effects: bool = False
+    #: A mixed model gains a variance component for the fit's clusters.
+    cluster_variance: bool = False
+    #: Terms whose effects differ between a mixed model's groups.
+    random_slopes: tuple[str, ...] = ()
+    drift: Drift | None = None
+    season: int = 0
+    lags: tuple[int, ...] = ()
+    #: They multiply the fit's own.
+    weights: tuple[Weights, ...] = ()
+    unweighted: bool = False
+    #: Between the trials of a binomial row, which sets its weight (Williams 1982).
+    trial_correlation: float = 0.0
+    cov_type: str = ""
+    max_lag: int = 0
+    #: Rows left out: by position among the fit's, and those in a pile.
+    dropped: tuple[int, ...] = ()
+    piles: tuple[Pile, ...] = ()
+    estimator: Estimator = Estimator.SAME
+    resolution: float = 0.0
+    #: New code for a keyword of a call that has no formula, with {0} for its present value.
+    keywords: tuple[tuple[str, str], ...] = ()
+
+    def _changes(self) -> dict[str, Any]:
+        values = {f.name: (getattr(self, f.name), f.default) for f in fields(self)}
+        return {name: value for name, (value, default) in values.items() if value != default}
+
+    def changes_only(self, *names: str) -> bool:
+        return set(self._changes()) <= set(names)
+
+    @property
+    def is_formula_only(self) -> bool:
+        return self.changes_only(*TERMS, "response", "cluster_effects", "drift", "season", "lags")
+
+    @property
+    def keeps_rows(self) -> bool:
+        is_filtered = self.estimator is Estimator.AUTOREGRESSIVE
+        return not (self.dropped or self.piles or self.lags or is_filtered)
+
+    def then(self, later: "Recipe") -> "Recipe | None":
+        """Both changes, if the later one, found on this one's fit, can be told of the first."""
+        mine, changes = self._changes(), later._changes()
+        by_position = later.dropped or any(weights.levels for weights in later.weights)
+        if by_position and not self.keeps_rows:
+            return None
+        if later.response and (
+            self.keywords or self.weights or self.resolution or self.estimator != Estimator.SAME
+        ):
+            return None
+        if (self.response or self.weights) and later.estimator in GLM_ESTIMATORS:
+            return None
+        for name in set(mine) & set(changes):
+            if name not in ("forms", "products", "weights", "keywords") or set(mine[name]) & set(
+                changes[name]
+            ):
+                return None
+            changes[name] = mine[name] + changes[name]
+        both = replace(self, **changes)
+        terms = [[name for name, _ in both.forms], [weights.term for weights in both.weights]]
+        return both if all(len(set(names)) == len(names) for names in terms) else None
+
+
+TERMS = ("forms", "products", "intercept")
+GLM_ESTIMATORS = (
+    Estimator.GAMMA,
+    Estimator.POISSON,
+    Estimator.NEGATIVE_BINOMIAL,
+    Estimator.QUASI_POISSON,
+    Estimator.FRACTIONAL,
+)
