@@ -21,6 +21,7 @@ from residnorm._fit import ordering
 from residnorm._fit.checks import CHECKS
 from residnorm._fit.design import Design, with_regressors
 from residnorm._fit.fit import Fit
+from residnorm._fit.writer import Writer
 from residnorm._inputs.options import Settings
 from residnorm._inputs.values import not_testable
 from residnorm._verdict.fitted import Fitted
@@ -84,6 +85,16 @@ class Diagnosis:
     def fit(self) -> Fit:
         """With the times and clusters that it implies."""
         return self._discovered[0]
+
+    @lazy
+    def writers(self) -> tuple[Writer, ...]:
+        """The ways to repeat the user's call with a change, best first."""
+        return tuple(self.fit.origin.writers(self.fit, self.settings))
+
+    def __getstate__(self) -> dict[str, object]:
+        # A saved report loses the user's objects, and must still give the same advice.
+        writers = self.writers
+        return {**vars(self), "writers": writers}
 
     @lazy
     def plain(self) -> Model:

@@ -26,6 +26,8 @@ from residnorm._verdict.kurtosis import KurtosisResult
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from residnorm._advice.remedies.trials import Remedies
+
 
 class Report:
     """Whether something is wrong with a fit, what, whether it matters, and what to do.
@@ -258,10 +260,10 @@ class Report:
         return plots.draw(self._diagnosis, kind, against, ax)
 
     @lazy
-    def _remedies(self) -> pd.DataFrame:
-        from residnorm._advice.remedies.trials import remedies_for
+    def _remedies(self) -> Remedies:
+        from residnorm._advice.remedies.trials import Remedies
 
-        return remedies_for(self._diagnosis, lambda report: report._diagnosis)
+        return Remedies(self._diagnosis, lambda report: report._diagnosis)
 
     def remedies(self) -> pd.DataFrame:
         """Changes that suit the causes and the data, each refitted and checked again.
@@ -278,10 +280,11 @@ class Report:
             such as `X` and `scale`, by their names. It uses `np`, `sm`, `smf` and `residnorm`.
             `formula` is the new formula, or None. `causes_after` holds the causes
             that the refit has and its standard errors do not handle, or None if it was not
-            checked. `note` says what to bear in mind.
+            checked. `note` says what to bear in mind, or why the trial failed.
 
         See Also
         --------
+        refit : Runs a row's line.
         impact : What the causes cost, if they are left.
 
         Examples
@@ -292,7 +295,40 @@ class Report:
         >>> report.remedies().columns.tolist()
         ['how', 'formula', 'causes_after', 'note']
         """
-        return self._remedies.copy()
+        return self._remedies.table.copy()
+
+    def refit(self, remedy: str) -> Any:
+        """Make the change in one row of `remedies`, and return what that row's line gives.
+
+        Parameters
+        ----------
+        remedy : str
+            A label in the index of `remedies()`.
+
+        Returns
+        -------
+        fitted model or Report
+            The new fit, or its report where you made no fit. `diagnose` accepts either; give
+            it the same `time` and `cluster` as before.
+
+        Raises
+        ------
+        InputError
+            If there is no such remedy, or if the report was saved and so has no fit to change.
+
+        See Also
+        --------
+        remedies : The changes, compared.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm, statsmodels.formula.api as smf
+        >>> engel = sm.datasets.engel.load_pandas().data
+        >>> report = residnorm.diagnose(smf.ols("foodexp ~ income", engel).fit())
+        >>> report.refit("np.log(foodexp) with the log of income").params.round(2).tolist()
+        [0.55, 0.86]
+        """
+        return self._remedies.refit(remedy)
 
     def sentence(self) -> str:
         """For a paper: what was tested, by which tests, their statistics, and the finding.
