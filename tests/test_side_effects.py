@@ -3,10 +3,13 @@
 import io
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import threadpoolctl
 
-from residnorm._base import parallel
+from residnorm._base import blas, parallel
 
 
 class Terminal(io.StringIO):
@@ -79,3 +82,31 @@ import dask.dataframe
 print(hooks(), hasattr(dask.dataframe.DataFrame, "normality"))
 """)
     assert done.stdout.split() == ["1", "0", "True"]
+
+
+def blas_threads():
+    found = threadpoolctl.threadpool_info()
+    return {library["num_threads"] for library in found if library["user_api"] == "blas"}
+
+
+def test_the_users_blas_limit_returns_when_the_last_overlapping_call_ends():
+    started, may_end = threading.Event(), threading.Event()
+
+    @blas.one_blas_thread
+    def failing_call():
+        started.set()
+        may_end.wait()
+        raise ZeroDivisionError
+
+    with blas.one_blas_thread:
+        if not blas_threads():
+            pytest.skip("this BLAS has no limit to set")
+    with threadpoolctl.threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as pool:
+        own = blas_threads()
+        with blas.one_blas_thread:
+            other = pool.submit(failing_call)
+            started.wait()
+        while_the_other_runs = blas_threads()
+        may_end.set()
+        assert isinstance(other.exception(), ZeroDivisionError)
+        assert (while_the_other_runs, blas_threads()) == ({1}, own)

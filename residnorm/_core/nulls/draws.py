@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from residnorm._base.arrays import Floats, slices
+from residnorm._base.blas import one_blas_thread
 from residnorm._base.parallel import map_blocks
 from residnorm._base.streams import Purpose, stream
 from residnorm._core.battery.batch import Batch
 from residnorm._core.battery.entry import Test
 from residnorm._core.battery.registry import compute
 from residnorm._core.design.error_model import ErrorModel
-from residnorm._core.design.linear import WIDE
 from residnorm._core.design.projection import Projection
 from residnorm._core.design.sample import PlainSample
 from residnorm._core.nulls.large_sample import LargeSample
@@ -33,6 +33,7 @@ def block_size(projection: Projection) -> int:
     return max(BLOCK_VALUES // projection.n_rows, min(projection.width // 4, 32), 1)
 
 
+@one_blas_thread
 def simulate(
     work: Callable[[np.random.Generator, int], Floats],
     projection: Projection,
@@ -57,7 +58,6 @@ def simulate(
         slices(draws, size)[wanted.start // size : math.ceil(wanted.stop / size)],
         label="Simulating",
         progress=progress,
-        threaded=projection.width <= WIDE,
     )
     return np.concatenate(list(results))
 
@@ -84,7 +84,7 @@ def simulate_statistics(
 
 
 def workload_of(large: LargeSample) -> Projection:
-    """A design whose blocks suit these draws: 250 each, multiplied on the BLAS threads."""
+    """A design whose blocks suit these draws: 250 each."""
     workload = PlainSample(BLOCK_VALUES // 250)
     workload.width = len(large.knots.ranks)
     return workload
