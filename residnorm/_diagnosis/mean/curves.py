@@ -14,7 +14,7 @@ from residnorm._diagnosis import scores
 from residnorm._diagnosis.allowances import AddedTerms
 from residnorm._diagnosis.finding import Finding, Pattern
 from residnorm._diagnosis.mean.splines import best_function, mean_ladder
-from residnorm._diagnosis.model import ENOUGH_UNITS, Model
+from residnorm._diagnosis.model import ENOUGH_UNITS, FittedValues, Model
 from residnorm._diagnosis.scores import Tested, sum_of_squares
 from residnorm._fit.regressors import Factor, Variable
 
@@ -40,6 +40,19 @@ class _Term:
     #: Makes the columns that are tested, on some of the rows.
     columns: Callable[[slice], Floats]
     variable: Variable | None = None
+    parts: tuple[Variable | Factor, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class MissingTerm:
+    """This is a term that the mean lacks, with what it is made from."""
+
+    pattern: Pattern
+    name: str
+    #: The regressors that it involves: one for a curve, two for a product, none for the intercept.
+    parts: tuple[Variable | Factor, ...]
+    #: Its columns on the fit's rows, before any whitening, and any factor to absorb.
+    added: AddedTerms
 
 
 def check(model: Model) -> Finding:
@@ -74,6 +87,30 @@ def allow(model: Model) -> tuple[Model, float]:
     return model, math.sqrt(max(before - left, 0) / max(left, 1e-300))
 
 
+def missing_terms(model: Model) -> list[MissingTerm]:
+    """What the mean lacks, strongest first, sought among the regressors alone.
+
+    A curve in the fitted values would leave the slopes unidentified. `model` is the diagnosis's,
+    whose other allowances are kept. Ask only if the mean is flagged.
+    """
+    model, found = model.allowing(mean=None), list[MissingTerm]()
+    while len(found) < _MOST_TERMS_ADDED and not model.is_exhausted:
+        term, pvalue = _strongest_term(model, with_fitted=False)
+        if term is None or (found and pvalue > _ADD_BELOW):
+            break
+        across = model.across_clusters if _is_between_clusters(model, term) else None
+        added = _allowance(across or model, term)
+        found.append(MissingTerm(term.pattern, term.name, _parts_of(model, term), added))
+        model = model.adding(added)
+    return found
+
+
+def _parts_of(model: Model, term: _Term) -> tuple[Variable | Factor, ...]:
+    if term.variable is None or isinstance(term.variable, FittedValues):
+        return term.parts
+    return (term.variable,)
+
+
 def _is_between_clusters(model: Model, term: _Term) -> bool:
     """Whether the clusters that were absorbed for their dependence leave nothing of the term."""
     if model.across_clusters is None or not len(term.columns(slice(1))):
@@ -105,7 +142,7 @@ def _allowance(model: Model, term: _Term) -> AddedTerms:
     )
 
 
-def _strongest_term(model: Model) -> tuple[_Term | None, float]:
+def _strongest_term(model: Model, with_fitted: bool = True) -> tuple[_Term | None, float]:
     # Under a fitted variance, skewed errors' ranks drift with the error of that fit.
     robust = model.is_discrete or model.allowed.variance is not None
     intercept: list[Tested[_Term]] = []
@@ -133,7 +170,11 @@ def _strongest_term(model: Model) -> tuple[_Term | None, float]:
 
     families = [
         [Tested(term, strength(term)) for term in terms]
-        for terms in (_curve_in_fitted(model), [_curve(model, v) for v in variables], products)
+        for terms in (
+            _curve_in_fitted(model) if with_fitted else [],
+            [_curve(model, v) for v in variables],
+            products,
+        )
     ]
     families += [list(_identifiers(model)), intercept]
     best, pvalue = scores.strongest(families, [0, 0, untried, 0, 0])
@@ -248,7 +289,8 @@ def _products(model: Model, values: Floats) -> tuple[list[_Term], int]:
         def columns(rows: slice) -> Floats:
             return np.array([x * y for x, y in itertools.product(blocks[a](rows), blocks[b](rows))])
 
-        return _Term(Pattern.INTERACTION, f"{parts[a].name}:{parts[b].name}", columns)
+        name = f"{parts[a].name}:{parts[b].name}"
+        return _Term(Pattern.INTERACTION, name, columns, parts=(parts[a], parts[b]))
 
     chosen = np.argsort(-promise)[:count]
     return [term(first[pair], second[pair]) for pair in chosen], len(first) - len(chosen)
