@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from residnorm._advice.impact.impact import Impact
 from residnorm._base.arrays import Floats, Ints, lazy
+from residnorm._base.blas import methods_on_one_blas_thread
 from residnorm._base.errors import InputError
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.dispersion.claimed_scale import share_inside
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from residnorm._advice.remedies.trials import Remedies
 
 
+@methods_on_one_blas_thread
 class Report:
     """Whether something is wrong with a fit, what, whether it matters, and what to do.
 
