@@ -1,6 +1,7 @@
 """Designs, and the moments of b2."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from conftest import dummies, reference, reference_sample
@@ -42,7 +43,8 @@ def named_design(name):
 @pytest.mark.parametrize("row", list(reference("b2_moments").itertuples()), ids=lambda r: r.design)
 def test_reference_moments(row):
     structured = named_design(row.design)
-    for design in (structured, Design.from_q(structured.q())):
+    q = structured.q()
+    for design in (structured, Design.from_q(q), Design.from_hat(np.eye(row.n) - q)):
         assert (design.n, design.df_resid) == (row.n, row.df_resid)
         assert_allclose(values(design.b2_moments(4)), values(row), rtol=1e-8)
         assert_allclose(values(design.b2_moments(), 3), values(row, 3), rtol=1e-8)
@@ -173,6 +175,86 @@ def test_rows_of_leverage_one_are_left_out(rng):
 def test_a_q_that_is_no_projection_is_refused(q, message):
     with pytest.raises(residnorm.InputError, match=message):
         Design.from_q(q)
+    with pytest.raises(residnorm.InputError, match=message):
+        Design.from_hat(np.eye(*q.shape) - q)
+
+
+def hat_of(exog):
+    return exog @ np.linalg.pinv(exog)
+
+
+def centred(exog):
+    return exog - exog.mean(axis=0)
+
+
+LINE = np.vander(np.arange(20.0), 2)
+NOISE = np.random.default_rng(1).normal(size=(20, 20))
+PAIRS = dummies(np.arange(20) // 2)
+
+
+@pytest.mark.parametrize("exog", [LINE, PAIRS, np.ones((20, 1))])
+def test_a_hat_matrix_and_q_are_not_taken_for_each_other(exog):
+    with pytest.raises(residnorm.InputError, match=r"Use Design\.from_hat"):
+        Design.from_q(hat_of(exog))
+    with pytest.raises(residnorm.InputError, match=r"Use Design\.from_q"):
+        Design.from_hat(np.eye(20) - hat_of(exog))
+
+
+@pytest.mark.parametrize("exog", [NOISE[:, :3], np.c_[LINE, NOISE[:, :10]]])
+def test_a_matrix_that_could_be_either_is_taken_with_a_warning(exog):
+    with pytest.warns(UserWarning, match="from_hat") as caught:
+        assert Design.from_q(hat_of(exog)).df_resid == exog.shape[1]
+    assert caught[0].filename == __file__
+    with pytest.warns(UserWarning, match="from_q"):
+        Design.from_hat(np.eye(20) - hat_of(exog))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "exog",
+    [PAIRS, NOISE[:, :3], centred(NOISE[:, :3]), np.c_[LINE, NOISE[:, :15]], NOISE, NOISE[:, :0]],
+    ids=["paired", "no intercept", "centred", "nearly saturated", "saturated", "nothing fitted"],
+)
+def test_unusual_models_are_accepted_in_both_forms(exog):
+    hat = hat_of(exog)
+    for design in (Design.from_hat(hat), Design.from_q(np.eye(20) - hat)):
+        assert design.df_resid == 20 - exog.shape[1]
+        assert_allclose(design.leverage, hat.diagonal(), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "route",
+    [
+        Design.from_exog,
+        lambda m: residnorm.diagnose(NOISE[0], design=m),
+        lambda m: residnorm.anscombe_glynn(NOISE[0], design=m.tolist()),
+        lambda m: residnorm.box_cox(np.exp(NOISE[0]), design=m.round(5)),
+        lambda m: pd.DataFrame(NOISE)[::-1].normality.summary(design=pd.DataFrame(m)),
+        lambda m: residnorm.null_distribution("kurtosis", design=m.astype(np.float32)),
+        lambda m: residnorm.power({"t": stats.t(5)}, design=m),
+    ],
+)
+def test_a_projection_is_not_taken_for_regressors(route):
+    for matrix, advice in [
+        (hat_of(LINE), r"use Design\.from_hat\.$"),
+        (np.eye(20) - hat_of(LINE), r"use Design\.from_q\.$"),
+        (hat_of(NOISE[:, :3]), "from_hat .* or Design.from_q"),
+    ]:
+        with pytest.raises(residnorm.InputError, match=advice):
+            route(matrix)
+
+
+def test_square_regressors_are_still_regressors():
+    assert Design.from_exog(np.eye(20)).df_resid == 0
+    assert Design.from_exog(np.c_[PAIRS, PAIRS]).df_resid == 10
+    assert Design.from_exog(PAIRS @ PAIRS.T).df_resid == 10
+
+
+def test_a_labelled_hat_matrix_aligns_the_response():
+    labels = list("abcdefghijklmnopqrst")
+    design = Design.from_hat(pd.DataFrame(hat_of(LINE), labels, labels))
+    residuals = design.residuals(pd.Series(NOISE[0], labels)[::-1])
+    assert_allclose(residuals[labels], sm.OLS(NOISE[0], LINE).fit().resid)
 
 
 def test_limits_are_enforced_before_allocating(rng):

@@ -1,24 +1,28 @@
-"""The public Design: a projection, with checks and row labels."""
+"""The class that users hold: a projection, with the labels of its rows and its regressors."""
 
 from __future__ import annotations
 
-from collections.abc import Sized
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from residnorm._base import limits
-from residnorm._base.arrays import Floats, Ints, Mask, binary_scale, largest_magnitude
+from residnorm._base.arrays import Floats, Ints, binary_scale, largest_magnitude
 from residnorm._base.errors import InputError, counted
-from residnorm._core.design.basis import regressors_behind
 from residnorm._core.design.error_model import ErrorModel
 from residnorm._core.design.linear import Linear, absorbing, one_way
 from residnorm._core.design.moments import B2Moments
 from residnorm._core.design.projection import Projection
 from residnorm._core.design.sample import PlainSample
 from residnorm._core.design.two_way import TwoWay
-from residnorm._fit.regressors import Factor, Regressors, default_names, named_factor
+from residnorm._fit.design.matrices import (
+    column_names,
+    finite,
+    refuse_projection,
+    regressors_of_hat,
+    regressors_of_q,
+)
+from residnorm._fit.regressors import Factor, Regressors, named_factor
 from residnorm._inputs.accepted import Factors, Matrix, Values
 from residnorm._inputs.labels import aligned, alignment, crossed_codes, labels_of, split_factors
 from residnorm._inputs.options import whole_number
@@ -27,11 +31,11 @@ from residnorm._inputs.values import as_floats, as_series, has_labels, read_matr
 
 
 class Design:
-    """The matrix q that turns observations into residuals, without storing it.
+    """A design stands for the matrix q that turns observations into residuals, without storing it.
 
-    Build one with `from_exog`, `from_q`, `sample`, `one_way` or `two_way`. A design keeps the
-    null distributions simulated for it, so further responses cost no simulation. If it was
-    built from pandas objects, labelled responses are aligned with their rows.
+    Build one with `from_exog`, `from_q`, `from_hat`, `sample`, `one_way` or `two_way`. A design
+    keeps the null distributions simulated for it, so further responses cost no simulation. If it
+    was built from pandas objects, labelled responses are aligned with their rows.
 
     Examples
     --------
@@ -54,7 +58,7 @@ class Design:
         if not isinstance(projection, Projection | ErrorModel):
             raise InputError(
                 f"Design cannot be called on {type(projection).__name__}. Use Design.from_exog, "
-                ".from_q, .sample, .one_way or .two_way."
+                ".from_q, .from_hat, .sample, .one_way or .two_way."
             )
         self._errors = ErrorModel(projection) if isinstance(projection, Projection) else projection
         self._projection, self._labels, self._whitened = self._errors.projection, labels, whitened
@@ -89,7 +93,8 @@ class Design:
         labelled: Any = next((part for part in (X, *factors) if has_labels(part)), None)
         if X is None and factors:
             X = np.empty((len(as_series(factors[0], "absorb")), 0))
-        exog = _finite(read_matrix(X, "X"), "X")
+        exog = finite(read_matrix(X, "X"), "X")
+        refuse_projection(exog, "X")
         rows = labelled if labelled is not None and len(labelled) == len(exog) else exog
         absorbed = [
             named_factor(aligned(f, rows, "absorb", "X"), "absorb", place)
@@ -98,17 +103,18 @@ class Design:
         return cls(
             absorbing(exog, [factor.codes for factor in absorbed]),
             labels_of(rows),
-            regressors=Regressors(exog, _column_names(X, exog), absorbed),
+            regressors=Regressors(exog, column_names(X, exog), absorbed),
         )
 
     @classmethod
     def from_q(cls, Q: Matrix) -> Design:
-        """The design with this residual-maker matrix.
+        """The design with this matrix q, which turns observations into residuals.
 
         Parameters
         ----------
         Q : array_like of shape (n, n)
-            A symmetric projection, of up to 10,000 rows.
+            I - X (X'X)⁻¹ X', of up to 10,000 rows. A hat matrix in its place raises an error,
+            or a warning where it could be either.
 
         Returns
         -------
@@ -116,6 +122,7 @@ class Design:
 
         See Also
         --------
+        from_hat : Takes the matrix that gives the fitted values.
         from_exog : Needs no n × n matrix.
         q : The matrix of a design.
 
@@ -126,15 +133,36 @@ class Design:
         >>> Design.from_q(np.eye(5) - 1 / 5)
         Design(n=5, df_resid=4)
         """
-        rows = len(Q) if isinstance(Q, Sized) else 0
-        limits.enforce(limits.DENSE_ROWS, rows, "the rows of a dense q", "Use Design.from_exog.")
-        q = _finite(read_matrix(Q, "Q"), "Q")
-        if q.shape[0] != q.shape[1] or not len(q):
-            raise InputError(
-                f"Q must be square; got shape {q.shape}. Use from_exog for regressors."
-            )
-        exog = regressors_behind(q)
+        exog = regressors_of_q(Q)
         return cls(Linear(exog), labels_of(Q), regressors=Regressors(exog, None))
+
+    @classmethod
+    def from_hat(cls, h: Matrix) -> Design:
+        """The design with this hat matrix, which turns observations into fitted values.
+
+        Parameters
+        ----------
+        h : array_like of shape (n, n)
+            X (X'X)⁻¹ X', which is I - q, of up to 10,000 rows.
+
+        Returns
+        -------
+        Design
+
+        See Also
+        --------
+        from_q : Takes the matrix that gives the residuals.
+        from_exog : Needs no n × n matrix.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from residnorm import Design
+        >>> Design.from_hat(np.full((5, 5), 1 / 5))
+        Design(n=5, df_resid=4)
+        """
+        exog = regressors_of_hat(h)
+        return cls(Linear(exog), labels_of(h), regressors=Regressors(exog, None))
 
     @classmethod
     def sample(cls, n: int) -> Design:
@@ -258,7 +286,7 @@ class Design:
         several = len(getattr(y, "shape", ())) == 2
         values = read_matrix(y, "y") if several else as_floats(as_series(y, "y"), "y")[:, None]
         order = order_for(self, labels_of(y), len(values), "y")
-        responses = _finite(values[order], "y").T
+        responses = finite(values[order], "y").T
         scale = binary_scale(largest_magnitude(responses))[:, None]
         residuals = self._errors.residuals(responses / scale)
         if self._errors.is_linear:
@@ -312,112 +340,11 @@ class Design:
         return f"Design(n={self.n}, df_resid={self.df_resid})"
 
 
-#: A design, or its regressors.
-DesignLike: TypeAlias = Design | Matrix
-
-
-def projection_of(design: Design) -> Projection:
-    return design._projection
-
-
-def errors_of(design: Design) -> ErrorModel:
-    return design._errors
-
-
-def regressors_of(design: Design) -> Regressors | None:
-    """None for a design that whitens or scales, which hides what its columns were."""
-    projection = design._projection
-    if design._whitened or not design._errors.is_linear:
-        return None
-    if design._regressors is None and isinstance(projection, TwoWay):
-        rows, columns = np.divmod(np.arange(design.n), projection.shape[1])
-        return Regressors.absorbing(Factor("row", rows), Factor("column", columns))
-    if design._regressors is None and projection.is_plain:
-        return Regressors.constant(design.n)
-    return design._regressors
-
-
-def with_regressors(design: Design, regressors: Regressors) -> Design:
-    """The same design and simulations, which now knows its regressors."""
-    return Design(design._errors, design._labels, whitened=design._whitened, regressors=regressors)
-
-
-def row_labels(design: Design) -> pd.Index[Any] | None:
-    return design._labels
-
-
-def on_rows(design: Design, rows: Mask) -> Design:
-    """The same model, fitted to some of its rows."""
-    labels = None if design._labels is None else design._labels[rows]
-    regressors = regressors_of(design)
-    return Design(
-        design._errors.subset(rows),
-        labels,
-        whitened=design._whitened,
-        regressors=None if regressors is None else regressors.on(rows),
-    )
-
-
-def whitening_notes(design: Design) -> tuple[str, ...]:
-    """For a design that came from a weighted fit, and is now given another response."""
-    note = (
-        "this design is for whitened values, such as a fit's wendog or wresid, "
-        "and the result is wrong for raw ones"
-    )
-    return (note,) if design._whitened else ()
-
-
 def order_for(design: Design, labels: pd.Index[Any] | None, length: int, what: str) -> Ints | slice:
     """Positions that put data with these labels in the design's row order."""
     if design._labels is None:
         return alignment(None, length, pd.RangeIndex(design.n), what, "the design")
     return alignment(labels, length, design._labels, what, "the design")
-
-
-def read_design(
-    design: Any, labels: pd.Index[Any] | None, length: int, what: str
-) -> tuple[Design, Ints, Mask]:
-    """A `design` argument for data of this length.
-
-    Returns the design, the position in the data of each of its rows, and the mask of the
-    rows that were dropped for missing regressors.
-    """
-    positions = np.arange(length)
-    if isinstance(design, Design):
-        return design, positions[order_for(design, labels, length, what)], np.zeros(length, bool)
-    exog = read_matrix(design, "design")
-    own = labels_of(design)
-    target = pd.RangeIndex(length) if labels is None else labels
-    order = alignment(None if labels is None else own, len(exog), target, "design", what)
-    exog = exog[order]
-    missing = np.asarray(np.isnan(exog).any(axis=1))
-    exog = _finite(exog[~missing] if missing.any() else exog, "design")
-    kept = None if own is None else own[order][~missing]
-    regressors = Regressors(exog, _column_names(design, exog))
-    return Design(Linear(exog), kept, regressors=regressors), positions[~missing], missing
-
-
-def design_for_size(n: Any, design: Any) -> ErrorModel:
-    """For calls that take either a sample size or a design."""
-    if (n is None) == (design is None):
-        given = "neither" if n is None else "both"
-        raise InputError(f"Give either n, for a plain sample, or design; got {given}.")
-    if design is None:
-        return errors_of(Design.sample(n))
-    return errors_of(design if isinstance(design, Design) else Design.from_exog(design))
-
-
-def _column_names(given: Any, exog: Floats) -> list[Any]:
-    if has_labels(given) and (given.ndim == 2 or given.name is not None):
-        return list(pd.DataFrame(given).columns)
-    return default_names(exog.shape[1])
-
-
-def _finite(matrix: Floats, what: str) -> Floats:
-    if not np.isfinite(matrix).all():
-        rows = counted(int(np.count_nonzero(~np.isfinite(matrix).all(axis=1))), "row")
-        raise InputError(f"{what} has {rows} with missing or infinite values. Drop them first.")
-    return matrix
 
 
 def _complete(codes: Ints, what: str) -> Ints:
