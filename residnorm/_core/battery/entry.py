@@ -85,6 +85,11 @@ class Test:
     #: The statistic sees detail between the few ranks that a large-sample draw has.
     needs_every_rank: bool = False
 
+    @property
+    def signs(self) -> tuple[int, ...]:
+        """The sides on which the test rejects: 1 for high values, and -1 for low."""
+        return {"upper": (1,), "lower": (-1,), "both": (1, -1)}[self.tail]
+
     def applies(self, n: int) -> bool:
         return self.least_n <= n <= self.most_n
 
