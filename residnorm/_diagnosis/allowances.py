@@ -1,17 +1,23 @@
-"""What was estimated to allow for each fault. Arrays cover all the rows of the fit."""
+"""An allowance is what was estimated to take a fault out of the fit, for the other checks.
+
+Its arrays cover all the rows of the fit.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from residnorm._base.arrays import Floats, Ints
+from residnorm._core.design.error_model import ErrorModel
+from residnorm._diagnosis.dependence.fading import Fading
+from residnorm._fit.random_effects import OwnSlopes
 from residnorm._fit.regressors import Factor, Variable
 from residnorm._fit.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False)
 class AddedTerms:
-    """Further regressors, one a row, and factors to absorb."""
+    """These terms join a model: further regressors, one a row, and factors to absorb."""
 
     columns: Floats
     factors: tuple[Factor, ...] = ()
@@ -25,7 +31,7 @@ class AddedTerms:
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """Each row's relative standard deviation, and the terms that its log was fitted to."""
+    """A spread gives each row a relative standard deviation, whose log was fitted to `terms`."""
 
     sigma: Floats
     terms: AddedTerms
@@ -35,15 +41,23 @@ class Spread:
 
 @dataclass(frozen=True, eq=False)
 class Autoregression:
+    """An autoregression predicts each error from earlier ones, and leaves its innovation."""
+
     time: Timeline
     lags: tuple[int, ...]
     coefficients: Floats
+    #: For uneven or shared times, it takes the place of the lags, which only approximate it.
+    fading: Fading | None = None
 
     def rows(self) -> Ints:
         """Those that have every lag."""
+        if self.fading is not None:
+            return np.arange(len(self.time.steps))
         return np.flatnonzero(np.all([self.time.earlier(lag) >= 0 for lag in self.lags], axis=0))
 
     def innovations(self, columns: Floats, rows: Ints) -> Floats:
+        if self.fading is not None:
+            return self.fading.innovations(columns)
         filtered = columns[:, rows]
         for lag, coefficient in zip(self.lags, self.coefficients, strict=True):
             filtered -= coefficient * columns[:, self.time.earlier(lag)[rows]]
@@ -52,7 +66,7 @@ class Autoregression:
 
 @dataclass(frozen=True, eq=False)
 class VaryingSlope:
-    """A regressor whose slope differs between the clusters."""
+    """The slope of this regressor differs between the clusters."""
 
     variable: Variable
     #: Of the clusters' slopes on the standardized variable, in the units of the plain residuals.
@@ -63,17 +77,20 @@ class VaryingSlope:
 
 @dataclass(frozen=True, eq=False)
 class Dependence:
-    """Clusters to absorb, an autoregression to filter by, or both."""
+    """Dependence is allowed for by absorbing clusters and their slopes, and by a filter in time."""
 
     clusters: Factor | None = None
     serial: Autoregression | None = None
-    #: These are recorded for their cost, and not removed.
     slopes: tuple[VaryingSlope, ...] = ()
+    #: Those of the slopes that the clusters have rows enough to give up.
+    own_slopes: OwnSlopes | None = None
+    #: The null of the shape, where the residuals keep their dependence.
+    errors: ErrorModel | None = None
 
 
 @dataclass(frozen=True)
 class Allowances:
-    """Named after the checks that found them."""
+    """A model has at most one allowance for each check that is searched."""
 
     mean: AddedTerms | None = None
     variance: Spread | None = None

@@ -1,4 +1,4 @@
-"""The result of one check, as data. The words for it are the report's business."""
+"""A finding is the result of one check, as data. The report puts it into words."""
 
 import math
 from dataclasses import dataclass
@@ -7,10 +7,12 @@ from enum import Enum, auto
 #: The `term` of a pattern in the fitted values, and the `reason` for a model with no room left.
 FITTED = "fitted values"
 NOTHING_LEFT = "nothing is left after the other findings"
+#: The `term` of extra variance that goes with a binomial's numbers of trials.
+TRIALS = "the number of trials"
 
 
 class Pattern(Enum):
-    """What kind of departure a check saw, or came nearest to seeing."""
+    """A pattern is the kind of departure that a check saw, or came nearest to seeing."""
 
     NONE = auto()
     # of the mean
@@ -29,6 +31,7 @@ class Pattern(Enum):
     SEASONAL = auto()
     CLUSTERS = auto()
     SLOPES = auto()
+    SPHERICITY = auto()
     # of the dispersion, whose effect is the variance over the one claimed
     OVERDISPERSED = auto()
     UNDERDISPERSED = auto()
@@ -37,9 +40,19 @@ class Pattern(Enum):
     FEW_ZEROS = auto()
 
 
+class Layout(Enum):
+    """A layout says how clusters that a mixed model lacks lie among its groups."""
+
+    CROSSED = auto()
+    #: Each cluster is a part of one group.
+    WITHIN = auto()
+    #: Each cluster holds whole groups.
+    AROUND = auto()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Finding:
-    """`check` names the hypothesis. If it could not be tested, `reason` says why."""
+    """A finding says what one check saw. If nothing could be tested, `reason` says why."""
 
     check: str
     pvalue: float = math.nan
@@ -52,13 +65,26 @@ class Finding:
     effect: float = math.nan
     #: For serial dependence, the lag with the strongest correlation.
     lag: int = 0
+    #: For serial dependence, a period at which the correlation clearly peaks, if any.
+    season: int = 0
+    #: For an interaction, the names of its two variables or factors.
+    factors: tuple[str, ...] = ()
+    #: For clusters in a mixed model.
+    layout: Layout | None = None
     #: For slopes that differ, the clusters that they differ between.
     between: str = ""
     #: For the shape, the departure in the words of `Report.shape`.
     shape: str = ""
+    #: The same as signs: -1 for left-skewed or light-tailed, 1 for right-skewed or heavy-tailed.
+    skew: int = 0
+    tails: int = 0
     #: For the zeros, how many there are and how many the model expects.
     observed: int = 0
     expected: float = math.nan
+    #: With no other fault allowed for: the dispersion's effect, or the zeros that are expected.
+    as_fitted: float = math.nan
+    #: Where extra variance grows with the trials, the correlation of two trials in one row.
+    correlation: float = math.nan
     #: A check whose fault would explain this one's evidence nearly as well.
     rival: str = ""
     #: In a mixed model, the part that it is about.

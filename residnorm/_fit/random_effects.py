@@ -1,17 +1,22 @@
-"""The random part of a mixed model, as its fit estimated it."""
+"""A mixed model gives each group effects of its own. This is that part, as it was estimated."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from residnorm._base.arrays import Floats, Ints, lazy
+from residnorm._core.design.blocks import NO_LENGTH, Blocks
+from residnorm._core.design.linear import Linear
 from residnorm._fit.regressors import Factor
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RandomTerm:
-    """Effects of one variance. Row j of `columns` holds every group's j-th column, or zeros."""
+    """A term is a set of random effects that have one variance.
+
+    Row j of `columns` holds every group's j-th column, or zeros.
+    """
 
     name: str
     columns: Floats
@@ -32,7 +37,36 @@ class RandomTerm:
 
 
 @dataclass(frozen=True, eq=False)
+class OwnSlopes:
+    """Each group has a coefficient of its own for each of these columns, one a row."""
+
+    groups: Factor
+    columns: Floats
+
+    def blocks(self, transform: Callable[[Floats], Floats], rows: Ints | slice) -> Blocks:
+        """`transform` whitens columns as the regressors are, and leaves these rows."""
+        return Blocks(self.groups.codes[rows], transform(self.columns))
+
+    def projection(
+        self,
+        regressors: Floats,
+        factors: Sequence[Factor],
+        transform: Callable[[Floats], Floats],
+        rows: Ints | slice,
+    ) -> Linear:
+        """With whitened regressors, and dummies for the factors that the groups do not span."""
+        blocks, columns = self.blocks(transform, rows), [regressors]
+        for factor in factors:
+            probe = transform(np.sin(1.0 + factor.codes[None] ** 2))
+            if np.linalg.norm(blocks.remove(probe)) > NO_LENGTH * np.linalg.norm(probe):
+                columns.append(transform(1.0 * (factor.codes == np.unique(factor.codes)[:, None])))
+        return Linear(np.vstack(columns).T, blocks)
+
+
+@dataclass(frozen=True, eq=False)
 class RandomEffects:
+    """The random effects of a mixed model are its groups and their terms."""
+
     groups: Factor
     terms: tuple[RandomTerm, ...]
 
@@ -62,12 +96,16 @@ class RandomEffects:
     def has_slopes(self) -> bool:
         return len(self.factors) < len(self.terms)
 
+    @lazy
+    def own_slopes(self) -> OwnSlopes | None:
+        return OwnSlopes(self.groups, self.columns) if self.has_slopes else None
+
     def _cells(self, term: RandomTerm) -> Ints:
         return np.asarray(self.groups.codes * len(term.columns) + term.columns.argmax(axis=0))
 
 
 class Whitener:
-    """For groups whose covariance is I + FF', given their rows and each one's F.
+    """This whitens groups whose covariance is I + FF', given their rows and each one's F.
 
     The symmetric inverse root keeps each whitened value closest to its own row, and does not
     depend on the order of the rows.

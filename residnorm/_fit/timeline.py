@@ -1,6 +1,6 @@
-"""The order of the rows in time, within units if there are any."""
+"""A timeline puts the rows in order of time, within units if there are any."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ _SEASONS = {1 / 48: (48,), 1 / 24: (24,), 1.0: (5, 7), 7.0: (52,), 30.4: (12,), 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """`steps` count from 0, and skip where times are missing. No unit has a step twice."""
+    """A timeline gives each row a step. Steps count from 0, and skip where times are missing."""
 
     name: str
     steps: Ints
@@ -26,6 +26,10 @@ class Timeline:
     times: "pd.Index[Any]"
     units: Factor | None = None
     seasons: tuple[int, ...] = USUAL_SEASONS
+    #: Each row's time as a number, where the steps do not tell the gaps between the times.
+    clock: Floats | None = None
+    #: Only its name suggested that it is a time, so only the check of dependence may use it.
+    is_guessed: bool = False
 
     @lazy
     def _keys(self) -> Ints:
@@ -36,7 +40,7 @@ class Timeline:
     @lazy
     def order(self) -> Ints:
         """The rows by unit, and then by time."""
-        return np.argsort(self._keys)
+        return np.argsort(self._keys, kind="stable")
 
     @lazy
     def _earlier(self) -> dict[int, Ints]:
@@ -52,9 +56,32 @@ class Timeline:
             self._earlier[lag] = rows
         return self._earlier[lag]
 
-    def has_repeats(self) -> bool:
+    @lazy
+    def is_shared(self) -> bool:
+        """Whether a unit has several rows at one time. Such rows are in no order."""
         keys = self._keys[self.order]
         return bool((keys[1:] == keys[:-1]).any())
+
+    @lazy
+    def occasions(self) -> Factor:
+        """The rows that share a unit and a time, numbered in the timeline's order."""
+        codes = np.empty(len(self.steps), np.intp)
+        codes[self.order] = np.append(0, np.diff(self._keys[self.order]) > 0).cumsum()
+        return Factor(self.name, codes)
+
+    @lazy
+    def of_occasions(self) -> "Timeline":
+        """With one row for each occasion."""
+        return self.on(self.order[self.occasions.grouping.starts])
+
+    def on(self, rows: Ints) -> "Timeline":
+        return replace(
+            self,
+            steps=self.steps[rows],
+            times=self.times[rows],
+            units=self.units and self.units.on(rows),
+            clock=None if self.clock is None else self.clock[rows],
+        )
 
 
 def read_times(name: str, values: "pd.Series[Any]", candidates: list[Factor]) -> Timeline:
@@ -70,7 +97,7 @@ def read_times(name: str, values: "pd.Series[Any]", candidates: list[Factor]) ->
     seasons = _seasons(step, is_date)
     for units in [None] if len(distinct) == len(numbers) else candidates:
         line = Timeline(name, steps, times, units, seasons)
-        if not line.has_repeats():
+        if not line.is_shared:
             return line if units is None else _with_neighbours(line, units)
     example = values[values.duplicated().to_numpy()].iloc[0]
     raise InputError(

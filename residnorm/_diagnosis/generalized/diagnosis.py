@@ -4,12 +4,10 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import scipy
 
 from residnorm._base.arrays import Floats, Ints, lazy
 from residnorm._base.errors import InputError
-from residnorm._core.design.moments import B2Moments
 from residnorm._core.design.residuals import Residuals
 from residnorm._core.families.discrete import Discrete
 from residnorm._core.nulls.band import Band, simultaneous_band
@@ -26,36 +24,10 @@ from residnorm._inputs.options import Settings
 from residnorm._inputs.values import not_testable
 from residnorm._verdict.fitted import Fitted
 from residnorm._verdict.kurtosis import KurtosisResult
-from residnorm._verdict.verdict import BatteryVerdict, Verdict
+from residnorm._verdict.untested import NoVerdict, no_kurtosis
+from residnorm._verdict.verdict import BatteryVerdict
 
 _MOST_ROUNDS = 3
-
-
-class NoVerdict(Verdict):
-    """For a response with no shape to test."""
-
-    method, pvalue = "", math.nan
-
-    def __init__(self, reason: str, n: int, settings: Settings) -> None:
-        self._reason, self._n, self._tests = reason, n, settings.test_names
-
-    @property
-    def obstacle(self) -> str:
-        return self._reason
-
-    @property
-    def shape(self) -> str:
-        return f"not testable: {self._reason}"
-
-    @property
-    def source(self) -> str:
-        return ""
-
-    @property
-    def table(self) -> pd.DataFrame:
-        numbers = dict.fromkeys(("statistic", "zscore", "pvalue", "pvalue_classical"), math.nan)
-        columns = numbers | {"method": "", "n": self._n, "note": self.shape}
-        return pd.DataFrame(columns, index=pd.Index(self._tests, name="test"))
 
 
 class QuantileFitted(Fitted):
@@ -67,11 +39,7 @@ class QuantileFitted(Fitted):
 
     @lazy
     def kurtosis(self) -> KurtosisResult:
-        if not self._why:
-            return super().kurtosis
-        nan, note = math.nan, f"Not testable: {self._why}."
-        moments = B2Moments(mean=nan, variance=nan, sqrt_beta1=nan)
-        return KurtosisResult(statistic=nan, zscore=nan, pvalue=nan, moments=moments, notes=(note,))
+        return no_kurtosis(self._why) if self._why else super().kurtosis
 
     def outliers(self, alpha: float) -> tuple[Ints, Floats, Floats]:
         """A count is an outlier only if all of its jump is, and never by the luck of the draw."""

@@ -17,7 +17,6 @@ from residnorm._core.design.residuals import Residuals, residuals_of
 from residnorm._core.nulls.band import Band
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Finding
-from residnorm._diagnosis.generalized.diagnosis import NoVerdict
 from residnorm._diagnosis.model import Model
 from residnorm._fit.checks import IN_EVERY_REPORT
 from residnorm._fit.design import Design
@@ -29,6 +28,7 @@ from residnorm._inputs.values import not_testable
 from residnorm._verdict.fitted import Fitted
 from residnorm._verdict.kurtosis import KurtosisResult
 from residnorm._verdict.rounding.entry import Rounding, allow_for_rounding
+from residnorm._verdict.untested import NoVerdict
 from residnorm._verdict.verdict import BatteryVerdict
 
 # The errors' own shape replaces the normal in the effects' null below this p-value.

@@ -1,0 +1,94 @@
+"""Errors at uneven or shared times have a correlation that fades with the gap between them.
+
+Each error is a slow process, with correlation exp(-gap / reach), plus noise of the row's own
+(Diggle 1988). Take from each occasion's mean what the one before predicts of the slow part: those
+differences are correlated only with their neighbours, so a banded Cholesky factor whitens them.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from residnorm._base.arrays import Floats, lazy
+from residnorm._fit.timeline import Timeline
+
+# Of the logs of the reach, in median gaps, and of the noise's share of the variance. With less
+# noise than this, two rows at almost one time would cost the factor its digits.
+_BOUNDS = (-4.0, 9.0), (-14.0, 0.0)
+# The likelihood is flat where either part vanishes, so the search starts from the best of these.
+_STARTS = [(reach, noise) for reach in (0.0, 2.0, 4.0) for noise in (-5.0, -2.0, -0.5)]
+
+
+@dataclass(frozen=True, eq=False)
+class Fading:
+    """This filter turns such errors into independent ones of the same variance."""
+
+    time: Timeline
+    #: For each occasion, the time since its unit's last, in median gaps; infinite for the first.
+    gaps: Floats
+    reach: float
+    #: The share of the variance that is each row's own.
+    noise: float
+
+    @lazy
+    def _factor(self) -> tuple[Floats, Floats]:
+        """What each occasion keeps of the one before, and the factor in LAPACK's banded form."""
+        kept, own = np.exp(-self.gaps / self.reach), self.noise / self.time.occasions.grouping.sizes
+        band = np.zeros((2, len(kept)))
+        band[0] = (1 - self.noise) * (1 - kept**2) + own + kept**2 * np.roll(own, 1)
+        band[1, :-1] = -kept[1:] * own[:-1]
+        return kept, scipy.linalg.cholesky_banded(band, lower=True, check_finite=False)
+
+    def innovations(self, columns: Floats) -> Floats:
+        """Rows of one occasion share its innovation, so that their order plays no part."""
+        if not len(columns):
+            return columns
+        occasions, (kept, factor) = self.time.occasions.grouping, self._factor
+        means = occasions.sums(columns) / occasions.sizes
+        differences = means - kept * np.roll(means, 1, axis=1)
+        solved = scipy.linalg.lapack.dtbtrs(factor, differences.T, "L")[0].T
+        within = (columns - occasions.to_rows(means)) / math.sqrt(self.noise)
+        return np.asarray(within + occasions.to_rows(solved / np.sqrt(occasions.sizes)))
+
+    @property
+    def log_determinant(self) -> float:
+        """Of the errors' correlation matrix."""
+        sizes = self.time.occasions.grouping.sizes
+        between = 2 * np.log(self._factor[1][0]).sum() + np.log(sizes).sum()
+        return float(between + (sizes - 1).sum() * math.log(self.noise))
+
+
+def fitted_fading(errors: Floats, time: Timeline, has_unit_means: bool) -> Fading:
+    """By restricted likelihood, which allows for a mean of the series, or of each unit."""
+    gaps, columns = _gaps(time.of_occasions), np.array([errors, np.ones(len(errors))])
+    means = time.units.grouping if has_unit_means and time.units else None
+
+    def fading(logs: Floats) -> Fading:
+        return Fading(time, gaps, math.exp(logs[0]), math.exp(logs[1]))
+
+    def deviance(logs: Floats) -> float:
+        tried = fading(logs)
+        z, constant = tried.innovations(columns)
+        products = np.array([z * constant, constant * constant])
+        sums, lengths = products.sum(axis=1)[:, None] if means is None else means.sums(products)
+        left = max(z @ z - np.sum(sums**2 / lengths), 1e-300)
+        total = (len(z) - len(sums)) * math.log(left) + np.log(lengths).sum()
+        return float(total + tried.log_determinant)
+
+    start = min(np.array(_STARTS), key=deviance)
+    simplex = start - np.array([[0, 0], [1, 0], [0, 1]])
+    options = {"initial_simplex": simplex, "xatol": 0.05, "fatol": 0.05}
+    best = scipy.optimize.minimize(
+        deviance, start, method="Nelder-Mead", bounds=_BOUNDS, options=options
+    )
+    return fading(best.x)
+
+
+def _gaps(time: Timeline) -> Floats:
+    """The timeline's rows are already in its order."""
+    gaps = np.diff(time.steps * 1.0 if time.clock is None else time.clock, prepend=-np.inf)
+    if time.units is not None:
+        gaps[1:][np.diff(time.units.codes) != 0] = np.inf
+    return np.asarray(gaps / np.median(gaps[np.isfinite(gaps)]))
