@@ -24,7 +24,13 @@ class Verdict(ABC):
 
     @property
     def is_bound(self) -> bool:
-        return "extended" in self.method
+        """Whether `pvalue` lies past the range of its null, and so is an upper bound."""
+        return False
+
+    @property
+    def bounded_tests(self) -> set[str]:
+        """The rows of `table` whose p-values are such bounds."""
+        return set()
 
     @property
     def obstacle(self) -> str:
@@ -74,6 +80,14 @@ class BatteryVerdict(Verdict):
         return evidence, null
 
     @property
+    def is_bound(self) -> bool:
+        return bool(self.evidence.verdict.extended[0])
+
+    @property
+    def bounded_tests(self) -> set[str]:
+        return {name for name, found in self._every_test.pvalues.items() if found.extended[0]}
+
+    @property
     def obstacle(self) -> str:
         return str(self.evidence.reason[0])
 
@@ -90,8 +104,12 @@ class BatteryVerdict(Verdict):
         return self.evidence.source
 
     @lazy
+    def _every_test(self) -> Evidence:
+        return self._judged(self._settings)[0]
+
+    @lazy
     def _table(self) -> pd.DataFrame:
-        columns = self._judged(self._settings)[0].table(self._approximate, blank(1))
+        columns = self._every_test.table(self._approximate, blank(1))
         return pd.DataFrame(columns, index=pd.Index(self._settings.test_names, name="test"))
 
     @property
