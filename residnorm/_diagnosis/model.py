@@ -16,7 +16,9 @@ from residnorm._core.design.residuals import Residuals
 from residnorm._diagnosis.allowances import AddedTerms, Allowances, Dependence
 from residnorm._diagnosis.finding import FITTED
 from residnorm._diagnosis.scores import normal_scores, sum_of_squares
+from residnorm._fit import kinds
 from residnorm._fit.fit import Fit
+from residnorm._fit.random_effects import OwnSlopes
 from residnorm._fit.regressors import Factor, Variable
 
 #: With this many, a statistic is judged by its own spread over the units.
@@ -35,9 +37,6 @@ _TAME_RATIO, _WILD_RATIO = 1.05, 1.35
 
 class Model:
     """`residuals` and the projection cover `rows` of the fit; lags can cost the first ones."""
-
-    #: Where each unit has slopes too, differences of its residuals are not those of its errors.
-    has_own_slopes = False
 
     def __init__(self, fit: Fit, residuals: Residuals) -> None:
         self.fit, self.allowed, self._plain = fit, Allowances(), self
@@ -73,8 +72,31 @@ class Model:
         self.residuals = self.projection.project(response)[0]
 
     def _projection_on(self, columns: Floats) -> Projection:
+        if self.own_slopes is not None:
+            return self.own_slopes.projection(columns, self._absorbed, self.transform, self.rows)
         codes = [factor.codes[self.rows] for factor in self._absorbed]
-        return absorbing(columns.T, codes, self.row_scale)
+        return absorbing(columns.T, codes, self.level_scale)
+
+    @property
+    def own_slopes(self) -> OwnSlopes | None:
+        """The columns for which each group has a coefficient of its own, if it has slopes."""
+        dependence, random = self.allowed.dependence, self.fit.random
+        if dependence is not None and dependence.own_slopes is not None:
+            return dependence.own_slopes
+        return random.own_slopes if random and self.fit.kind is kinds.MIXED_ERRORS else None
+
+    @property
+    def has_own_slopes(self) -> bool:
+        """Then differences of a unit's residuals are not those of its errors."""
+        return self.own_slopes is not None
+
+    @lazy
+    def level_scale(self) -> Floats | None:
+        """What the whitening makes of a level's dummy. Uneven gaps give each row its own."""
+        serial = self.allowed.serial
+        if serial is None or serial.fading is None:
+            return self.row_scale
+        return np.asarray(self.transform(np.ones((1, self.n_fit)))[0])
 
     def transform(self, columns: Floats) -> Floats:
         """Columns on the fit's rows, one a row, whitened as the regressors are."""

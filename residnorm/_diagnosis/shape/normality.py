@@ -29,7 +29,8 @@ def tested_residuals(model: Model) -> tuple[Floats, ErrorModel]:
     if isinstance(own, SeparateVariances):
         groups = AddedTerms(np.empty((0, model.n_fit)), (Factor("group", own.grouping.codes),))
         terms = groups if terms is None else terms.plus(groups)
-    errors = ErrorModel(model.projection)
+    dependence = model.allowed.dependence
+    errors = (dependence and dependence.errors) or ErrorModel(model.projection)
     if terms is not None:
         errors = FittedVariances(model.projection, spread_terms(terms, model.tested_rows))
     return model.projection.keep_tested(errors.residuals(model.residuals[None]))[0], errors

@@ -146,10 +146,11 @@ def _candidates(model: Model, fadings: tuple[float, ...] = _FADINGS_TESTED) -> _
     usable = usable and fitted.distinct > 2 and not repeats(fitted, variables)
 
     times: list[_Term] = []
-    if fit.time is not None:
+    if fit.time is not None and not fit.time.is_guessed:
         clock = Variable(fit.time.name, fit.time.steps * 1.0)
         times += [] if repeats(clock, variables) else [clock]
-        if fadings and fit.time.units is None and model.projection.n >= _LEAST_SERIES:
+        is_one_series = fit.time.units is None and not fit.time.is_shared
+        if fadings and is_one_series and model.projection.n >= _LEAST_SERIES:
             times += _recent_errors(model, sizes, fadings)
     return _Candidates([fitted] if usable else [], [*variables, *factors], times)
 
