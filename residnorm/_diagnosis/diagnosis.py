@@ -26,6 +26,7 @@ from residnorm._inputs.options import Settings
 from residnorm._inputs.values import not_testable
 from residnorm._verdict.fitted import Fitted
 from residnorm._verdict.rounding.entry import Rounding
+from residnorm._verdict.untested import NoVerdict, Untested
 from residnorm._verdict.verdict import BatteryVerdict, Verdict
 
 _CLEAR = 0.001
@@ -51,6 +52,9 @@ class Diagnosis:
     ) -> None:
         self._given, self._residuals, self.settings = fit, residuals, settings
         self.fitted, self.rounding = Fitted(fit.observations, residuals), rounding
+        if reason := fit.unchecked.get("shape"):
+            self.fitted = Untested(fit.observations, residuals, reason)
+            verdict = NoVerdict(reason, len(self.fitted.residuals), settings)
         self._own_verdict = verdict
         # The null of a generalized model refits every draw, and its causes seldom need it.
         if verdict is None and not fit.kind.has_family and self.battery.obstacle:
@@ -64,12 +68,16 @@ class Diagnosis:
     def battery(self) -> BatteryVerdict:
         """The battery on the residuals as they are."""
         fitted = self.fitted
+        if reason := self._given.unchecked.get("shape"):
+            raise not_testable(f"The shape of the residuals of {fitted.subject}", reason)
         return BatteryVerdict(
             fitted.residuals, fitted.noise, fitted.errors, self.settings, fitted.approximate
         )
 
     @lazy
     def band(self) -> Band:
+        if not self._given.has_distribution:
+            raise not_testable("The Q-Q plot", self._given.unchecked["shape"])
         return simultaneous_band(self.fitted.errors, self.settings.alpha, self.settings)
 
     @lazy
@@ -160,6 +168,8 @@ class Diagnosis:
 
     def behind(self, check: str) -> "Diagnosis":
         """The diagnosis whose residuals this check judged: for a mixed model, a part's."""
+        if self.fit.part and not self.fit.has_distribution:
+            raise not_testable("This part", self.verdict.obstacle)
         return self
 
     def _further(self) -> list[Finding]:

@@ -49,6 +49,13 @@ class Fit:
         observations = self.observations
         return observations.regression if isinstance(observations, QuantileObservations) else None
 
+    @property
+    def has_distribution(self) -> bool:
+        """Whether its residuals have a null distribution, to which a plot could hold them."""
+        if isinstance(self.observations, QuantileObservations):
+            return self.observations.has_distribution
+        return "shape" not in self.unchecked
+
     def noting(self, notes: tuple[str, ...]) -> "Fit":
         """With these notes before its own."""
         observations = replace(self.observations, notes=notes + self.observations.notes)

@@ -4,7 +4,7 @@ The adapter that reads a fit names its kind. The layers above ask the kind what 
 know, and never guess it from a class name or from which fields are filled.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,10 @@ FORECAST = Kind(
     residuals="errors",
     fitted="predictions",
 )
+#: A forecast of many steps from one origin, whose errors are worth about one observation.
+PATH = replace(FORECAST, name="path", has_prediction_intervals=False, can_rescale=False)
+#: A repeated-measures ANOVA, which prints F tests and no intervals.
+REPEATED = Kind("repeated", has_coefficients=False, has_prediction_intervals=False)
 MIXED = Kind("mixed")
 #: The parts of a mixed model, which cannot be refitted alone.
 MIXED_ERRORS = Kind("mixed_errors", can_rescale=False, residuals="")
