@@ -1,13 +1,50 @@
-"""A pile, rounding or a few rows is named as such, in place of the check that it fails."""
+"""A pile, two modes, rounding or a few rows is named as such, beside the check that it fails."""
+
+from typing import Any
+
+import pandas as pd
 
 from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.modes import Modes
 from residnorm._diagnosis.plain_names import Pile
+from residnorm._report.formatting import label_text
+
+_MOST_ROWS_LISTED = 10
 
 
 def pile_text(pile: Pile) -> str:
     end = "floor" if pile.is_floor else "ceiling"
     return f"{pile.share:.0%} of the values pile up at a {end} of {pile.value:g}"
+
+
+def modes_text(modes: Modes) -> str:
+    if modes.count > 2:
+        return "several modes"
+    if modes.places is None:
+        return "two modes"
+    return "two modes, near {} and {}".format(*told_apart(*modes.places))
+
+
+def told_apart(first: float, second: float) -> tuple[str, str]:
+    """Two numbers, with three digits or as many more as show their difference."""
+    size, digits = max(abs(first), abs(second)), 3
+    while digits < 15 and (
+        size * 10.0 ** (2 - digits) > abs(first - second) or 10**digits <= size < 1e7
+    ):
+        digits += 1
+    return f"{first:.{digits}g}", f"{second:.{digits}g}"
+
+
+def rows_text(labels: "pd.Index[Any]") -> str:
+    """Such as "row 20" or "rows 3, 5 and 8". Of many rows, the first ones, which are the worst."""
+    shown = labels[:_MOST_ROWS_LISTED]
+    if pd.api.types.is_integer_dtype(shown):
+        shown = shown.sort_values()
+    names = [label_text(label) for label in shown.tolist()]
+    if more := len(labels) - len(names):
+        names.append(f"{more:,} more")
+    return f"rows {', '.join(names[:-1])} and {names[-1]}" if names[1:] else f"row {names[0]}"
 
 
 def plain_name(diagnosis: Diagnosis, check: str) -> str:

@@ -1,4 +1,4 @@
-"""One data set after its fit: the residuals in each of their standardized forms."""
+"""A fitted data set has its residuals here, in each of their standardized forms."""
 
 from typing import Any
 
@@ -16,10 +16,12 @@ from residnorm._verdict.kurtosis import KurtosisResult, kurtosis_test
 NORMAL_95 = 1.959963984540054
 # Less than this share of the sum of squares is rounding error.
 _NOTHING_LEFT = 1e-12
+# A tie among a few values is no evidence against the odd one. Among ten or more, it is.
+_MANY_TIES = 9
 
 
 class Fitted:
-    """`residuals` cover the tested rows, and are divided by `scale`."""
+    """This is one data set after its fit. `residuals` cover the tested rows, over `scale`."""
 
     def __init__(self, observations: Observations, residuals: Residuals) -> None:
         self.design, self.projection = observations.design, observations.projection
@@ -64,6 +66,14 @@ def standardized(residuals: Floats, errors: ErrorModel) -> Floats:
     return residuals / np.sqrt(errors.variance_estimates(residuals)[0] * share)
 
 
+def studentized(residuals: Floats, errors: ErrorModel) -> Floats:
+    """Each tested residual over the spread of the others: infinite where they have none."""
+    internal, df = standardized(residuals, errors), errors.variance_estimates(residuals)[1]
+    left = df - internal**2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return internal * np.sqrt((df - 1) / np.where(left > _NOTHING_LEFT * df, left, 0))
+
+
 def outlying_rows(
     residuals: Floats, errors: ErrorModel, alpha: float
 ) -> tuple[Ints, Floats, Floats]:
@@ -71,19 +81,12 @@ def outlying_rows(
 
     Where the other rows are fitted perfectly, a row has no spread to be measured against.
     """
-    n, df = len(residuals), errors.variance_estimates(residuals)[1]
-    internal = standardized(residuals, errors)
-    squares = internal**2
+    n, t = len(residuals), studentized(residuals, errors)
+    df = np.broadcast_to(errors.variance_estimates(residuals)[1], n)
     # A t value is beyond the limit only if the normal value would be, which is quick to check.
-    normal_limit = scipy.special.ndtri(alpha / (2 * n)) ** 2
-    rows = np.flatnonzero(squares * (df - 1) >= normal_limit * (df - squares))
-    df = np.broadcast_to(df, n)[rows]
-    left = df - squares[rows]
-    has_spread = left > _NOTHING_LEFT * df
-    # A tie among a few values is no evidence against the odd one. Among many, it is.
-    listed = has_spread | (df >= 9)
-    rows, df, left = rows[listed], df[listed], np.where(has_spread, left, np.nan)[listed]
-    t = internal[rows] * np.sqrt((df - 1) / left)
-    pvalue = np.nan_to_num(2 * n * scipy.special.stdtr(df - 1, -np.abs(t)))
-    order = np.lexsort((-np.abs(t), pvalue))[: np.count_nonzero(pvalue <= alpha)]
-    return rows[order], t[order], pvalue[order]
+    rows = np.flatnonzero(np.abs(t) >= -scipy.special.ndtri(alpha / (2 * n)))
+    rows = rows[np.isfinite(t[rows]) | (df[rows] >= _MANY_TIES)]
+    pvalue = 2 * n * scipy.special.stdtr(df[rows] - 1, -np.abs(t[rows]))
+    order = np.lexsort((-np.abs(t[rows]), pvalue))[: np.count_nonzero(pvalue <= alpha)]
+    rows = rows[order]
+    return rows, np.where(np.isfinite(t[rows]), t[rows], np.nan), pvalue[order]

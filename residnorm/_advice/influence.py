@@ -1,0 +1,78 @@
+"""A row's influence is what leaving it out would do to the fit.
+
+The closed forms are those of Belsley, Kuh and Welsch (1980) and Cook (1977). For a generalized
+model they are Pregibon's (1981) one-step versions, on the fit's last weighted least squares.
+"""
+
+import numpy as np
+import pandas as pd
+
+from residnorm._base.arrays import CACHE_VALUES, Floats, Ints, slices
+from residnorm._diagnosis.coefficients import CoefficientWeights
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.rows.apart import obstacle
+from residnorm._verdict.fitted import standardized, studentized
+
+
+def influence_table(diagnosis: Diagnosis) -> pd.DataFrame:
+    """A line for each row of the fit. One of leverage one has no residual to judge."""
+    fit, n = diagnosis.fit, diagnosis.plain.n_fit
+    leverage, t, distance = row_measures(diagnosis)
+    terms, dfbetas, apart = np.full(n, None, object), np.full(n, np.nan), np.zeros(n, np.bool_)
+    notes = []
+    if fit.regressors.names and fit.kind.has_own_rows and diagnosis.coefficients.is_estimable.any():
+        places, weights = _largest_weights(diagnosis.coefficients)
+        with np.errstate(invalid="ignore"):
+            dfbetas = weights * t / np.sqrt(1 - leverage)
+        terms = np.where(np.isnan(dfbetas), terms, np.array(fit.regressors.names, object)[places])
+    else:
+        notes.append("There is no term or dfbetas: this fit has no known coefficients.")
+    if fit.generalized is not None:
+        # Under a link that falls, a value above its mean pulls the predictor down.
+        t = np.copysign(t, fit.generalized.response - fit.generalized.mean)
+        notes.append("These are one-step approximations, from Pearson residuals.")
+    if fit.observations.whiten is not None:
+        notes.append(
+            "These are of the whitened rows, each of which holds a little of the rows that it is "
+            "correlated with. The fitted covariance is taken as known."
+        )
+    if diagnosis.apart:
+        apart[diagnosis.apart.rows] = True
+    elif why := obstacle(fit):
+        notes.append(f"Rows that are apart were not sought: {why}.")
+    columns = {"leverage": leverage, "studentized": t, "cooks_distance": distance}
+    table = pd.DataFrame(
+        {**columns, "term": terms, "dfbetas": dfbetas, "apart": apart}, fit.observations.labels
+    )
+    table.attrs["notes"] = notes
+    return table
+
+
+def row_measures(diagnosis: Diagnosis) -> tuple[Floats, Floats, Floats]:
+    """Each row's leverage, studentized residual and Cook's distance."""
+    plain, errors = diagnosis.plain, diagnosis.fitted.errors
+    leverage, tested = plain.projection.leverage, plain.projection.tested
+    internal, external = np.full((2, plain.n_fit), np.nan)
+    if (regression := plain.fit.generalized) is not None:
+        internal[tested] = regression.pearson[tested] / np.sqrt(1 - leverage[tested])
+        external = internal
+    else:
+        internal[tested] = standardized(plain.residuals[tested], errors)
+        external[tested] = studentized(plain.residuals[tested], errors)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return leverage, external, internal**2 * leverage / (1 - leverage) / plain.rank
+
+
+def _largest_weights(coefficients: CoefficientWeights) -> tuple[Ints, Floats]:
+    """For each row, the coefficient in which it has most weight, and that weight."""
+    estimable, n = np.flatnonzero(coefficients.is_estimable), coefficients.basis.shape[1]
+    directions, places, largest = (
+        coefficients.directions[estimable],
+        np.empty(n, np.intp),
+        np.empty(n),
+    )
+    for rows in slices(n, CACHE_VALUES // len(estimable)):
+        weights = directions @ coefficients.basis[:, rows]
+        best = np.abs(weights).argmax(axis=0)
+        places[rows], largest[rows] = estimable[best], weights[best, np.arange(len(best))]
+    return places, largest

@@ -1,0 +1,137 @@
+"""A grouping column that the formula left out may hold much of what the fit leaves.
+
+Three species of penguin, pooled, turn a slope round, and the residuals then look merely curved.
+This is no check: the column may be a consequence of the response, and only the user can tell.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from residnorm._base.arrays import Floats, Ints
+from residnorm._core.design.grouping import Grouping
+from residnorm._diagnosis.model import Model
+from residnorm._diagnosis.rows.trimming import evenly_by_rank
+from residnorm._fit.regressors import Factor, mentioned
+
+_LEAST_SHARE = 0.2
+# Beyond doubt is this p-value, times the number of columns tried.
+_DOUBT = 1e-3
+# Columns are screened on a sample that holds some hundreds of pairs from groups of any size.
+_SAMPLE, _SAMPLE_PER_ROOT = 2000, 20
+# The screen ignores the regressors, which can hide much of a column's share.
+_SCREENED_SHARE, _MOST_REFITS = 0.05, 3
+_LEAST_ROWS_A_LEVEL = 3
+# A number with more values than this is a measurement, unless its values act as labels.
+_FEW_NUMBERS = 12
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """A mean for each of this column's `levels` would take this share of the residual variance."""
+
+    name: Any
+    share: float
+    levels: int
+
+
+def left_out_column(plain: Model) -> LeftOut | None:
+    """The column that holds most. A quick screen leaves only a few to refit."""
+    fit, n = plain.fit, plain.n_fit
+    frame, positions, observations = fit.origin.frame, fit.origin.positions, fit.observations
+    is_plain = observations.whiten is None and observations.errors.is_linear
+    if frame is None or positions is None or len(positions) != n or not is_plain:
+        return None
+    places = [place for place, name in enumerate(frame.columns) if str(name) not in _used(plain)]
+    if not places or plain.is_exhausted or not fit.kind.has_own_rows:
+        return None
+    sample = evenly_by_rank(plain.residuals, max(_SAMPLE, _SAMPLE_PER_ROOT * math.isqrt(n)))
+    ranks, screened = scipy.stats.rankdata(plain.residuals[sample].round(12)), []
+    for place in places:
+        column = frame.iloc[:, place].take(positions[sample])
+        if (codes := _codes(column)) is None:
+            continue
+        share = _between(codes, ranks)[0]
+        if share >= _SCREENED_SHARE and not _is_measurement(column, codes, ranks, share):
+            screened.append((share, place))
+    found = [
+        _refitted(plain, frame.iloc[:, place].take(positions), _DOUBT / len(places))
+        for _, place in sorted(screened, reverse=True)[:_MOST_REFITS]
+    ]
+    return max(filter(None, found), key=lambda column: column.share, default=None)
+
+
+def _used(plain: Model) -> set[str]:
+    """The names of the columns that the fit or its checks already know."""
+    fit = plain.fit
+    terms = [fit.origin.response_name, *(fit.regressors.names or ())]
+    terms += [part.name for part in (*fit.regressors.factors, fit.clusters, fit.time) if part]
+    return set(terms).union(*map(mentioned, terms))
+
+
+def _codes(column: "pd.Series[Any]") -> Ints | None:
+    """None unless the column could label groups. Missing values are a group of their own."""
+    if column.dtype.kind == "f":
+        values = column.to_numpy(np.float64, na_value=np.nan)
+        if (np.abs(values - values.round()) > 0).any():
+            return None
+    try:
+        codes = pd.factorize(column)[0] + 1
+    except (TypeError, NotImplementedError):  # lists and the like
+        return None
+    return codes if np.count_nonzero(codes) > len(codes) / 2 and np.ptp(codes) else None
+
+
+def _between(codes: Ints, values: Floats) -> tuple[float, float]:
+    """The share of the variance between the groups, beyond chance; and its p-value."""
+    sizes, centred = np.bincount(codes), values - values.mean()
+    levels, total = np.count_nonzero(sizes), centred @ centred
+    if levels == len(codes) or not total:
+        return 0.0, 1.0
+    within = total - np.sum(np.bincount(codes, centred) ** 2 / np.maximum(sizes, 1))
+    left, df = min(max(within / total, 0), 1), len(codes) - levels
+    pvalue = scipy.special.betainc(df / 2, (levels - 1) / 2, left)
+    return float(1 - left * (len(codes) - 1) / df), float(pvalue)
+
+
+def _is_measurement(column: "pd.Series[Any]", codes: Ints, ranks: Floats, share: float) -> bool:
+    """Whether a line in the column's own order does half as well as a mean for each value."""
+    if column.dtype.kind not in "iufMm" or codes.max() <= _FEW_NUMBERS:
+        return False
+    order = column.rank().to_numpy(np.float64, na_value=np.nan)[codes > 0]
+    return bool(np.corrcoef(order, ranks[codes > 0])[0, 1] ** 2 > share / 2)
+
+
+def _refitted(plain: Model, column: "pd.Series[Any]", doubt: float) -> LeftOut | None:
+    if (codes := _codes(column)) is None:
+        return None
+    factor, clusters = Factor(str(column.name), codes), plain.fit.clusters
+    if _LEAST_ROWS_A_LEVEL * factor.size > plain.n_fit:
+        return None
+    if clusters is not None and _lies_within(clusters.grouping, factor.grouping):
+        return None
+    # Ranks keep one wild row in a small group from passing for that group's effect.
+    ranks = scipy.stats.rankdata(plain.residuals.round(12))
+    if _between(codes, ranks)[1] > doubt or _restates(factor.grouping, plain):
+        return None
+    wider = plain.absorbing(factor)
+    left = wider.project(plain.residuals[None])[0]
+    ratio = (left @ left) / (plain.residuals @ plain.residuals)
+    share = 1 - ratio * plain.projection.df_resid / max(wider.df_resid, 1)
+    return LeftOut(column.name, float(share), factor.size) if share >= _LEAST_SHARE else None
+
+
+def _lies_within(outer: Grouping, inner: Grouping) -> bool:
+    return not np.abs(inner.remove(1.0 * outer.codes)).max() > 1e-6
+
+
+def _restates(groups: Grouping, plain: Model) -> bool:
+    """Whether the groups are bands of the response, as a grade is of a score."""
+    response = plain.fit.observations.as_recorded
+    means = groups.to_rows(groups.sums(response) / groups.sizes)
+    in_order = means[np.lexsort((means, response))]
+    return np.count_nonzero(np.diff(in_order)) < 2 * np.unique(means).size
