@@ -8,7 +8,7 @@ from residnorm._fit.regressors import Factor
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Inference:
-    """How the fit computes the intervals that it prints."""
+    """This holds the estimates that the fit prints, and how it computes their intervals."""
 
     #: "nonrobust", "HC0" to "HC3", "cluster", "HAC", or another library's name for the rest.
     cov_type: str = "nonrobust"
@@ -20,8 +20,13 @@ class Inference:
     #: Driscoll and Kraay, unless `series` puts them in different series.
     periods: Ints | None = None
     series: Ints | None = None
-    #: As printed, one for each regressor. They give away any small-sample factor.
+    #: For "cluster": the variance comes from leaving out each cluster in turn.
+    is_jackknife: bool = False
+    #: As printed, if a library prints them: one for each regressor, and then any other parameters.
+    estimates: Floats | None = None
     standard_errors: Floats | None = None
+    #: Those of the estimates, for a fit whose regressors have none.
+    names: tuple[str, ...] = ()
     #: Of the t quantile in the intervals: infinite for a normal one, None for the residual df.
     df: float | None = None
     #: Why the coefficients' intervals cannot be judged as those of least squares, if so.

@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass
 
+from residnorm._advice.impact.handled import handled
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._fit.inference import Inference
+
 
 @dataclass(frozen=True)
 class Words:
@@ -26,3 +30,14 @@ WORDS = {
     "zeros": Words("zeros", "no evidence of too many or too few", names_allowances=True),
     "shape": Words("shape", "", names_allowances=True),
 }
+
+
+def handled_text(diagnosis: Diagnosis, check: str) -> str:
+    if check not in handled(diagnosis):
+        return ""
+    return f"handled by the {errors_name(diagnosis.fit.inference)}"
+
+
+def errors_name(inference: Inference) -> str:
+    kind = "clustered" if inference.cov_type == "cluster" else inference.cov_type
+    return f"{kind} standard errors"

@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.arima_process import arma_acf
 
 import residnorm
+from residnorm._advice.estimates.weights import CoefficientWeights
 from residnorm._advice.impact import confidence
 from residnorm._advice.impact.handled import handled
-from residnorm._advice.impact.influence import Influence
 from residnorm._advice.impact.recursion import Recursion, Slots
 from residnorm._advice.impact.sandwich import Sandwich
 from residnorm._fit.regressors import Factor
@@ -88,7 +88,7 @@ def test_the_standard_errors_are_those_that_the_fit_prints(data, cov_type, optio
     model = smf.wls("fanned ~ x + z", data, weights=data["w"])
     fit = model.fit(cov_type=cov_type, cov_kwds=dict(options))
     plain = diagnose(fit)._diagnosis.plain
-    influence, sandwich = Influence(plain), Sandwich(plain.fit.inference, plain.projection)
+    influence, sandwich = CoefficientWeights(plain), Sandwich(plain.fit.inference, plain.projection)
     for copies in (1, 50):
         residuals = np.tile(plain.residuals, (copies, 1))
         variances = sandwich.variances(influence.weights(np.arange(3)), residuals)

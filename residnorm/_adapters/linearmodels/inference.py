@@ -1,4 +1,4 @@
-"""How a fit of linearmodels computes the intervals that it prints."""
+"""This module reads how a fit of linearmodels computes the intervals that it prints."""
 
 import math
 from dataclasses import replace
@@ -18,10 +18,10 @@ def inference_of(results: Any, regressors: Regressors, index: "pd.Index[Any]") -
     kind, params = type(estimator).__name__, results.params
     variances = np.diagonal(results._cov if hasattr(results, "_cov") else estimator.cov)
     errors = np.sqrt(np.where(variances >= 0, variances, np.nan))
+    names = list(map(str, params.index)), regressors.names or ()
     printed = Inference(
-        standard_errors=foreign.by_name(
-            errors, list(map(str, params.index)), regressors.names or ()
-        ),
+        estimates=foreign.by_name(params, *names),
+        standard_errors=foreign.by_name(errors, *names),
         df=float(results.df_resid) if results._debiased else math.inf,
     )
     if kind == "HomoskedasticCovariance":

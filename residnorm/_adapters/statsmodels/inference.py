@@ -1,4 +1,4 @@
-"""How a statsmodels fit computes the intervals that it prints."""
+"""This module reads how a statsmodels fit computes the intervals that it prints."""
 
 import math
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from residnorm._base.arrays import Floats, Ints
+from residnorm._base.arrays import Ints
 from residnorm._fit.inference import Inference
 from residnorm._fit.regressors import Factor
 
@@ -16,29 +16,36 @@ def inference_of(results: Any, rows: Ints) -> Inference:
     """`rows` are the positions of the design's rows among the model's own."""
     cov_type = str(getattr(results, "cov_type", None) or "nonrobust")
     options, kind = getattr(results, "cov_kwds", None) or {}, cov_type.lower()
-    df = getattr(results, "df_resid_inference", None)
-    plain = Inference(cov_type=cov_type, df=df if getattr(results, "use_t", False) else math.inf)
+    plain = replace(_printed(results), cov_type=cov_type)
     if kind == "nonrobust":
         is_fixed = isinstance(getattr(results.model, "scaletype", None), float | int)
         return replace(plain, cov_type="fixed scale" if is_fixed else kind)
 
-    robust = replace(plain, standard_errors=_standard_errors(results))
     if kind in ("hc0", "hc1", "hc2", "hc3"):
         # Only least squares tells these apart. Other models compute HC0 under each name.
-        return replace(robust, cov_type=kind.upper() if hasattr(results, "wresid") else "HC0")
+        return replace(plain, cov_type=kind.upper() if hasattr(results, "wresid") else "HC0")
     if kind.startswith("cluster") and (clusters := _clusters(results.model, options, rows)):
-        return replace(robust, cov_type="cluster", clusters=clusters)
-    if kind in ("hac", "hac-panel", "hac-groupsum") and options.get("maxlags") is not None:
-        return _with_lags(robust, kind, options, rows)
+        return replace(plain, cov_type="cluster", clusters=clusters, is_jackknife=kind != "cluster")
+    if kind in ("hac", "hac-panel", "hac-groupsum"):
+        return _with_lags(plain, kind, options, rows)
     return replace(plain, unknown=f"its cov_type, {cov_type!r}, is not one that residnorm knows")
 
 
-def _standard_errors(results: Any) -> Floats | None:
-    covariance = getattr(results, "cov_params_default", None)
-    if covariance is None or np.ndim(covariance) != 2:
-        return None
-    variances = np.diagonal(covariance)
-    return np.sqrt(np.where(variances >= 0, variances, np.nan))
+def _printed(results: Any) -> Inference:
+    """The parameters of any extra zeros, which statsmodels puts first, are left out."""
+    results = getattr(results, "_results", results)
+    estimates, first = np.array(results.params, np.float64), getattr(results.model, "k_inflate", 0)
+    try:
+        variances = np.diagonal(np.atleast_2d(results.cov_params()))
+    except ValueError:  # the Hessian was skipped, or could not be inverted
+        variances = np.full(estimates.size, np.nan)
+    df = getattr(results, "df_resid_inference", None) or results.df_resid
+    return Inference(
+        estimates=estimates.ravel()[first:],
+        standard_errors=np.sqrt(np.where(variances >= 0, variances, np.nan))[first:],
+        names=tuple(map(str, getattr(results, "param_names", ()))),
+        df=float(df) if getattr(results, "use_t", False) else math.inf,
+    )
 
 
 def _clusters(model: Any, options: dict[str, Any], rows: Ints) -> tuple[Factor, ...]:
@@ -69,7 +76,12 @@ def name_in(frame: Any, groups: Any, default: str) -> str:
 
 
 def _with_lags(robust: Inference, kind: str, options: dict[str, Any], rows: Ints) -> Inference:
-    lags, kernel = int(options["maxlags"]), options.get("weights_func")
+    lags, kernel = options.get("maxlags"), options.get("weights_func")
+    if lags is None:
+        # This is statsmodels' default, from Newey and West (1994).
+        periods = len(np.unique(options["time"])) if kind == "hac-groupsum" else len(rows)
+        lags = 4 * (periods / 100) ** (2 / 9)
+    lags = int(lags)
     weights = np.asarray(kernel(lags), np.float64)[: lags + 1] if callable(kernel) else None
     robust = replace(robust, cov_type="HAC", lags=lags, lag_weights=weights)
     groups, time = options.get("groups"), options.get("time")

@@ -9,9 +9,9 @@ import math
 import numpy as np
 import scipy
 
+from residnorm._advice.estimates.weights import CoefficientWeights
 from residnorm._advice.impact.clustered import clustered_tails
 from residnorm._advice.impact.handled import ROBUST
-from residnorm._advice.impact.influence import Influence
 from residnorm._advice.impact.process import Process
 from residnorm._advice.impact.sandwich import Sandwich
 from residnorm._base.arrays import Floats, Ints, lazy, row_dots, slices
@@ -48,7 +48,7 @@ class Confidence:
         self._plain, self._process, self._is_handled = plain, process, is_handled
         self._inference, self._projection = plain.fit.inference, plain.projection
         self._sandwich = Sandwich(self._inference, self._projection)
-        self.influence = Influence(plain)
+        self.influence = CoefficientWeights(plain)
 
     def tails(self, places: Ints, level: float) -> Floats:
         """A row of (below, above) for each of these estimable coefficients."""
@@ -66,7 +66,9 @@ class Confidence:
 
     def _printed_over_computed(self, places: Ints, weights: Floats) -> Floats:
         """The library's own small-sample factor; NaN where it prints no standard error."""
-        if (printed := self._inference.standard_errors) is None:
+        if (
+            printed := self._inference.standard_errors
+        ) is None or self._inference.cov_type not in ROBUST:
             return np.ones(len(places))
         computed = np.sqrt(self._sandwich.variances(weights, self._plain.residuals[None])[0])
         with np.errstate(divide="ignore", invalid="ignore"):

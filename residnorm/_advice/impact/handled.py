@@ -1,4 +1,4 @@
-"""Which causes a fit's own standard errors are built to withstand."""
+"""This module alone decides which faults a fit's own standard errors withstand."""
 
 import numpy as np
 
@@ -9,24 +9,26 @@ from residnorm._fit.inference import Inference
 from residnorm._fit.timeline import Timeline
 
 ROBUST = ("HC0", "HC1", "HC2", "HC3", "cluster", "HAC")
+# Stacked series lose a few pairs at their ends, and shuffled rows lose nearly all.
 _LEAST_SHARE_IN_REACH = 0.9
 
 
 def handled(diagnosis: Diagnosis) -> tuple[str, ...]:
     """The causes that the fit's covariance allows for in large samples."""
-    inference = diagnosis.fit.inference
-    if inference.cov_type not in ROBUST:
-        return ()
-    return tuple(
-        cause
-        for cause in diagnosis.causes
-        if CHECKS[cause].is_about_spread
-        or (cause == "dependence" and _spans_dependence(diagnosis, inference))
-    )
+    return tuple(cause for cause in diagnosis.causes if handles(diagnosis, cause))
 
 
-def _spans_dependence(diagnosis: Diagnosis, inference: Inference) -> bool:
-    fit, finding = diagnosis.fit, diagnosis.findings["dependence"]
+def handles(diagnosis: Diagnosis, check: str) -> bool:
+    """The same for one flagged check. It never needs the test of shape, which is the slow one."""
+    if diagnosis.fit.inference.cov_type not in ROBUST:
+        return False
+    return spans_dependence(diagnosis) if check == "dependence" else CHECKS[check].is_about_spread
+
+
+def spans_dependence(diagnosis: Diagnosis) -> bool:
+    """Whether the fit's clusters or lags reach as far as the dependence that was found."""
+    fit, finding = diagnosis.fit, diagnosis.searched["dependence"]
+    inference = fit.inference
     if inference.cov_type == "HAC":
         if fit.time is None or finding.is_within_clusters:
             return False

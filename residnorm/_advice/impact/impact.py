@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from residnorm._advice.estimates.estimates import Estimates, estimates_of
 from residnorm._advice.impact import prediction
 from residnorm._advice.impact.confidence import Confidence, has_known_scale
 from residnorm._advice.impact.estimation import estimate
@@ -35,6 +36,10 @@ class Impact:
         self._diagnosis = diagnosis
         # The report's cost and its next step read the same simulation.
         self._known: dict[tuple[float, bytes], Tails] = {}
+
+    @property
+    def estimates(self) -> Estimates:
+        return estimates_of(self._diagnosis)
 
     @lazy
     def obstacle(self) -> str:

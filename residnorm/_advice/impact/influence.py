@@ -1,36 +1,5 @@
-"""Each coefficient's error as a weighted sum of the rows' errors."""
+"""This is the former home of the coefficients' weights."""
 
-import numpy as np
+from residnorm._advice.estimates.weights import CoefficientWeights as Influence
 
-from residnorm._base.arrays import Floats, Ints, Mask, largest_magnitude, row_dots
-from residnorm._core.design.basis import orthonormal_basis
-from residnorm._core.design.linear import Linear
-from residnorm._diagnosis.model import Model
-
-
-class Influence:
-    """`basis` spans what the absorbed factors leave of the regressors, one row a direction."""
-
-    def __init__(self, plain: Model) -> None:
-        regressors, projection = plain.fit.regressors, plain.projection
-        columns = plain.transform(regressors.columns)
-        # A wide design may have taken some of its own dummies for an absorbed factor.
-        if isinstance(projection, Linear) and (regressors.absorbed or not projection.grouping):
-            self.basis = projection.basis
-        else:
-            self.basis = orthonormal_basis(columns.T, None)[0]
-        sizes = largest_magnitude(columns)
-        sizes[sizes == 0] = 1
-        left, singular, right = np.linalg.svd(self.basis @ columns.T / sizes, full_matrices=False)
-        #: False for a coefficient that other regressors or absorbed effects can stand in for.
-        self.is_estimable: Mask = row_dots(right.T, right.T) > 1 - 1e-8
-        directions = (right.T / singular) @ left.T
-        lengths = np.sqrt(row_dots(directions, directions))
-        self._directions = directions / np.where(lengths > 0, lengths, 1)[:, None]
-        scale = (plain.fit.generalized or plain.fit.observations).row_scale
-        #: What takes a weighted sum of the model's residuals to the units of its coefficient.
-        self.units: Floats = lengths * (plain.unit / sizes) / (1 if scale is None else scale.max())
-
-    def weights(self, places: Ints) -> Floats:
-        """For some coefficients, one a row, each of length one."""
-        return np.asarray(self._directions[places] @ self.basis)
+__all__ = ["Influence"]

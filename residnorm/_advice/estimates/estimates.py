@@ -1,0 +1,239 @@
+"""This module sets each estimate, as the fit prints it, beside what the faults make of it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from residnorm._advice.estimates.method import Method, method_for, why_no_coefficients
+from residnorm._advice.estimates.robust import StandardErrors, robust_errors
+from residnorm._advice.estimates.weights import ROUNDING_SHARE, CoefficientWeights
+from residnorm._advice.estimates.with_terms import shifts
+from residnorm._advice.impact.handled import is_nested
+from residnorm._base.arrays import Floats, Ints, Mask, lazy, row_dots
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.finding import Pattern
+from residnorm._diagnosis.mean.curves import MissingTerm, missing_terms
+from residnorm._diagnosis.model import Model
+from residnorm._fit.checks import CHECKS
+from residnorm._fit.regressors import Factor
+
+#: A robust interval over this many times as wide counts as a change, and so does an estimate that
+#: moves by this share of its size. Both are conventions of what a reader would notice.
+WIDER, MOVED = 1.5, 0.1
+
+
+@dataclass(frozen=True)
+class Lone:
+    """This is the one cluster, or row, on which a coefficient rests."""
+
+    #: The name of the clusters; None for a row.
+    factor: str | None
+    label: object
+    #: The regressor is the intercept or one of a full set of the clusters' own dummies.
+    is_own_effect: bool
+
+
+def _term_name(term: MissingTerm) -> str:
+    if term.pattern is Pattern.CURVE:
+        return f"a curve in {term.name}"
+    if term.pattern is Pattern.IDENTIFIER:
+        return f"an effect for each value of {term.name}"
+    return term.name
+
+
+def estimates_of(diagnosis: Diagnosis) -> "Estimates":
+    """The same object each time. It is kept on the diagnosis, as its own lazy values are."""
+    known: Estimates = vars(diagnosis).setdefault("_estimates", Estimates(diagnosis))
+    return known
+
+
+class Estimates:
+    """These are a fit's coefficients. Every array has an entry for each of `terms`."""
+
+    def __init__(self, diagnosis: Diagnosis) -> None:
+        self.diagnosis = diagnosis
+
+    @lazy
+    def method(self) -> Method | None:
+        """None if there are no robust intervals."""
+        return method_for(self.diagnosis)
+
+    @lazy
+    def allows_for(self) -> tuple[str, ...]:
+        """The causes that the robust intervals allow for."""
+        if self.method is None:
+            return ()
+        checks = ["mean", "zeros", *(name for name in CHECKS if CHECKS[name].is_about_spread)]
+        # With lags of the response, correlated errors bias the estimates themselves.
+        if not self.diagnosis.fit.inference.has_lagged_response:
+            checks.append("dependence")
+        return tuple(cause for cause in self.diagnosis.causes if cause in checks)
+
+    @lazy
+    def _names(self) -> tuple[str, ...]:
+        fit = self.diagnosis.fit
+        return () if why_no_coefficients(fit) else fit.regressors.names or fit.inference.names
+
+    @lazy
+    def places(self) -> Ints:
+        """Where the terms are among the regressors. Absorbed effects leave no intercept."""
+        fit, places = self.diagnosis.fit, np.arange(len(self._names))
+        if fit.regressors.absorbed and len(places):
+            is_printed = fit.inference.estimates is not None
+            return np.asarray(places[is_printed | (np.ptp(fit.regressors.columns, axis=1) > 0)])
+        return places
+
+    @property
+    def terms(self) -> list[str]:
+        return [self._names[place] for place in self.places]
+
+    @lazy
+    def is_constant(self) -> Mask:
+        """True for an intercept or a sample's mean, whatever its name."""
+        if self.diagnosis.fit.predictions is not None:
+            return np.zeros(len(self.places), np.bool_)
+        columns = (self.diagnosis.fit.regressors.columns[place] for place in self.places)
+        return np.array([not (np.ptp(x[:100]) or np.ptp(x)) for x in columns], np.bool_)
+
+    @lazy
+    def _plain(self) -> Model:
+        """Of the response as it was recorded, before any rounding was undone."""
+        fit = self.diagnosis.fit
+        if fit.observations.rounded_response is None:
+            return self.diagnosis.plain
+        observations = replace(fit.observations, response=fit.observations.rounded_response)
+        return Model(replace(fit, observations=observations), observations.residuals())
+
+    @lazy
+    def weights(self) -> CoefficientWeights:
+        return CoefficientWeights(self._plain)
+
+    @lazy
+    def is_estimable(self) -> Mask:
+        if self.method is None:
+            return np.ones(len(self.places), np.bool_)
+        return self.weights.is_estimable[self.places]
+
+    @lazy
+    def _usual_errors(self) -> Floats:
+        """For every regressor, as least squares gives them."""
+        plain, weights = self._plain, self.weights
+        variance = row_dots(plain.residuals, plain.residuals) / plain.projection.df_resid
+        return np.where(weights.is_estimable, np.sqrt(variance) * weights.units, np.nan)
+
+    @lazy
+    def values(self) -> Floats:
+        if not len(self.places):
+            return np.empty(0)
+        if (printed := self.diagnosis.fit.inference.estimates) is not None:
+            return printed[self.places]
+        response, weights = self._plain.fit.observations.whitened(), self.weights
+        values = weights.sums(response / self._plain.unit) * weights.units
+        return np.asarray(np.where(weights.is_estimable, values, np.nan)[self.places])
+
+    @lazy
+    def _printed(self) -> StandardErrors:
+        inference = self.diagnosis.fit.inference
+        errors = inference.standard_errors
+        if errors is None:
+            errors = self._usual_errors if self._names else np.empty(0)
+        df = self.diagnosis.fitted.projection.df_resid if inference.df is None else inference.df
+        return StandardErrors(errors[: len(self._names)], np.full(len(self._names), float(df)), {})
+
+    @lazy
+    def printed(self) -> StandardErrors:
+        """The fit's own standard errors."""
+        return self._printed.on(self.places)
+
+    @lazy
+    def robust(self) -> StandardErrors:
+        if self.method is None or not len(self.places):
+            return StandardErrors(*np.full((2, len(self.places)), np.nan), {})
+        errors = robust_errors(self._plain, self.weights, self.method, self._printed)
+        # Residuals that cancel exactly, as those of a constant group do, show no error at all.
+        is_known = errors.values > ROUNDING_SHARE * self._usual_errors
+        values, df = (np.where(is_known, some, np.nan) for some in (errors.values, errors.df))
+        return replace(errors, values=values, df=df).on(self.places)
+
+    def pvalues(self, errors: StandardErrors) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.asarray(2 * scipy.stats.t.sf(abs(self.values / errors.values), errors.df))
+
+    @lazy
+    def rests_on(self) -> dict[int, Lone]:
+        """By the place in `terms`, for those that have no robust interval for this reason."""
+        lone = self.robust.lone
+        has_dummies = {f: f is not None and self._has_dummies(f) for f, _ in set(lone.values())}
+        return {
+            place: Lone(
+                None if factor is None else factor.name,
+                self._label(factor, row),
+                has_dummies[factor] and self._is_level(place, factor),
+            )
+            for place, (factor, row) in lone.items()
+        }
+
+    def _has_dummies(self, clusters: Factor) -> bool:
+        factors = self.diagnosis.fit.regressors.factors
+        return any(is_nested(factor.codes, clusters.codes) for factor in factors)
+
+    def _is_level(self, place: int, clusters: Factor | None) -> bool:
+        """Whether the regressor is constant within each level of a factor inside the clusters."""
+        assert clusters is not None
+        regressors = self.diagnosis.fit.regressors
+        column = regressors.columns[self.places[place]]
+        return any(
+            np.abs(factor.grouping.remove(column)).max() <= ROUNDING_SHARE * np.abs(column).max()
+            for factor in regressors.factors
+            if is_nested(factor.codes, clusters.codes)
+        )
+
+    def _label(self, factor: Factor | None, row: int) -> object:
+        if factor is not None and factor.levels is not None:
+            return factor.levels[factor.codes[row : row + 1]].tolist()[0]
+        label = self.diagnosis.fit.observations.labels[row : row + 1].tolist()[0]
+        return label if factor is None else f"of row {label}"
+
+    @lazy
+    def _with_terms(self) -> tuple[Floats, list[tuple[str, ...]]]:
+        fit, count = self.diagnosis.fit, len(self.places)
+        if self.method is None or fit.kind.has_family or fit.random is not None:
+            return np.full(count, np.nan), [()] * count
+        values = np.where(self.is_estimable, self.values, np.nan)
+        if not (terms := self.missing_terms):
+            return values, [()] * count
+        changes, is_in = shifts(self._plain, self.weights, terms)
+        names = np.array([_term_name(term) for term in terms], object)
+        own = [tuple(dict.fromkeys(names[is_in[:, place]])) for place in self.places]
+        return values + changes[self.places], own
+
+    @lazy
+    def missing_terms(self) -> list[MissingTerm]:
+        diagnosis = self.diagnosis
+        return missing_terms(diagnosis.model) if diagnosis.searched["mean"].flagged else []
+
+    @property
+    def with_terms(self) -> Floats:
+        """Once the mean's missing terms are added, but for those that the regressor is in."""
+        return self._with_terms[0]
+
+    @property
+    def own_terms(self) -> list[tuple[str, ...]]:
+        """For each regressor, the missing terms that it is in."""
+        return self._with_terms[1]
+
+    def changed(self, level: float) -> list[tuple[str, ...] | None]:
+        """None for a term with no robust interval."""
+        printed, robust = self.pvalues(self.printed), self.pvalues(self.robust)
+        half, moved = self.robust.half_widths(level), np.abs(self.with_terms - self.values)
+        is_opposite = (printed < 1 - level) != (robust < 1 - level)
+        changes = {
+            "significance": is_opposite & ~np.isnan(printed),
+            "width": half > WIDER * self.printed.half_widths(level),
+            "estimate": (moved > half) & (moved > MOVED * np.abs(self.values)),
+        }
+        return [
+            None if np.isnan(width) else tuple(name for name in changes if changes[name][place])
+            for place, width in enumerate(half)
+        ]

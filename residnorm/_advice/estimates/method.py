@@ -1,0 +1,137 @@
+"""This module chooses what a fit's robust intervals allow for: rows, clusters or one series."""
+
+from dataclasses import dataclass
+
+from residnorm._advice.estimates.sandwiches import cosines_for
+from residnorm._advice.impact.handled import is_nested, spans_dependence
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._fit.fit import Fit
+from residnorm._fit.regressors import Factor
+from residnorm._fit.timeline import Timeline
+
+#: A series is taken as correlated below this p-value. The calibration study compares others.
+SERIAL_BELOW = 0.2
+#: Fewer clusters than this give intervals with about 3 degrees of freedom at best.
+FEWEST_CLUSTERS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """This says how the robust intervals are made. Where several ways apply, the widest is used."""
+
+    #: None of them is nested in another.
+    clusters: tuple[Factor, ...] = ()
+    #: The order of one series.
+    time: Timeline | None = None
+    #: What the fit's own errors allow for, if they allow for more than these intervals could.
+    own: str = ""
+
+    @property
+    def name(self) -> str:
+        return "own" if self.own else "cosine" if self.time else "CR2" if self.clusters else "HC2"
+
+    @property
+    def text(self) -> str:
+        ways = [f"the fit's own {self.own} standard errors"] if self.own else []
+        if self.clusters:
+            names = " and by ".join(factor.name for factor in self.clusters)
+            ways.append(f"CR2 standard errors clustered by {names}")
+        if self.time:
+            ways.append(f"equal-weighted cosine standard errors over {self.time.name}")
+        if len(ways) > 1:
+            return f"the wider of {' and '.join(ways)}"
+        return ways[0] if ways else "HC2 standard errors"
+
+
+def why_no_coefficients(fit: Fit) -> str:
+    """Empty if the fit has some."""
+    if fit.part:
+        return "this is one part of a mixed model, whose estimates are in the whole fit's report"
+    regressors = fit.regressors
+    if not fit.kind.has_coefficients or regressors.names == ():
+        return "there are no coefficients" + (" but the effects" if regressors.absorbed else "")
+    if regressors.names is None and not fit.inference.names:
+        return "this design does not know its regressors; diagnose the fit itself"
+    return ""
+
+
+def why_not_robust(fit: Fit) -> str:
+    """Empty if the fit's coefficients can have robust intervals."""
+    if reason := why_no_coefficients(fit):
+        return reason
+    if fit.predictions is not None:
+        return (
+            "the model's parameters are not least-squares coefficients; "
+            'refit it with cov_type="robust" for errors that allow for the shape and spread'
+        )
+    if fit.generalized is not None and getattr(fit.generalized.family, "is_inflated", False):
+        return "the coefficients depend on the model of the extra zeros too; bootstrap the fit"
+    return ""
+
+
+def method_for(diagnosis: Diagnosis) -> Method | None:
+    """None if the fit has no robust intervals."""
+    fit = diagnosis.fit
+    if why_not_robust(fit):
+        return None
+    own = _own_errors(fit)
+    if own and (not diagnosis.searched["dependence"].flagged or spans_dependence(diagnosis)):
+        return Method(own=own)
+    clusters = _coarsest(_known_clusters(diagnosis))
+    time = fit.time if fit.time and _is_one_series(diagnosis, fit.time, clusters) else None
+    if time is None and not clusters and fit.time and not fit.time.units:
+        dates = Factor(fit.time.name, fit.time.steps)
+        clusters = (dates,) if dates.size < len(dates.codes) else ()
+    return Method(clusters, time, own)
+
+
+def _own_errors(fit: Fit) -> str:
+    inference = fit.inference
+    if len(_coarsest(list(inference.clusters))) > 1:
+        return "two-way clustered"
+    if inference.cov_type != "HAC":
+        return ""
+    periods = inference.periods
+    if periods is not None and inference.series is None and periods.max() + 1 < len(periods):
+        return "Driscoll–Kraay"
+    # Without a known order or units, only the fit knows which rows are neighbours.
+    return "HAC" if fit.time is None else ""
+
+
+def _known_clusters(diagnosis: Diagnosis) -> list[Factor]:
+    fit = diagnosis.fit
+    known = [*filter(None, [diagnosis.given_clusters]), *fit.inference.clusters]
+    if fit.random is not None:
+        # Crossed effects are fitted as variance components within a single group.
+        groups = [fit.random.groups] if fit.random.groups.size > 1 else fit.random.factors
+        return [*(factor for factor in groups if factor.size > 1), *known] or [fit.random.groups]
+    units = fit.time.units if fit.time else None
+    if known and units is not None and not any(is_nested(units.codes, f.codes) for f in known):
+        is_whitened = fit.observations.whiten is not None
+        return [*known, units] if is_whitened or diagnosis.model.allowed.serial else known
+    if known or fit.clusters is None:
+        return known
+    # A few absorbed levels, such as two sexes, are no clusters unless the check says so.
+    if fit.clusters.size < FEWEST_CLUSTERS:
+        found = diagnosis.model.allowed.dependence
+        return [fit.clusters] if found and found.clusters else []
+    return [fit.clusters]
+
+
+def _coarsest(factors: list[Factor]) -> tuple[Factor, ...]:
+    kept: list[Factor] = []
+    for factor in sorted(factors, key=lambda factor: factor.size):
+        is_rows = factor.size == len(factor.codes)
+        if not is_rows and not any(is_nested(factor.codes, other.codes) for other in kept):
+            kept.append(factor)
+    return tuple(kept)
+
+
+def _is_one_series(diagnosis: Diagnosis, time: Timeline, clusters: tuple[Factor, ...]) -> bool:
+    if (time.units and clusters) or not cosines_for(Factor("", time.steps).size):
+        return False
+    if any(not is_nested(factor.codes, time.steps) for factor in clusters):
+        # Clusters that span several times may explain the dependence by themselves.
+        return diagnosis.fit.random is None and diagnosis.model.allowed.serial is not None
+    is_allowed_for = diagnosis.fit.inference.cov_type == "HAC"
+    return is_allowed_for or diagnosis.searched["dependence"].pvalue < SERIAL_BELOW

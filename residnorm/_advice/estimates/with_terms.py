@@ -1,0 +1,81 @@
+"""This module finds how far each coefficient moves once the mean's missing terms are added.
+
+A regressor that is itself in a missing term has no single slope once that term is added. So each
+coefficient gets only the terms that it is not in, and keeps its meaning as an average slope.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from residnorm._advice.estimates.weights import CoefficientWeights
+from residnorm._base.arrays import Floats, Mask, row_dots
+from residnorm._diagnosis.allowances import AddedTerms
+from residnorm._diagnosis.mean.curves import MissingTerm
+from residnorm._diagnosis.model import Model
+from residnorm._fit.regressors import Variable
+
+# A coefficient is in a term that would multiply its variance by this much. That also finds a
+# variable under another name, such as a column that holds its square.
+_MOST_INFLATION = 100.0
+# Of columns of length one: what the design leaves below this is rounding error.
+_LEAST_EIGENVALUE = 1e-10
+
+
+def shifts(
+    plain: Model, weights: CoefficientWeights, terms: Sequence[MissingTerm]
+) -> tuple[Floats, Mask]:
+    """Each coefficient's change, and for each term and coefficient, whether that is in it."""
+    is_in = np.zeros((len(terms), len(weights.units)), np.bool_)
+    has_factor = np.array([bool(term.added.factors) for term in terms])
+    others = [term for term in terms if not term.added.factors]
+    changes, is_in[~has_factor] = _by_columns(plain, weights, others)
+    if has_factor.any():
+        factors = tuple(factor for term in terms for factor in term.added.factors)
+        model = plain.adding(AddedTerms(np.empty((0, plain.n_fit)), factors))
+        within = CoefficientWeights(model)
+        moved = within.sums(plain.residuals) * within.units + _by_columns(model, within, others)[0]
+        changes = np.where(within.is_estimable, moved, changes)
+        is_in[has_factor] = ~within.is_estimable
+    return changes, is_in
+
+
+def _by_columns(
+    model: Model, weights: CoefficientWeights, terms: Sequence[MissingTerm]
+) -> tuple[Floats, Mask]:
+    """Added columns Z with coefficients g change a'y by -a'Zg."""
+    count = len(weights.units)
+    if not terms:
+        return np.zeros(count), np.zeros((0, count), np.bool_)
+    blocks = [_columns(term, model.n_fit) for term in terms]
+    owners = np.repeat(np.arange(len(terms)), [len(block) for block in blocks])
+    columns = model.transform(np.vstack(blocks))
+    columns /= np.sqrt(np.maximum(row_dots(columns, columns), np.finfo(np.float64).tiny))[:, None]
+    links, left = weights.sums(columns), model.projection.project(columns)
+    gram, products = left @ left.T, left @ model.residuals
+
+    def adding(chosen: Mask) -> tuple[Floats, Floats]:
+        """Each coefficient's change, and the factor on its variance."""
+        values, vectors = np.linalg.eigh(gram[np.ix_(chosen, chosen)])
+        root = vectors / np.sqrt(np.maximum(values, _LEAST_EIGENVALUE))
+        loadings = links[chosen].T @ root
+        return -loadings @ (products[chosen] @ root), 1 + row_dots(loadings, loadings)
+
+    is_in = np.array([adding(owners == term)[1] > _MOST_INFLATION for term in range(len(terms))])
+    changes = np.zeros(count)
+    for pattern in np.unique(is_in, axis=1).T:
+        if not pattern.all():
+            places = (pattern == is_in.T).all(axis=1)
+            changes[places] = adding(~pattern[owners])[0][places]
+    return changes * weights.units, is_in
+
+
+def _columns(term: MissingTerm, n: int) -> Floats:
+    """With the constant and the term's main effects, whose coefficients it leaves undefined."""
+    blocks = [np.ones((1, n)), term.added.columns]
+    for part in term.parts:
+        if isinstance(part, Variable):
+            blocks.append(part.standardized()[None])
+        else:
+            blocks.append(1.0 * (part.grouping.codes == np.arange(1, part.size)[:, None]))
+    return np.vstack(blocks)
