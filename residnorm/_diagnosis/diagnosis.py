@@ -11,10 +11,15 @@ from residnorm._core.design.residuals import Residuals
 from residnorm._core.nulls.band import Band, simultaneous_band
 from residnorm._diagnosis import plain_names, scores
 from residnorm._diagnosis.allowances import Spread
+from residnorm._diagnosis.coefficients import CoefficientWeights
 from residnorm._diagnosis.dependence import correlation as dependence
 from residnorm._diagnosis.dispersion import claimed_scale
 from residnorm._diagnosis.finding import NOTHING_LEFT, Finding, Pattern
+from residnorm._diagnosis.left_out import LeftOut, left_out_column
 from residnorm._diagnosis.model import Model
+from residnorm._diagnosis.modes import Modes, modes_of_residuals
+from residnorm._diagnosis.rows.apart import RowsApart, rows_apart
+from residnorm._diagnosis.rows.outlying import OutlyingRows, blamed_rows, loses_dominant_row
 from residnorm._diagnosis.search import search
 from residnorm._diagnosis.shape import normality as shape
 from residnorm._fit import ordering
@@ -144,7 +149,7 @@ class Diagnosis:
     @lazy
     def shape_model(self) -> Model:
         """`model`, unless its lags would hide a gross outlier among the first rows."""
-        if plain_names.loses_dominant_row(self.model, self.plain):
+        if loses_dominant_row(self.model, self.plain):
             return self.model.allowing(dependence=None)
         return self.model
 
@@ -211,11 +216,33 @@ class Diagnosis:
         return plain_names.blamed_rounding(self.model, rounding.unit, self.settings)
 
     @lazy
-    def outlying(self) -> plain_names.OutlyingRows | None:
+    def outlying(self) -> OutlyingRows | None:
         """A few rows, if the rejection goes with them."""
         if not self._has_linear_rows or not self._shape.flagged or self.verdict is not self.battery:
             return None
-        return plain_names.blamed_rows(self.shape_model, self.settings)
+        if self.apart:
+            return None if "shape" in self.apart.remaining else self.apart
+        return blamed_rows(self.shape_model, self.settings)
+
+    @lazy
+    def coefficients(self) -> CoefficientWeights:
+        return CoefficientWeights(self.plain)
+
+    @lazy
+    def apart(self) -> RowsApart | None:
+        """A few rows that do not fit the rest, and move a coefficient. They change no cause."""
+        return rows_apart(self)
+
+    @lazy
+    def modes(self) -> Modes | None:
+        """Two or more, if that is what is wrong with the shape."""
+        is_open = self._shape.flagged and not (self.piles or self.parts or self.rounded)
+        return modes_of_residuals(self.shape_model) if is_open else None
+
+    @lazy
+    def left_out(self) -> LeftOut | None:
+        """A grouping column outside the formula that holds much of the residual variance."""
+        return left_out_column(self.plain)
 
     @lazy
     def drift(self) -> plain_names.Drift | None:

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from residnorm._advice.impact.impact import Impact
+from residnorm._advice.influence import influence_table
 from residnorm._base.arrays import Floats, Ints, lazy
 from residnorm._base.blas import methods_on_one_blas_thread
 from residnorm._base.errors import InputError
@@ -195,6 +196,37 @@ class Report:
         columns = {"residual": residual, "studentized": studentized, "pvalue": pvalue}
         return pd.DataFrame(columns, index=fitted.labels[rows])
 
+    def influence(self) -> pd.DataFrame:
+        """How much each row moves the fit, and which rows are apart from the rest.
+
+        Returns
+        -------
+        DataFrame
+            Under the user's row labels: `leverage`, the externally `studentized` residual,
+            `cooks_distance`, the `term` whose coefficient the row moves most, and that move in
+            standard errors, `dfbetas`. For a generalized model they are one-step approximations,
+            from Pearson residuals. `apart` marks a few rows that do not fit the rest and together
+            move a coefficient outside its printed interval: check them against their source. It
+            is for least squares without absorbed effects. What cannot be known is NaN or False,
+            and ``attrs["notes"]`` says why.
+
+        See Also
+        --------
+        outliers : The rows with large residuals.
+        plot : Its "influence" draws these.
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> data = sm.datasets.engel.load_pandas().data
+        >>> fit = sm.OLS.from_formula("foodexp ~ income", data).fit()
+        >>> rows = residnorm.diagnose(fit).influence()
+        >>> rows.nlargest(1, "cooks_distance")[["leverage", "term", "dfbetas"]].round(2)
+             leverage    term  dfbetas
+        137      0.25  income    -4.87
+        """
+        return influence_table(self._diagnosis)
+
     @property
     def notes(self) -> list[str]:
         """What was left out or assumed, and what the checks noticed on the way."""
@@ -228,9 +260,11 @@ class Report:
         Parameters
         ----------
         kind : str, default "qq"
-            "overview" has a panel for each check, titled with its finding, and returns their
-            axes in the order of `checks`. "fitted", "spread" and "order" show what the mean,
-            variance and dependence checks judged, allowing for the other flagged faults: the
+            "overview" has a panel for each check that was made, titled with its finding, and
+            returns an axes for each row of `checks`. In the place of a check that was not made is
+            the "influence" plot of residuals against leverage, a binary model's calibration, or
+            a hidden axes. "fitted", "spread" and "order" show what the mean, variance and
+            dependence checks judged, allowing for the other flagged faults: the
             residuals, their sizes, and their course in time or by cluster. "qq", "detrended",
             "histogram" and "kurtosis" show the residuals as they are, against normal errors.
         against : label or array_like, optional

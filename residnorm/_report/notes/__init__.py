@@ -13,6 +13,7 @@ def notes_on(diagnosis: Diagnosis) -> list[str]:
         values.piles,
         values.rounding,
         rows.outlying,
+        rows.left_out,
         model.weights,
         values.pairs,
         model.row_order,
