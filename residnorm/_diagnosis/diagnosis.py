@@ -26,6 +26,7 @@ from residnorm._fit import ordering
 from residnorm._fit.checks import CHECKS
 from residnorm._fit.design import Design, with_regressors
 from residnorm._fit.fit import Fit
+from residnorm._fit.regressors import Factor
 from residnorm._fit.writer import Writer
 from residnorm._inputs.options import Settings
 from residnorm._inputs.values import not_testable
@@ -108,6 +109,11 @@ class Diagnosis:
         # A saved report loses the user's objects, and must still give the same advice.
         writers = self.writers
         return {**vars(self), "writers": writers}
+
+    @property
+    def given_clusters(self) -> Factor | None:
+        """Those of `cluster=`, as opposed to any that the fit implies."""
+        return self._given.clusters
 
     @lazy
     def plain(self) -> Model:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 import pandas as pd
 from numpy.typing import NDArray
 
+from residnorm._advice.estimates.estimates import estimates_of
 from residnorm._advice.impact.impact import Impact
 from residnorm._advice.influence import influence_table
 from residnorm._base.arrays import Floats, Ints, lazy
@@ -18,7 +19,7 @@ from residnorm._fit.design import Design
 from residnorm._fit.ordering import RowValues
 from residnorm._inputs.accepted import Panels
 from residnorm._inputs.options import confidence_level, one_of
-from residnorm._report import plots, upshot, views, wording
+from residnorm._report import estimate_words, plots, upshot, views, wording
 from residnorm._report.notes import notes_on
 from residnorm._report.outline import outline_of
 from residnorm._report.sentence import sentence_on
@@ -107,6 +108,45 @@ class Report:
         """
         return dict(self._parts)
 
+    def estimates(self, level: float = 0.95) -> pd.DataFrame:
+        """Each estimate as the fit prints it, and what the faults that were found do to it.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The coverage of the intervals. Significance is judged at 1 - level.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by `term`. `estimate`, `lower`, `upper` and `pvalue` are as the fit prints
+            them. `robust_lower`, `robust_upper`, `robust_pvalue` and `robust_df` are for the same
+            estimate, with no need of equal variance, a right mean, or independence within the
+            known clusters and times. `with_terms` is a least-squares estimate once the mean's
+            missing terms are added. `changed` holds any of "significance", "width" and
+            "estimate", or is None if there is no robust interval. `finding` says so in words.
+            ``attrs["notes"]`` names the method, and says why anything is NaN.
+
+        See Also
+        --------
+        impact : How often the printed intervals cover.
+        sentence : One result in words.
+
+        References
+        ----------
+        Bell and McCaffrey (2002); Pustejovsky and Tipton (2018); Lazarus, Lewis, Stock and
+        Watson (2018).
+
+        Examples
+        --------
+        >>> import residnorm, statsmodels.api as sm
+        >>> data = sm.datasets.grunfeld.load_pandas().data
+        >>> report = residnorm.diagnose("invest ~ value + capital", data, cluster="firm")
+        >>> report.estimates().changed["capital"]
+        ('significance', 'width')
+        """
+        return estimate_words.table(estimates_of(self._diagnosis), confidence_level(level))
+
     @lazy
     def _impact(self) -> Impact:
         return Impact(self._diagnosis)
@@ -126,7 +166,8 @@ class Report:
             cases in which the truth falls below, above and inside the interval. "confidence"
             has a row for each coefficient. "prediction" has "all" and, if the variance is
             flagged, "least spread" and "most spread", each a fifth of the rows. What cannot be
-            known, as with a wrong mean, is NaN, and ``attrs["notes"]`` says why.
+            known is NaN, and ``attrs["notes"]`` says why. Under a wrong mean, the truth is
+            the best fit of the model's form to the population that the rows came from.
 
         See Also
         --------
@@ -366,8 +407,14 @@ class Report:
         """
         return self._remedies.refit(remedy)
 
-    def sentence(self) -> str:
+    def sentence(self, term: str | None = None) -> str:
         """For a paper: what was tested, by which tests, their statistics, and the finding.
+
+        Parameters
+        ----------
+        term : str, optional
+            One of the terms of `estimates`. Then the sentence gives that estimate, with its
+            robust 95% interval and the method's name.
 
         See Also
         --------
@@ -380,6 +427,8 @@ class Report:
         >>> "no evidence against normality" in residnorm.diagnose(sample).sentence()
         True
         """
+        if term is not None:
+            return estimate_words.sentence(estimates_of(self._diagnosis), term)
         return sentence_on(self._diagnosis)
 
     def summary(self) -> str:
