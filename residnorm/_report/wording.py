@@ -10,10 +10,9 @@ from residnorm._diagnosis.finding import FITTED, Finding, Pattern
 from residnorm._diagnosis.generalized.model import GeneralizedModel
 from residnorm._fit.mixed_parts import ERRORS
 from residnorm._report import forecast_wording
-from residnorm._report.check_words import WORDS
+from residnorm._report.check_words import WORDS, handled_text
 from residnorm._report.formatting import label_text
 from residnorm._report.plain_names import plain_name
-from residnorm._report.upshot import handled_text
 
 
 def listed(items: Sequence[str]) -> str:

@@ -15,6 +15,7 @@ from residnorm._diagnosis.finding import Finding
 from residnorm._diagnosis.mean import curves as mean
 from residnorm._diagnosis.mixed.parts import effects_part, errors_part
 from residnorm._diagnosis.model import Model
+from residnorm._diagnosis.rows.outlying import OutlyingRows
 from residnorm._diagnosis.search import holm
 from residnorm._diagnosis.shape import normality as shape
 from residnorm._fit.checks import SEARCHED
@@ -212,10 +213,10 @@ class MixedDiagnosis(Diagnosis):
         return [finding.part for finding in self.shapes if finding.flagged] == [ERRORS]
 
     @lazy
-    def outlying(self) -> plain_names.OutlyingRows | None:
+    def outlying(self) -> OutlyingRows | None:
         """A refit would move the variances and the effects, so it is promised no p-value."""
         rows = self._errors.outlying if self._only_errors_fail else None
-        return rows and plain_names.OutlyingRows(rows.rows, rows.labels, math.nan)
+        return rows and OutlyingRows(rows.rows, rows.labels, math.nan)
 
     @lazy
     def rounded(self) -> plain_names.Rounded | None:
