@@ -1,67 +1,92 @@
-"""The likeliest remedy, named without trying any."""
+"""The report's next step names the likeliest remedy, without trying any.
 
+It points to `remedies()` only if all that it names are rows there. Other advice is in words.
+"""
+
+import numpy as np
+
+from residnorm._advice.estimates.estimates import estimates_of
 from residnorm._advice.impact.handled import handled
 from residnorm._advice.impact.impact import Impact
+from residnorm._advice.remedies.candidates.dependence import lags_of_response
+from residnorm._advice.remedies.candidates.errors import has_plain_errors
 from residnorm._advice.remedies.candidates.proposal import Proposal
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._fit import kinds
-from residnorm._fit.kinds import Kind
-from residnorm._fit.mixed_parts import ERRORS
-from residnorm._report.upshot import poorly_clustered
-from residnorm._report.wording import listed
+from residnorm._report import advice_words
+from residnorm._report.formatting import label_text
+from residnorm._report.plain_names import rows_text
 
 _POINTER = "remedies() refits and compares the options."
-_NO_CHANGE_OF_MODEL = {
-    "mean": "Look for the missing term in plot('fitted').",
-    "variance": "Model the spread, or use intervals that allow for it.",
-    "dependence": "Model the correlation, or use intervals that allow for it.",
-    "shape": "Take prediction limits from the errors' own quantiles.",
-    "zeros": "Model the zeros apart, with a hurdle model.",
-}
-_FOR_MIXED_ERRORS = (
-    "MixedLM cannot model that. With 30 groups or more, take the fixed effects' intervals from "
-    'OLS with cov_type="cluster" and cov_kwds={"groups": fit.model.groups}.'
-)
-_JACKKNIFE = (
-    "Too few clusters carry the evidence on {}: take its standard error from refits that each "
-    "leave out one cluster (CRV3 in pyfixest)."
-)
-_FOR_EFFECTS = (
-    "Look for outlying groups, or a difference between groups that the formula lacks, in that "
-    "part's plot(). Distrust the predicted effects, and normal limits for a new group."
-)
+_LEVEL = 0.95
 
 
 def next_step(diagnosis: Diagnosis, impact: Impact) -> list[tuple[str, str]]:
     """A section of the report, or none if there is nothing to mend."""
-    proposal, term = Proposal(diagnosis), poorly_clustered(diagnosis, impact)
-    if proposal.remedies:
-        text = _advice(diagnosis, proposal, errors_hold=not term)
-    else:
-        text = _in_words(diagnosis, proposal.kind)
-    if term:
-        text = f"{_JACKKNIFE.format(term)} {text}".strip()
+    text = _text(diagnosis)
     return [("Next step", text)] if text else []
 
 
-def _advice(diagnosis: Diagnosis, proposal: Proposal, errors_hold: bool) -> str:
-    options = [listed([remedy.name for remedy in option]) for option in proposal.advised]
-    mended = handled(diagnosis)
-    if mended and len(mended) == len(diagnosis.causes):
-        lead = "The coefficients need none. " * errors_hold
-        return f"{lead}For a better model, try {options[0]}. {_POINTER}"
-    return f"Try {', or else '.join(options)}. {_POINTER}"
+def _text(diagnosis: Diagnosis) -> str:
+    if diagnosis.apart:
+        rows = f"Check {rows_text(diagnosis.apart.labels)} against the source of the data"
+        return f"{rows}, before any change to the model. {_lone_cluster(diagnosis)}".strip()
+    proposal, tests = Proposal(diagnosis), advice_words.other_tests(diagnosis)
+    is_handled = set(diagnosis.causes) <= set(handled(diagnosis))
+    intervals = tests or _intervals(diagnosis)
+    parts = [_lone_cluster(diagnosis), *advice_words.before_any_change(diagnosis)]
+    if intervals and (tests or is_handled or proposal.starts_with_errors or not proposal.steps):
+        parts += [intervals, _changes(proposal, "For a better model, try")]
+    else:
+        kept = intervals and f"If you keep this model, {intervals[0].lower()}{intervals[1:]}"
+        parts += [_changes(proposal, "Try"), kept]
+    return " ".join(filter(None, parts)) or advice_words.without_a_change(diagnosis)
 
 
-def _in_words(diagnosis: Diagnosis, kind: Kind) -> str:
-    """Where no line of Python would make the change."""
-    left = [cause for cause in diagnosis.causes if cause not in handled(diagnosis)]
-    if left and diagnosis.fit.part:
-        return "A part cannot be changed alone: see the report on the whole fit."
-    if kind is kinds.MIXED and {"variance", "dependence"} & {*left}:
-        return _FOR_MIXED_ERRORS
-    if left == ["shape"] and diagnosis.findings["shape"].part not in ("", ERRORS):
-        return _FOR_EFFECTS
-    if left == ["shape"] and kind is kinds.GROUPS:
-        return "Compare the groups by ranks, or transform the values."
-    return next((_NO_CHANGE_OF_MODEL[cause] for cause in left if cause in _NO_CHANGE_OF_MODEL), "")
+def _changes(proposal: Proposal, lead: str) -> str:
+    if not proposal.steps:
+        return ""
+    steps = [", or else ".join(remedy.name for remedy in step) for step in proposal.steps]
+    text = f"{lead} {', and then '.join(steps)}."
+    has_rows = all(proposal.has_line(remedy) for step in proposal.steps for remedy in step)
+    return f"{text} {_POINTER}" if has_rows else text
+
+
+def _intervals(diagnosis: Diagnosis) -> str:
+    """Whether to take the intervals from `estimates()`, where they would do better."""
+    fit, causes, estimates = diagnosis.fit, {*diagnosis.causes}, estimates_of(diagnosis)
+    left = causes - {*handled(diagnosis), "mean"}
+    # A generalized model's own errors rest on its distribution; those of least squares hardly do.
+    if not fit.kind.has_family or not has_plain_errors(fit):
+        left -= {"shape"}
+    if (not left and has_plain_errors(fit)) or np.isnan(estimates.robust.df).all():
+        return ""
+    if "dependence" in causes and (
+        "dependence" not in estimates.allows_for or lags_of_response(fit)
+    ):
+        return ""
+    if left:
+        return "Take the intervals from estimates()."
+    if any(
+        {"significance", "width"} & {*changes} for changes in estimates.changed(_LEVEL) if changes
+    ):
+        return "Take the intervals from estimates(), in place of the fit's robust ones."
+    is_handled = bool(causes) and causes == {*handled(diagnosis)}
+    return "The coefficients need none." if is_handled and not estimates.rests_on else ""
+
+
+def _lone_cluster(diagnosis: Diagnosis) -> str:
+    """With one treated cluster, the data hold no estimate of how much such a cluster varies."""
+    if not diagnosis.causes and not diagnosis.fit.inference.clusters:
+        return ""
+    estimates = estimates_of(diagnosis)
+    if estimates.method is None or not estimates.method.clusters:
+        return ""
+    for place, lone in estimates.rests_on.items():
+        if lone.factor is not None and not lone.is_own_effect:
+            term, factor = label_text(estimates.terms[place]), label_text(lone.factor)
+            return (
+                f"For {term}, which rests on {factor} {label_text(lone.label)} alone, permute the "
+                f"treatment: give it to each other {factor} in turn, and see where the real "
+                "estimate ranks."
+            )
+    return ""

@@ -1,1 +1,1 @@
-"""Changes that suit the causes and the data. Nothing here refits the user's model."""
+"""This folder chooses changes that suit the causes and the data. It refits no model."""

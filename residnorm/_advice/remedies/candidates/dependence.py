@@ -1,74 +1,102 @@
-"""Standard errors that allow for dependence, and models of it."""
+"""Dependent errors can be modelled: by effects for clusters, seasonal terms or lags."""
 
-import math
+import itertools
 
-from residnorm._advice.remedies.recipe import Estimator, Recipe, Remedy
+import numpy as np
+
+from residnorm._advice.remedies.candidates import errors
+from residnorm._advice.remedies.recipe import Remedy
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern
+from residnorm._fit.fit import Fit
+from residnorm._fit.recipe import Estimator, Recipe
+from residnorm._fit.regressors import Factor
 
-_FEW_CLUSTERS = 30
-_LEAST_CLUSTERS = 10
+# Fewer groups tell too little of their variance.
+_LEAST_RANDOM_LEVELS = 5
 # With a mean for each unit, a lagged response is biased by about one over the number of times.
-_LEAST_TIMES_FOR_LAGS = 10
-_ONLY_INTERVALS = "They change the confidence intervals, and not the estimates."
+_LEAST_TIMES_FOR_LAGS = 30
+#: A longer lag is modelled as a season, and not by every lag up to it.
+LONGEST_SHORT_LAG = 8
+# From here on, a model of the correlation gives intervals that cover better than robust ones.
+_STRONG_CORRELATION = 0.5
 
 
 def for_dependence(diagnosis: Diagnosis) -> list[Remedy]:
     fit, finding = diagnosis.fit, diagnosis.findings["dependence"]
-    time, clusters, serial = fit.time, fit.clusters, diagnosis.model.allowed.serial
-    errors, models = standard_errors(diagnosis), []
-    is_shared = finding.pattern is not Pattern.SLOPES
-    if is_shared and clusters and clusters.size > 1 and not diagnosis.plain.absorbs(clusters):
-        note = "They take the place of any regressor that is constant within a cluster."
-        fixed = Remedy(f"fixed effects for {clusters.name}", Recipe(cluster_effects=True), note)
-        random = Recipe(estimator=Estimator.RANDOM_INTERCEPTS)
-        note = "They are assumed to be unrelated to the regressors."
-        models += [Remedy(f"random intercepts for {clusters.name}", random, note)] * (
-            clusters.size > 4
-        )
-        models.append(fixed)
-    if time is None or finding.is_within_clusters:
-        return errors + models
-
-    lags = (finding.lag,) if serial is None else serial.lags
-    season = max((lag for lag in (finding.lag, *lags) if lag in time.seasons), default=0)
-    is_seasonal = (
-        time.units is None and season and (finding.pattern is Pattern.SEASONAL or season > 8)
-    )
-    lags = lags if is_seasonal else tuple(lag for lag in lags if lag <= 3) or lags
-    if is_seasonal:
+    robust, models = errors.for_dependence(diagnosis), _for_clusters(diagnosis)
+    # Lags need one row at each of evenly spaced times.
+    is_even = fit.time is not None and fit.time.clock is None and not fit.time.is_shared
+    if fit.time is None or not is_even or finding.is_within_clusters:
+        return robust + models
+    lags, season = lags_and_season(diagnosis)
+    if season and not diagnosis.plain.absorbs(Factor("", fit.time.steps % season)):
         models.append(Remedy(f"seasonal terms of period {season}", Recipe(season=season)))
-    if time.units is None and max(lags) <= 8:
+    if present := lags_of_response(fit):
+        # Correlated errors bias such a fit's estimates, which no standard errors can mend.
+        following = next(lag for lag in itertools.count(1) if lag not in present)
+        new = tuple(lag for lag in lags if lag not in present)
+        return models + _lagged(fit, new or (following,))
+    if fit.time.units is None and max(lags) <= LONGEST_SHORT_LAG:
         recipe = Recipe(estimator=Estimator.AUTOREGRESSIVE, max_lag=max(lags))
-        models.append(Remedy(f"AR({max(lags)}) errors", recipe))
-    if time.units is None or len(time.steps) >= _LEAST_TIMES_FOR_LAGS * time.units.size:
-        name = f"lag{'s' * (len(lags) > 1)} {', '.join(map(str, lags))}"
-        note = "The first rows are lost, and the slopes become short-run effects."
-        models.append(Remedy(f"{name} as regressors", Recipe(lags=lags), note))
-    # Errors that wander like a random walk are beyond any correction of the intervals.
-    is_mild = time.units is not None or (finding.pattern is Pattern.SERIAL and finding.effect < 0.5)
-    found = errors + models if is_mild else models + errors
+        is_filtered = fit.observations.whiten is not None
+        name = "a longer autoregression of the errors" if is_filtered else f"AR({max(lags)}) errors"
+        models.append(Remedy(name, recipe))
+    models += _lagged(fit, lags)
+    is_mild = finding.pattern is Pattern.SERIAL and finding.effect < _STRONG_CORRELATION
+    found = robust + models if is_mild or fit.time.units else models + robust
     if drift := diagnosis.drift:
         found.insert(0, Remedy(drift.name, Recipe(drift=drift)))
     return found
 
 
-def standard_errors(diagnosis: Diagnosis) -> list[Remedy]:
-    fit, finding = diagnosis.fit, diagnosis.findings["dependence"]
-    time, clusters = fit.time, fit.clusters
-    if clusters is not None and (time is None or time.units or finding.is_within_clusters):
-        if clusters.size < _LEAST_CLUSTERS or fit.inference.cov_type == "cluster":
-            return []
-        few = f" With {clusters.size} clusters they run too small." * (
-            clusters.size < _FEW_CLUSTERS
-        )
-        name = f"standard errors clustered by {clusters.name}"
-        return [Remedy(name, Recipe(cov_type="cluster"), _ONLY_INTERVALS + few)]
-    if time is None or fit.inference.cov_type == "HAC":
+def lags_and_season(diagnosis: Diagnosis) -> tuple[tuple[int, ...], int]:
+    """The lags at which the errors are correlated, and the period of a season or else zero."""
+    time, finding = diagnosis.fit.time, diagnosis.findings["dependence"]
+    serial = diagnosis.model.allowed.serial
+    lags = (finding.lag,) if serial is None else serial.lags
+    seasons = time.seasons if time is not None and time.units is None else ()
+    season = max((lag for lag in (finding.lag, *lags) if lag in seasons), default=0)
+    if season and (finding.pattern is Pattern.SEASONAL or season > LONGEST_SHORT_LAG):
+        return lags, season
+    return tuple(lag for lag in lags if lag <= LONGEST_SHORT_LAG) or lags, 0
+
+
+def lags_of_response(fit: Fit) -> set[int]:
+    """Those among the regressors, found by their values, since a column can have any name."""
+    time, response, found = fit.time, fit.observations.response, set[int]()
+    if time is None or len(response) != len(time.steps):
+        return found
+    for lag in {*range(1, LONGEST_SHORT_LAG + 1), *time.seasons}:
+        # A few rows settle it, however many there are.
+        rows = np.flatnonzero(time.earlier(lag) >= 0)[:200]
+        earlier = response[time.earlier(lag)[rows]]
+        if len(rows) and np.ptp(earlier):
+            gaps = np.ptp(fit.regressors.columns[:, rows] - earlier, axis=1)
+            if (gaps <= 1e-6 * np.ptp(earlier)).any():
+                found.add(lag)
+    return found
+
+
+def _lagged(fit: Fit, lags: tuple[int, ...]) -> list[Remedy]:
+    units = fit.time.units if fit.time else None
+    if units is not None and len(units.codes) < _LEAST_TIMES_FOR_LAGS * units.size:
         return []
-    # Andrews' (1991) bandwidth for Bartlett's kernel, under first-order correlation.
-    n, rho = len(time.steps), min(abs(finding.effect), 0.97)
-    lags = finding.lag * math.ceil(1.1447 * (4 * rho**2 / (1 - rho**2) ** 2 * n) ** (1 / 3))
-    recipe = Recipe(cov_type="HAC", max_lag=max(min(lags, n // 4), 1))
-    strong = " With correlation this strong they run too small." * (rho > 0.7)
-    return [Remedy("HAC standard errors", recipe, _ONLY_INTERVALS + strong)]
+    name = f"{'lags' if lags[1:] else 'lag'} {', '.join(map(str, lags))} as regressors"
+    note = "The first rows are lost, and the slopes become short-run effects."
+    return [Remedy(name, Recipe(lags=lags), note)]
+
+
+def _for_clusters(diagnosis: Diagnosis) -> list[Remedy]:
+    clusters, found = diagnosis.fit.clusters, diagnosis.model.allowed.dependence
+    if clusters is None or found is None or found.clusters is None:
+        return []
+    note = "They take the place of any regressor that is constant within a cluster."
+    fixed = Remedy(f"fixed effects for {clusters.name}", Recipe(cluster_effects=True), note)
+    # A mixed model's own errors allow for neither unequal variance nor slopes that differ.
+    is_all = diagnosis.model.allowed.variance is None and not (found.slopes or found.serial)
+    if not is_all or clusters.size < _LEAST_RANDOM_LEVELS:
+        return [fixed]
+    recipe = Recipe(estimator=Estimator.RANDOM_INTERCEPTS)
+    note = "They are assumed to be unrelated to the regressors."
+    return [Remedy(f"random intercepts for {clusters.name}", recipe, note), fixed]

@@ -1,33 +1,61 @@
-"""For counts, proportions and positive values: a wider family, or errors that trust it less."""
+"""A generalized model can take a wider family, or standard errors that trust its own less."""
 
-from residnorm._advice.remedies.candidates import dependence
-from residnorm._advice.remedies.candidates.variance import robust_errors
-from residnorm._advice.remedies.recipe import Estimator, Recipe, Remedy
+import numpy as np
+
+from residnorm._advice.remedies.candidates import dependence, errors
+from residnorm._advice.remedies.recipe import Remedy
 from residnorm._core.families.discrete import Counts
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern
+from residnorm._fit.recipe import Estimator, Recipe
+
+_QUASI = Remedy(
+    "quasi-likelihood",
+    Recipe(estimator=Estimator.QUASI_POISSON),
+    "It scales the standard errors, and keeps the estimates.",
+)
 
 
-def _is_count(diagnosis: Diagnosis) -> bool:
+def _counts(diagnosis: Diagnosis) -> Counts | None:
+    """The fit's own family, if it is one of counts."""
     regression = diagnosis.fit.generalized
-    return regression is not None and isinstance(regression.family, Counts)
+    return regression.family if regression and isinstance(regression.family, Counts) else None
 
 
 def for_dispersion(diagnosis: Diagnosis) -> list[Remedy]:
-    found = []
-    if _is_count(diagnosis):
-        note = "It scales the standard errors, and keeps the estimates."
-        found = [Remedy("quasi-likelihood", Recipe(estimator=Estimator.QUASI_POISSON), note)]
-        has_counts = "shape" not in diagnosis.fit.unchecked
-        if has_counts and diagnosis.findings["dispersion"].pattern is Pattern.OVERDISPERSED:
-            wider = Recipe(estimator=Estimator.NEGATIVE_BINOMIAL)
-            found.insert(0, Remedy("a negative binomial model", wider))
-            found[:0] = for_zeros(diagnosis)[:1] if "zeros" in diagnosis.causes else []
-    return found + robust_errors(diagnosis)
+    family, robust = _counts(diagnosis), errors.for_spread(diagnosis)
+    if by_trials := _for_trials(diagnosis, "dispersion"):
+        return by_trials + robust
+    if family is None or family.free & {"alpha", "scale"}:
+        return robust
+    wider = Recipe(estimator=Estimator.NEGATIVE_BINOMIAL)
+    if np.any(family.alpha):
+        note = f"A GLM holds alpha fixed, here at {family.alpha:g}; this model estimates it."
+        return [Remedy("estimating alpha", wider, note), *robust]
+    is_over = diagnosis.findings["dispersion"].pattern is Pattern.OVERDISPERSED
+    if not is_over or "shape" in diagnosis.fit.unchecked:
+        return [_QUASI, *robust]
+    inflated = for_zeros(diagnosis)[:1] if "zeros" in diagnosis.causes else []
+    return [*inflated, Remedy("a negative binomial model", wider), _QUASI, *robust]
+
+
+def for_variance(diagnosis: Diagnosis) -> list[Remedy]:
+    return _for_trials(diagnosis, "variance") + errors.for_spread(diagnosis)
+
+
+def _for_trials(diagnosis: Diagnosis, check: str) -> list[Remedy]:
+    """Correlated trials give a proportion an extra variance that grows with their number."""
+    correlation = diagnosis.findings[check].correlation
+    if not correlation > 0:
+        return []
+    recipe = Recipe(trial_correlation=float(f"{correlation:.2g}"))
+    note = "A row of m trials counts as m / (1 + (m - 1) × their correlation) (Williams 1982)."
+    return [Remedy("Williams's weights for correlated trials", recipe, note)]
 
 
 def for_zeros(diagnosis: Diagnosis) -> list[Remedy]:
-    if not _is_count(diagnosis) or diagnosis.findings["zeros"].pattern is not Pattern.EXTRA_ZEROS:
+    family, pattern = _counts(diagnosis), diagnosis.findings["zeros"].pattern
+    if family is None or family.is_inflated or pattern is not Pattern.EXTRA_ZEROS:
         return []
     inflated = Remedy("a zero-inflated model", Recipe(estimator=Estimator.ZERO_INFLATED))
     if "dispersion" not in diagnosis.causes:
@@ -39,8 +67,3 @@ def for_zeros(diagnosis: Diagnosis) -> list[Remedy]:
 def for_dependence(diagnosis: Diagnosis) -> list[Remedy]:
     found = dependence.for_dependence(diagnosis)
     return [r for r in found if r.recipe.changes_only("cov_type", "max_lag", "season")]
-
-
-def for_shape(diagnosis: Diagnosis) -> list[Remedy]:
-    """The estimates rest on the mean alone."""
-    return robust_errors(diagnosis)

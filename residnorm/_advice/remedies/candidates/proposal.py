@@ -1,4 +1,4 @@
-"""All the candidates for a diagnosis, and the likeliest among them."""
+"""A proposal holds every change that suits a diagnosis, and picks those that the report names."""
 
 import math
 from collections.abc import Callable
@@ -6,26 +6,33 @@ from collections.abc import Callable
 import numpy as np
 
 from residnorm._advice.impact.handled import handled
-from residnorm._advice.remedies.candidates import forecasts, generalized, series, shape, transforms
-from residnorm._advice.remedies.candidates.dependence import for_dependence
-from residnorm._advice.remedies.candidates.mean import for_mean, random_slopes
-from residnorm._advice.remedies.candidates.variance import (
-    for_variance,
-    robust_errors,
-    separate_variances,
+from residnorm._advice.remedies.candidates import (
+    dependence,
+    errors,
+    forecasts,
+    generalized,
+    mixed,
+    series,
+    shape,
+    transforms,
+    variance,
 )
-from residnorm._advice.remedies.reach import LEAST_SQUARES, is_within_reach
-from residnorm._advice.remedies.recipe import Recipe, Remedy
+from residnorm._advice.remedies.candidates.families import families
+from residnorm._advice.remedies.candidates.mean import for_mean
+from residnorm._advice.remedies.reach import is_within_reach
+from residnorm._advice.remedies.recipe import Remedy
+from residnorm._base.arrays import lazy
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern
 from residnorm._fit import kinds
 from residnorm._fit.kinds import Kind
+from residnorm._fit.recipe import Estimator
 
 _Finders = dict[str, Callable[[Diagnosis], list[Remedy]]]
 _FOR_LEAST_SQUARES: _Finders = {
     "mean": for_mean,
-    "variance": for_variance,
-    "dependence": for_dependence,
+    "variance": variance.for_variance,
+    "dependence": dependence.for_dependence,
     "shape": shape.for_shape,
 }
 #: For each kind of fit, what finds the remedies for each cause.
@@ -45,11 +52,11 @@ FINDERS: dict[Kind, _Finders] = {
     },
     kinds.GENERALIZED: {
         "mean": for_mean,
-        "variance": robust_errors,
+        "variance": generalized.for_variance,
         "dependence": generalized.for_dependence,
         "dispersion": generalized.for_dispersion,
         "zeros": generalized.for_zeros,
-        "shape": generalized.for_shape,
+        "shape": errors.for_spread,
     },
     kinds.FORECAST: {
         "mean": forecasts.for_mean,
@@ -57,96 +64,132 @@ FINDERS: dict[Kind, _Finders] = {
         "dispersion": forecasts.for_dispersion,
     },
     kinds.MIXED: {
-        "mean": for_mean,
-        "variance": random_slopes,
-        "dependence": random_slopes,
+        "mean": mixed.for_mean,
+        "dependence": mixed.for_dependence,
         "shape": shape.without_outliers,
     },
+    kinds.PATH: {},
+    kinds.REPEATED: {},
     kinds.MIXED_ERRORS: {},
     kinds.MIXED_EFFECTS: {},
-    kinds.GROUPS: {"variance": separate_variances},
+    kinds.GROUPS: {"variance": variance.separate_variances},
 }
+# A new scale leads if it gains this share of the likelihood that the other findings would. On
+# the sweep, asking for none of it or for all moves the causes left by under a standard error.
+_SHARE_TO_LEAD = 0.5
 
 
 class Proposal:
-    """`leading` would mend several causes at once; `by_cause` has the likeliest of each first."""
+    """Changes to the model: for several causes at once, for each cause, and further ones."""
 
     def __init__(self, diagnosis: Diagnosis) -> None:
+        self._diagnosis, self._finders = diagnosis, FINDERS[diagnosis.fit.kind]
+        self._leading: list[Remedy] = []
+        self._by_cause: dict[str, list[Remedy]] = {}
+        self._further: list[Remedy] = []
         causes, mean = diagnosis.causes, diagnosis.findings["mean"]
-        self._diagnosis, self.kind = diagnosis, diagnosis.fit.kind
-        self.leading: list[Remedy] = []
-        self.by_cause: dict[str, list[Remedy]] = {}
-        self.others: list[Remedy] = []
-        if mean.flagged and mean.pattern is Pattern.INTERCEPT and self.kind in LEAST_SQUARES:
-            self.leading = for_mean(diagnosis)
-        elif causes and diagnosis.piles and self.kind in LEAST_SQUARES:
-            self.leading = shape.for_piles(diagnosis)
-        elif causes:
-            finders = FINDERS[self.kind]
-            self.by_cause = {c: finders[c](diagnosis) for c in causes if c in finders}
-            if diagnosis.rounded:
-                self.by_cause["shape"] = shape.for_shape(diagnosis)
-            open_causes = set(causes) - {
-                "dependence",
-                "dispersion",
-                "shape" if diagnosis.rounded else "",
-            }
-            has_claim = diagnosis.fit.claimed_scale is not None
-            if open_causes and self.kind.can_rescale and not (has_claim or diagnosis.piles):
-                self._add_new_scales(diagnosis)
-        if diagnosis.estimated_weights is not None:
-            recipe = Recipe(unweighted=True, cov_type="HC3")
-            self.leading.insert(0, Remedy("robust standard errors in place of the weights", recipe))
-        self.leading, self.others = self._possible(self.leading), self._possible(self.others)
-        self.by_cause = {cause: self._possible(found) for cause, found in self.by_cause.items()}
-
-    def _possible(self, remedies: list[Remedy]) -> list[Remedy]:
-        return [r for r in remedies if is_within_reach(self._diagnosis.fit, r.recipe)]
-
-    def _add_new_scales(self, diagnosis: Diagnosis) -> None:
-        gains = transforms.with_gains(diagnosis)
-        rival = _gain_of_allowances(diagnosis)
-        is_likely = bool(gains) and gains[0][0] + 4 > 0.6 * rival
-        # Slopes that differ between groups leave residuals that a new scale only seems to suit.
-        is_likely &= not (self.kind is kinds.MIXED and self.by_cause.get("dependence"))
-        (self.leading if is_likely else self.others).extend(remedy for _, remedy in gains)
-        families = shape.families(diagnosis) if self.kind in LEAST_SQUARES else []
-        if diagnosis.plain.is_discrete:
-            self.leading[:0] = families
+        is_least_squares = self._finders is _FOR_LEAST_SQUARES
+        if is_least_squares and mean.flagged and mean.pattern is Pattern.INTERCEPT:
+            self._leading = for_mean(diagnosis)
+        elif apart := diagnosis.apart:
+            # Those rows pass for a curve or a skew, so nothing is fitted to what they cause.
+            self._by_cause = {c: self._for_cause(c) for c in causes if c in apart.remaining}
+            self._further = shape.for_shape(diagnosis)
+        elif is_least_squares and causes and diagnosis.piles:
+            self._leading = [shape.two_part(diagnosis), *families(diagnosis)]
         else:
-            self.others += families
+            self._by_cause = {cause: self._for_cause(cause) for cause in causes}
+            self._add_new_scales()
+            others = families(diagnosis) if is_least_squares and self._could_be_scale else []
+            if others and diagnosis.plain.is_discrete:
+                self._leading[:0] = others
+            else:
+                self._further += others
+        self._leading[:0] = variance.for_estimated_weights(diagnosis)
+
+    def _for_cause(self, cause: str) -> list[Remedy]:
+        if cause == "shape" and self._diagnosis.rounded:
+            return shape.for_rounding(self._diagnosis)
+        return self._finders[cause](self._diagnosis) if cause in self._finders else []
 
     @property
-    def remedies(self) -> list[Remedy]:
-        """Likeliest first."""
-        firsts = [remedy for found in self.by_cause.values() for remedy in found[:1]]
-        rest = [remedy for found in self.by_cause.values() for remedy in found[1:]]
-        ordered = [*self.leading[:2], *firsts, *self.leading[2:], *rest, *self.others]
+    def _could_be_scale(self) -> bool:
+        """Whether a cause is one that the wrong scale for the response can produce."""
+        diagnosis, causes = self._diagnosis, self._diagnosis.causes
+        is_shape = "shape" in causes and not (diagnosis.rounded or diagnosis.modes)
+        return is_shape or "mean" in causes or "variance" in causes
+
+    def _add_new_scales(self) -> None:
+        diagnosis, fit = self._diagnosis, self._diagnosis.fit
+        if not (self._could_be_scale and fit.kind.can_rescale):
+            return
+        if fit.claimed_scale is not None or diagnosis.piles:
+            return
+        gains = transforms.with_gains(diagnosis)
+        is_likely = bool(gains) and gains[0][0] > _SHARE_TO_LEAD * _gain_of_findings(diagnosis)
+        # A missing random effect leaves residuals that a new scale only seems to suit.
+        if is_likely and not (fit.random and self._by_cause.get("dependence")):
+            self._leading += [remedy for _, remedy in gains]
+        else:
+            self._further += [remedy for _, remedy in gains]
+
+    @lazy
+    def _candidates(self) -> list[Remedy]:
+        firsts = [remedy for found in self._by_cause.values() for remedy in found[:1]]
+        rest = [remedy for found in self._by_cause.values() for remedy in found[1:]]
+        ordered = [*self._leading[:2], *firsts, *self._leading[2:], *rest, *self._further]
         return list(dict.fromkeys(ordered))
+
+    def has_line(self, remedy: Remedy) -> bool:
+        return is_within_reach(self._diagnosis.fit, remedy.recipe)
+
+    @lazy
+    def remedies(self) -> list[Remedy]:
+        """Those that a line of Python can make, likeliest first."""
+        return [remedy for remedy in self._candidates if self.has_line(remedy)]
+
+    @property
+    def starts_with_errors(self) -> bool:
+        """Whether better intervals are a likelier remedy than any change of the model."""
+        return not self._candidates or errors.are_only_errors(self._candidates[0].recipe)
+
+    def _worth_naming(self, remedies: list[Remedy]) -> list[Remedy]:
+        models = [r for r in remedies if not (errors.are_only_errors(r.recipe) or r.recipe.dropped)]
+        return [remedy for remedy in models if self._needs_no_line(remedy) or self.has_line(remedy)]
+
+    def _needs_no_line(self, remedy: Remedy) -> bool:
+        """Whether its name is enough to follow it by, in any library."""
+        # Only its writer knows which parts a model of a series has, or can take.
+        if self._diagnosis.fit.kind in (kinds.SERIES, kinds.VOLATILITY):
+            return False
+        return remedy.recipe.estimator is Estimator.SAME and not remedy.recipe.weights
+
+    @lazy
+    def steps(self) -> list[list[Remedy]]:
+        """What the report names: one step with up to two options, or two steps in turn."""
+        causes, mended = list(self._by_cause), handled(self._diagnosis)
+        # The shape often follows from the other causes, and so waits for them.
+        causes = [cause for cause in causes if cause != "shape"] or causes
+        causes.sort(key=lambda cause: cause in mended)
+        lists = [found for c in causes if (found := self._worth_naming(self._by_cause[c]))]
+        if leading := self._worth_naming(self._leading):
+            return [[leading[0], *(remedies[0] for remedies in lists[:1])]]
+        if len(lists) < 2:
+            return [remedies[:2] for remedies in lists]
+        first, second = lists[0][0], lists[1][0]
+        return [[first], [second]] if first.then(second) else [list(dict.fromkeys([first, second]))]
+
+    @property
+    def named(self) -> list[Remedy]:
+        """The rows of `remedies` that the report names."""
+        return [remedy for step in self.steps for remedy in step if self.has_line(remedy)]
 
     @property
     def advised(self) -> list[list[Remedy]]:
-        """At most two options to name, each of remedies to make together."""
-        mended = handled(self._diagnosis)
-        left = {c: found for c, found in self.by_cause.items() if found and c not in mended}
-        # The shape often follows from the other causes, and so waits for them.
-        if len(left) > 1:
-            left.pop("shape", None)
-        # Where no term would mend the mean, a new scale may.
-        leading = self.leading or (self.others if self.by_cause.get("mean") == [] else [])
-        lists, options = list(left.values()), [[remedy] for remedy in leading[:1]]
-        if len(lists) == 1:
-            options += [[remedy] for remedy in lists[0]]
-        elif lists:
-            first, second = lists[0][0], lists[1][0]
-            if first.then(second) or second.then(first):
-                options.append([first, second])
-            else:
-                options += [[remedy] for remedy in dict.fromkeys([first, second])]
-        return options[:2] or [[remedy] for remedy in self.remedies[:1]]
+        return [[remedy] for remedy in self.named]
 
 
-def _gain_of_allowances(diagnosis: Diagnosis) -> float:
+def _gain_of_findings(diagnosis: Diagnosis) -> float:
     """In log-likelihood: what the terms, the spread and the outlying rows found are worth."""
     n, mean = diagnosis.plain.n_fit, diagnosis.findings["mean"]
     gain = n / 2 * math.log1p(mean.effect**2) if mean.flagged and mean.effect > 0 else 0.0
@@ -157,5 +200,4 @@ def _gain_of_allowances(diagnosis: Diagnosis) -> float:
         squares = np.sort(diagnosis.plain.residuals**2)
         rest = squares[: -len(diagnosis.outlying.labels)].mean()
         gain += n / 2 * math.log(squares.mean() / max(rest, 1e-300))
-    # Terms alone leave the coefficients on their own scale, so a new one must do as well.
-    return gain / 0.6 if diagnosis.causes == ("mean",) else gain
+    return gain

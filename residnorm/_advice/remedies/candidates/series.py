@@ -1,22 +1,20 @@
-"""For a model of a series: more lags, a seasonal part, or a model of the spread."""
+"""A model of a series can take more lags, a seasonal part, or a model of its spread."""
 
-from residnorm._advice.remedies.recipe import Estimator, Recipe, Remedy
+from residnorm._advice.remedies.candidates.dependence import LONGEST_SHORT_LAG, lags_and_season
+from residnorm._advice.remedies.recipe import Remedy
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._diagnosis.finding import FITTED, Pattern
+from residnorm._diagnosis.finding import FITTED
+from residnorm._fit.recipe import Estimator, Recipe
 
+# A shorter series seldom tells the parameters of its spread apart.
 _LEAST_ROWS_FOR_GARCH = 100
 
 
 def for_dependence(diagnosis: Diagnosis) -> list[Remedy]:
-    time, finding = diagnosis.fit.time, diagnosis.findings["dependence"]
-    serial = diagnosis.model.allowed.serial
-    lags = (finding.lag, *(() if serial is None else serial.lags))
-    seasons = () if time is None else time.seasons
-    season = max((lag for lag in lags if lag in seasons), default=0)
-    found = []
-    if season and (finding.pattern is Pattern.SEASONAL or season > 8):
+    (lags, season), found = lags_and_season(diagnosis), []
+    if season:
         found.append(Remedy(f"a seasonal part of period {season}", Recipe(season=season)))
-    if short := max((lag for lag in lags if lag < (season if found else 9)), default=0):
+    if short := max((lag for lag in lags if lag <= LONGEST_SHORT_LAG and lag != season), default=0):
         name = "another autoregressive lag" if short == 1 else f"{short} more autoregressive lags"
         found.append(Remedy(name, Recipe(lags=tuple(range(1, short + 1)))))
         found.append(Remedy("another moving-average term", Recipe(max_lag=1)))
@@ -29,18 +27,21 @@ def for_spread(diagnosis: Diagnosis) -> list[Remedy]:
     drifts = variance.term != FITTED if variance.flagged else "heavy" in shape.shape
     if not drifts or diagnosis.plain.n_fit < _LEAST_ROWS_FOR_GARCH:
         return []
-    note = "It is fitted to this model's errors. Needs the arch package."
-    return [Remedy("a GARCH model", Recipe(estimator=Estimator.GARCH), note)]
+    return [garch(diagnosis, "It is fitted to this model's errors.")]
+
+
+def garch(diagnosis: Diagnosis, note: str) -> Remedy:
+    recipe = Recipe(estimator=Estimator.GARCH)
+    return Remedy("a GARCH model", recipe, f"{note} Needs the arch package.")
 
 
 def for_innovations(diagnosis: Diagnosis) -> list[Remedy]:
     """This and the next two are for a fit of the arch package."""
     student = Remedy("Student's t errors", Recipe(keywords=(("dist", '"t"'),)))
     skewed = Remedy("skewed t errors", Recipe(keywords=(("dist", '"skewt"'),)))
-    is_skewed = "skewed" in diagnosis.findings["shape"].shape
-    return (
-        [skewed] if diagnosis.fit.assumed else [skewed, student] if is_skewed else [student, skewed]
-    )
+    if diagnosis.fit.assumed:
+        return [skewed]
+    return [skewed, student] if "skewed" in diagnosis.findings["shape"].shape else [student, skewed]
 
 
 def for_volatility(diagnosis: Diagnosis) -> list[Remedy]:

@@ -1,16 +1,17 @@
-"""Transformations of the response, alone or with logs of the regressors, likeliest first."""
+"""A new scale for the response can mend several causes at once. Likelihood ranks the scales."""
 
 import math
 import re
 
 import numpy as np
 
-from residnorm._advice.remedies.recipe import Form, Recipe, Remedy
+from residnorm._advice.remedies.recipe import Remedy
 from residnorm._base.arrays import Floats
 from residnorm._core.design.linear import absorbing
 from residnorm._core.design.projection import Projection
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.model import Model
+from residnorm._fit.recipe import Form, Recipe
 from residnorm._fit.regressors import Variable
 
 _POWERS = {
@@ -21,10 +22,13 @@ _POWERS = {
     2.0: "np.square({0})",
 }
 _LOG, _LOGIT = "np.log({0})", "np.log({0} / (1 - {0}))"
-# In log-likelihood: what a transformation must gain, and a log's start for being easy to read.
-_LEAST_GAIN = 1.5
-_HEAD_START = 3.0
+# In log-likelihood, half of the 95% point of chi-squared on one degree of freedom (Box and Cox
+# 1964). A new scale must gain this much, and another must beat the log, which is easy to read.
+_CLEAR_GAIN = 1.92
+# Powers of values that span more would overflow.
 _MOST_DECADES = 60
+# Over a narrower range, as of years, a log is all but a line.
+_LEAST_RATIO = 1.2
 _RESCALED = "Coefficients and predictions are then on the new scale."
 
 
@@ -36,20 +40,24 @@ def is_one_column(variable: Variable) -> bool:
     return not re.match(r"(bs|cr|cs|ns|poly)\(", variable.name)
 
 
+def spans_a_ratio(values: Floats) -> bool:
+    """Whether they have a log that differs from a line."""
+    return bool(0 < _LEAST_RATIO * values.min() < values.max())
+
+
 def can_be_logged(variable: Variable) -> bool:
-    """Over a narrow range, as of years, a log is all but a line."""
-    low, high = variable.values.min(), variable.values.max()
-    return bool(low > 0 and high > 1.2 * low and not is_transformed(variable.name))
+    return spans_a_ratio(variable.values) and not is_transformed(variable.name)
 
 
 def with_gains(diagnosis: Diagnosis) -> list[tuple[float, Remedy]]:
     """Those that raise the log-likelihood clearly, and by how much."""
     fit, model = diagnosis.fit, diagnosis.plain
-    observations, name = fit.observations, fit.origin.response_name
-    y = observations.response[-model.n_fit :]
+    observations = fit.observations if fit.groups is None else fit.groups.recorded
+    name, y = fit.origin.response_name, observations.response
+    if fit.groups is None:
+        y = y[-model.n_fit :]
     if not observations.is_recorded or is_transformed(name) or y.min() < 0:
         return []
-    # Powers of values that span so much would overflow.
     if not y.max() > 0 or np.ptp(np.log10(y[y > 0])) > _MOST_DECADES:
         return []
     if fit.predictions is not None:
@@ -57,9 +65,12 @@ def with_gains(diagnosis: Diagnosis) -> list[tuple[float, Remedy]]:
     if np.any(observations.offset) or len(np.unique(y[:1000])) < 3:
         return []
 
-    def gain(values: Floats, projection: Projection = model.projection) -> float:
+    def likelihood(values: Floats, projection: Projection = model.projection) -> float:
         """`values` have a Jacobian of one."""
-        return _likelihood(model, projection, values) - plain
+        if fit.groups is not None:
+            return fit.groups.log_likelihood(values)
+        left = projection.project(model.transform(values[None]))[0]
+        return -model.n_fit / 2 * math.log(max(float(left @ left), 1e-300))
 
     def remedy(template: str) -> Remedy:
         shown = re.sub(r"^I\((.*)\)$", r"\1", template).format(name)
@@ -67,37 +78,32 @@ def with_gains(diagnosis: Diagnosis) -> list[tuple[float, Remedy]]:
 
     unit = math.exp(np.log(y[y > 0]).mean())
     z = y / unit
-    plain = _likelihood(model, model.projection, z)
     powers = [power for power in _POWERS if y.min() > 0 or power == 0.5]
-    best, power = max((gain(z**power / power), power) for power in powers)
+    best, power = max((likelihood(z**power / power), power) for power in powers)
     found = [(best, remedy(_POWERS[power]))]
     if y.min() > 0:
         logs = np.log(z)
-        found.append((gain(logs), remedy(_LOG)))
+        found.append((likelihood(logs), remedy(_LOG)))
         for names in _sets_to_log(diagnosis):
             recipe = Recipe(response=_LOG, forms=tuple((n, Form.LOG) for n in names))
             which = " and ".join(names) if len(names) < 3 else "the positive regressors"
-            title = f"{_LOG.format(name)} with the log{'s' * (len(names) > 1)} of {which}"
+            title = f"{_LOG.format(name)} with the {'logs' if names[1:] else 'log'} of {which}"
             note = "The slopes of logs are then elasticities."
-            found.append((gain(logs, _logged(model, names)), Remedy(title, recipe, note)))
+            found.append((likelihood(logs, _logged(model, names)), Remedy(title, recipe, note)))
     if y.min() > 0 and 0.5 < y.max() < 1:
         slope = math.exp(np.log(y * (1 - y)).mean()) / unit
-        found.append((gain(np.log(y / (1 - y)) * slope), remedy(_LOGIT)))
-    found = [pair for pair in found if pair[0] > _LEAST_GAIN]
-    return sorted(found, key=lambda p: -p[0] - _HEAD_START * (p[1].recipe.response == _LOG))
-
-
-def _likelihood(model: Model, projection: Projection, values: Floats) -> float:
-    left = projection.project(model.transform(values[None]))[0]
-    return -model.n_fit / 2 * math.log(max(float(left @ left), 1e-300))
+        found.append((likelihood(np.log(y / (1 - y)) * slope), remedy(_LOGIT)))
+    plain = likelihood(z)
+    gains = [(value - plain, remedy) for value, remedy in found if value - plain > _CLEAR_GAIN]
+    return sorted(gains, key=lambda p: -p[0] - _CLEAR_GAIN * (p[1].recipe.response == _LOG))
 
 
 def _sets_to_log(diagnosis: Diagnosis) -> list[tuple[str, ...]]:
     """All that can be, and the one that curves."""
     variables = diagnosis.fit.regressors.variables
     names = tuple(v.name for v in variables if v.distinct > 3 and can_be_logged(v))
-    curved = diagnosis.findings["mean"].term
-    return [names] * bool(names) + [(curved,)] * (curved in names and len(names) > 1)
+    curved = tuple(name for name in names if name == diagnosis.findings["mean"].term)
+    return [some for some in dict.fromkeys([names, curved]) if some]
 
 
 def _logged(model: Model, names: tuple[str, ...]) -> Projection:
@@ -122,4 +128,4 @@ def _for_forecasts(diagnosis: Diagnosis, y: Floats) -> list[tuple[float, Remedy]
     remedy = Remedy(
         _LOG.format(diagnosis.fit.origin.response_name), Recipe(response=_LOG), _RESCALED
     )
-    return [(gain, remedy)] if gain > _LEAST_GAIN else []
+    return [(gain, remedy)] if gain > _CLEAR_GAIN else []

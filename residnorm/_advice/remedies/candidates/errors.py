@@ -1,0 +1,66 @@
+"""Robust standard errors are a remedy that changes the intervals, and keeps the estimates.
+
+The report sends people to `estimates()` for them. These lines are for those who need a fit.
+"""
+
+import math
+
+from residnorm._advice.estimates.estimates import estimates_of
+from residnorm._advice.remedies.recipe import Remedy
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._fit.fit import Fit
+from residnorm._fit.recipe import Recipe
+
+_NOTE = (
+    "They keep the estimates, and do not mend prediction intervals. Prefer the intervals of "
+    "estimates(), which also allow for how few rows or clusters a coefficient rests on."
+)
+# Andrews (1991): the constant for Bartlett's kernel, and his cap on the correlation.
+_BARTLETT, _MOST_CORRELATION = 1.1447, 0.97
+# The usual robust errors take no account of a coefficient's own degrees of freedom. With this
+# many, normal 95% limits cover 92%, and they fall quickly from there.
+_LEAST_DF = 10
+
+
+def are_only_errors(recipe: Recipe) -> bool:
+    return bool(recipe.cov_type) and recipe.changes_only("cov_type", "max_lag")
+
+
+def has_plain_errors(fit: Fit) -> bool:
+    return fit.inference.cov_type in ("nonrobust", "fixed scale")
+
+
+def for_spread(diagnosis: Diagnosis) -> list[Remedy]:
+    """None if the fit has robust errors already, or needs some that allow for dependence."""
+    fit = diagnosis.fit
+    if not has_plain_errors(fit) or "dependence" in diagnosis.causes:
+        return []
+    # statsmodels computes HC0 for any model but least squares, whatever is asked.
+    cov_type = "HC0" if fit.kind.has_family else "HC3"
+    return _if_they_hold(diagnosis, "robust standard errors", Recipe(cov_type=cov_type))
+
+
+def for_dependence(diagnosis: Diagnosis) -> list[Remedy]:
+    fit, finding = diagnosis.fit, diagnosis.findings["dependence"]
+    time, clusters = fit.time, fit.clusters
+    # These allow for some dependence already, which new ones might not.
+    if fit.inference.clusters or fit.inference.cov_type == "HAC":
+        return []
+    if clusters is not None and (time is None or time.units or finding.is_within_clusters):
+        name = f"standard errors clustered by {clusters.name}"
+        return _if_they_hold(diagnosis, name, Recipe(cov_type="cluster"))
+    if time is None:
+        return []
+    n, rho = len(time.steps), min(abs(finding.effect), _MOST_CORRELATION)
+    lags = finding.lag * math.ceil(_BARTLETT * (4 * rho**2 / (1 - rho**2) ** 2 * n) ** (1 / 3))
+    recipe = Recipe(cov_type="HAC", max_lag=max(min(lags, n // 4), 1))
+    return _if_they_hold(diagnosis, "HAC standard errors", recipe)
+
+
+def _if_they_hold(diagnosis: Diagnosis, name: str, recipe: Recipe) -> list[Remedy]:
+    """They do not if some coefficient rests on one cluster or row, or on very few."""
+    # HC3 makes up for rows of high leverage by itself.
+    least = 0 if recipe.cov_type == "HC3" else _LEAST_DF
+    estimates = estimates_of(diagnosis)
+    df = estimates.robust.df[estimates.is_estimable]
+    return [Remedy(name, recipe, _NOTE)] if len(df) and (df >= least).all() else []
