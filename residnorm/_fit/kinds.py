@@ -37,7 +37,7 @@ class Kind:
 SAMPLE = Kind("sample", is_about_shape=True, residuals="", errors="values")
 TABLE = Kind("table", is_about_shape=True, has_coefficients=False)
 #: Small groups, each with its own mean.
-GROUPS = Kind("groups", is_about_shape=True, has_coefficients=False, can_rescale=False)
+GROUPS = Kind("groups", is_about_shape=True, has_coefficients=False)
 REGRESSION = Kind("regression")
 SERIES = Kind("series")
 VOLATILITY = Kind("volatility", can_rescale=False)
