@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 
 from residnorm._advice.estimates import robust
-from residnorm._advice.estimates.estimates import Estimates, Lone
-from residnorm._advice.estimates.method import why_no_coefficients, why_not_robust
+from residnorm._advice.estimates.estimates import LAG_BIAS, Estimates, Lone
+from residnorm._advice.estimates.method import why_not_robust
 from residnorm._base.errors import InputError, unknown_name
 from residnorm._report.formatting import label_text, pvalue_phrase
 from residnorm._report.wording import listed
 
 _LEVEL = 0.95
 BEST_FIT = "the best fit of this form to the population that the rows came from"
-LAG_BIAS = "with correlated errors, the lags of the response bias the coefficients; add more lags"
 
 
 def table(estimates: Estimates, level: float) -> pd.DataFrame:
@@ -38,7 +37,7 @@ def table(estimates: Estimates, level: float) -> pd.DataFrame:
 
 def _notes(estimates: Estimates) -> list[str]:
     diagnosis, method = estimates.diagnosis, estimates.method
-    if reason := why_no_terms(estimates):
+    if reason := estimates.obstacle:
         return [f"There is nothing to estimate: {reason}."]
     if method is None:
         return [f"There are no robust intervals: {why_not_robust(diagnosis.fit)}."]
@@ -58,19 +57,12 @@ def _notes(estimates: Estimates) -> list[str]:
     return notes
 
 
-def why_no_terms(estimates: Estimates) -> str:
-    if len(estimates.places):
-        return ""
-    return (
-        why_no_coefficients(estimates.diagnosis.fit) or "there are no coefficients but the effects"
-    )
-
-
 def some_of(names: list[str], most: int = 3) -> str:
     """'a, b and c', or 'a, b and 5 more'."""
     if len(names) <= most:
         return listed([label_text(name) for name in names])
-    return listed([*map(label_text, names[: most - 1]), f"{len(names) - most + 1:,} more"])
+    shown = names[: max(most - 1, 1)]
+    return listed([*map(label_text, shown), f"{len(names) - len(shown):,} more"])
 
 
 def name_of(estimates: Estimates, place: int) -> str:
@@ -98,6 +90,18 @@ class Comparison:
         both = estimates.printed, estimates.robust
         self._pvalues = np.column_stack([estimates.pvalues(errors) for errors in both])
         self._halves = np.column_stack([errors.half_widths(level) for errors in both])
+
+    def by_importance(self, places: list[int]) -> list[int]:
+        """Those that change: a new estimate first, then lost or gained significance, then width."""
+
+        def rank(place: int) -> tuple[bool, bool, float]:
+            changed, (printed, wider) = self.changed[place] or (), self._halves[place]
+            if "estimate" in changed:
+                moved = abs(self._estimates.with_terms[place] - self._estimates.values[place])
+                return False, False, -moved / wider
+            return True, "significance" not in changed, -max(wider / printed, printed / wider)
+
+        return sorted((place for place in places if self.changed[place]), key=rank)
 
     def change(self, place: int) -> str:
         """The chief change, with both figures."""
@@ -163,7 +167,7 @@ def why_no_interval(estimates: Estimates, place: int) -> str:
 
 
 def sentence(estimates: Estimates, term: object) -> str:
-    if reason := why_no_terms(estimates):
+    if reason := estimates.obstacle:
         raise InputError(f"sentence({term!r}) needs a coefficient, but {reason}.")
     if not pd.api.types.is_scalar(term) or str(term) not in estimates.terms:
         raise unknown_name("term", term, estimates.terms)

@@ -1,24 +1,31 @@
-"""Does it matter? The coverage of the fit's intervals, as a table and in two sentences."""
+"""This module answers "Does it matter?": which estimates change, and how the intervals cover."""
 
 from collections import Counter
 
 import numpy as np
 import pandas as pd
 
-from residnorm._advice.impact.handled import handled
+from residnorm._advice.estimates.estimates import LAG_BIAS, Estimates
+from residnorm._advice.impact.handled import ROBUST
 from residnorm._advice.impact.impact import Impact, Tails
-from residnorm._base.arrays import Floats, Ints
+from residnorm._base.arrays import Floats, Ints, Mask
+from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._fit.inference import Inference
+from residnorm._fit import kinds
+from residnorm._report.check_words import errors_name
+from residnorm._report.estimate_words import BEST_FIT, Comparison, lone_text, name_of, some_of
 from residnorm._report.formatting import label_text
 
 _LEVEL, _FAR_LEVEL = 0.95, 0.99
 # An interval is off if it misses this many times as often as it should: in all, or on one side.
+# At 95%, that is a coverage outside 92.75% to 97.5%, about Bradley's (1978) liberal criterion.
 _TOO_OFTEN, _TOO_RARELY, _TOO_OFTEN_ON_A_SIDE = 1.45, 0.5, 1.7
-_POOR = 0.88
+# Few readers look at the dummies of a factor with more levels.
 _MOST_DUMMIES = 10
-_ENOUGH_ROWS = 2_000
-_IF_THE_MEAN = "These figures leave out any bias from the mean."
+# Robust errors from more rows or clusters than this are not worth the time to doubt.
+_ENOUGH_PIECES = 2_000
+# So many changes are given with their figures, and the coverage may name one more term.
+_MOST_CHANGES = 2
 
 
 def table(impact: Impact, level: float) -> pd.DataFrame:
@@ -29,96 +36,166 @@ def table(impact: Impact, level: float) -> pd.DataFrame:
         index=pd.MultiIndex.from_tuples(index, names=["interval", "term"]),
         columns=["below", "above", "coverage"],
     )
-    frame.attrs["notes"] = [
-        f"The coverage of {'some ' * bool(np.isfinite(tails.shares).any())}{interval} intervals "
-        f"is unknown: {tails.reason}."
-        for interval, tails in parts.items()
-        if tails.reason
-    ] + [_IF_THE_MEAN] * impact.overlooks_the_mean
+    notes = []
+    for interval, tails in parts.items():
+        if tails.reason:
+            some = "some " if np.isfinite(tails.shares).any() else ""
+            notes.append(f"There is no figure for {some}{interval} intervals: {tails.reason}.")
+    if (
+        _has_wrong_mean(impact.estimates.diagnosis)
+        and np.isfinite(parts["confidence"].shares).any()
+    ):
+        notes.append(
+            f"The mean is wrong, so the truth is {BEST_FIT}. The figures leave out any bias from "
+            "the mean, for which see estimates()."
+        )
+    frame.attrs["notes"] = notes
     return frame
 
 
-def handled_text(diagnosis: Diagnosis, check: str) -> str:
-    if check not in handled(diagnosis):
-        return ""
-    return f"handled by the {_errors_name(diagnosis.fit.inference)}"
-
-
-def _errors_name(inference: Inference) -> str:
-    kind = "clustered" if inference.cov_type == "cluster" else inference.cov_type
-    return f"{kind} standard errors"
+def _has_wrong_mean(diagnosis: Diagnosis) -> bool:
+    return "mean" in diagnosis.causes
 
 
 def sections(diagnosis: Diagnosis, impact: Impact) -> list[tuple[str, str]]:
-    text = _with_causes(diagnosis, impact) if diagnosis.causes else _when_clean(diagnosis, impact)
-    if impact.overlooks_the_mean and not impact.obstacle:
-        text += f" {_IF_THE_MEAN}"
+    sentences = _with_causes(diagnosis, impact) if diagnosis.causes else _clean(diagnosis, impact)
+    text = " ".join(f"{sentence}." for sentence in sentences if sentence)
     return [("Does it matter?", text)] if text else []
 
 
-def _when_clean(diagnosis: Diagnosis, impact: Impact) -> str:
-    """Robust standard errors can fall short with nothing wrong, if they rest on too little."""
-    fit = diagnosis.fit
+def _clean(diagnosis: Diagnosis, impact: Impact) -> list[str]:
+    """With no fault, printed errors can still rest on too little, or on the wrong scale."""
+    fit, estimates, sentences = diagnosis.fit, impact.estimates, []
+    if impact.obstacle or estimates.obstacle or fit.predictions is not None:
+        return []
+    clusters = [*fit.inference.clusters, *filter(None, [fit.clusters])]
     pieces = min([len(fit.observations.labels), *(f.size for f in fit.inference.clusters)])
-    text = ""
-    if fit.inference.cov_type != "nonrobust" and pieces <= _ENOUGH_ROWS:
-        tails, is_slope = _confidence(diagnosis, impact)
-        if (worst := _worst(tails, is_slope)) is not None and tails.coverage[worst] < _LEVEL:
-            text = f"With {_errors_basis(fit.inference)}, {_one_interval(tails, worst)}."
+    is_robust = fit.inference.cov_type in ROBUST
+    if any(factor.size <= _ENOUGH_PIECES for factor in clusters):
+        sentences += _lone_clusters(estimates)
+    if pieces <= _ENOUGH_PIECES if is_robust else fit.kind.has_family:
+        places = _shown(estimates)
+        tails = impact.confidence(_LEVEL, places)
+        worst = _worst(tails, _is_slope(estimates, places))
+        if worst is not None and tails.coverage[worst] < _LEVEL:
+            text = _one_interval(estimates, places, tails, worst)
+            sentences.append(f"With {_errors_basis(diagnosis)}, {text}; see estimates()")
     if fit.inference.cov_type == "cluster" and not fit.kind.has_family:
-        text += " Given enough clusters, the confidence intervals do not rest on normality."
-    return text.strip()
+        sentences.append("Given enough clusters, the confidence intervals do not rest on normality")
+    return sentences
 
 
-def poorly_clustered(diagnosis: Diagnosis, impact: Impact) -> str:
-    """A coefficient whose clustered standard error is far too small, if there is one."""
-    fit = diagnosis.fit
-    if (
-        fit.inference.cov_type != "cluster"
-        or min(f.size for f in fit.inference.clusters) > _ENOUGH_ROWS
-    ):
-        return ""
-    if "dependence" in diagnosis.causes and "dependence" not in handled(diagnosis):
-        return ""
-    tails, is_slope = _confidence(diagnosis, impact)
-    worst = _worst(tails, is_slope)
-    return "" if worst is None or tails.coverage[worst] > _POOR else label_text(tails.terms[worst])
-
-
-def _errors_basis(inference: Inference) -> str:
+def _errors_basis(diagnosis: Diagnosis) -> str:
+    inference = diagnosis.fit.inference
     if inference.clusters:
-        return (
-            f"standard errors from {min(factor.size for factor in inference.clusters):,} clusters"
-        )
-    return _errors_name(inference)
+        return f"standard errors from {min(f.size for f in inference.clusters):,} clusters"
+    return (
+        errors_name(inference) if inference.cov_type in ROBUST else "the scale that this fit takes"
+    )
 
 
-def _with_causes(diagnosis: Diagnosis, impact: Impact) -> str:
+def _with_causes(diagnosis: Diagnosis, impact: Impact) -> list[str]:
+    estimates, kind = impact.estimates, diagnosis.fit.kind
+    sentences, verdicts = list[str](), list[bool | None]()
+    if has_robust := estimates.method is not None and not estimates.obstacle:
+        sentences, is_changed = _changes(estimates)
+        verdicts.append(is_changed)
     if impact.obstacle:
-        return f"The intervals' coverage is unknown: {impact.obstacle}."
-    parts = [_confidence_text(diagnosis, impact)] if impact.has_coefficients else []
-    if diagnosis.fit.kind.has_prediction_intervals:
+        return [*sentences, f"The intervals' coverage cannot be judged: {impact.obstacle}"]
+    parts = [] if estimates.obstacle else [_confidence_text(diagnosis, impact)]
+    # One screen has no room for predictions from a mean that is known to be wrong.
+    if impact.has_predictions and not (has_robust and _has_wrong_mean(diagnosis)):
         parts.append(_prediction_text(diagnosis, impact))
-    lead = "Hardly. " if parts and all(is_off is False for _, is_off in parts) else ""
-    # What is known comes first.
+    # What is known comes first, and what is as it should be is left out after a change.
     parts.sort(key=lambda part: part[1] is None)
-    return lead + " ".join(text[0].upper() + text[1:] + "." for text, _ in parts)
+    shown = [text for text, is_off in parts if text and (is_off is not False or not any(verdicts))]
+    sentences += [text[0].upper() + text[1:] for text in shown]
+    verdicts += [is_off for _, is_off in parts]
+    if has_robust and _has_wrong_mean(diagnosis):
+        form = "fit of this form" if kind.has_family else "straight-line fit"
+        return [*sentences, f"The intervals are for the population's best {form}"]
+    if _has_wrong_mean(diagnosis):
+        has_effects = bool(diagnosis.fit.regressors.absorbed)
+        return ["The fitted effects are only averages", *sentences] if has_effects else sentences
+    is_slight = verdicts and all(verdict is False for verdict in verdicts)
+    return ["Hardly", *sentences] if is_slight else sentences
 
 
-def _confidence(diagnosis: Diagnosis, impact: Impact) -> tuple[Tails, list[bool]]:
-    """Without the dummies of a large factor, which few read; and which are not the intercept."""
-    regressors, places = diagnosis.fit.regressors, impact.coefficients
-    stems = [(regressors.names or ())[place].partition("[")[0] for place in places]
+def _changes(estimates: Estimates) -> tuple[list[str], bool | None]:
+    """Sentences on the estimates, and whether any changes; None if that is not known of some."""
+    words, diagnosis = Comparison(estimates, _LEVEL), estimates.diagnosis
+    if diagnosis.fit.inference.has_lagged_response and "dependence" in diagnosis.causes:
+        return [f"Yes: {LAG_BIAS}"], True
+    places, lone = _shown(estimates), _lone_clusters(estimates)
+    is_slope = np.flatnonzero(~estimates.is_constant).tolist()
+    # The intercept and a large factor's dummies are spoken of only if nothing else changes.
+    for chosen in (places[_is_slope(estimates, places)].tolist(), is_slope, places.tolist()):
+        if changed := words.by_importance(chosen):
+            break
+    named = changed[: _MOST_CHANGES - len(lone)]
+    sentences = [f"For {name_of(estimates, place)}, yes: {words.change(place)}" for place in named]
+    same = [place for place in places.tolist() if words.changed[place] == ()]
+    if changed:
+        same = [place for place in same if not estimates.is_constant[place]]
+        is_named = len(changed) == len(same) == 1 and not lone
+        sentences.append(
+            _the_rest(
+                len(changed) - len(named),
+                len(same),
+                name_of(estimates, same[0]) if is_named else "",
+            )
+        )
+    elif same:
+        faults = "these faults are" if diagnosis.causes[1:] else "this fault is"
+        subject = "No other estimate" if lone else "No estimate"
+        sentences.append(f"{subject} changes in size or significance once {faults} allowed for")
+    elif not lone:
+        place = int(places[-1])
+        sentences.append(f"For {name_of(estimates, place)} there is {words.finding(place)}")
+    own = next((one for one in estimates.rests_on.values() if one.is_own_effect), None)
+    if own and "dependence" in diagnosis.causes and (changed or same):
+        sentences.append(
+            f"The effects of {label_text(own.factor)} themselves have no robust intervals"
+        )
+    return [*lone, *sentences], True if changed else None if lone or not same else False
+
+
+def _the_rest(changed: int, same: int, name: str) -> str:
+    if changed:
+        return f"See estimates() for {counted(changed, 'more change')}"
+    if not same:
+        return "See estimates()"
+    others = name or counted(same, "other term")
+    return f"There is little change for {others}; see estimates()"
+
+
+def _lone_clusters(estimates: Estimates) -> list[str]:
+    """On regressors such as a law in one state, whose errors no method can estimate."""
+    rests_on = estimates.rests_on
+    places = [p for p, lone in rests_on.items() if lone.factor and not lone.is_own_effect]
+    places = [place for place in places if not estimates.is_constant[place]]
+    if not places:
+        return []
+    lone = rests_on[places[0]]
+    names = [estimates.terms[place] for place in places if rests_on[place] == lone]
+    return [
+        f"The evidence on {some_of(names, 1)} rests on {lone_text(lone)}, so it has no "
+        "robust interval, and the printed one can be far too narrow"
+    ]
+
+
+def _shown(estimates: Estimates) -> Ints:
+    """The places of the terms, without the dummies of a large factor if there are other slopes."""
+    stems = [term.partition("[")[0] for term in estimates.terms]
     counts = Counter(stems)
-    chosen: Ints = places[[counts[stem] <= _MOST_DUMMIES for stem in stems]]
-    is_slope = [_varies(regressors.columns[place]) for place in chosen]
-    if not any(is_slope):
-        chosen, is_slope = places, [_varies(regressors.columns[place]) for place in places]
-    return impact.confidence(_LEVEL, chosen), is_slope if any(is_slope) else [True] * len(chosen)
+    chosen = np.flatnonzero([counts[stem] <= _MOST_DUMMIES for stem in stems])
+    return chosen if not estimates.is_constant[chosen].all() else np.arange(len(stems))
 
 
-def _varies(column: Floats) -> bool:
-    return bool(np.ptp(column[:100]) or np.ptp(column))
+def _is_slope(estimates: Estimates, places: Ints) -> Mask:
+    """A constant counts as one if it is all that there is."""
+    is_constant = estimates.is_constant[places]
+    return is_constant if is_constant.all() else ~is_constant
 
 
 def _is_off(shares: Floats, level: float) -> bool:
@@ -128,57 +205,61 @@ def _is_off(shares: Floats, level: float) -> bool:
     return is_known and not is_near
 
 
-def _worst(tails: Tails, among: list[bool]) -> int | None:
-    """Of the intervals that are off, the one that covers least."""
-    off = [i for i, wanted in enumerate(among) if wanted and _is_off(tails.shares[i], _LEVEL)]
+def _worst(tails: Tails, among: Mask) -> int | None:
+    """Of the intervals that miss too often, in all or on one side, the one that covers least."""
+    off = [
+        place
+        for place in np.flatnonzero(among).tolist()
+        if _is_off(tails.shares[place], _LEVEL) and tails.shares[place].max() > (1 - _LEVEL) / 2
+    ]
     return min(off, key=lambda place: tails.coverage[place], default=None)
 
 
 def _confidence_text(diagnosis: Diagnosis, impact: Impact) -> tuple[str, bool | None]:
-    """And whether any interval is off, if that is known."""
-    tails, is_slope = _confidence(diagnosis, impact)
+    """A clause on the printed intervals, and whether any of them is off, if that is known."""
+    estimates = impact.estimates
+    places = _shown(estimates)
+    tails, is_slope = impact.confidence(_LEVEL, places), _is_slope(estimates, places)
     known = ~np.isnan(tails.coverage)
     if not known.any():
-        return f"the coverage of confidence intervals is unknown: {tails.reason}", None
-    inference, worst = diagnosis.fit.inference, _worst(tails, is_slope)
-    intercept = _worst(tails, [not slope for slope in is_slope])
+        # Where there are robust intervals, what was said of them gives the reason.
+        text = f"the confidence intervals cannot be judged: {tails.reason}"
+        return "" if estimates.method else text, None
+    worst, intercept = _worst(tails, is_slope), _worst(tails, ~is_slope)
     if worst is not None:
-        text = _one_interval(tails, worst)
-        if sum(is_slope) > 1 and tails.coverage[worst] < _LEVEL and not _sides(tails.shares[worst]):
-            text += ", the least of any slope"
+        text = _one_interval(estimates, places, tails, worst)
     elif intercept is not None:
-        text = _one_interval(tails, intercept)
+        text = _one_interval(estimates, places, tails, intercept)
         if (slopes := known & is_slope).any():
-            name = label_text(tails.terms[slopes.argmax()])
+            name = name_of(estimates, places[slopes.argmax()])
             others = "those for the slopes" if slopes.sum() > 1 else f"that for {name}"
             text += f", and {others} {_range(tails.coverage[slopes])}"
-    elif len(known) == 1:
-        text = _one_interval(tails, 0)
+    elif known.sum() == 1:
+        text = _one_interval(estimates, places, tails, int(known.argmax()))
     else:
-        text = f"the {_LEVEL:.0%} confidence intervals cover {_range(tails.coverage[known])}"
-    if inference.cov_type == "cluster" and not diagnosis.fit.kind.has_family:
-        text = f"with {_errors_basis(inference)}, {text}"
+        text = f"the printed {_LEVEL:.0%} intervals cover {_range(tails.coverage[known])}"
+    if diagnosis.fit.inference.cov_type == "cluster" and not diagnosis.fit.kind.has_family:
+        text = f"with {_errors_basis(diagnosis)}, {text}"
         text += "; given enough clusters, such intervals do not rest on normality"
     return text, worst is not None or intercept is not None
 
 
-def _one_interval(tails: Tails, place: int) -> str:
-    term = tails.terms[place]
-    name = {"mean": "the mean", "Intercept": "the intercept", "const": "the intercept"}.get(term)
-    subject = f"the {_LEVEL:.0%} interval for {name or label_text(term)}"
+def _one_interval(estimates: Estimates, places: Ints, tails: Tails, place: int) -> str:
+    subject = f"the printed {_LEVEL:.0%} interval for {name_of(estimates, places[place])}"
     return f"{subject} covers about {_share(tails.coverage[place])}{_sides(tails.shares[place])}"
 
 
 def _prediction_text(diagnosis: Diagnosis, impact: Impact) -> tuple[str, bool | None]:
     tails = impact.prediction(_LEVEL)
-    if tails.reason:
-        return f"the coverage of prediction intervals is unknown: {tails.reason}", None
     subject, coverage = f"prediction intervals at {_LEVEL:.0%} cover", tails.coverage
     if diagnosis.fit.kind.is_out_of_sample and diagnosis.fit.claimed_scale is None:
         subject = f"normal {_LEVEL:.0%} intervals from these errors' own spread would cover"
-    if any(_is_off(shares, _LEVEL) for shares in tails.shares[1:]):
+    elif diagnosis.fit.kind is kinds.GROUPS:
+        subject = f"within a group, {subject}"
+    if any(_is_off(np.full(2, (1 - end) / 2), _LEVEL) for end in coverage[1:]):
         overall, least, most = map(_share, coverage)
-        subject += f" {overall} in all:" if _is_off(tails.shares[0], _LEVEL) else ""
+        if _is_off(tails.shares[0], _LEVEL):
+            subject += f" {overall} in all:"
         ends = f"{least} of the rows with least spread, and {most} of those with most"
         return f"{subject} {ends}", True
     text = f"{subject} about {_share(coverage[0])}{_sides(tails.shares[0])}"

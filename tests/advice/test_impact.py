@@ -12,11 +12,11 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.arima_process import arma_acf
 
 import residnorm
-from residnorm._advice.estimates.weights import CoefficientWeights
 from residnorm._advice.impact import confidence
 from residnorm._advice.impact.handled import handled
 from residnorm._advice.impact.recursion import Recursion, Slots
 from residnorm._advice.impact.sandwich import Sandwich
+from residnorm._diagnosis.coefficients import CoefficientWeights
 from residnorm._fit.regressors import Factor
 from residnorm._fit.timeline import Timeline
 
@@ -25,6 +25,10 @@ N = 300
 
 def diagnose(*args, **options):
     return residnorm.diagnose(*args, n_resamples=199, **options)
+
+
+def sarkadi(values, groups):
+    return residnorm.multisample(values, groups, approach="sarkadi", n_resamples=199)
 
 
 def printed(report):
@@ -225,9 +229,7 @@ def test_hac_errors_do_not_help_rows_that_are_out_of_order(data):
 @pytest.mark.parametrize(
     ("make", "reason", "predicts"),
     [
-        (lambda d: diagnose(smf.ols("curved ~ x", d).fit()), "the mean is wrong", False),
-        (lambda d: diagnose(smf.ols("skewed ~ x", d).fit(cov_type="fixed scale")), "fixed", False),
-        (lambda d: residnorm.multisample(d["skewed"], d["g"], n_resamples=199), "recorded", False),
+        (lambda d: sarkadi(d["skewed"], d["g"]), "approach='pooled'", False),
         (lambda d: diagnose(sm.tsa.ARIMA(np.exp(d["z"]), order=(1, 0, 0)).fit()), "least", True),
     ],
 )

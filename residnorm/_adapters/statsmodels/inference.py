@@ -56,23 +56,32 @@ def _clusters(model: Any, options: dict[str, Any], rows: Ints) -> tuple[Factor, 
     if len(columns) != len(model.endog):
         return ()
     frame = getattr(model.data, "frame", None)
-    return tuple(
-        Factor.of(name_in(frame, column, "the clusters"), column[rows]) for column in columns.T
-    )
+    factors = []
+    for codes in columns.T:
+        # The frame's own column has the labels, where the fit was given their codes.
+        column = _column_of(frame, codes)
+        name, labels = ("the clusters", codes) if column is None else (column.name, column.array)
+        factors.append(Factor.of(name, labels[rows]))
+    return tuple(factors)
 
 
 def name_in(frame: Any, groups: Any, default: str) -> str:
+    column = _column_of(frame, groups)
+    return default if column is None else str(column.name)
+
+
+def _column_of(frame: Any, groups: Any) -> "pd.Series[Any] | None":
     """statsmodels keeps the clusters without their name, so look for a column that they are."""
     if isinstance(frame, pd.DataFrame) and len(frame) == len(groups):
         codes = pd.factorize(groups)[0]
-        for name, column in frame.items():
+        for _, column in frame.items():
             # The first rows rule out most columns cheaply.
             if pd.api.types.is_hashable(column.iloc[0]) and all(
                 np.array_equal(pd.factorize(column.iloc[:end])[0], codes[:end])
                 for end in (2000, None)
             ):
-                return str(name)
-    return default
+                return column
+    return None
 
 
 def _with_lags(robust: Inference, kind: str, options: dict[str, Any], rows: Ints) -> Inference:

@@ -7,10 +7,11 @@ import scipy
 
 from residnorm._advice.estimates.method import Method, method_for, why_no_coefficients
 from residnorm._advice.estimates.robust import StandardErrors, robust_errors
-from residnorm._advice.estimates.weights import ROUNDING_SHARE, CoefficientWeights
-from residnorm._advice.estimates.with_terms import shifts
+from residnorm._advice.estimates.sandwiches import ROUNDING_SHARE
+from residnorm._advice.estimates.with_terms import shifts, weighted_sums
 from residnorm._advice.impact.handled import is_nested
 from residnorm._base.arrays import Floats, Ints, Mask, lazy, row_dots
+from residnorm._diagnosis.coefficients import CoefficientWeights
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern
 from residnorm._diagnosis.mean.curves import MissingTerm, missing_terms
@@ -21,6 +22,7 @@ from residnorm._fit.regressors import Factor
 #: A robust interval over this many times as wide counts as a change, and so does an estimate that
 #: moves by this share of its size. Both are conventions of what a reader would notice.
 WIDER, MOVED = 1.5, 0.1
+LAG_BIAS = "with correlated errors, the lags of the response bias the coefficients; add more lags"
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,13 @@ def _term_name(term: MissingTerm) -> str:
     if term.pattern is Pattern.IDENTIFIER:
         return f"an effect for each value of {term.name}"
     return term.name
+
+
+def is_constant_within(factor: Factor, column: Floats) -> bool:
+    grouping = factor.grouping
+    return bool(
+        (grouping.to_rows(column[grouping.rows_in_order()[grouping.starts]]) == column).all()
+    )
 
 
 def estimates_of(diagnosis: Diagnosis) -> "Estimates":
@@ -85,6 +94,15 @@ class Estimates:
         return places
 
     @property
+    def obstacle(self) -> str:
+        """Why there are no terms; empty if there are some."""
+        if len(self.places):
+            return ""
+        return (
+            why_no_coefficients(self.diagnosis.fit) or "there are no coefficients but the effects"
+        )
+
+    @property
     def terms(self) -> list[str]:
         return [self._names[place] for place in self.places]
 
@@ -97,8 +115,8 @@ class Estimates:
         return np.array([not (np.ptp(x[:100]) or np.ptp(x)) for x in columns], np.bool_)
 
     @lazy
-    def _plain(self) -> Model:
-        """Of the response as it was recorded, before any rounding was undone."""
+    def recorded(self) -> Model:
+        """The fit of the response as it was recorded, before any rounding was undone."""
         fit = self.diagnosis.fit
         if fit.observations.rounded_response is None:
             return self.diagnosis.plain
@@ -107,18 +125,19 @@ class Estimates:
 
     @lazy
     def weights(self) -> CoefficientWeights:
-        return CoefficientWeights(self._plain)
+        is_plain = self.recorded is self.diagnosis.plain
+        return self.diagnosis.coefficients if is_plain else CoefficientWeights(self.recorded)
 
     @lazy
     def is_estimable(self) -> Mask:
-        if self.method is None:
+        if self.diagnosis.fit.predictions is not None or not len(self.places):
             return np.ones(len(self.places), np.bool_)
         return self.weights.is_estimable[self.places]
 
     @lazy
     def _usual_errors(self) -> Floats:
         """For every regressor, as least squares gives them."""
-        plain, weights = self._plain, self.weights
+        plain, weights = self.recorded, self.weights
         variance = row_dots(plain.residuals, plain.residuals) / plain.projection.df_resid
         return np.where(weights.is_estimable, np.sqrt(variance) * weights.units, np.nan)
 
@@ -128,8 +147,8 @@ class Estimates:
             return np.empty(0)
         if (printed := self.diagnosis.fit.inference.estimates) is not None:
             return printed[self.places]
-        response, weights = self._plain.fit.observations.whitened(), self.weights
-        values = weights.sums(response / self._plain.unit) * weights.units
+        response, weights = self.recorded.fit.observations.whitened(), self.weights
+        values = weighted_sums(weights, response / self.recorded.unit) * weights.units
         return np.asarray(np.where(weights.is_estimable, values, np.nan)[self.places])
 
     @lazy
@@ -150,7 +169,7 @@ class Estimates:
     def robust(self) -> StandardErrors:
         if self.method is None or not len(self.places):
             return StandardErrors(*np.full((2, len(self.places)), np.nan), {})
-        errors = robust_errors(self._plain, self.weights, self.method, self._printed)
+        errors = robust_errors(self.recorded, self.weights, self.method, self._printed)
         # Residuals that cancel exactly, as those of a constant group do, show no error at all.
         is_known = errors.values > ROUNDING_SHARE * self._usual_errors
         values, df = (np.where(is_known, some, np.nan) for some in (errors.values, errors.df))
@@ -163,31 +182,19 @@ class Estimates:
     @lazy
     def rests_on(self) -> dict[int, Lone]:
         """By the place in `terms`, for those that have no robust interval for this reason."""
-        lone = self.robust.lone
-        has_dummies = {f: f is not None and self._has_dummies(f) for f, _ in set(lone.values())}
-        return {
-            place: Lone(
-                None if factor is None else factor.name,
-                self._label(factor, row),
-                has_dummies[factor] and self._is_level(place, factor),
-            )
-            for place, (factor, row) in lone.items()
+        regressors, lone = self.diagnosis.fit.regressors, self.robust.lone
+        inner = {
+            clusters: [f for f in regressors.factors if is_nested(f.codes, clusters.codes)]
+            for clusters in {factor for factor, _ in lone.values() if factor}
         }
-
-    def _has_dummies(self, clusters: Factor) -> bool:
-        factors = self.diagnosis.fit.regressors.factors
-        return any(is_nested(factor.codes, clusters.codes) for factor in factors)
-
-    def _is_level(self, place: int, clusters: Factor | None) -> bool:
-        """Whether the regressor is constant within each level of a factor inside the clusters."""
-        assert clusters is not None
-        regressors = self.diagnosis.fit.regressors
-        column = regressors.columns[self.places[place]]
-        return any(
-            np.abs(factor.grouping.remove(column)).max() <= ROUNDING_SHARE * np.abs(column).max()
-            for factor in regressors.factors
-            if is_nested(factor.codes, clusters.codes)
-        )
+        found = {}
+        for place, (factor, row) in lone.items():
+            column = regressors.columns[self.places[place]]
+            is_own = factor is not None and any(
+                is_constant_within(f, column) for f in inner[factor]
+            )
+            found[place] = Lone(factor and factor.name, self._label(factor, row), is_own)
+        return found
 
     def _label(self, factor: Factor | None, row: int) -> object:
         if factor is not None and factor.levels is not None:
@@ -203,7 +210,7 @@ class Estimates:
         values = np.where(self.is_estimable, self.values, np.nan)
         if not (terms := self.missing_terms):
             return values, [()] * count
-        changes, is_in = shifts(self._plain, self.weights, terms)
+        changes, is_in = shifts(self.recorded, self.weights, terms)
         names = np.array([_term_name(term) for term in terms], object)
         own = [tuple(dict.fromkeys(names[is_in[:, place]])) for place in self.places]
         return values + changes[self.places], own

@@ -8,12 +8,12 @@ import scipy
 
 from residnorm._advice.estimates import sandwiches
 from residnorm._advice.estimates.method import FEWEST_CLUSTERS, Method
-from residnorm._advice.estimates.sandwiches import NULL_EIGENVALUE, Variances
-from residnorm._advice.estimates.weights import ROUNDING_SHARE, CoefficientWeights
+from residnorm._advice.estimates.sandwiches import NULL_EIGENVALUE, ROUNDING_SHARE, Variances
 from residnorm._advice.impact.handled import is_nested
-from residnorm._base.arrays import Floats, Ints, row_dots
+from residnorm._base.arrays import Floats, Ints, row_dots, slices
 from residnorm._core.design.basis import orthonormal_basis
 from residnorm._core.design.linear import absorbing
+from residnorm._diagnosis.coefficients import CoefficientWeights
 from residnorm._diagnosis.model import Model
 from residnorm._fit.regressors import Factor
 
@@ -21,7 +21,10 @@ from residnorm._fit.regressors import Factor
 _MOST_DUMMIES, _MOST_DUMMY_VALUES = 100, 20_000_000
 # A lone cluster holds at least half of a coefficient's squared weights in a balanced panel.
 _SUSPECT_SHARE = 0.25
+# Enough to shrink any part of leverage under 0.8 to rounding error.
 _POWER_STEPS = 40
+#: The weights of many coefficients are made this many values at a time, to bound the memory.
+MOST_WEIGHTS = 12_000_000
 
 APPROXIMATE = (
     "The robust intervals are approximate: the many absorbed levels that cross the clusters are "
@@ -111,7 +114,7 @@ def _one_way(
     values, df = np.full((2, len(weights.units)), np.nan)
     lone_rows, places = np.full(len(values), -1), np.flatnonzero(weights.is_estimable)
     if inflation == 1 or clusters is None or clusters.size >= FEWEST_CLUSTERS:
-        for batch in weights.batches(len(places)):
+        for batch in slices(len(places), MOST_WEIGHTS // model.n_fit):
             found, some = variances(weights.weights(places[batch])), places[batch]
             values[some], df[some], lone_rows[some] = found.values, found.df, found.lone_rows
     values = np.sqrt(np.where(lone_rows < 0, values * inflation, np.nan)) * weights.units

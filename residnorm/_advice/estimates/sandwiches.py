@@ -15,10 +15,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from residnorm._advice.estimates.weights import ROUNDING_SHARE
 from residnorm._base.arrays import CACHE_VALUES, Floats, Ints, runs_by_size, slices
 from residnorm._core.design.grouping import Grouping
 
+#: A share of a vector's squared length that is no more than rounding error.
+ROUNDING_SHARE = 1e-8
 #: An eigenvalue of I - Q_g Q_g' under this is taken for zero.
 NULL_EIGENVALUE = 1e-6
 # Under this leverage, six terms of a binomial series are as exact as an eigendecomposition.

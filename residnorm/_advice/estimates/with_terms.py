@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from residnorm._advice.estimates.weights import CoefficientWeights
 from residnorm._base.arrays import Floats, Mask, row_dots
 from residnorm._diagnosis.allowances import AddedTerms
+from residnorm._diagnosis.coefficients import CoefficientWeights
 from residnorm._diagnosis.mean.curves import MissingTerm
 from residnorm._diagnosis.model import Model
 from residnorm._fit.regressors import Variable
@@ -20,6 +20,11 @@ from residnorm._fit.regressors import Variable
 _MOST_INFLATION = 100.0
 # Of columns of length one: what the design leaves below this is rounding error.
 _LEAST_EIGENVALUE = 1e-10
+
+
+def weighted_sums(weights: CoefficientWeights, values: Floats) -> Floats:
+    """Every coefficient's a'v, for a vector v or for each row of a matrix."""
+    return np.asarray(values @ weights.basis.T @ weights.directions.T)
 
 
 def shifts(
@@ -34,7 +39,10 @@ def shifts(
         factors = tuple(factor for term in terms for factor in term.added.factors)
         model = plain.adding(AddedTerms(np.empty((0, plain.n_fit)), factors))
         within = CoefficientWeights(model)
-        moved = within.sums(plain.residuals) * within.units + _by_columns(model, within, others)[0]
+        moved = (
+            weighted_sums(within, plain.residuals) * within.units
+            + _by_columns(model, within, others)[0]
+        )
         changes = np.where(within.is_estimable, moved, changes)
         is_in[has_factor] = ~within.is_estimable
     return changes, is_in
@@ -51,7 +59,7 @@ def _by_columns(
     owners = np.repeat(np.arange(len(terms)), [len(block) for block in blocks])
     columns = model.transform(np.vstack(blocks))
     columns /= np.sqrt(np.maximum(row_dots(columns, columns), np.finfo(np.float64).tiny))[:, None]
-    links, left = weights.sums(columns), model.projection.project(columns)
+    links, left = weighted_sums(weights, columns), model.projection.project(columns)
     gram, products = left @ left.T, left @ model.residuals
 
     def adding(chosen: Mask) -> tuple[Floats, Floats]:

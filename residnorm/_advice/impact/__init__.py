@@ -1,1 +1,1 @@
-"""How often the intervals of a fit really cover, given what the checks found."""
+"""This package finds how often the intervals that a fit prints really cover."""

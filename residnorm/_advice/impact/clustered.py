@@ -1,4 +1,4 @@
-"""Clustered intervals under normal errors, at a cost that needs no draws of the rows.
+"""This module gives the coverage of clustered intervals under normal errors, with no draws.
 
 An estimate's error is the sum of its clusters' scores, and its variance is estimated by the sum
 of their squares after the fit. Both are forms in a few normal variables.
@@ -7,12 +7,14 @@ of their squares after the fit. Both are forms in a few normal variables.
 import numpy as np
 import scipy
 
+from residnorm._advice.estimates.sandwiches import NULL_EIGENVALUE
 from residnorm._advice.impact.handled import is_nested
 from residnorm._advice.impact.process import Process
 from residnorm._advice.impact.sandwich import Sandwich
 from residnorm._base.arrays import Floats, row_dots
 from residnorm._diagnosis.model import Model
 
+# The exact form costs the cube of the number of clusters, so it serves up to this many.
 _FEW_CLUSTERS = 100
 _ANGLES = (np.arange(64) + 0.5) * np.pi / 128
 
@@ -33,32 +35,32 @@ def clustered_tails(
         if not any(is_nested(absorbed.codes, factor.codes) for factor in factors):
             multipliers *= 1 - absorbed.size / plain.n_fit
     shared = process.covariances(weights)
-    own = clusters.sums(weights * shared)
     if clusters.rank > _FEW_CLUSTERS:
-        return _by_satterthwaite(own, clusters.sums(weights * weights), multipliers)
+        own, leverages = clusters.sums(weights * shared), clusters.sums(weights * weights)
+        return _by_satterthwaite(own, leverages, multipliers, sandwich.inference.is_jackknife)
 
+    scores = sandwich.score_weights(weights, clusters)
+    of_scores = shared if scores is weights else process.covariances(scores)
     covariance = basis @ process.covariances(basis).T
     members = np.split(clusters.rows_in_order(), clusters.starts[1:])
     leverages, links = (
         np.stack([some.take(rows, axis=1) @ basis.take(rows, axis=1).T for rows in members], 1)
-        for some in (weights, shared)
+        for some in (scores, of_scores)
     )
-    parts = zip(own, leverages, links, multipliers, strict=True)
-    return np.array([_exactly(covariance, *part) for part in parts])
+    own, with_error = clusters.sums(scores * of_scores), clusters.sums(scores * shared)
+    tails = np.empty(len(weights))
+    for place, (lost, link) in enumerate(zip(leverages, links, strict=True)):
+        # Each score loses its `leverages` times the errors along the basis.
+        joint, crossed = np.empty((clusters.rank + 1,) * 2), lost @ link.T
+        joint[0, 0] = weights[place] @ shared[place]
+        joint[0, 1:] = joint[1:, 0] = with_error[place] - lost @ (basis @ shared[place])
+        joint[1:, 1:] = np.diag(own[place]) - crossed - crossed.T + lost @ covariance @ lost.T
+        tails[place] = _exactly(joint, multipliers[place])
+    return tails
 
 
-def _exactly(
-    covariance: Floats, own: Floats, leverages: Floats, links: Floats, multiplier: float
-) -> float:
-    """Half of P(error² > multiplier × the scores' sum of squares).
-
-    A score of variance `own` loses `leverages` times the errors along the basis. Those have the
-    `covariance`, and `links` with the scores.
-    """
-    joint, lost = np.empty((len(own) + 1,) * 2), leverages @ links.T
-    joint[0, 0] = own.sum()
-    joint[0, 1:] = joint[1:, 0] = own - leverages @ links.sum(axis=0)
-    joint[1:, 1:] = np.diag(own) - lost - lost.T + leverages @ covariance @ leverages.T
+def _exactly(joint: Floats, multiplier: float) -> float:
+    """Half of P(error² > multiplier × the scores' sum of squares), from their joint covariance."""
     values, vectors = np.linalg.eigh(joint)
     root = vectors * np.sqrt(np.maximum(values, 0))
     form = np.outer(root[0], root[0]) - multiplier * root[1:].T @ root[1:]
@@ -69,10 +71,14 @@ def _exactly(
     return float(np.exp(-logs / 2).mean() / 2)
 
 
-def _by_satterthwaite(own: Floats, leverages: Floats, multipliers: Floats) -> Floats:
+def _by_satterthwaite(
+    own: Floats, leverages: Floats, multipliers: Floats, is_jackknife: bool
+) -> Floats:
     """Each score loses its leverage's share of the estimate's error."""
     shares = own / own.sum(axis=1, keepdims=True)
     left = np.maximum(shares * (1 - 2 * leverages) + leverages**2, 1e-100)
+    if is_jackknife:
+        left /= np.maximum(1 - leverages, NULL_EIGENVALUE) ** 2
     means = left.sum(axis=1)
     df = means**2 / row_dots(left, left)
     return np.asarray(scipy.special.stdtr(df, -np.sqrt(multipliers * means)))

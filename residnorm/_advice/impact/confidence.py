@@ -1,4 +1,4 @@
-"""How often the truth falls below and above each coefficient's interval.
+"""This module finds how often the truth falls below and above each coefficient's interval.
 
 Up to a few thousand rows, errors are drawn and the fit's intervals computed again. Beyond, the
 estimate's variance is exact, and its standard error is taken as an independent scaled chi.
@@ -9,22 +9,20 @@ import math
 import numpy as np
 import scipy
 
-from residnorm._advice.estimates.weights import CoefficientWeights
+from residnorm._advice.estimates.estimates import estimates_of
+from residnorm._advice.estimates.robust import MOST_WEIGHTS, basis_across
 from residnorm._advice.impact.clustered import clustered_tails
-from residnorm._advice.impact.handled import ROBUST
 from residnorm._advice.impact.process import Process
 from residnorm._advice.impact.sandwich import Sandwich
-from residnorm._base.arrays import Floats, Ints, lazy, row_dots, slices
+from residnorm._base.arrays import CACHE_VALUES, Floats, Ints, lazy, row_dots, slices
 from residnorm._base.streams import Purpose, stream
 from residnorm._core.nulls.gamma import skewed_tail
-from residnorm._diagnosis.model import Model
-from residnorm._fit.fit import Fit
-from residnorm._fit.quantile_observations import QuantileObservations
+from residnorm._diagnosis.diagnosis import Diagnosis
 
+# From here the large-sample forms agree with the simulation to within a point.
 _MOST_ROWS_SIMULATED = 2_000
+# A million values take some 30 ms, and 2,000 draws give a coverage to half a point.
 _VALUES, _FEWEST_DRAWS, _MOST_DRAWS = 1_000_000, 2_000, 20_000
-_BLOCK = 100_000
-_MOST_WEIGHTS = 12_000_000
 
 
 def critical_value(level: float, df: float) -> float:
@@ -32,56 +30,50 @@ def critical_value(level: float, df: float) -> float:
     return -float(scipy.special.ndtri(tail) if math.isinf(df) else scipy.special.stdtrit(df, tail))
 
 
-def has_known_scale(fit: Fit) -> bool:
-    """Whether the standard errors take Pearson residuals to have a variance of one."""
-    if fit.generalized is None or fit.inference.cov_type in ROBUST:
-        return False
-    assert isinstance(fit.observations, QuantileObservations)
-    is_fixed = fit.inference.cov_type == "fixed scale" or fit.observations.claimed_scale is not None
-    return is_fixed or "scale" not in fit.generalized.family.free
+def _jackknife(diagnosis: Diagnosis) -> Floats | None:
+    """The basis whose leverages a jackknife of the clusters undoes, if the fit has one."""
+    inference = diagnosis.fit.inference
+    if not inference.is_jackknife:
+        return None
+    return basis_across(diagnosis.plain, diagnosis.coefficients, inference.clusters[0])[0]
 
 
 class Confidence:
-    """`is_handled` says that the standard errors allow for any dependence in the process."""
+    """This tries a fit's confidence intervals on errors from a process.
 
-    def __init__(self, plain: Model, process: Process, is_handled: bool) -> None:
+    `is_handled` says that the standard errors allow for any dependence in the process.
+    """
+
+    def __init__(self, diagnosis: Diagnosis, process: Process, is_handled: bool) -> None:
+        plain = diagnosis.plain
         self._plain, self._process, self._is_handled = plain, process, is_handled
         self._inference, self._projection = plain.fit.inference, plain.projection
-        self._sandwich = Sandwich(self._inference, self._projection)
-        self.influence = CoefficientWeights(plain)
+        self._sandwich = Sandwich(self._inference, self._projection, _jackknife(diagnosis))
+        self._coefficients, self._estimates = diagnosis.coefficients, estimates_of(diagnosis)
 
     def tails(self, places: Ints, level: float) -> Floats:
         """A row of (below, above) for each of these estimable coefficients."""
         df, n = self._inference.df, self._plain.n_fit
         critical = critical_value(level, self._projection.df_resid if df is None else df)
         method = self._counted if n <= _MOST_ROWS_SIMULATED else self._in_large_samples
-        method = self._with_known_scale if has_known_scale(self._plain.fit) else method
         tails = np.empty((len(places), 2))
-        for some in slices(len(places), _MOST_WEIGHTS // n):
-            weights = self.influence.weights(places[some])
-            factors = self._printed_over_computed(places[some], weights)
-            tails[some] = method(weights, critical * np.nan_to_num(factors, nan=1.0))
-            tails[some][np.isnan(factors)] = np.nan
+        for some in slices(len(places), MOST_WEIGHTS // n):
+            weights = self._coefficients.weights(places[some])
+            tails[some] = method(
+                weights, critical * self._printed_over_computed(places[some], weights)
+            )
         return tails
 
     def _printed_over_computed(self, places: Ints, weights: Floats) -> Floats:
-        """The library's own small-sample factor; NaN where it prints no standard error."""
-        if (
-            printed := self._inference.standard_errors
-        ) is None or self._inference.cov_type not in ROBUST:
+        """The library's own small-sample factor."""
+        if (printed := self._inference.standard_errors) is None:
             return np.ones(len(places))
-        computed = np.sqrt(self._sandwich.variances(weights, self._plain.residuals[None])[0])
-        with np.errstate(divide="ignore", invalid="ignore"):
-            factors = printed[places] / self.influence.units[places] / computed
-        factors = np.where((factors > 0.3) & (factors < 3), factors, 1.0)
-        return np.where(np.isfinite(printed[places]), factors, np.nan)
-
-    def _with_known_scale(self, weights: Floats, critical: Floats) -> Floats:
-        observations = self._plain.fit.observations
-        assert isinstance(observations, QuantileObservations)
-        ratio = observations.over_claimed_scale(observations.regression)
-        tail = scipy.special.ndtr(-critical / np.sqrt(ratio * self._process.cumulants(weights)[0]))
-        return np.column_stack([tail, tail])
+        residuals, units = self._estimates.recorded.residuals, self._estimates.weights.units
+        computed = np.sqrt(self._sandwich.variances(weights, residuals[None])[0])
+        printed = printed[places] / units[places]
+        return np.asarray(
+            np.divide(printed, computed, out=np.ones(len(places)), where=computed > 0)
+        )
 
     @lazy
     def _is_exact(self) -> bool:
@@ -92,7 +84,7 @@ class Confidence:
     def _draws(self, weights: Floats, size: int) -> tuple[Floats, Floats]:
         """The coefficients' errors and their standard errors, a row for each data set."""
         errors, variances = np.empty((2, size, len(weights)))
-        for block, sets in enumerate(slices(size, _BLOCK // self._plain.n_fit)):
+        for block, sets in enumerate(slices(size, CACHE_VALUES // self._plain.n_fit)):
             drawn = self._process.draw(stream(0, Purpose.IMPACT, 2, block), sets.stop - sets.start)
             errors[sets] = drawn @ weights.T
             variances[sets] = self._sandwich.variances(weights, self._projection.project(drawn))
@@ -117,7 +109,12 @@ class Confidence:
         variances, thirds = self._process.cumulants(weights)
         if self._inference.cov_type == "cluster" and self._is_handled:
             tail = clustered_tails(
-                self._plain, self._process, self._sandwich, self.influence.basis, weights, critical
+                self._plain,
+                self._process,
+                self._sandwich,
+                self._coefficients.basis,
+                weights,
+                critical,
             )
         else:
             estimates, df = self._estimated_variances(weights)

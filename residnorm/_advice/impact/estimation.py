@@ -1,4 +1,4 @@
-"""Fit the errors' process to the residuals, free of the bias that the fit puts into them.
+"""This module fits the errors' process to the residuals, free of the bias that the fit adds.
 
 Residuals understate dependence: an intercept takes part of a slow wave, and a unit's effect in
 a short panel takes most of it. So the parameters are those whose simulated residuals, after the
@@ -17,28 +17,21 @@ from residnorm._advice.impact.recursion import Recursion, Slots
 from residnorm._base.arrays import Floats, Ints, row_dots
 from residnorm._base.streams import Purpose, stream
 from residnorm._core.design.grouping import Grouping
-from residnorm._diagnosis.allowances import Autoregression, VaryingSlope
+from residnorm._diagnosis.allowances import Autoregression
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.model import Model
 from residnorm._fit.regressors import Factor
 from residnorm._fit.timeline import Timeline
 
+# So many simulated errors give a correlation to about 0.005, and the search stops well within that.
 _SIMULATED_VALUES = 40_000
 _MOST_STEPS = 12
 _CLOSE_ENOUGH = 5e-4
-_LEAST_OWN_SHARE = 0.2
 
 
 def estimate(diagnosis: Diagnosis) -> Process:
     plain, allowed = diagnosis.plain, diagnosis.model.allowed
     sigma = np.ones(plain.n_fit) if allowed.variance is None else allowed.variance.sigma
-    is_generalized = diagnosis.fit.generalized is not None
-    if (
-        is_generalized
-        and allowed.variance is None
-        and {"dispersion", "zeros"} & {*diagnosis.causes}
-    ):
-        sigma = _pearson_spread(plain)
     factors = _factors_with_effects(diagnosis)
     if allowed.serial is not None:
         process = _serial(diagnosis, allowed.serial, sigma, factors)
@@ -47,38 +40,12 @@ def estimate(diagnosis: Diagnosis) -> Process:
     else:
         squares, shares = row_dots(plain.residuals, plain.residuals), 1 - plain.projection.leverage
         process = Process(sigma * math.sqrt(squares / np.einsum("i,i,i", sigma, sigma, shares)))
-    if allowed.dependence is not None and diagnosis.fit.clusters is not None:
-        for slope in allowed.dependence.slopes:
-            process = _with_slope(plain, process, diagnosis.fit.clusters, slope)
-    if is_generalized or not diagnosis.findings["shape"].flagged:
+    if diagnosis.fit.kind.has_family or not diagnosis.findings["shape"].flagged:
         return process
     # Sorted, so that the draws do not follow the order of the rows.
     pool = np.sort(diagnosis.model.standardized)
     pool -= pool.mean()
     return replace(process, pool=pool / math.sqrt(row_dots(pool, pool) / len(pool)))
-
-
-def _with_slope(plain: Model, process: Process, clusters: Factor, slope: VaryingSlope) -> Process:
-    """What the slopes add to each row's variance was taken for the row's own, and comes off it."""
-    means = Grouping(clusters.codes, plain.row_scale)
-    deviations = slope.deviation * means.remove(plain.column_of(slope.variable))
-    left = np.maximum(1 - deviations**2 / process.own_variances, _LEAST_OWN_SHARE)
-    effects = (*process.effects, Effect(clusters.grouping, deviations))
-    return replace(process, sigma=process.sigma * np.sqrt(left), effects=effects)
-
-
-def _pearson_spread(plain: Model) -> Floats:
-    """Extra variation in counts grows with their mean, and in proportions with the trials."""
-    regression = plain.fit.generalized
-    assert regression is not None
-    squares = plain.residuals**2 / np.maximum(1 - plain.projection.leverage, 0.05)
-    trials = np.broadcast_to(regression.family.weights, plain.n_fit)
-    terms = np.column_stack([np.ones(plain.n_fit), regression.mean * trials, trials])
-    variances = np.full(plain.n_fit, squares.mean())
-    for _ in range(3):
-        slopes = np.linalg.lstsq(terms / variances[:, None], squares / variances, rcond=None)[0]
-        variances = np.maximum(terms @ slopes, min(1, squares.mean() / 2))
-    return np.asarray(np.sqrt(variances))
 
 
 def _factors_with_effects(diagnosis: Diagnosis) -> list[Factor]:

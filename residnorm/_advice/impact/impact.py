@@ -1,30 +1,43 @@
-"""The coverage of one fit's intervals, or why it cannot be known."""
+"""This module finds how often a fit's own intervals cover, or why that cannot be known.
+
+Where the faults make a simple process for the errors, the intervals are tried on that process.
+Otherwise the robust standard error stands in for the true one (Buja and others 2019).
+"""
 
 from dataclasses import dataclass, field
 
 import numpy as np
+import scipy
 
-from residnorm._advice.estimates.estimates import Estimates, estimates_of
+from residnorm._advice.estimates.estimates import (
+    LAG_BIAS,
+    Estimates,
+    estimates_of,
+    is_constant_within,
+)
+from residnorm._advice.estimates.method import why_not_robust
 from residnorm._advice.impact import prediction
-from residnorm._advice.impact.confidence import Confidence, has_known_scale
+from residnorm._advice.impact.confidence import Confidence
 from residnorm._advice.impact.estimation import estimate
 from residnorm._advice.impact.handled import ROBUST, handled
 from residnorm._advice.impact.process import Process
 from residnorm._base.arrays import Floats, Ints, lazy
 from residnorm._diagnosis.diagnosis import Diagnosis
-
-_UNKNOWN = np.full(2, np.nan)
-
-_DOUBTFUL = 0.005
+from residnorm._fit import kinds
+from residnorm._fit.quantile_observations import QuantileObservations
 
 
 @dataclass(frozen=True)
 class Tails:
-    """For each term, the shares (below, above); and why any of them are NaN."""
+    """This holds each term's shares of misses, (below, above), and why any of them are NaN."""
 
     terms: list[str] = field(default_factory=lambda: ["all"])
-    shares: Floats = field(default_factory=lambda: _UNKNOWN[None])
+    shares: Floats = field(default_factory=lambda: np.full((1, 2), np.nan))
     reason: str = ""
+
+    @classmethod
+    def of(cls, shares: dict[str, Floats]) -> "Tails":
+        return cls(list(shares), np.array(list(shares.values())))
 
     @property
     def coverage(self) -> Floats:
@@ -32,10 +45,10 @@ class Tails:
 
 
 class Impact:
+    """This is the coverage of one fit's confidence and prediction intervals."""
+
     def __init__(self, diagnosis: Diagnosis) -> None:
         self._diagnosis = diagnosis
-        # The report's cost and its next step read the same simulation.
-        self._known: dict[tuple[float, bytes], Tails] = {}
 
     @property
     def estimates(self) -> Estimates:
@@ -44,124 +57,156 @@ class Impact:
     @lazy
     def obstacle(self) -> str:
         """Why no interval can be judged; empty if some can."""
-        diagnosis = self._diagnosis
-        observations = diagnosis.fit.observations
-        if diagnosis.fit.inference.claims_scale:
-            return ""
-        if diagnosis.fit.part:
-            return "this is one part of a mixed model, with no intervals of its own"
-        if "mean" in diagnosis.causes and not self.overlooks_the_mean:
-            return "the mean is wrong, so the estimates are biased by an unknown amount"
-        if diagnosis.fit.random is not None:
-            return "a mixed model's intervals rest on its estimated variances"
-        is_linear = observations.is_recorded and observations.errors.is_linear
-        if not is_linear and diagnosis.fit.generalized is None:
-            return "the residuals are not those of the recorded values"
-        if diagnosis.estimated_weights is not None:
-            return "the weights were estimated from these rows, which makes the intervals too short"
-        if diagnosis.model.allowed.names and diagnosis.model.is_exhausted:
-            return "too little is left of the residuals after the findings"
+        diagnosis, fit = self._diagnosis, self._diagnosis.fit
+        if fit.part:
+            return "this is one part of a mixed model; see the report on the whole fit"
+        if fit.kind is kinds.GROUPS and not fit.regressors.absorbed:
+            return "Sarkadi's transformation mixes each group's rows; use approach='pooled'"
+        if not fit.inference.claims_scale and diagnosis.estimated_weights is not None:
+            return (
+                "the weights were estimated from these rows, which makes the intervals too short; "
+                "bootstrap both steps, or fit without weights and see estimates()"
+            )
         return ""
 
-    @property
-    def overlooks_the_mean(self) -> bool:
-        """A slight, doubtful flaw in the mean should not hide the cost of a plainer fault."""
-        causes = self._diagnosis.causes
-        if self._diagnosis.fit.inference.claims_scale or "mean" not in causes[1:]:
+    @lazy
+    def _has_process(self) -> bool:
+        """Whether a `Process` can hold the faults that were found."""
+        diagnosis, fit = self._diagnosis, self._diagnosis.fit
+        if "mean" in diagnosis.causes or fit.random is not None:
             return False
-        return self._diagnosis.findings["mean"].pvalue > _DOUBTFUL
+        if isinstance(observations := fit.observations, QuantileObservations):
+            return self._model_holds and fit.inference.cov_type in ROBUST
+        model, found = diagnosis.model, diagnosis.model.allowed.dependence
+        if not observations.errors.is_linear or (model.allowed.names and model.is_exhausted):
+            return False
+        return not (found and (found.slopes or (found.serial and found.serial.time.is_shared)))
+
+    @property
+    def _model_holds(self) -> bool:
+        """Whether the variances that a generalized or mixed model assumes can be trusted."""
+        is_reweighted = getattr(self._diagnosis.fit.observations, "has_class_weights", False)
+        return not is_reweighted and set(self._diagnosis.causes) <= {"shape"}
 
     @lazy
     def _process(self) -> Process:
-        diagnosis = self._diagnosis
-        if has_known_scale(diagnosis.fit) and not diagnosis.causes:
-            return Process(np.ones(diagnosis.plain.n_fit))
-        return estimate(diagnosis)
-
-    @lazy
-    def _confidence(self) -> Confidence:
-        diagnosis = self._diagnosis
-        is_handled = "dependence" not in diagnosis.causes or "dependence" in handled(diagnosis)
-        return Confidence(diagnosis.plain, self._process, is_handled)
-
-    @lazy
-    def coefficients(self) -> Ints:
-        """The places of those that are printed: absorbed effects leave no intercept."""
-        regressors = self._diagnosis.fit.regressors
-        places = np.arange(len(regressors.names or ()))
-        if not regressors.absorbed or not len(places):
-            return places
-        return np.asarray(places[np.ptp(regressors.columns, axis=1) > 0])
-
-    @lazy
-    def has_coefficients(self) -> bool:
-        """Forecasts and tables of effects print no confidence intervals."""
-        fit = self._diagnosis.fit
-        return fit.kind.has_coefficients and (
-            fit.regressors.names is None or len(self.coefficients) > 0
-        )
+        return estimate(self._diagnosis)
 
     def _confidence_obstacle(self) -> str:
-        fit, causes = self._diagnosis.fit, self._diagnosis.causes
-        inference = fit.inference
-        if not self.has_coefficients:
-            return "there are no coefficients" + " but the effects" * bool(fit.regressors.absorbed)
-        if fit.predictions is not None:
-            return "the model's parameters are not least-squares coefficients"
-        if fit.regressors.names is None:
-            return "this design does not know its regressors"
-        if fit.generalized is None and inference.unknown:
-            return inference.unknown
-        if causes and fit.generalized and getattr(fit.generalized.family, "is_inflated", False):
-            return "they depend on the model of the extra zeros too"
-        if inference.cov_type not in ("nonrobust", *ROBUST) and not has_known_scale(fit):
-            return f"its cov_type, {inference.cov_type!r}, is not one that residnorm knows"
-        if inference.has_lagged_response and "dependence" in causes:
-            return "with correlated errors, the lags of the response bias the coefficients"
-        if any(factor.size < 2 for factor in inference.clusters):
-            return "all rows are in one cluster"
-        return ""
+        fit = self._diagnosis.fit
+        if reason := self.estimates.obstacle:
+            return reason
+        if fit.predictions is not None or not self._model_holds:
+            reason = why_not_robust(fit)
+        if fit.inference.has_lagged_response and "dependence" in self._diagnosis.causes:
+            return LAG_BIAS
+        return reason
 
     def confidence(self, level: float, places: Ints | None = None) -> Tails:
-        """For some of `coefficients`, or all."""
-        places = self.coefficients if places is None else places
-        if (key := (level, places.tobytes())) not in self._known:
-            self._known[key] = self._confidence_tails(level, places)
-        return self._known[key]
-
-    def _confidence_tails(self, level: float, places: Ints) -> Tails:
-        names = self._diagnosis.fit.regressors.names or ()
+        """For these places among the estimates' terms, or for all."""
+        estimates = self.estimates
+        is_linear = self._diagnosis.fit.predictions is None
+        places = np.arange(len(estimates.places) if is_linear else 0) if places is None else places
+        names = estimates.terms
         terms = [names[place] for place in places] or ["all"]
         shares = np.full((len(terms), 2), np.nan)
         if reason := self.obstacle or self._confidence_obstacle():
             return Tails(terms, shares, reason)
-        estimable = self._confidence.influence.is_estimable[places]
-        shares[estimable] = self._confidence.tails(places[estimable], level)
-        if not estimable.all():
-            reason = "the regressors are collinear, so some coefficients have no true value"
-        elif np.isnan(shares).any():
-            reason = "the fit has no standard error for some coefficients"
+        is_known = estimates.is_estimable[places] & np.isfinite(estimates.printed.values[places])
+        cov_type = self._diagnosis.fit.inference.cov_type
+        if cov_type in ROBUST or not self._model_holds:
+            is_known &= ~np.isin(places, self._unjudged())
+        if is_known.any():
+            is_tried = self._has_process and cov_type in ("nonrobust", *ROBUST)
+            method = self._on_process if is_tried else self._by_ratio
+            shares[is_known] = method(places[is_known], level)
+        if len(lacking := places[np.isnan(shares[:, 0])]):
+            reason = "the fit prints no standard error; refit it with another optimizer or cov_type"
+            if np.isnan(estimates.robust.values[lacking[0]]):
+                reason = f"{names[lacking[0]]} has no robust interval; see estimates()"
         return Tails(terms, shares, reason)
+
+    def _unjudged(self) -> list[int]:
+        """The terms whose coverage turns on the unknown errors of one cluster or row.
+
+        A full set of dummies shares one process, unless robust errors look at each alone.
+        """
+        inference, method = self._diagnosis.fit.inference, self.estimates.method
+        if method is None or not (method.clusters or inference.cov_type in ROBUST):
+            return []
+        rests_on = self.estimates.rests_on
+        return [
+            place for place in rests_on if inference.clusters or not rests_on[place].is_own_effect
+        ]
+
+    def _on_process(self, places: Ints, level: float) -> Floats:
+        diagnosis = self._diagnosis
+        is_handled = "dependence" not in diagnosis.causes or "dependence" in handled(diagnosis)
+        return Confidence(diagnosis, self._process, is_handled).tails(
+            self.estimates.places[places], level
+        )
+
+    def _by_ratio(self, places: Ints, level: float) -> Floats:
+        """From the printed half-width over the estimate's true standard error."""
+        estimates, fit = self.estimates, self._diagnosis.fit
+        printed = estimates.printed
+        if self._model_holds and (fit.random is not None or fit.generalized is not None):
+            errors, df = self._under_the_model()
+        else:
+            # The printed error varies too, and a robust one varies as ours does.
+            errors = estimates.robust.values
+            df = np.full(len(errors), self._df_of_scale)
+            if fit.inference.cov_type in ROBUST:
+                sizes = [factor.size for factor in fit.inference.clusters]
+                df = np.minimum(estimates.robust.df, min(sizes, default=np.inf) - 1)
+        tail = scipy.special.stdtr(df, -printed.half_widths(level) / errors)[places]
+        return np.column_stack([tail, tail])
+
+    @property
+    def _df_of_scale(self) -> float:
+        fit = self._diagnosis.fit
+        is_known = fit.inference.cov_type == "fixed scale"
+        if isinstance(observations := fit.observations, QuantileObservations):
+            is_known |= observations.claimed_scale is not None
+            is_known |= "scale" not in observations.regression.family.free
+        return np.inf if is_known else self._diagnosis.plain.projection.df_resid
+
+    def _under_the_model(self) -> tuple[Floats, Floats]:
+        """The true standard errors of a right model, and the degrees of freedom of its own."""
+        estimates, fit = self.estimates, self._diagnosis.fit
+        errors, df = estimates.printed.values, np.full(len(estimates.places), self._df_of_scale)
+        if fit.random is not None and (groups := fit.random.groups).size > 1:
+            # What is constant within the groups is judged by their spread alone.
+            is_between = np.array([is_constant_within(groups, x) for x in fit.regressors.columns])
+            df[is_between] = max(groups.size - is_between.sum(), 1)
+        elif fit.generalized is not None and "scale" in fit.generalized.family.free:
+            # The printed scale may be one that was claimed, or that ignores the trials.
+            errors = estimates.weights.units[estimates.places]
+        return errors, df
 
     def _prediction_obstacle(self) -> str:
         fit = self._diagnosis.fit
-        if not fit.kind.has_prediction_intervals:
-            return "a generalized linear model prints none"
+        if not fit.kind.has_prediction_intervals or fit.random is not None:
+            return "this kind of fit prints none"
         return "the fit takes its scale as known" if fit.inference.cov_type == "fixed scale" else ""
+
+    @property
+    def has_predictions(self) -> bool:
+        return not self._prediction_obstacle()
 
     def prediction(self, level: float) -> Tails:
         diagnosis = self._diagnosis
         by_spread, causes = "variance" in diagnosis.causes, diagnosis.causes
-        if diagnosis.fit.inference.claims_scale:
-            spread = diagnosis.model.allowed.variance if by_spread else None
-            errors = diagnosis.fit.observations.whitened()
-            found = prediction.claimed_tails(
-                errors, level, None if spread is None else spread.sigma
-            )
-            return Tails(list(found), np.array(list(found.values())))
         if reason := self.obstacle or self._prediction_obstacle():
             terms = ["all", "least spread", "most spread"][: 3 if by_spread else 1]
             return Tails(terms, np.full((len(terms), 2), np.nan), reason)
+        spread = diagnosis.model.allowed.variance if by_spread else None
+        sigma = None if spread is None else spread.sigma
+        if diagnosis.fit.inference.claims_scale:
+            errors = diagnosis.fit.observations.whitened()
+            return Tails.of(prediction.counted_tails(errors, np.inf, level, sigma))
+        if not self._has_process:
+            return Tails.of(prediction.left_out_tails(diagnosis.fitted, level, sigma))
         # The shape check does not see the clusters' effects, which a new row has too.
         rejected = diagnosis.verdict.pvalue <= diagnosis.settings.alpha
         is_normal = "shape" not in causes and not (self._process.effects and rejected)
@@ -170,5 +215,6 @@ class Impact:
         plain = diagnosis.plain
         if is_handled:
             is_handled = not (plain.units or any(map(plain.absorbs, plain.fit.inference.clusters)))
-        found = prediction.tails(plain, self._process, level, is_normal, is_handled, by_spread)
-        return Tails(list(found), np.array(list(found.values())))
+        return Tails.of(
+            prediction.tails(plain, self._process, level, is_normal, is_handled, by_spread)
+        )

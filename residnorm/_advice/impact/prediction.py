@@ -1,4 +1,4 @@
-"""How often a new value falls below and above its prediction interval.
+"""This module finds how often a new value falls below and above its prediction interval.
 
 The new value has the regressors and the weight of one of the fit's rows, and an error that is
 independent of theirs. But where units have effects of their own, it is for a unit's next period.
@@ -16,9 +16,11 @@ from residnorm._base.arrays import Floats, Mask, row_dots
 from residnorm._core.design.grouping import Grouping
 from residnorm._diagnosis.model import Model
 from residnorm._fit.timeline import Timeline
+from residnorm._verdict.fitted import Fitted, studentized
 
 # The share of the rows that count as having the least spread, and the most.
 _END_SHARE = 0.2
+# So many order statistics stand for all the rows' limits.
 _POINTS = 200
 
 
@@ -70,11 +72,21 @@ def _in_the_next_period(plain: Model, process: Process, time: Timeline) -> Float
     return np.asarray((process.variances + (share - 1) * own) * (1 + of_others))
 
 
-def claimed_tails(errors: Floats, level: float, sigma: Floats | None) -> dict[str, Floats]:
-    """For errors over their claimed scale, whose intervals need no model: they are counted."""
-    limit = critical_value(level, math.inf)
+def left_out_tails(fitted: Fitted, level: float, sigma: Floats | None) -> dict[str, Floats]:
+    """With no process for the errors, each row is held to the interval that the others give."""
+    df = np.maximum(fitted.errors.variance_estimates(fitted.residuals)[1] - 1, 1)
+    spread = None if sigma is None else fitted.projection.keep_tested(sigma)
+    return counted_tails(studentized(fitted.residuals, fitted.errors), df, level, spread)
+
+
+def counted_tails(
+    errors: Floats, df: Floats | float, level: float, sigma: Floats | None
+) -> dict[str, Floats]:
+    """The shares of these standardized errors that lie beyond the limits of a t distribution."""
+    distinct, which = np.unique(df, return_inverse=True)
+    errors = errors / scipy.stats.t.isf((1 - level) / 2, distinct)[which]
     return {
-        name: np.array([np.mean(errors[rows] < -limit), np.mean(errors[rows] > limit)])
+        name: np.array([np.mean(errors[rows] < -1), np.mean(errors[rows] > 1)])
         for name, rows in _row_sets(sigma).items()
     }
 

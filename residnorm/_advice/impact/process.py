@@ -1,4 +1,4 @@
-"""Errors as the checks found them: shape, spread, serial correlation and cluster effects."""
+"""A process draws errors with the shape, spread and dependence that the checks found."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from residnorm._core.design.grouping import Grouping
 
 @dataclass(frozen=True, eq=False)
 class Effect:
-    """A normal value for each cluster, which enters each of its rows times `deviations`."""
+    """This is a normal value for each cluster, which enters each of its rows times `deviations`."""
 
     clusters: Grouping
     deviations: Floats
@@ -26,9 +26,9 @@ class Effect:
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """errors = sigma × recursion(inner × innovations) + effects. Batches hold one data set a row.
+    """Its errors are sigma × recursion(inner × innovations) + effects, one data set a row.
 
-    The errors are those of the whitened fit, in the units of its `Model`'s residuals.
+    They are those of the whitened fit, in the units of its `Model`'s residuals.
     """
 
     sigma: Floats

@@ -1,4 +1,4 @@
-"""A stationary autoregression of variance one, along a series or each unit of a panel."""
+"""This module draws a stationary autoregression of variance one, along a series or a panel."""
 
 import numpy as np
 import scipy
@@ -6,14 +6,16 @@ import scipy
 from residnorm._base.arrays import Floats, Ints
 from residnorm._fit.timeline import Timeline
 
+# At a unit root the variance would be infinite.
 _LARGEST_REFLECTION = 0.99
+# Longer gaps are shortened to save memory. A correlation of 0.95 fades to 0.05 over this.
 _LONGEST_GAP = 60
 # Past this, the residual variance is as good as known however the rows are correlated.
 _MANY_ROWS = 50_000
 
 
 class Slots:
-    """The rows laid out on one line, unit after unit, with empty slots for missing times."""
+    """Slots lay the rows on one line, unit after unit, and are empty where times are missing."""
 
     def __init__(self, time: Timeline) -> None:
         order, n = time.order, len(time.steps)
@@ -38,7 +40,7 @@ class Slots:
 
 
 class Recursion:
-    """A banded triangular system from innovations, one a slot, to errors, one a row.
+    """This banded triangular system takes each slot's innovation to each row's error.
 
     A unit's first slots use the shorter predictors of Levinson's recursion, so that each
     starts in the stationary state.

@@ -1,4 +1,4 @@
-"""The fit's own estimator of its coefficients' variances, for a batch of residuals."""
+"""This module computes the fit's own variances of its coefficients, for a batch of residuals."""
 
 import itertools
 import math
@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pandas as pd
 
+from residnorm._advice.estimates.sandwiches import jackknife_weights
 from residnorm._base.arrays import Floats, Ints, lazy, row_dots
 from residnorm._core.design.grouping import Grouping
 from residnorm._core.design.projection import Projection
@@ -15,8 +16,21 @@ _LEVERAGE_POWERS = {"HC0": 0, "HC1": 0, "HC2": 1, "HC3": 2}
 
 
 class Sandwich:
-    def __init__(self, inference: Inference, projection: Projection) -> None:
-        self.inference, self._projection = inference, projection
+    """This repeats the fit's estimator. `jackknife` is the design's basis, for CRV3."""
+
+    def __init__(
+        self, inference: Inference, projection: Projection, jackknife: Floats | None = None
+    ) -> None:
+        self.inference, self._projection, self._jackknife = inference, projection, jackknife
+        self._scores: dict[Grouping, tuple[Floats, Floats]] = {}
+
+    def score_weights(self, weights: Floats, clusters: Grouping) -> Floats:
+        """What multiplies the residuals in each cluster's score. A simulation asks many times."""
+        if self._jackknife is None:
+            return weights
+        if clusters not in self._scores or self._scores[clusters][0] is not weights:
+            self._scores[clusters] = weights, jackknife_weights(self._jackknife, weights, clusters)
+        return self._scores[clusters][1]
 
     def variances(self, weights: Floats, residuals: Floats) -> Floats:
         """A row for each set of residuals, and a column for each row of `weights`."""
@@ -26,7 +40,7 @@ class Sandwich:
             return np.repeat(squares[:, None], len(weights), axis=1)
         if cov_type == "cluster":
             variances = sum(
-                factor * _squared_sums(clusters, weights, residuals)
+                factor * _squared_sums(clusters, self.score_weights(weights, clusters), residuals)
                 for factor, clusters in self._cluster_terms
             )
             return np.asarray(np.maximum(variances, 0))
