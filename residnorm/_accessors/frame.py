@@ -12,19 +12,20 @@ from residnorm._accessors.keywords import MultisampleOptions, SarkadiOptions
 from residnorm._adapters.formulas.regression import from_frame
 from residnorm._adapters.table import from_table
 from residnorm._analyses.diagnose import report_on
-from residnorm._analyses.groups.adjustment import check_adjustment
 from residnorm._analyses.groups.columns import adjusted, tabulate, with_missing_keys_noted
 from residnorm._analyses.groups.multisample import multisample
 from residnorm._analyses.groups.panels import plot_panels
 from residnorm._analyses.groups.sarkadi import sarkadi
+from residnorm._base.errors import InputError
 from residnorm._fit.design import DesignLike
 from residnorm._fit.ordering import RowValues, with_ordering
 from residnorm._inputs.accepted import By, ColumnLabels, Factors, Key, Panels
-from residnorm._inputs.frames import is_label, one_column
+from residnorm._inputs.frames import chosen_positions, is_label, one_column, read_columns
 from residnorm._inputs.groups import read_groups
 from residnorm._inputs.options import Options, checked_keywords, read_options
 from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._report.report import Report
+from residnorm._verdict.groups.adjustment import check_adjustment
 
 _ORDERING: tuple[Literal["time", "cluster"], ...] = ("time", "cluster")
 
@@ -213,15 +214,13 @@ class FrameNormality:
 
     @shared_parameters
     def multisample(
-        self, value: Hashable, *, by: By, **options: Unpack[MultisampleOptions]
+        self, value: ColumnLabels = None, *, by: By = None, **options: Unpack[MultisampleOptions]
     ) -> Report:
         """One verdict from many small groups, each with its own mean.
 
         Parameters
         ----------
-        value : label
-            The column. Groups that are too small or constant are left out.
-        by
+        value[groups], by
         equal_var, approach, resolution[groups], time, cluster
         tests, alpha, method, n_resamples, rng, nan_policy, progress
 
@@ -240,23 +239,24 @@ class FrameNormality:
         >>> data = sm.datasets.grunfeld.load_pandas().data
         >>> data.normality.multisample("invest", by="firm", tests="core").reject
         True
+        >>> wide = data.pivot(index="year", columns="firm", values="invest")
+        >>> len(wide.normality.multisample().groups)
+        11
         """
         for name in _ORDERING:
             if is_label(self._frame, key := options.get(name)):
                 options[name] = one_column(self._frame, key)
-        return multisample(one_column(self._frame, value), self._codes(by), **options)
+        return multisample(*self._grouped(value, by), **options)
 
     @shared_parameters
     def sarkadi(
-        self, value: Hashable, *, by: By, **options: Unpack[SarkadiOptions]
+        self, value: ColumnLabels = None, *, by: By = None, **options: Unpack[SarkadiOptions]
     ) -> pd.Series[float]:
         """Transform normal groups of unknown means into independent normal values.
 
         Parameters
         ----------
-        value : label
-            The column. Groups that are too small or constant are left out.
-        by, equal_var, shuffle, resolution[groups], rng, nan_policy
+        value[groups], by, equal_var, shuffle, resolution[groups], rng, nan_policy
 
         Returns
         -------
@@ -275,7 +275,7 @@ class FrameNormality:
         >>> len(data.normality.sarkadi("invest", by="firm"))
         198
         """
-        return sarkadi(one_column(self._frame, value), self._codes(by), **options)
+        return sarkadi(*self._grouped(value, by), **options)
 
     @checked_keywords
     @shared_parameters
@@ -316,9 +316,17 @@ class FrameNormality:
         settings = read_options(options).for_verdict()
         return plot_panels(self._frame, columns, by, kind, ax, settings, adjust)
 
-    def _codes(self, by: Any) -> Any:
-        codes = read_groups(self._frame, by).codes
-        return pd.arrays.IntegerArray(codes, codes < 0)
+    def _grouped(self, value: Any, by: Any) -> tuple[Any, Any]:
+        """The values and their groups; or, without `by`, the columns that are the groups."""
+        frame = self._frame
+        if by is not None and value is None:
+            raise InputError("Name the column of values too: multisample(value, by=...).")
+        if by is not None:
+            return one_column(frame, value), read_groups(frame, by)
+        if value is not None:
+            frame = frame.iloc[:, chosen_positions(frame, value, ())]
+            read_columns(frame, frame.columns)  # a column that was named is never skipped
+        return frame, None
 
 
 def register() -> None:

@@ -12,7 +12,6 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from residnorm._analyses.groups.adjustment import check_adjustment
 from residnorm._analyses.groups.columns import adjusted, tabulate, with_missing_keys_noted
 from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError
@@ -21,6 +20,7 @@ from residnorm._inputs.frames import chosen_positions, is_label, read_columns
 from residnorm._inputs.groups import read_groups
 from residnorm._inputs.options import Options, Settings, checked_keywords, read_options
 from residnorm._inputs.parameter_docs import shared_parameters
+from residnorm._verdict.groups.adjustment import check_adjustment
 from residnorm._verdict.rounding.detect import find_units, grid_evidence
 
 

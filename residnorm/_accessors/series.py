@@ -22,7 +22,7 @@ from residnorm._analyses.transformations.max_w import MaxWResult, max_w
 from residnorm._fit.design import DesignLike
 from residnorm._fit.ordering import RowValues
 from residnorm._inputs.accepted import By, Panels
-from residnorm._inputs.groups import series_keys
+from residnorm._inputs.groups import read_groups, series_keys
 from residnorm._inputs.options import Options, checked_keywords
 from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._report.report import Report
@@ -199,7 +199,7 @@ class SeriesNormality:
         >>> invest.normality.multisample(by="firm", tests="core").reject
         True
         """
-        return multisample(self._series, self._codes(by), **options)
+        return multisample(self._series, self._groups(by), **options)
 
     @shared_parameters
     def sarkadi(self, *, by: By, **options: Unpack[SarkadiOptions]) -> pd.Series[float]:
@@ -226,7 +226,7 @@ class SeriesNormality:
         >>> len(invest.normality.sarkadi(by="firm"))
         198
         """
-        return sarkadi(self._series, self._codes(by), **options)
+        return sarkadi(self._series, self._groups(by), **options)
 
     @checked_keywords
     @shared_parameters
@@ -326,8 +326,10 @@ class SeriesNormality:
         )
         return axes[0] if by is None else axes
 
-    def _codes(self, by: Any) -> Any:
-        return self._as_frame._codes(series_keys(self._series, by))
+    def _groups(self, by: Any) -> Any:
+        if by is None:
+            return None
+        return read_groups(self._series.to_frame(), series_keys(self._series, by))
 
 
 def register() -> None:

@@ -1,4 +1,4 @@
-"""A sample, or a response on a design."""
+"""A sample, or a response on a design, is read here as a fit."""
 
 from typing import Any
 

@@ -1,5 +1,6 @@
-"""A two-way table, given wide or long."""
+"""A two-way table, given wide or long, is read here as its additive fit."""
 
+import json
 from collections.abc import Hashable
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from residnorm._adapters.quoting import as_term
 from residnorm._base.arrays import Floats, Ints, binary_scale, largest_magnitude
 from residnorm._base.errors import InputError, counted
 from residnorm._core.design.linear import absorbing, one_way
@@ -18,7 +20,7 @@ from residnorm._fit.fit import Fit
 from residnorm._fit.observations import Observations
 from residnorm._fit.origin import Origin
 from residnorm._fit.regressors import Factor, Regressors
-from residnorm._inputs.frames import column_or_values, one_column, read_columns
+from residnorm._inputs.frames import column_or_values, is_label, one_column, read_columns
 from residnorm._inputs.labels import factor_codes
 from residnorm._inputs.values import omit_missing, read_sample
 
@@ -70,7 +72,8 @@ def from_table(
         design=Design(projection, labels[kept]),
         labels=labels[kept],
         subject=f"The {shape[0]} × {shape[1]} table" + ("" if value is None else f" of {value!r}"),
-        notes=notes + _interaction_notes(values[kept], cells, projection, str(value), names),
+        notes=notes
+        + _interaction_notes(values[kept], cells, projection, frame, [value, row, column]),
     )
     origin = Origin(
         response_name="y" if value is None else str(value),
@@ -84,7 +87,7 @@ def from_table(
 
 
 def _interaction_notes(
-    values: Floats, cells: Ints, additive: Projection, response: str, names: list[str]
+    values: Floats, cells: Ints, additive: Projection, frame: pd.DataFrame, labels: list[Any]
 ) -> tuple[str, ...]:
     """Repeats make the interaction testable, by the usual F test."""
     saturated = one_way(cells)
@@ -96,8 +99,9 @@ def _interaction_notes(
     if not within > 0:
         return ()
     pvalue = scipy.special.betainc(df / 2, extra / 2, min(within / total, 1))
-    y, a, b = (name if name.isidentifier() else f"Q({name!r})" for name in (response, *names))
-    return (
-        f"The additive fit leaves out the interaction, whose F test has p = {pvalue:.2g}. To "
-        f'include it, diagnose the formula "{y} ~ C({a}) * C({b})".',
-    )
+    note = f"The additive fit leaves out the interaction, whose F test has p = {pvalue:.2g}."
+    if not all(isinstance(label, str) and is_label(frame, label) for label in labels):
+        return (f"{note} To include it, diagnose the values with absorb= the table's cells.",)
+    y, a, b = map(as_term, labels)
+    formula = json.dumps(f"{y} ~ C({a}) * C({b})", ensure_ascii=False)
+    return (f"{note} To include it, diagnose the formula {formula}.",)

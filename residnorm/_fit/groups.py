@@ -23,6 +23,8 @@ class Sampled:
     labels: "pd.Index[Any]"
     #: Under the user's name, with the user's labels as its levels.
     factor: Factor
+    #: The codes of its levels, in the order in which to show them.
+    order: Ints
     #: How messages refer to the values.
     subject: str
     notes: tuple[str, ...]

@@ -31,6 +31,8 @@ class RandomVariable(Protocol):
 
 #: One value for each row.
 Values: TypeAlias = ArrayLike | Iterable[object]
+#: One sample for each group.
+Samples: TypeAlias = pd.DataFrame | Mapping[Any, Values] | Iterable[Values]
 #: A row for each observation.
 Matrix: TypeAlias = ArrayLike | pd.DataFrame
 #: The name of a column or an index level, or one value for each row.

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from residnorm._base import limits
+from residnorm._base.blas import one_blas_thread
 from residnorm._base.errors import InputError, unknown_name
 from residnorm._core.battery import registry
 from residnorm._core.battery.entry import Test
@@ -80,7 +81,10 @@ def option_names(function: Callable[..., object]) -> list[str]:
 
 
 def checked_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Answer a misspelt keyword with the nearest one. `**options` stands for its TypedDict."""
+    """Mark a public function: it answers a misspelt keyword with the nearest, and holds BLAS.
+
+    `**options` stands for its TypedDict.
+    """
     code = function.__code__
     known = list(
         code.co_varnames[code.co_posonlyargcount : code.co_argcount + code.co_kwonlyargcount]
@@ -92,7 +96,8 @@ def checked_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
         for name in keywords:
             if name not in known:
                 raise unknown_name("option", name, [name for name in known if name != "self"])
-        return function(*arguments, **keywords)
+        with one_blas_thread:
+            return function(*arguments, **keywords)
 
     return checked
 

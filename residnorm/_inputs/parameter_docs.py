@@ -25,7 +25,8 @@ rng : int, Generator or None, default 0
 nan_policy : {"omit", "raise"}, default "omit"
     Whether rows with missing values are left out and counted, or refused.
 resolution : float, timedelta or "auto", optional
-    The unit that the response was rounded to; "auto" finds the grid, if there is one.
+    The unit that the response was rounded to; "auto" finds the grid, if there is one. Without
+    it, the p-values of a sample of up to 30 values still allow for its ties.
 progress : bool, optional
     By default a bar appears after two seconds. True shows it at once, and False never.
 time : label or array_like, optional
@@ -51,6 +52,13 @@ alternative : {"two-sided", "greater", "less"}, default "two-sided"
 order : {3, 4}, default 3
     With 4, `beta2` is included. That is immediate for samples, one-way layouts and two-way
     tables, and limited to 1,000 rows otherwise.
+values : array_like, DataFrame, or a list or dict of samples
+    The values. Without `groups`, each column or item is a group.
+groups : array_like, or a list of them, optional
+    Each value's group label. Groups that are too small or constant are left out, with a note.
+value[groups] : label or list of labels, optional
+    With `by`, the column of values. Without it, each of these columns is a group: by default,
+    every numeric one. Groups that are too small or constant are left out, with a note.
 equal_var : bool, default False
     Whether the groups share one variance.
 approach : {"pooled", "sarkadi", "wilk_shapiro"}, default "pooled"
@@ -61,8 +69,8 @@ approach : {"pooled", "sarkadi", "wilk_shapiro"}, default "pooled"
 shuffle : bool, default True
     Choose the values given up at random; otherwise they are each group's last.
 family : {"lognormal3", "johnson_sb", "box_cox"}, default "lognormal3"
-    The lognormal takes either direction of skew. Box–Cox needs positive values, and searches λ
-    between -5 and 5.
+    The lognormal takes either direction of skew. Box–Cox needs positive values, and searches the
+    powers that `box_cox` does.
 shift : float, optional
     Added to the response first. By default 0 if all values are positive; otherwise one is
     chosen, and a note says so.

@@ -14,6 +14,13 @@ from residnorm._base.arrays import Floats, largest_magnitude
 from residnorm._base.errors import InputError, NotTestableError, counted
 
 _LOOKS_NUMERIC = re.compile(r"[^\w]*\d[\d.,\s']*([eE][-+]?\d+)?[^\w]*")
+# How laboratories write a value beyond a limit: "<2", "> LOQ", "ND", "0.5 U", "Undetermined".
+_CENSORED = re.compile(
+    r"\s*(?:[<>≤≥＜＞]\s*=?\s*(?:[-+.]?\d|[lmrpu]?(?:o[dq]|[dqr]l)\b)"
+    r"|(?:n[./]?d|bdl|b?l?lo[dq]|bql|blq|undet\w*|no c[tq])\b"
+    r"|(?:non-? ?|not )detect|(?:below|above|less than|greater than) |[\d.]+ ?uj?\s*$)",
+    re.IGNORECASE,
+)
 _REMEDIES = {
     "b": "True and false values cannot be normal; convert with astype(int) to test them anyway.",
     "c": "Test the real or the imaginary part.",
@@ -118,6 +125,14 @@ def _read_objects(series: "pd.Series[Any]", what: str) -> Floats:
         raise NotNumericError(
             f"{what} has dtype {series.dtype} and holds values such as {unread[0]!r}, which are "
             "not numbers. Choose a numeric column, or convert this one."
+        )
+    if censored := [item for item in unread if isinstance(item, str) and _CENSORED.match(item)]:
+        raise InputError(
+            f"{what} has {counted(len(censored), 'censored value')}, such as {censored[0]!r}: "
+            "only a limit is known. Dropping them, marking them as missing or putting a number "
+            "in their place distorts the shape, so that no test of normality here would be right. "
+            "Use a method for censored data, such as a Tobit or Kaplan–Meier fit, or ask the "
+            "laboratory for the uncensored readings."
         )
     raise InputError(
         f"{what} has {counted(len(unread), 'value')} that cannot be read as a number, such as "

@@ -1,4 +1,4 @@
-"""Numbers and labels as text."""
+"""Numbers and labels are written here as a report shows them."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""One outline of a report, set as plain text or as HTML."""
+"""The outline of a report is set here, as plain text or as HTML."""
 
 import html
 import itertools
@@ -7,12 +7,12 @@ import textwrap
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-_WIDTH = 88
+WIDTH = 88
 
 
 @dataclass(frozen=True)
 class Table:
-    """`numeric` columns are set flush right, and `marked` rows stand out."""
+    """A table of text. Its `numeric` columns are set flush right, and `marked` rows stand out."""
 
     title: str
     header: Sequence[str]
@@ -23,9 +23,13 @@ class Table:
 
 @dataclass(frozen=True, kw_only=True)
 class Outline:
+    """This is what a report says, before it is set as text or as HTML."""
+
     headline: str
     alarming: bool
-    checks: Table
+    tables: Sequence[Table]
+    #: A line under the tables, on what was not checked.
+    unchecked: str
     #: A heading and a paragraph each.
     sections: Sequence[tuple[str, str]]
     notes: Sequence[str]
@@ -34,7 +38,9 @@ class Outline:
 
 
 def as_text(outline: Outline) -> str:
-    parts = [_wrapped("", outline.headline), _table_text(outline.checks)]
+    parts = [_wrapped("", outline.headline), *map(_table_text, outline.tables)]
+    if outline.unchecked:
+        parts[-1] += "\n" + _wrapped("  ", outline.unchecked)
     parts += [f"{heading}\n{_wrapped('  ', text)}" for heading, text in outline.sections]
     if outline.notes:
         parts.append("\n".join(["Notes", *(_wrapped("  - ", note) for note in outline.notes)]))
@@ -49,7 +55,7 @@ def _lines(text: str, width: int) -> list[str]:
 
 
 def _wrapped(lead: str, text: str) -> str:
-    return lead + ("\n" + " " * len(lead)).join(_lines(text, _WIDTH - len(lead)))
+    return lead + ("\n" + " " * len(lead)).join(_lines(text, WIDTH - len(lead)))
 
 
 def _table_text(table: Table) -> str:
@@ -57,7 +63,7 @@ def _table_text(table: Table) -> str:
     rows = [table.header, *table.rows]
     widths = [max(1, *map(len, column)) for column in zip(*rows, strict=True)]
     widest = widths.index(max(widths))
-    widths[widest] -= max(sum(widths) + 2 * len(widths) - _WIDTH, 0)
+    widths[widest] -= max(sum(widths) + 2 * len(widths) - WIDTH, 0)
     lines = [table.title] if table.title else []
     for number, row in enumerate(rows, start=-1):
         lead = "* " if number in table.marked else "  "
@@ -85,8 +91,10 @@ def as_html(outline: Outline) -> str:
         f'<div style="border-left:4px solid rgb({accent});background:rgba({accent},.14);'
         f'padding:.6em .9em;margin-bottom:.7em;font-weight:600">'
         f"{_escaped(outline.headline)}</div>",
-        _table_html(outline.checks),
+        *(f'<div style="margin:.5em 0">{_table_html(table)}</div>' for table in outline.tables),
     ]
+    if outline.unchecked:
+        parts.append(f'<div style="opacity:.65">{_escaped(outline.unchecked)}</div>')
     for heading, text in outline.sections:
         parts.append(f'<div style="{_HEADING}">{heading}</div><div>{_escaped(text)}</div>')
     if outline.notes:

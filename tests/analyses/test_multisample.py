@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import residnorm
-from residnorm._analyses.groups.sarkadi import psi
+from residnorm._verdict.groups.sarkadi import psi
 
 APPROACHES = ["pooled", "sarkadi", "wilk_shapiro"]
 SIZES = np.tile(np.arange(3, 11), 3)
@@ -142,8 +142,12 @@ def test_ties_never_give_infinite_values():
 
 
 def test_groups_narrower_than_the_unit_get_a_note(rng):
-    report = residnorm.multisample((unequal_groups(rng) / 6).round(), GROUPS, n_resamples=99)
+    values = unequal_groups(rng)
+    report = residnorm.multisample((values / 2).round(), GROUPS, n_resamples=99)
     assert any("under half a rounding unit" in note for note in report.notes)
+    assert "too coarse" not in report.summary()
+    coarse = residnorm.multisample((values / 6).round(), GROUPS, n_resamples=99)
+    assert coarse.summary().startswith("The gauge is too coarse")
 
 
 def test_a_binary_response_is_not_taken_for_a_rounded_one(rng):

@@ -117,7 +117,8 @@ def test_not_testable(data, reason):
 def test_the_least_possible_w():
     row = residnorm.diagnose([0.7, 0, 0]).table.loc["shapiro_wilk"]
     assert_allclose(row.statistic, 0.75)
-    assert 0 <= row.pvalue < 0.001
+    # The tie alone makes W so low, and shows only that the values were rounded.
+    assert 0.05 < row.pvalue <= 1
     assert 0 <= row.pvalue_classical < 0.001
 
 

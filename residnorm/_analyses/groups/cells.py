@@ -51,6 +51,8 @@ from residnorm._inputs.groups import GroupKeys
 from residnorm._inputs.options import Settings
 from residnorm._inputs.values import infinite_reason, omit_missing
 from residnorm._verdict.evidence import Evidence
+from residnorm._verdict.piles import Pile, pile_counts, piles
+from residnorm._verdict.rounding import ties
 from residnorm._verdict.rounding.detect import units_for
 from residnorm._verdict.rounding.grids import Grids
 from residnorm._verdict.rounding.noise import noise_keys
@@ -101,7 +103,9 @@ class Cells:
         if settings.resolution is not None and not np.isnan(resolutions).all():
             keys = np.repeat(noise_keys(groups.keys), self._width)
         self._grids = Grids(np.tile(resolutions, n_groups), keys, settings)
-        self.approximate = self._grids.declared
+        #: The larger pile of each cell that has one.
+        self.piles: dict[int, Pile] = {}
+        self._as_given: list[tuple[Ints, Batch]] = []
         self._exact_rows = np.zeros(len(n), np.intp)
 
         if errors is None:
@@ -109,6 +113,8 @@ class Cells:
         else:
             order = order_by_code(codes)[grouped]
             self._test_on_design(values, codes[order] - 1, order, errors)
+        ties.restate(self.evidence, self._as_given)
+        self.approximate = self._grids.declared | (self._grids.tie_unit > 0)
 
     def _count(self, flags: Mask, sizes: Ints) -> Ints:
         """How many flags are set in each cell; they run group by group."""
@@ -187,8 +193,8 @@ class Cells:
 
     def _record(self, cells: Ints, responses: Floats, errors: ErrorModel) -> None:
         if errors.is_plain and not self._grids.any_grid and (batch := Batch.of_raw(responses)):
-            self.evidence.record(cells, batch)
             self._grids.count_ties(cells, None, batch)
+            self._record_batch(cells, responses, batch, errors)
             return
         residuals = residuals_of(responses, errors)
         if residuals.flat.any():
@@ -200,8 +206,23 @@ class Cells:
         if undo := self._grids.declared[cells].any():
             residuals = residuals_of(self._grids.restored(cells, responses, errors), errors)
         batch = Batch(residuals.values, residuals.noise)
-        self.evidence.record(cells, batch)
         self._grids.count_ties(cells, None if errors.is_plain and not undo else responses, batch)
+        self._record_batch(cells, responses, batch, errors)
+
+    def _record_batch(
+        self, cells: Ints, responses: Floats, batch: Batch, errors: ErrorModel
+    ) -> None:
+        grids = self._grids
+        if (tied := grids.has_ties(cells)).any():
+            ordered = np.sort(responses[tied], axis=1)
+            floors, ceilings = pile_counts(ordered)
+            grids.piled[cells[tied]] = np.maximum(floors, ceilings)
+            for row in np.flatnonzero(floors + ceilings):
+                self.piles[int(cells[tied][row])] = piles(ordered[row])[0]
+            if errors.is_plain and (widths := grids.tie_widths(cells, responses, batch)).any():
+                self._as_given.append((cells, batch))
+                batch = ties.spread_out(batch, widths)
+        self.evidence.record(cells, batch)
 
     def _judge(self, cells: Ints, errors: ErrorModel) -> None:
         if len(cells):

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from residnorm._analyses.groups.adjustment import adjusted_pvalues
 from residnorm._analyses.groups.cells import Cells
 from residnorm._base.arrays import Floats, Ints, Texts
 from residnorm._base.errors import counted
@@ -16,7 +15,9 @@ from residnorm._inputs.groups import GroupKeys, read_groups
 from residnorm._inputs.options import Settings
 from residnorm._inputs.values import omit_missing
 from residnorm._report.notes.values import LITTLE_POWER_BELOW_DF
+from residnorm._report.plain_names import pile_text
 from residnorm._verdict.evidence import NO_DEPARTURE
+from residnorm._verdict.groups.adjustment import adjusted_pvalues
 
 _OUTPUT_NAMES = {
     *("column", "test", "statistic", "zscore", "pvalue", "pvalue_classical", "method", "n", "note"),
@@ -41,10 +42,13 @@ def tabulate(
     groups = read_groups(frame, by)
     chosen = read_columns(frame, columns, groups.columns)
     cells = Cells(chosen, groups, frame.index, design, settings, resolutions)
+    piled = blank(len(cells.n_missing))
+    piled[list(cells.piles)] = [pile_text(pile) for pile in cells.piles.values()]
+    notes = joined(piled, cells.notes())
     evidence, inner = cells.evidence, [chosen.labels.rename("column")]
     if each_test:
         inner.append(pd.Index(settings.test_names, name="test"))
-        content = evidence.table(cells.approximate, cells.notes())
+        content = evidence.table(cells.approximate, notes)
     else:
         content = {
             "n": evidence.n,
@@ -52,8 +56,8 @@ def tabulate(
             "skewness": evidence.skewness,
             "kurtosis": evidence.kurtosis,
             "pvalue": evidence.verdict.value,
-            "shape": evidence.shapes(),
-            "note": joined(evidence.not_testable(), cells.notes()),
+            "shape": np.where(piled == "", evidence.shapes(), piled),
+            "note": joined(evidence.not_testable(), notes),
             "if_passed": little_power(cells.df_resid, by is not None and design is None),
         }
     table = pd.DataFrame(content, index=_index(groups, inner), copy=False)

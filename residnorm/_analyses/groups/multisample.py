@@ -1,19 +1,16 @@
-"""One verdict from many small groups."""
+"""`multisample` gives one verdict from many small groups."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, Literal, Unpack
 
 import pandas as pd
 
-from residnorm._analyses.groups import sarkadi
-from residnorm._analyses.groups.small_groups import SmallGroups, read_small_groups
+from residnorm._analyses.groups.reading import read_sampled
 from residnorm._analyses.groups.wilk_shapiro import JointVerdict
-from residnorm._base.errors import counted
-from residnorm._core.design.linear import one_way
 from residnorm._core.design.sample import PlainSample
-from residnorm._core.design.separate_variances import SeparateVariances
-from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.groups.diagnosis import GroupsDiagnosis
 from residnorm._fit import kinds
 from residnorm._fit.checks import SEARCHED
 from residnorm._fit.design import Design
@@ -22,7 +19,7 @@ from residnorm._fit.observations import Observations
 from residnorm._fit.ordering import RowValues, with_ordering
 from residnorm._fit.origin import Origin
 from residnorm._fit.regressors import Factor, Regressors
-from residnorm._inputs.accepted import Factors, Values
+from residnorm._inputs.accepted import Factors, Samples, Values
 from residnorm._inputs.options import (
     OptionsButResolution,
     Resolution,
@@ -32,8 +29,9 @@ from residnorm._inputs.options import (
     read_options,
 )
 from residnorm._inputs.parameter_docs import shared_parameters
-from residnorm._inputs.values import has_labels
 from residnorm._report.report import Report
+from residnorm._verdict.groups import sarkadi
+from residnorm._verdict.groups.small_groups import SmallGroups, small_groups_of
 
 Approach = Literal["pooled", "sarkadi", "wilk_shapiro"]
 
@@ -41,8 +39,8 @@ Approach = Literal["pooled", "sarkadi", "wilk_shapiro"]
 @checked_keywords
 @shared_parameters
 def multisample(
-    values: Values,
-    groups: Factors,
+    values: Values | Samples,
+    groups: Factors = None,
     *,
     equal_var: bool = False,
     approach: Approach = "pooled",
@@ -55,14 +53,14 @@ def multisample(
 
     Parameters
     ----------
-    values, groups : array_like
-        Each value and its group label. Groups that are too small or constant are left out.
+    values, groups
     equal_var, approach, resolution[groups], time, cluster
     tests, alpha, method, n_resamples, rng, nan_policy, progress
 
     Returns
     -------
     Report
+        Its `groups` has a row for each group.
 
     See Also
     --------
@@ -80,67 +78,65 @@ def multisample(
     >>> values = (1 + groups) * np.random.default_rng(1).exponential(size=200)
     >>> residnorm.multisample(values, groups).reject
     True
+    >>> samples = {"a": [4.1, 5.3, 3.8, 6.0], "b": [9.2, 7.7, 8.1, 8.4, 10.3]}
+    >>> residnorm.multisample(samples).groups["n"].to_dict()
+    {'a': 4, 'b': 5}
     """
     settings = read_options({**options, "resolution": resolution})
     one_of(approach, "approach", ("pooled", "sarkadi", "wilk_shapiro"))
     equal_var = flag(equal_var, "equal_var") and approach != "wilk_shapiro"
-    data = read_small_groups(values, groups, equal_var, settings)
-    variances = "a common variance" if equal_var else "separate variances"
-    subject = f"{data.what} in {counted(data.grouping.rank, 'group')} with {variances}"
-    fit = with_ordering(_pooled(data, values, equal_var, subject), time, cluster)
+    sampled = read_sampled(values, groups, settings.nan_policy)
+    data = small_groups_of(sampled, equal_var, approach, settings)
+    given = {"y": values} if groups is None else {"y": values, "groups": groups}
+    fit = with_ordering(_pooled(data, given), time, cluster)
     if approach == "sarkadi":
-        fit = _transformed(data, equal_var, subject, settings.seed)
+        fit = _transformed(data, fit.origin, settings.seed)
     residuals = fit.observations.residuals()
     joint = JointVerdict(fit.observations, settings) if approach == "wilk_shapiro" else None
-    return Report(Diagnosis(fit, residuals, settings, verdict=joint))
+    return Report(GroupsDiagnosis(fit, residuals, settings, data, joint))
 
 
-def _pooled(data: SmallGroups, values: Any, equal_var: bool, subject: str) -> Fit:
-    codes = data.grouping.codes
-    observations = Observations(
-        response=data.deviations,
-        design=Design(one_way(codes) if equal_var else SeparateVariances(codes), data.labels),
-        labels=data.labels,
-        subject=subject,
-        notes=data.notes,
-        approximate=data.approximate,
-        is_recorded=False,
-    )
-    unchecked = {"mean": "each group has its own mean"}
+def _pooled(data: SmallGroups, given: dict[str, Any]) -> Fit:
+    groups, values = data.groups, given["y"]
+    sampled, unchecked = groups.sampled, {"mean": "each group has its own mean"}
+    if not groups.equal_var:
+        unchecked["variance"] = "each group has its own"
+    is_column = "groups" in given and isinstance(values, pd.Series | pd.DataFrame)
+    name = values.name if isinstance(values, pd.Series) else None
     return Fit(
         kind=kinds.GROUPS,
-        observations=observations,
-        regressors=Regressors.absorbing(Factor("group", codes)),
-        unchecked=unchecked if equal_var else {**unchecked, "variance": "each group has its own"},
+        observations=data.observations,
+        # Without its levels, a factor called "day" is not taken for a time order.
+        regressors=Regressors.absorbing(Factor(sampled.factor.name, groups.grouping.codes)),
+        unchecked=unchecked,
+        groups=groups,
         origin=Origin(
-            frame=pd.DataFrame(index=values.index) if has_labels(values) else None,
-            positions=data.positions,
-            n_given=data.n_given,
-            arguments={"y": values},
+            response_name="y" if name is None else str(name),
+            frame=pd.DataFrame(index=values.index) if is_column else None,
+            positions=sampled.positions[groups.tested],
+            n_given=sampled.n_given,
+            arguments=given,
         ),
     )
 
 
-def _transformed(data: SmallGroups, equal_var: bool, subject: str, seed: int) -> Fit:
-    transformed = sarkadi.transform(data, equal_var, seed)
-    notes = (
-        *transformed.attrs["notes"],
-        "The values are Sarkadi's transformed ones. The result depends on which values of "
-        "each group were given up, at random; approach='pooled' gives up none.",
-    )
+def _transformed(data: SmallGroups, origin: Origin, seed: int) -> Fit:
+    transformed = sarkadi.transform(data, seed)
     observations = Observations(
         response=transformed.to_numpy(),
         design=Design(PlainSample(len(transformed)), transformed.index),
         labels=transformed.index,
-        subject=subject,
-        notes=notes,
-        approximate=data.approximate,
+        subject=f"{data.observations.subject}, after Sarkadi's transformation",
+        notes=tuple(transformed.attrs["notes"]),
+        approximate=data.is_unrounded,
         is_recorded=False,
     )
-    reason = "the transformation mixes each group's rows; see approach='pooled'"
+    reason = "Sarkadi's values mix the rows"
     return Fit(
         kind=kinds.GROUPS,
         observations=observations,
         regressors=Regressors.constant(len(transformed)),
         unchecked=dict.fromkeys(SEARCHED, reason),
+        groups=data.groups,
+        origin=replace(origin, frame=None, positions=None),
     )

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from residnorm._adapters.samples import from_values
 from residnorm._analyses.diagnose import report_on
-from residnorm._analyses.groups.adjustment import adjusted_pvalues, check_adjustment
 from residnorm._analyses.groups.columns import little_power
 from residnorm._base import limits
 from residnorm._base.errors import InputError, NotTestableError, counted
@@ -20,6 +19,7 @@ from residnorm._inputs.options import Settings, one_of
 from residnorm._inputs.values import omit_missing
 from residnorm._report import plots
 from residnorm._report.formatting import label_text, pvalue_phrase
+from residnorm._verdict.groups.adjustment import adjusted_pvalues, check_adjustment
 from residnorm._verdict.rounding.detect import units_for
 from residnorm._verdict.rounding.noise import noise_keys
 
@@ -62,7 +62,7 @@ def plot_panels(
                 raise NotTestableError(chosen.problems[column])
             observations = from_values(sample, None, settings.nan_policy)
             report = report_on(observations, settings, units[[column]], hashes[group])
-            verdicts[place] = report.pvalue, "extended" in report.method, report.n
+            verdicts[place] = report.pvalue, report._diagnosis.verdict.is_bound, report.n
             detail += f", {subject}{pvalue_phrase(*verdicts[place][:2])}"
             report.plot(kind, ax=panel)
         except NotTestableError as error:

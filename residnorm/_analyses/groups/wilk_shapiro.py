@@ -31,7 +31,7 @@ class JointVerdict(Verdict):
         errors = observations.errors
         assert isinstance(errors, SeparateVariances)
         self._values, self._grouping, self._settings = (
-            observations.response,
+            observations.residuals().values[0],
             errors.grouping,
             settings,
         )

@@ -1,4 +1,4 @@
-"""Rounding, for one data set."""
+"""The rounding of one data set is found here, and undone if the user asks."""
 
 from dataclasses import dataclass, replace
 
@@ -10,6 +10,8 @@ from residnorm._core.battery.batch import Batch
 from residnorm._core.design.residuals import Residuals
 from residnorm._fit.observations import Observations
 from residnorm._inputs.options import Settings
+from residnorm._verdict.piles import piles
+from residnorm._verdict.rounding import ties
 from residnorm._verdict.rounding.detect import units_for
 from residnorm._verdict.rounding.grids import Grids
 
@@ -26,6 +28,8 @@ class Rounding:
     distorts: bool
     #: The values were moved within their cells.
     undone: bool
+    #: The cell over which a small sample's ties are spread, in standard deviations; or 0.
+    tie_width: float
     #: The same in words, and any ties that no grid explains.
     notes: tuple[str, ...]
 
@@ -49,8 +53,14 @@ def allow_for_rounding(
     grids, only = Grids(units, np.array([key], np.uint64), settings), np.array([0])
     gain = observations.whitening_gain if observations.row_scale is None else observations.row_scale
     grids.measure(only, response, residuals, np.atleast_1d(gain))
-    found = not np.isnan(units[0])
-    grids.count_ties(only, response, Batch(residuals.values, residuals.noise) if found else None)
+    found, width = not np.isnan(units[0]), 0.0
+    grids.count_ties(only, response, None)
+    if found or grids.has_ties(only)[0] or response.size <= ties.MOST_VALUES:
+        batch = Batch(residuals.values, residuals.noise)
+        grids.count_ties(only, None, batch)
+        grids.piled[0] = sum(pile.count for pile in piles(response[0]))
+        if undo and observations.errors.is_plain:
+            width = float(grids.tie_widths(only, observations.whitened()[None], batch)[0])
     if undo and grids.declared[0]:
         errors = observations.errors if observations.whiten is None else None
         restored = grids.restored(
@@ -65,6 +75,7 @@ def allow_for_rounding(
         coarseness=float(grids.coarseness[0]),
         distorts=bool(grids.distorts()[0]),
         undone=bool(grids.undone[0]),
+        tie_width=width,
         notes=sentences(*grids.notes(np.array([True]))),
     )
     return replace(observations, notes=observations.notes + rounding.notes), residuals, rounding

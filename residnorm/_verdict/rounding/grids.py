@@ -1,4 +1,4 @@
-"""The rounding grids of any number of data sets."""
+"""The rounding grids of any number of data sets are measured, undone and described here."""
 
 import numpy as np
 
@@ -8,9 +8,11 @@ from residnorm._core.battery.registry import with_core
 from residnorm._core.design.error_model import ErrorModel
 from residnorm._core.design.residuals import Residuals
 from residnorm._inputs.options import Settings
-from residnorm._verdict.rounding import precision, undo, wording
+from residnorm._verdict.rounding import precision, ties, undo, wording
 from residnorm._verdict.rounding.detect import is_off_grid
 from residnorm._verdict.rounding.noise import Keys
+
+_LARGEST = np.finfo(float).max
 
 
 class Grids:
@@ -30,6 +32,10 @@ class Grids:
         #: The unit in standard deviations of the residuals, up to a thousand.
         self.coarseness: Floats = np.full(size, np.nan)
         self.off_grid, self.undone = np.zeros((2, size), np.bool_)
+        #: The cell over which the ties of a small sample were spread, in its own units; or 0.
+        self.tie_unit: Floats = np.zeros(size)
+        #: The number of values in the larger pile, if there is one.
+        self.piled: Ints = np.zeros(size, np.intp)
         self._n, self._distinct_values, self._distinct_residuals = np.zeros((3, size), np.intp)
 
     def measure(
@@ -46,13 +52,27 @@ class Grids:
             self.coarseness[sets] = np.minimum(whitened / residuals.scale / residuals.spread, 1e3)
 
     def count_ties(self, sets: Ints, responses: Floats | None, residuals: Batch | None) -> None:
-        """Leave out `responses` if they tie where the residuals do, or `residuals` if no grid."""
+        """Leave out `responses` if they tie where the residuals do, or `residuals` if none tie."""
         if residuals is not None:
             distinct = count_distinct(residuals.z, residuals.tolerance[:, None])
-            self._distinct_values[sets] = self._distinct_residuals[sets] = distinct
+            self._distinct_residuals[sets] = distinct
+            unknown = self._distinct_values[sets] == 0
+            self._distinct_values[sets[unknown]] = distinct[unknown]
             self._n[sets] = residuals.n
         if responses is not None:
             self._distinct_values[sets] = count_distinct(np.sort(responses, axis=1))
+
+    def has_ties(self, sets: Ints) -> Mask:
+        return self._distinct_values[sets] < self._n[sets]
+
+    def tie_widths(self, sets: Ints, responses: Floats, batch: Batch) -> Floats:
+        """For plain samples: as `ties.tie_widths`, where no rounding is undone in its place."""
+        widths = ties.tie_widths(batch, responses, ~np.isnan(self.unit[sets]))
+        widths[self.declared[sets]] = 0
+        if (tied := widths > 0).any():
+            ranges = np.ptp(responses[tied] / 2, axis=1) / (batch.z[tied, -1] - batch.z[tied, 0])
+            self.tie_unit[sets[tied]] = np.minimum(ranges * widths[tied], _LARGEST / 2) * 2
+        return widths
 
     def restored(
         self,
@@ -86,9 +106,17 @@ class Grids:
         return either
 
     def notes(self, tested: Mask) -> tuple[Texts, ...]:
+        unexplained = tested & ~self.declared & (self.tie_unit == 0) & (self.piled == 0)
+        repeated = wording.few_values(self._n, self._distinct_values)
+        # Ties in the response do no harm where regressors part them.
+        is_tied = (self._distinct_residuals > 0) & (2 * self._distinct_residuals < self._n)
+        repeated[unexplained & is_tied & np.isnan(self.unit) & (repeated == "")] = (
+            wording.TIES_OFF_GRID
+        )
         return (
-            wording.repeated_values(self._n, self._distinct_values, self.unit),
-            wording.coarse_grid(self.unit, tested & ~self.declared & self.distorts()),
+            repeated,
+            wording.spread_ties(self.tie_unit, tested & (self.tie_unit > 0)),
+            wording.coarse_grid(self.unit, unexplained & self.distorts()),
             wording.off_grid(self.unit, tested & self.off_grid),
             wording.unrounded(self.unit, tested & self.undone),
             wording.too_coarse(self.coarseness, tested & self.undone),
@@ -96,7 +124,7 @@ class Grids:
 
 
 def count_distinct(ordered: Floats, tolerance: Floats | float = 0.0) -> Ints:
-    is_step = ordered[:, 1:] - ordered[:, :-1] > tolerance
+    is_step = ordered[:, 1:] > ordered[:, :-1] + tolerance
     if is_step.all():
         return np.full(len(ordered), ordered.shape[1])
     distinct: Ints = 1 + is_step.sum(axis=1)

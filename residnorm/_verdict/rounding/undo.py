@@ -1,4 +1,4 @@
-"""Put rounded values back inside their rounding cells."""
+"""Rounded values are put back here, at random places inside their rounding cells."""
 
 from dataclasses import dataclass
 
@@ -15,6 +15,8 @@ from residnorm._verdict.rounding.noise import Keys, fingerprints, uniforms
 # With fewer degrees of freedom for each of many fitted means, the errors of the fitted normal
 # add up, and uniform noise does better.
 LEAST_DF_FOR_FITTED = 15
+# Each sweep of `unround_together` leaves about half of the last one's error in the variance.
+_SWEEPS = 12
 
 
 @dataclass(frozen=True)
@@ -50,17 +52,22 @@ def _offsets(normal: FittedNormal, uniform: Floats) -> Floats:
     Uniform noise would leave a staircase that large samples detect, so the draw follows the
     fitted normal distribution, with Sheppard's correction to its variance.
     """
-    special, residuals, variance = scipy.special, normal.residuals, normal.variance
+    variance = normal.variance
     # Past a thousand units, the density is flat within a cell.
     sd = np.sqrt(np.clip(variance - 1 / 12, 1 / 25, 1e6))
-    distance = np.minimum(np.abs(residuals), 1e3 * sd)
-    far, near = special.log_ndtr((-distance - 0.5) / sd), special.log_ndtr((0.5 - distance) / sd)
-    drawn = sd * special.ndtri_exp(near + np.log(uniform + (1 - uniform) * np.exp(far - near)))
-    inward = np.clip(drawn + distance, -0.5, 0.5)
-    # The tolerance keeps rounding noise in a zero residual from choosing the side.
-    fitted = np.where(residuals > 1e-4, -inward, inward)
+    fitted = _within_cell(normal.residuals, sd, 0.5, uniform)
     trusted = (normal.df >= LEAST_DF_FOR_FITTED) & (variance < 1e6)
     return np.where(trusted, fitted, uniform - 0.5)
+
+
+def _within_cell(residuals: Floats, sd: Floats, half: Floats | float, uniform: Floats) -> Floats:
+    """A normal error, given that it lies within `half` of a residual; less that residual."""
+    special, distance = scipy.special, np.minimum(np.abs(residuals), 1e3 * sd)
+    far, near = special.log_ndtr((-distance - half) / sd), special.log_ndtr((half - distance) / sd)
+    drawn = sd * special.ndtri_exp(near + np.log(uniform + (1 - uniform) * np.exp(far - near)))
+    inward = np.clip(drawn + distance, -half, half)
+    # The tolerance keeps rounding noise in a zero residual from choosing the side.
+    return np.where(residuals > 1e-4, -inward, inward)
 
 
 def on_design(
@@ -110,3 +117,35 @@ def in_groups(
     np.add.at(group_prints, grouping.codes, prints)
     places = np.argsort(np.lexsort((steps, grouping.codes, group_prints[grouping.codes])))
     return Placed(x, step * widths, prints.sum(keepdims=True), places, normal)
+
+
+def unround_together(placed: Placed, grouping: Grouping, seed: int) -> Floats:
+    """Small groups on a coarse gauge, drawn from a normal model that is fitted to them all.
+
+    A group that spans a cell or two shows neither its mean nor its spread. So the groups share
+    a variance, and their means a distribution. These and the true values are drawn in turn.
+    """
+    special, sizes = scipy.special, grouping.sizes
+    cell = float(placed.width.min())
+    recorded, half = (placed.values - placed.values.min()) / cell, placed.width / cell / 2
+    scale = grouping.sums(2 * half) / sizes
+    # Groups that look alike take their noise in the order of their means, not of their labels.
+    ranks = grouping.sums(placed.places * 1.0)
+    keys = np.round(grouping.sums(recorded), 3)[grouping.codes]
+    places = np.argsort(np.lexsort((placed.places, ranks[grouping.codes], keys)))
+
+    def noise(step: int) -> Floats:
+        return uniforms(placed.keys, places + step * len(places), seed)
+
+    values = recorded + half * (2 * noise(0) - 1)
+    for step in range(1, 2 * _SWEEPS, 2):
+        means = grouping.sums(values) / sizes
+        squares = grouping.sums((values - grouping.to_rows(means)) ** 2) / scale**2
+        variance = squares.sum() / (sizes - 1).sum() * scale**2
+        between = max(float(means.var(ddof=len(means) > 1) - np.mean(variance / sizes)), 0.0)
+        kept = between / (between + variance / sizes)
+        errors = grouping.sums(special.ndtri(noise(step))) / sizes * np.sqrt(kept * variance)
+        centre = grouping.to_rows(means.mean() + kept * (means - means.mean()) + errors)
+        sd = grouping.to_rows(np.sqrt(variance))
+        values = recorded + _within_cell(recorded - centre, sd, half, noise(step + 1))
+    return np.asarray(placed.values + (values - recorded) * cell)

@@ -1,4 +1,4 @@
-"""What to say about rounded and discrete data."""
+"""These are the notes on rounded and discrete data."""
 
 import numpy as np
 
@@ -6,18 +6,29 @@ from residnorm._base.arrays import Floats, Ints, Mask, Texts
 from residnorm._base.texts import phrases
 
 _FEW_VALUES = {2: "two", 3: "three", 4: "four"}
-UNEXPLAINED_TIES = (
+MIXED_PRECISION = (
     "more values are tied than one rounding unit explains, which can cause a rejection by itself: "
-    "if they were rounded, pass the coarsest unit as resolution"
+    "if some were rounded more than others, pass the coarsest unit as resolution"
+)
+TIES_OFF_GRID = (
+    "more values are tied than any even grid explains, which can cause a rejection by itself"
+)
+UNEVEN_GRID = (
+    "The values are tied on an uneven grid, as after a transformation of rounded ones. They were "
+    "spread at random within their cells, so the p-values are approximate."
 )
 
 
-def repeated_values(n: Ints, distinct: Ints, units: Floats) -> Texts:
-    """The note on very few distinct values, or on many ties that no grid explains."""
+def few_values(n: Ints, distinct: Ints) -> Texts:
     few = (distinct >= 2) & (distinct <= max(_FEW_VALUES)) & (n >= 3 * distinct - 3)
-    notes = phrases(distinct, few, lambda count: f"only {_FEW_VALUES[count]} distinct values occur")
-    notes[~few & (distinct >= 2) & (2 * distinct < n) & np.isnan(units)] = UNEXPLAINED_TIES
-    return notes
+    return phrases(distinct, few, lambda count: f"only {_FEW_VALUES[count]} distinct values occur")
+
+
+def spread_ties(units: Floats, chosen: Mask) -> Texts:
+    phrase = "the p-values allow for ties, as from rounding to {:.3g}"
+    # Units that differ by rounding error alone are worded once.
+    mantissas, exponents = np.frexp(units)
+    return phrases(np.ldexp(np.floor(mantissas * 1e6) / 1e6, exponents), chosen, phrase.format)
 
 
 def coarse_grid(units: Floats, chosen: Mask) -> Texts:

@@ -1,4 +1,4 @@
-"""P-values adjusted for their number, by any of statsmodels' methods."""
+"""P-values are adjusted here for their number, by any of statsmodels' methods."""
 
 import numpy as np
 
@@ -22,11 +22,16 @@ def adjusted_pvalues(pvalues: Floats, adjust: str | None, alpha: float) -> Float
     if adjust is None or not len(tested):
         return result
     if multitest_alias[adjust] == "h":
-        # For Holm's method statsmodels collects garbage, which can take as long as the tests.
-        order = tested[np.argsort(pvalues[tested])]
-        steps = pvalues[order] * np.arange(len(order), 0, -1)
-        result[order] = np.minimum(np.maximum.accumulate(steps), 1)
-    else:
-        with np.errstate(divide="ignore"):
-            result[tested] = multipletests(pvalues[tested], alpha, adjust)[1]
+        return holm(pvalues)
+    with np.errstate(divide="ignore"):
+        result[tested] = multipletests(pvalues[tested], alpha, adjust)[1]
+    return result
+
+
+def holm(pvalues: Floats) -> Floats:
+    """For this method statsmodels collects garbage, which can take as long as the tests."""
+    tested, result = np.flatnonzero(~np.isnan(pvalues)), pvalues.copy()
+    order = tested[np.argsort(pvalues[tested])]
+    steps = pvalues[order] * np.arange(len(order), 0, -1)
+    result[order] = np.minimum(np.maximum.accumulate(steps), 1)
     return result

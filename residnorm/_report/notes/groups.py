@@ -1,0 +1,101 @@
+"""Notes on a multisample say which groups depart, and what its verdict cannot show."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from residnorm._base.errors import counted
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.groups.diagnosis import GroupsDiagnosis
+from residnorm._report.formatting import label_text, pvalue_phrase
+from residnorm._report.wording import listed
+
+_GROUPS_NAMED = 4
+# Ties on a grid can give a p-value of exactly one, which has no normal score.
+_LARGEST_PVALUE = 0.999
+
+
+def notes(diagnosis: Diagnosis) -> list[str]:
+    if not isinstance(diagnosis, GroupsDiagnosis):
+        return []
+    return [*_constant(diagnosis), *_hidden(diagnosis), *_choices(diagnosis)]
+
+
+def _named(diagnosis: GroupsDiagnosis, labels: "pd.Index[Any]") -> str:
+    """Such as "Month 5 and 9"."""
+    names = [label_text(label) for label in labels[:_GROUPS_NAMED].tolist()]
+    if more := len(labels) - len(names):
+        names.append(f"{more:,} more")
+    factor = diagnosis.data.groups.sampled.factor.name
+    return f"{'groups' if factor == 'group' and names[1:] else label_text(factor)} {listed(names)}"
+
+
+def departing(diagnosis: Diagnosis) -> str:
+    """Whether the departure lies in some groups, or is shared."""
+    if not isinstance(diagnosis, GroupsDiagnosis):
+        return ""
+    table, alpha = diagnosis.each.dropna(subset="pvalue"), diagnosis.settings.alpha
+    is_alone = table["pvalue_adjusted"] <= alpha
+    if not is_alone.any():
+        is_shared = "shape" in diagnosis.causes and len(table) > 1
+        found = "the departure is shared, and no group shows it" if is_shared else "none departs"
+        return f"{found} on its own; see groups" if len(table) else ""
+    labels = table[is_alone].sort_values("pvalue", kind="stable").index
+    verb = "departs on its own" if len(labels) == 1 else "depart on their own"
+    # Wilk and Shapiro's joint test, of the groups that are left.
+    scores = scipy.special.ndtri(np.minimum(table["pvalue"][~is_alone], _LARGEST_PVALUE))
+    is_shared = (
+        len(scores) > 1 and scipy.special.ndtr(scores.sum() / math.sqrt(len(scores))) <= alpha
+    )
+    others = ", and the others do together" if is_shared else ""
+    return f"{_named(diagnosis, labels)} {verb}{others}; see groups"
+
+
+def coarse_gauge(diagnosis: Diagnosis) -> list[str]:
+    """It comes before the verdict, which says little."""
+    if not isinstance(diagnosis, GroupsDiagnosis) or not diagnosis.data.gauge.is_coarse:
+        return []
+    gauge = diagnosis.data.gauge
+    unit = f" of {gauge.unit:.6g}" if gauge.widths is None else ""
+    return [
+        f"The gauge is too coarse to tell most shapes apart: its unit{unit} is more than the "
+        "groups' standard deviation. Record another digit."
+    ]
+
+
+def _constant(diagnosis: GroupsDiagnosis) -> list[str]:
+    if diagnosis.constant_finding is None:
+        return []
+    named = _named(diagnosis, diagnosis.constant_groups[0])
+    return [
+        f"The values are constant in {named}, which a common variance cannot explain. Look for "
+        "a stuck instrument, a limit of detection or a copied value."
+    ]
+
+
+def _hidden(diagnosis: GroupsDiagnosis) -> list[str]:
+    if (common := diagnosis.with_common_variance) is None or common.obstacle:
+        return []
+    size = round(float(np.median(diagnosis.data.groups.grouping.sizes)))
+    pvalue = pvalue_phrase(common.pvalue, common.is_bound)
+    if common.pvalue <= diagnosis.settings.alpha:
+        shown = f"rejects normality ({pvalue}: {common.shape}), as unequal variances also would"
+    else:
+        shown = f"can see them, and finds no evidence either ({pvalue})"
+    return [
+        f"Groups of {size} with their own variances hide heavy tails and outliers. With a common "
+        f"variance, equal_var=True {shown}."
+    ]
+
+
+def _choices(diagnosis: GroupsDiagnosis) -> list[str]:
+    if (choices := diagnosis.sarkadi_choices) is None:
+        return []
+    rejecting, tried = choices
+    return [
+        f"Sarkadi's test gives up values of each group at random: {rejecting / tried:.0%} of "
+        f"{counted(tried, 'such choice')} reject normality. approach='pooled' gives up none."
+    ]
