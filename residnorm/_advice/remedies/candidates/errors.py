@@ -9,7 +9,7 @@ from residnorm._advice.estimates.estimates import estimates_of
 from residnorm._advice.remedies.recipe import Remedy
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._fit.fit import Fit
-from residnorm._fit.recipe import Recipe
+from residnorm._fit.recipe import Estimator, Recipe
 
 _NOTE = (
     "They keep the estimates, and do not mend prediction intervals. Prefer the intervals of "
@@ -37,7 +37,7 @@ def for_spread(diagnosis: Diagnosis) -> list[Remedy]:
         return []
     # statsmodels computes HC0 for any model but least squares, whatever is asked.
     cov_type = "HC0" if fit.kind.has_family else "HC3"
-    return _if_they_hold(diagnosis, "robust standard errors", Recipe(cov_type=cov_type))
+    return [Remedy("robust standard errors", Recipe(cov_type=cov_type), _NOTE)]
 
 
 def for_dependence(diagnosis: Diagnosis) -> list[Remedy]:
@@ -48,19 +48,21 @@ def for_dependence(diagnosis: Diagnosis) -> list[Remedy]:
         return []
     if clusters is not None and (time is None or time.units or finding.is_within_clusters):
         name = f"standard errors clustered by {clusters.name}"
-        return _if_they_hold(diagnosis, name, Recipe(cov_type="cluster"))
+        return [Remedy(name, Recipe(cov_type="cluster"), _NOTE)]
     if time is None:
         return []
     n, rho = len(time.steps), min(abs(finding.effect), _MOST_CORRELATION)
     lags = finding.lag * math.ceil(_BARTLETT * (4 * rho**2 / (1 - rho**2) ** 2 * n) ** (1 / 3))
     recipe = Recipe(cov_type="HAC", max_lag=max(min(lags, n // 4), 1))
-    return _if_they_hold(diagnosis, "HAC standard errors", recipe)
+    return [Remedy("HAC standard errors", recipe, _NOTE)]
 
 
-def _if_they_hold(diagnosis: Diagnosis, name: str, recipe: Recipe) -> list[Remedy]:
-    """They do not if some coefficient rests on one cluster or row, or on very few."""
-    # HC3 makes up for rows of high leverage by itself.
+def would_hold(diagnosis: Diagnosis, recipe: Recipe) -> bool:
+    """False for new errors on the same model, if a coefficient rests on few rows or clusters."""
+    if not recipe.cov_type or recipe.estimator is not Estimator.SAME:
+        return True
+    # HC3 makes up for high leverage by itself, unless one row alone fixes a coefficient.
     least = 0 if recipe.cov_type == "HC3" else _LEAST_DF
     estimates = estimates_of(diagnosis)
     df = estimates.robust.df[estimates.is_estimable]
-    return [Remedy(name, recipe, _NOTE)] if len(df) and (df >= least).all() else []
+    return bool(len(df) and (df >= least).all())

@@ -141,7 +141,8 @@ class Proposal:
         return list(dict.fromkeys(ordered))
 
     def has_line(self, remedy: Remedy) -> bool:
-        return is_within_reach(self._diagnosis.fit, remedy.recipe)
+        diagnosis, recipe = self._diagnosis, remedy.recipe
+        return is_within_reach(diagnosis.fit, recipe) and errors.would_hold(diagnosis, recipe)
 
     @lazy
     def remedies(self) -> list[Remedy]:

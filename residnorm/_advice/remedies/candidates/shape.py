@@ -6,6 +6,8 @@ from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._fit.recipe import Estimator, Recipe
 
+# With 4 to 6, the intervals of these fits cover 2 to 6 points less than those of least squares.
+_ROWS_FOR_A_COEFFICIENT = 10
 _ROBUST = Remedy(
     "a robust fit", Recipe(estimator=Estimator.ROBUST), "It gives far rows less weight."
 )
@@ -25,7 +27,7 @@ def _other_fits(diagnosis: Diagnosis) -> list[Remedy]:
     # Their standard errors allow for no ties, and would take the place of robust ones.
     if fit.kind.is_about_shape or not has_plain_errors(fit) or diagnosis.plain.is_discrete:
         return []
-    if diagnosis.modes:
+    if diagnosis.modes or diagnosis.plain.n_fit < _ROWS_FOR_A_COEFFICIENT * diagnosis.plain.rank:
         return []
     if diagnosis.outlying:
         return [_ROBUST]
