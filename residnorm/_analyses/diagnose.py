@@ -7,6 +7,7 @@ from typing import Unpack
 
 from residnorm._analyses.arguments import read_call
 from residnorm._base.arrays import Floats
+from residnorm._base.errors import InputError
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.generalized.diagnosis import GeneralizedDiagnosis
 from residnorm._diagnosis.mixed.diagnosis import MixedDiagnosis
@@ -20,11 +21,13 @@ from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._report.report import Report
 from residnorm._verdict.rounding.entry import allow_for_rounding
 
+_SETTING_OF = {"tests": "test_names", "rng": "seed"}
+
 
 @checked_keywords
 @shared_parameters
 def diagnose(
-    source: FittedModel | str | Values | None = None,
+    source: FittedModel | Report | str | Values | None = None,
     /,
     data: Data | FittedModel | Values | None = None,
     *,
@@ -51,8 +54,9 @@ def diagnose(
 
     Parameters
     ----------
-    source : fitted model, str or one-dimensional array_like
-        A fit, a least-squares formula or a column of `data`, or values.
+    source : fitted model, Report, str or one-dimensional array_like
+        A fit, a least-squares formula or a column of `data`, or values. A report, such as
+        `Report.refit` may give, keeps its own options but for those given here.
     data : DataFrame, optional
         The frame of a formula or a column. Without `source`, it is the fit or the values.
     design
@@ -114,8 +118,36 @@ def diagnose(
         "weights": weights,
     }
     given |= {"predicted": predicted, "scale": scale, "X": X, "y": y}
+    if isinstance(source, Report):
+        if extra := [name for name, value in given.items() if value is not None]:
+            raise InputError(f"A report has its own data, so {extra[0]}= does not go with it.")
+        return _again(source, time, cluster, options)
     fit = read_call(source, settings.nan_policy, **given)
     return report_on(with_ordering(fit, time, cluster), settings)
+
+
+def _again(report: Report, time: RowValues, cluster: RowValues, options: Options) -> Report:
+    diagnosis, given = report._diagnosis, read_options(options)
+    fit = diagnosis.fit
+    fields = (_SETTING_OF.get(option, option) for option in options)
+    settings = replace(diagnosis.settings, **{name: getattr(given, name) for name in fields})
+    time, cluster = (
+        None if _is_same_label(value, fit.origin.arguments.get(name)) else value
+        for name, value in (("time", time), ("cluster", cluster))
+    )
+    if settings == diagnosis.settings and time is None and cluster is None:
+        return report
+    # Such a report no longer holds the values as they were recorded, or is not of a whole fit.
+    if (diagnosis.rounding and diagnosis.rounding.undone) or fit.part or fit.kind is kinds.GROUPS:
+        raise InputError(
+            "This report cannot be made again with other options. Give them to the call that "
+            "made it."
+        )
+    return report_on(with_ordering(diagnosis._given, time, cluster), settings)
+
+
+def _is_same_label(value: object, known: object) -> bool:
+    return isinstance(value, str) and isinstance(known, str) and value == known
 
 
 def report_on(

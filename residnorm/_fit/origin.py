@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Origin:
-    """Where the fit came from: enough to look up a column, and to fit a changed model."""
+    """An origin holds enough of the user's call to look up a column, and to fit a changed model."""
 
     #: The user's results object, if there is one.
     results: Any = None
@@ -25,6 +25,8 @@ class Origin:
     #: The user's data before any row was left out; and where each of the fit's rows is in it.
     frame: pd.DataFrame | None = None
     positions: Ints | None = None
+    #: Why there is no frame, though the fit was made from one.
+    lost_frame: str = ""
     #: The rows that the user gave, with those left out.
     n_given: int = 0
     #: False if the fit forgot the user's row labels, so that nothing can be aligned by them.
@@ -35,19 +37,11 @@ class Origin:
     arguments: Mapping[str, Any] = field(default_factory=dict)
     #: Gives the ways to repeat the call, best first. Without any, the advice comes in words.
     writers: "Callable[[Fit, Settings], Iterable[Writer]]" = field(default=lambda fit, settings: ())
-    #: The names of the model's library, its class and that class's ancestors.
-    lineage: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        if self.results is not None:
-            cls = type(getattr(self.results, "model", self.results))
-            names = (cls.__module__.partition(".")[0], *(c.__name__ for c in cls.__mro__))
-            object.__setattr__(self, "lineage", names)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A report must pickle though the user's model or functions may not.
-        return _origin, (self.formula, self.response_name, self.lineage)
+        return _origin, (self.formula, self.response_name)
 
 
-def _origin(formula: str | None, response_name: str, lineage: tuple[str, ...]) -> Origin:
-    return Origin(formula=formula, response_name=response_name, lineage=lineage)
+def _origin(formula: str | None, response_name: str) -> Origin:
+    return Origin(formula=formula, response_name=response_name)

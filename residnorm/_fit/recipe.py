@@ -138,6 +138,7 @@ class Recipe:
         return both if all(len(set(names)) == len(names) for names in terms) else None
 
 
+ANY_CHANGE = tuple(field.name for field in fields(Recipe))
 TERMS = ("forms", "products", "intercept")
 GLM_ESTIMATORS = (
     Estimator.GAMMA,

@@ -14,6 +14,9 @@ from residnorm._fit.fit import Fit
 from residnorm._fit.recipe import Recipe
 from residnorm._inputs.options import Settings
 
+#: In standard errors: how far apart two runs of an optimizer may end, and still be the same fit.
+LOOSE = 0.05
+
 
 class UnwritableError(Exception):
     """No line makes this change to this fit. The message is a clause that says why."""
@@ -36,6 +39,10 @@ class Writer(ABC):
 
     #: The fields of a recipe that it can change.
     changes: tuple[str, ...] = ()
+    #: In standard errors: how nearly its line for no change must give the user's estimates.
+    tolerance = 1e-6
+    #: Why its lines cannot be trusted, once that is known.
+    failure = ""
 
     def __init__(self, fit: Fit, settings: Settings, names: Mapping[str, Any]) -> None:
         self.fit, self.settings, self.names = fit, settings, dict(names)
@@ -48,8 +55,8 @@ class Writer(ABC):
         """The line that must give the user's fit back before any other is offered."""
         return self.line(Recipe())
 
-    def estimates(self, results: Any) -> tuple[int, Any, Any] | None:
-        """A fit's number of rows, coefficients and standard errors; None to go by its residuals."""
+    def estimates(self, results: Any) -> tuple[Any, Any, Any] | None:
+        """A fit's response, coefficients and standard errors; None to go by its residuals."""
         return None
 
     def __getstate__(self) -> dict[str, Any]:

@@ -17,6 +17,9 @@ from scipy import linalg, signal, stats
 import residnorm
 from residnorm._adapters.libraries import LIBRARIES
 from residnorm._adapters.registry import ADAPTERS
+from residnorm._advice.remedies.reach import obstacle
+from residnorm._advice.remedies.running import Runner, run
+from residnorm._fit.recipe import Recipe
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning"),
@@ -297,6 +300,18 @@ CASES = {
     "additive ETS": Case(lambda f, u: ets(f, u, "add"), one_step(0), gap_in=None),
     "multiplicative ETS": Case(lambda f, u: ets(f, u, "mul"), one_step(0), gap_in=None),
 }
+NOT_ESTIMATED = (
+    "ARIMA",
+    "SARIMAX, exact start",
+    "local level",
+    "additive ETS",
+    "multiplicative ETS",
+)
+UNREPEATABLE = {
+    **dict.fromkeys(NOT_ESTIMATED, "not estimated by likelihood"),
+    **dict.fromkeys(("GARCH", "GARCH with t errors"), "given, not estimated"),
+    **dict.fromkeys(("ARDL", "RecursiveLS"), "cannot repeat"),
+}
 every_case = pytest.mark.parametrize("name", CASES)
 
 
@@ -375,6 +390,37 @@ def test_small_units_get_a_note(name):
     frame = sample_frame(1e-6)
     report = diagnosed(name, fitted(name, frame, 1e-6), frame)
     assert any("Rescale" in note for note in report.notes)
+
+
+def estimates_of(result):
+    """The coefficients and standard errors, from whichever library."""
+    if hasattr(result, "coef"):
+        return result.coef(), result.se()
+    errors = next(
+        getattr(result, n) for n in ("bse", "std_errors", "std_err") if hasattr(result, n)
+    )
+    return result.params, errors
+
+
+@every_case
+def test_the_line_for_no_change_gives_the_fit_back(name):
+    fit, report = baseline(name)
+    diagnosis, case = report._diagnosis, CASES[name]
+    new_scale = Recipe(response="I(2 * {0})")
+    reason = obstacle(diagnosis, new_scale)
+    assert UNREPEATABLE[name] in reason if name in UNREPEATABLE else not reason
+    saved = pickle.loads(pickle.dumps(report))._diagnosis
+    assert obstacle(saved, new_scale) == obstacle(diagnosis, new_scale)
+    if reason:
+        return
+    writer, _ = Runner(diagnosis, lambda report: report._diagnosis).line_for(new_scale)
+    assert not any(other.failure for other in diagnosis.writers)
+    again = run(writer, writer.line(Recipe()))
+    repeated = residnorm.diagnose(again, tests="core", n_resamples=99)
+    assert repeated.residuals.index.equals(report.residuals.index)
+    assert_close(repeated.residuals, report.residuals, 1e-3)
+    if case.needs != "sklearn":
+        assert_allclose(estimates_of(again), estimates_of(fit), rtol=2e-3)
 
 
 def contents(holder, path="", depth=4):

@@ -13,7 +13,7 @@ from scipy import stats
 import residnorm
 from residnorm._advice.impact.handled import handled
 from residnorm._advice.remedies.candidates.proposal import Proposal
-from residnorm._advice.remedies.sources.choice import source_of
+from residnorm._advice.remedies.reach import line_for
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 MODULES = {"np": np, "sm": sm, "smf": smf, "residnorm": residnorm}
@@ -79,7 +79,7 @@ def test_a_clean_report_has_no_remedy():
 
 def test_printing_refits_nothing(monkeypatch):
     report = residnorm.diagnose(smf.ols("bent ~ z", frame()).fit())
-    monkeypatch.setattr("residnorm._advice.remedies.sources.source.Source.__init__", None)
+    monkeypatch.setattr("residnorm._advice.remedies.running.run", None)
     assert next_step(report).startswith("Try the square of z")
     saved = pickle.loads(pickle.dumps(report))
     assert next_step(saved) == next_step(report)
@@ -331,7 +331,7 @@ def test_the_weights_of_random_effects_are_kept():
 
 def test_robust_errors_for_more_effects_than_dummies_can_hold(monkeypatch):
     pytest.importorskip("pyfixest")
-    monkeypatch.setattr("residnorm._advice.remedies.sources.accessor.MOST_DUMMIES", 10)
+    monkeypatch.setattr("residnorm._adapters.formulas.data.MOST_DUMMIES", 10)
     df = frame(200).assign(y=lambda d: d.z + d.e * np.exp(0.6 * d.z)).set_index("g")
     row = followed(df.normality.diagnose("y ~ z", absorb="g"), df=df).loc["robust standard errors"]
     assert "feols" in row.how and row.causes_after == ()
@@ -369,7 +369,7 @@ def refitted(fit, name, **options):
     """The fit that a remedy's line gives."""
     diagnosis = residnorm.diagnose(fit, **options)._diagnosis
     remedy = next(remedy for remedy in Proposal(diagnosis).remedies if remedy.name == name)
-    return eval(source_of(diagnosis).line(remedy.recipe).how, {**MODULES, "fit": fit})
+    return eval(line_for(diagnosis, remedy.recipe)[1].how, {**MODULES, "fit": fit})
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,11 @@ class Engine(Protocol):
         """The response and the regressors, indexed by the positions of the complete rows."""
 
 
+def functions() -> Mapping[str, Any]:
+    """Those that the engine in use knows of itself, such as C and bs."""
+    return parse("y ~ 1").functions
+
+
 def parse(formula: str) -> Engine:
     """With the engine that statsmodels is set to use."""
     import statsmodels.formula

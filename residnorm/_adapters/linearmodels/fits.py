@@ -11,6 +11,7 @@ import pandas as pd
 from residnorm._adapters import foreign, refusals
 from residnorm._adapters.formulas.regression import least_squares
 from residnorm._adapters.linearmodels.inference import inference_of
+from residnorm._adapters.linearmodels.writer import linearmodels_writers
 from residnorm._adapters.statsmodels import common
 from residnorm._base.arrays import Floats, Ints
 from residnorm._base.errors import InputError, counted
@@ -75,11 +76,12 @@ def from_linearmodels(results: Any, nan_policy: str) -> Fit:
     own = np.ravel(results.resids) * (1.0 if weights is None else np.sqrt(weights))
     if not foreign.reproduces(observations, own, 1e-2, 1e-8):
         raise foreign.refusal(name, refusals.NOT_REPRODUCED)
+    origin = _origin(results, regression, is_plain=reader is not _random_effects)
     return Fit(
         observations=observations,
         regressors=regressors,
         inference=inference_of(results, regressors, dependent.index),
-        origin=_origin(results, regression, is_plain=reader is not _random_effects),
+        origin=replace(origin, writers=linearmodels_writers),
     )
 
 

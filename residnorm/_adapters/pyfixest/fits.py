@@ -1,7 +1,7 @@
 """pyfixest's feols. Its results keep everything in private attributes, and forget row labels."""
 
+import copy
 import math
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,8 @@ import pandas as pd
 
 from residnorm._adapters import foreign, refusals
 from residnorm._adapters.formulas.regression import least_squares
+from residnorm._adapters.pyfixest.writer import pyfixest_writers
+from residnorm._adapters.quiet import quietly
 from residnorm._base.arrays import Ints
 from residnorm._base.errors import InputError, counted
 from residnorm._fit.fit import Fit
@@ -35,6 +37,7 @@ _REFUSED = {
 
 def from_pyfixest(fit: Any, nan_policy: str) -> Fit:
     _check_supported(fit)
+    fit = copy.copy(fit)  # its vcov() changes it in place
     subject = f"The feols fit {fit._model_name} (rows by position)"
     positions = np.asarray(fit._Y_untransformed.index, np.intp)
     data: pd.DataFrame | None = getattr(fit, "_data", None)
@@ -89,6 +92,7 @@ def from_pyfixest(fit: Any, nan_policy: str) -> Fit:
             keeps_labels=False,
             namespace={"log": np.log, **fit._context},
             arguments={name: value for name, value in given.items() if value},
+            writers=pyfixest_writers,
         ),
     )
 
@@ -130,11 +134,13 @@ def _regressors(fit: Any, data: pd.DataFrame | None) -> pd.DataFrame | None:
     from pyfixest.estimation.formula import model_matrix
 
     context = {"log": model_matrix.log, "i": model_matrix.factor_interaction, **fit._context}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the fit gave the same warnings
-        matrix = fit._model_spec["second_stage"].rhs.get_model_matrix(data, context=context)
+    spec = fit._model_spec["second_stage"].rhs
+    # i() cannot be coded again from the state that it stored, so the factors start afresh.
+    spec = spec.update(structure=None, encoder_state={}) if fit._icovars else spec
+    with quietly():  # the fit gave the same warnings
+        matrix = pd.DataFrame(spec.get_model_matrix(data.reset_index(drop=True), context=context))
     # A term such as a lag loses rows again, now that its first rows are gone.
-    return pd.DataFrame(matrix)[names] if len(matrix) == len(data) else None
+    return matrix[names] if len(matrix) == len(data) and {*names} <= {*matrix} else None
 
 
 def _effects(fit: Any, data: pd.DataFrame | None) -> list[Factor]:

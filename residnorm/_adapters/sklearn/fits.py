@@ -10,6 +10,7 @@ import pandas as pd
 from residnorm._adapters import foreign
 from residnorm._adapters.forecasts import from_predictions, per_row
 from residnorm._adapters.formulas.regression import least_squares, zero_weight_notes
+from residnorm._adapters.sklearn.writer import least_squares_writers
 from residnorm._adapters.statsmodels import common
 from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError, UnsupportedModelError
@@ -34,9 +35,14 @@ def from_estimator(
         )
     predicted = _predicted(estimator, X, y, name)
     frame = X if isinstance(X, pd.DataFrame) else None
-    fit = from_predictions(
-        y if frame is None else column_or_values(frame, y, "y"), predicted, scale, nan_policy, frame
-    )
+    observed, notes = y, tuple[str, ...]()
+    if frame is not None and has_labels(y) and not y.index.equals(frame.index):
+        observed = y.set_axis(frame.index)
+        notes = (
+            "X and y have different row labels. They were paired by position, as in scikit-learn.",
+        )
+    observed = observed if frame is None else column_or_values(frame, observed, "y")
+    fit = from_predictions(observed, predicted, scale, nan_policy, frame).noting(notes)
     subject = f"The {name} fit of {fit.origin.response_name}"
     fit = replace(
         fit,
@@ -130,9 +136,7 @@ def _least_squares(
     weight, notes, used = None, observations.notes, np.ones(len(rows), np.bool_)
     if weights is not None:
         index = pd.RangeIndex(origin.n_given) if origin.frame is None else origin.frame.index
-        weights = (
-            weights if origin.frame is not None or not has_labels(weights) else np.ravel(weights)
-        )
+        weights = np.ravel(weights) if has_labels(weights) else weights  # by position, as y is
         weight = per_row(weights, pd.Series(0.0, index), "weights", origin.frame)[rows]
         notes, used = notes + zero_weight_notes(weight), weight > 0
         weight = weight[used]
@@ -153,7 +157,10 @@ def _least_squares(
     if not foreign.reproduces(fitted, errors, 1e-4, noise):
         return None
     given = {} if weights is None else {"weights": weights}
-    origin = replace(origin, positions=rows[used], arguments={**origin.arguments, **given})
+    arguments = {**origin.arguments, **given}
+    origin = replace(
+        origin, positions=rows[used], arguments=arguments, writers=least_squares_writers
+    )
     return Fit(observations=fitted, regressors=regressors, origin=origin)
 
 

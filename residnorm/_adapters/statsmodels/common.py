@@ -89,7 +89,8 @@ def response_of(fit: Any) -> Floats:
         raise refusal(fit, refusals.WHITENED_RESPONSES if is_regression else by_column)
     if endog.dtype.kind == "c":
         raise refusal(fit, "its response is complex")
-    return endog.astype(np.float64, copy=False).reshape(-1)
+    # A copy, since the model's array may be the user's own, and a report computes on demand.
+    return endog.astype(np.float64).reshape(-1)
 
 
 def regressors(exog: Any, n: int) -> Floats:
@@ -115,7 +116,7 @@ def linear_observations(
 def weighted_observations(fit: Any, weights: Any, offset: Any = 0.0) -> Observations:
     response = response_of(fit)
     n = len(response)
-    exog, offset = regressors(fit.model.exog, n), np.broadcast_to(offset, n)
+    exog, offset = regressors(fit.model.exog, n), np.broadcast_to(np.array(offset), n)
     weights = np.broadcast_to(np.asarray(weights, np.float64).reshape(-1), n)
     notes, used = zero_weight_notes(weights), weights > 0
     if (weights == 1).all():

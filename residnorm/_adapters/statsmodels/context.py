@@ -1,4 +1,4 @@
-"""What a statsmodels fit knows beyond its residuals: its terms, its rows, and its intervals."""
+"""This reads what a statsmodels fit knows beyond its residuals: terms, rows and intervals."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from residnorm._adapters.statsmodels import common
+from residnorm._adapters.statsmodels import common, frames
+from residnorm._adapters.statsmodels.calls import statsmodels_writers
 from residnorm._adapters.statsmodels.inference import inference_of
 from residnorm._base.arrays import Floats, Ints
 from residnorm._fit.fit import Fit
@@ -57,25 +58,23 @@ def in_time_order(fit: Fit, rows: Ints) -> Fit:
 
 def _origin(results: Any, rows: Ints) -> Origin:
     model = results.model
-    frame, formula = getattr(model.data, "frame", None), getattr(model, "formula", None)
-    dropped = common.dropped_rows(model)
+    dropped, formula = common.dropped_rows(model), getattr(model, "formula", None)
     n_given = len(model.data.orig_endog) + len(dropped)
     # Differencing can leave the model fewer rows than it was given.
-    positions = np.delete(np.arange(n_given), dropped)[
-        len(model.data.orig_endog) - len(model.endog) :
-    ][rows]
-    if not isinstance(frame, pd.DataFrame):
-        frame = None
-    elif len(frame) != n_given:
-        labels = common.row_labels(model, len(model.endog))[rows]
-        positions, n_given = frame.index.get_indexer_for(labels), len(frame)
-        if len(positions) != len(rows) or (positions < 0).any():
-            frame, positions, n_given = None, np.arange(len(rows)), len(rows)
+    positions = np.delete(np.arange(n_given), dropped)[-len(model.endog) :]
+    frame, lost = None, ""
+    if isinstance(getattr(model.data, "frame", None), pd.DataFrame):
+        if found := frames.frame_of(model, positions, n_given):
+            frame, positions, n_given = *found, len(found[0])
+        else:
+            lost = frames.REORDERED
     return Origin(
         results=results,
         formula=formula if isinstance(formula, str) else None,
         response_name=str(model.endog_names),
-        frame=None if frame is None else frame.copy(deep=False),
-        positions=positions,
+        frame=frame,
+        lost_frame=lost,
+        positions=positions[rows],
         n_given=n_given,
+        writers=statsmodels_writers,
     )

@@ -1,5 +1,5 @@
-"""What to do about a diagnosis.
+"""This folder finds what to do about a diagnosis.
 
-`candidates` proposes changes, from the diagnosis alone. `sources` writes a change as a line of
-Python, in the way that the user made the fit. `trials` runs those very lines and ranks them.
+`candidates` proposes changes, from the diagnosis alone. `reach` asks the fit's adapter for a line
+of Python that makes each. `running` runs those very lines, and `trials` ranks what they give.
 """

@@ -1,0 +1,112 @@
+"""A mixed model's groups and random effects are written here as the keywords of MixedLM.
+
+The model keeps their matrices but not their formulas. So a formula is written only from terms
+that are known to be code, and the matrices are passed on otherwise.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from residnorm._adapters.calls.arrays import ArrayData
+from residnorm._adapters.calls.code import call, literal, require
+from residnorm._adapters.calls.data import MOST_DUMMIES, Selection
+from residnorm._adapters.formulas import text
+from residnorm._adapters.formulas.data import FormulaData
+from residnorm._adapters.quoting import as_term, is_plain_name
+from residnorm._fit.fit import Fit
+from residnorm._fit.recipe import Recipe
+from residnorm._fit.regressors import Factor
+from residnorm._inputs.labels import combined_codes
+
+# MixedLM takes crossed factors as one group, with a dense column for each level.
+_MOST_CROSSED_VALUES = 500_000
+
+
+class RandomPart:
+    """This is the random part of one MixedLM fit."""
+
+    def __init__(self, fit: Fit, results: Any) -> None:
+        assert fit.random is not None
+        model = results.model
+        self._fit, self._groups = fit, fit.random.groups
+        self._has_intercept = bool(model.k_re and (model.exog_re[:, 0] == 1).all())
+        self._slopes = list(model.data.exog_re_names[self._has_intercept :]) if model.k_re else []
+        self._has_components = bool(model.k_vc)
+        self.has_fixed_parameters = results.freepat is not None
+
+    def in_formula(self, data: FormulaData, recipe: Recipe, rows: Selection) -> dict[str, str]:
+        require(not self._has_components, "the fit does not keep its vc_formula")
+        terms = [
+            *(self._term(data, name) for name in self._slopes),
+            *map(data.spelt, recipe.random_slopes),
+        ]
+        slopes = " + ".join([str(int(self._has_intercept)), *dict.fromkeys(terms)])
+        if recipe.cluster_variance:
+            return self._with_component(data, slopes, rows)
+        keywords = {"groups": _groups(data, self._groups, rows)}
+        return keywords | ({} if slopes == "1" else {"re_formula": literal(slopes)})
+
+    @staticmethod
+    def _term(data: FormulaData, name: str) -> str:
+        """A column's name may end in a level, as in arm[T.b], and that is no code."""
+        for term in (name, name.partition("[")[0] if ":" not in name else name):
+            if code := text.spelling(data.right, term):
+                return code
+            if is_plain_name(term) and term in data.columns:
+                return as_term(term)
+        require(False, f"the fit does not keep the formula of its random term {name}")
+        return ""
+
+    def _with_component(self, data: FormulaData, slopes: str, rows: Selection) -> dict[str, str]:
+        groups, clusters = self._groups, self._fit.clusters
+        data.place_of(clusters)
+        assert clusters is not None
+        require(self._fit.observations.labels.is_unique, "vc_formula needs unique row labels")
+        cells = len(np.unique(combined_codes([groups.codes, clusters.codes])))
+        require(cells > min(groups.size, clusters.size), "those are its groups already")
+        if cells == clusters.size:
+            keywords = {"groups": _groups(data, groups, rows), "re_formula": literal(slopes)}
+            components = [clusters]
+        elif cells == groups.size:
+            keywords = {"groups": _groups(data, clusters, rows), "re_formula": '"1"'}
+            components = [groups]
+        else:
+            levels = groups.size + clusters.size
+            is_small = levels <= MOST_DUMMIES and levels * data.n <= _MOST_CROSSED_VALUES
+            require(is_small, "MixedLM is too slow for crossed factors of this size")
+            keywords = {"groups": rows.of_array(f"np.ones({data.n})")}
+            components = [groups, clusters]
+        require(slopes == "1" or groups not in components, "its random slopes would be lost")
+        formulas = {factor.name: f"0 + {data.dummies(factor)}" for factor in components}
+        return keywords | {"vc_formula": literal(formulas)}
+
+    def in_arrays(self, data: ArrayData, recipe: Recipe, rows: Selection) -> dict[str, str]:
+        require(not recipe.cluster_variance, "a new variance component needs a formula")
+        own = ["fit.model.exog_re"] if self._has_intercept or self._slopes else []
+        blocks = own + [data.column(name) for name in recipe.random_slopes]
+        keywords = {"groups": rows.of_array("fit.model.groups")}
+        if blocks:
+            stacked = own[0] if blocks == own else f"np.column_stack([{', '.join(blocks)}])"
+            keywords["exog_re"] = rows.of_array(stacked)
+        if self._has_components:
+            require(not rows.index, "its variance components cover every row")
+            keywords["exog_vc"] = "fit.model.exog_vc"
+        return keywords
+
+    @staticmethod
+    def fitted_as_free(model: str, fitting: dict[str, str], recipe: Recipe) -> str:
+        """`free` has an entry for each fixed effect, so it is made again for the new model."""
+        require(
+            not (recipe.random_slopes or recipe.cluster_variance), "it holds some variances fixed"
+        )
+        pattern = "np.ones(model.k_fe), fit.freepat.cov_re, vcomp=fit.freepat.vcomp"
+        free = f"fit.freepat.from_components({pattern})"
+        # The parameters that are not free stay where they start.
+        start = {"start_params": "fit.params_object"}
+        return f"(lambda model: {call('model.fit', **(fitting | start), free=free)})({model})"
+
+
+def _groups(data: FormulaData, groups: Factor, rows: Selection) -> str:
+    place = data.place_of(groups)
+    return rows.of_array(place.code) if place.column is None else literal(place.column)
