@@ -65,11 +65,11 @@ def _intervals(diagnosis: Diagnosis) -> str:
     ):
         return ""
     if left:
-        return "Take the intervals from estimates()."
+        return "Take the robust intervals from estimates()."
     if any(
         {"significance", "width"} & {*changes} for changes in estimates.changed(_LEVEL) if changes
     ):
-        return "Take the intervals from estimates(), in place of the fit's robust ones."
+        return "Take the robust intervals from estimates(), in place of the printed ones."
     is_handled = bool(causes) and causes == {*handled(diagnosis)}
     return "The coefficients need none." if is_handled and not estimates.rests_on else ""
 

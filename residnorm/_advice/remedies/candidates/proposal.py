@@ -19,7 +19,7 @@ from residnorm._advice.remedies.candidates import (
 )
 from residnorm._advice.remedies.candidates.families import families
 from residnorm._advice.remedies.candidates.mean import for_mean
-from residnorm._advice.remedies.reach import is_within_reach
+from residnorm._advice.remedies.reach import obstacle
 from residnorm._advice.remedies.recipe import Remedy
 from residnorm._base.arrays import lazy
 from residnorm._diagnosis.diagnosis import Diagnosis
@@ -142,7 +142,7 @@ class Proposal:
 
     def has_line(self, remedy: Remedy) -> bool:
         diagnosis, recipe = self._diagnosis, remedy.recipe
-        return is_within_reach(diagnosis.fit, recipe) and errors.would_hold(diagnosis, recipe)
+        return not obstacle(diagnosis, recipe) and errors.would_hold(diagnosis, recipe)
 
     @lazy
     def remedies(self) -> list[Remedy]:
@@ -184,10 +184,6 @@ class Proposal:
     def named(self) -> list[Remedy]:
         """The rows of `remedies` that the report names."""
         return [remedy for step in self.steps for remedy in step if self.has_line(remedy)]
-
-    @property
-    def advised(self) -> list[list[Remedy]]:
-        return [[remedy] for remedy in self.named]
 
 
 def _gain_of_findings(diagnosis: Diagnosis) -> float:

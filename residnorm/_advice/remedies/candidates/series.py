@@ -31,7 +31,9 @@ def for_spread(diagnosis: Diagnosis) -> list[Remedy]:
 
 
 def garch(diagnosis: Diagnosis, note: str) -> Remedy:
-    recipe = Recipe(estimator=Estimator.GARCH)
+    """With Student's errors, if the tails stay heavy when the spread is allowed for."""
+    keywords = (("dist", '"t"'),) if "heavy" in diagnosis.findings["shape"].shape else ()
+    recipe = Recipe(estimator=Estimator.GARCH, keywords=keywords)
     return Remedy("a GARCH model", recipe, f"{note} Needs the arch package.")
 
 
