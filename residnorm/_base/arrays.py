@@ -58,6 +58,13 @@ def binary_scale(magnitude: Floats) -> Floats:
     return scale
 
 
+def quantiles_of_sorted(ordered: Floats, levels: Floats) -> Floats:
+    """As `np.quantile`, which takes longer than sorting does."""
+    places = levels * (len(ordered) - 1)
+    below, above = (ordered[side(places).astype(np.intp)] for side in (np.floor, np.ceil))
+    return np.asarray(below + (above - below) * (places % 1))
+
+
 def slices(total: int, step: int) -> list[slice]:
     """Cut range(total) into pieces of `step`."""
     step = max(step, 1)

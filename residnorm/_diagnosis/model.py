@@ -4,18 +4,23 @@ The response here is the fit's own residual. It differs from the user's response
 that the regressors span, so any linear refit leaves the same residuals, and keeps more digits.
 """
 
+import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from residnorm._base.arrays import Floats, Ints, lazy
-from residnorm._core.design.linear import absorbing
+from residnorm._core.design.basis import orthonormal_basis
+from residnorm._core.design.linear import Linear, absorbing
 from residnorm._core.design.projection import Projection
 from residnorm._core.design.residuals import Residuals
+from residnorm._core.design.span import Span
 from residnorm._diagnosis.allowances import AddedTerms, Allowances, Dependence
 from residnorm._diagnosis.finding import FITTED
-from residnorm._diagnosis.scores import normal_scores, sum_of_squares
+from residnorm._diagnosis.further import Columns, Further, widened
+from residnorm._diagnosis.scores import negligible_gain, normal_scores, sum_of_squares
+from residnorm._diagnosis.variance.sizes import sizes_of
 from residnorm._fit import kinds
 from residnorm._fit.fit import Fit
 from residnorm._fit.random_effects import OwnSlopes
@@ -23,6 +28,13 @@ from residnorm._fit.regressors import Factor, Variable
 
 #: With this many, a statistic is judged by its own spread over the units.
 ENOUGH_UNITS = 50
+#: A factor with this many is taken for units, rather than for a few kinds of row.
+MANY_LEVELS = 30
+# With more columns, a design's dummies are better absorbed than written out.
+_MOST_COLUMNS_WRITTEN_OUT = 64
+# Models that have the same terms in their mean share these.
+_SET_BY_THE_MEAN = ("_span", "fitted")
+_LEAST_DF_TO_MERGE, _BEARABLE_SHIFT = 5000, 1 / 3
 _FEW_VALUES = 15
 _PILE_SHARE = 0.1
 _HUBER_STEPS = 4
@@ -31,8 +43,15 @@ _HUBER_REACH = 2.2
 _TILT_FADES = 200
 # In mean leverages; and in median absolute deviations, for a leverage of one.
 _USUAL_LEVERAGES, _ERROR_OF_FIT = 2, 2.5
+# A leverage that is unusual by less blurs a row by under a twentieth of that deviation.
+_LEAST_UNUSUAL = 4e-4
 # The standard deviation, over the one that the quartiles suggest.
 _TAME_RATIO, _WILD_RATIO = 1.05, 1.35
+# Fitted values whose F statistic is smaller are constant, up to rounding error.
+_LEAST_RATIO = 1e-6
+# In standard errors: how far the fitted values' share of their own errors may bias a test of
+# the mean, and of the variance.
+_BEARABLE_NOISE, _BEARABLE_BIAS = 0.25, 0.3
 
 
 class Model:
@@ -56,20 +75,66 @@ class Model:
         model = object.__new__(type(self))
         model.fit, model.allowed, model._plain = self.fit, allowed, self._plain
         model.n_fit, model.unit, model.noise = self.n_fit, self.unit, self.noise
+        if allowed.mean is self.allowed.mean:
+            vars(model).update({k: v for k, v in vars(self).items() if k in _SET_BY_THE_MEAN})
+        if set(changes) == {"mean"} and "_own" in vars(self) and model._absorbed == self._absorbed:
+            vars(model)["_own"] = self._own
         model._refit()
         return model
+
+    @property
+    def plain(self) -> "Model":
+        """The fit with no allowance."""
+        return self._plain
+
+    @lazy
+    def kept(self) -> dict[type, Any]:
+        """What a check found about this model, and will need again to allow for it."""
+        return {}
 
     def adding(self, terms: AddedTerms) -> "Model":
         return self.allowing(mean=self.allowed.mean.plus(terms) if self.allowed.mean else terms)
 
     def _refit(self) -> None:
-        serial, added = self.allowed.serial, self.allowed.mean
+        serial = self.allowed.serial
         self.rows = slice(None) if serial is None else serial.rows()
-        columns = self.fit.regressors.columns
-        columns = self.transform(columns if added is None else np.vstack([columns, added.columns]))
-        self.projection = self._projection_on(columns)
+        self.projection = self._borrowed() or self._factorized()
         response = self._apply_allowances(self._plain.residuals[None])
         self.residuals = self.projection.project(response)[0]
+
+    def _borrowed(self) -> Projection | None:
+        """The projection from the plain fit's basis, if no factor or filter stands in the way."""
+        if self.allowed.dependence or self._absorbed or self.own_slopes or self._span is None:
+            return None
+        spread = self.allowed.variance
+        return self._span if spread is None else self._span.reweighted(1 / spread.sigma)
+
+    @lazy
+    def _span(self) -> Span | None:
+        """The regressors and the added columns, whitened as the fit is."""
+        plain, added, own = self._plain, self.allowed.mean, self._plain.projection
+        if self is not plain:
+            if plain._span is None or added is None:
+                return plain._span
+            return cast(Span, widened(plain._span, plain.transform(added.columns)))
+        if isinstance(own, Linear) and own.is_written_out:
+            return Span([own.basis])
+        if len(columns := self.fit.regressors.columns) > _MOST_COLUMNS_WRITTEN_OUT:
+            return None
+        return Span([orthonormal_basis(self.transform(columns).T, None)[0]])
+
+    def _factorized(self) -> Projection:
+        added = self.allowed.mean
+        return self._own if added is None else widened(self._own, self.transform(added.columns))
+
+    @lazy
+    def _own(self) -> Projection:
+        """The projection without the added columns, which models that differ in those share."""
+        plain = self._plain
+        is_alike = self.allowed.names == ("mean",) and self._absorbed == plain._absorbed
+        if is_alike and isinstance(plain.projection, Linear):
+            return plain.projection
+        return self._projection_on(self.transform(self.fit.regressors.columns))
 
     def _projection_on(self, columns: Floats) -> Projection:
         if self.own_slopes is not None:
@@ -108,6 +173,15 @@ class Model:
         elif observations.row_scale is not None:
             columns = columns * self._own_scale
         return self._apply_allowances(columns)
+
+    def further(self, columns: Columns, values: Floats) -> Further:
+        """What these columns would add to the model, and how they explain some of its residuals."""
+        scale = self.row_scale
+        if self.fit.observations.whiten is not None or self.allowed.serial is not None:
+            return Further(self.projection, lambda r: self.transform(columns(r)), values, False)
+        if scale is None:
+            return Further(self.projection, columns, values)
+        return Further(self.projection, lambda rows: columns(rows) * scale[rows], values)
 
     def column_of(self, variable: Variable) -> Floats:
         """Standardized, and then whitened as the regressors are."""
@@ -152,6 +226,12 @@ class Model:
         whitened = self.transform(column[None])
         return bool(np.sum(self.projection.project(whitened) ** 2) <= 1e-10 * np.sum(whitened**2))
 
+    @lazy
+    def has_constant(self) -> bool:
+        if self is not self._plain and self._plain.has_constant:
+            return True
+        return bool(self.fit.regressors.absorbed) or self.spans(np.ones(self.n_fit))
+
     def absorbs(self, factor: Factor) -> bool:
         """Whether the model has a mean for each level."""
         return factor in self._absorbed or self.spans(np.sin(1.0 + factor.codes**2))
@@ -180,6 +260,20 @@ class Model:
         if largest is None or not has_many_levels(largest) or not self.absorbs(largest):
             return None
         return largest.on(self.rows)
+
+    @property
+    def negligible_strength(self) -> float:
+        """The -log p below which a further term would change nothing that is reported."""
+        return negligible_gain(self.units.size if self.units else self.n_fit) / 2
+
+    def can_merge(self, count: int) -> bool:
+        """Whether a term of so many columns may be kept as one, its fitted function.
+
+        That keeps the refits of a large model narrow. The parameters that go uncounted move a
+        statistic by less than count / √n of its standard deviation.
+        """
+        df = self.projection.df_resid
+        return df >= _LEAST_DF_TO_MERGE and count <= _BEARABLE_SHIFT * math.sqrt(df)
 
     @lazy
     def _shares(self) -> Floats:
@@ -217,6 +311,10 @@ class Model:
         huber = self.projection.keep_tested(residuals)[0] / self._shares
         return np.asarray(self.standardized + self._wildness * (huber - self.standardized))
 
+    @lazy
+    def resistant_order(self) -> Ints:
+        return np.argsort(self.resistant)
+
     @property
     def rank(self) -> int:
         return self.projection.n_rows - self.projection.df_resid
@@ -245,6 +343,7 @@ class Model:
             return None
         leverage, spread = 1 - self._shares**2, np.median(np.abs(residuals - np.median(residuals)))
         unusual = np.maximum(leverage - _USUAL_LEVERAGES * leverage.mean(), 0)
+        unusual[unusual < _LEAST_UNUSUAL] = 0
         return np.asarray(self._wildness * _ERROR_OF_FIT * spread * np.sqrt(unusual))
 
     @lazy
@@ -304,7 +403,22 @@ class FittedValues(Variable):
         super().__init__(FITTED, values)
         self.rank, self.ratio = rank, ratio
 
+    def follow_own_errors(self, residuals: Floats | None = None) -> bool:
+        """Whether they hold so much of their own rows' errors that they would show a pattern.
+
+        With `residuals`, the pattern is one in the sizes of those. An error's size goes with its
+        sign if the errors are skewed, so that much less is then too much.
+        """
+        noise = self.rank / max(self.ratio, 1e-300)
+        if self.ratio < _LEAST_RATIO or noise > _BEARABLE_NOISE * math.sqrt(len(self.values)):
+            return True
+        if residuals is None or math.sqrt(noise) < _BEARABLE_BIAS:
+            return False
+        sizes = sizes_of(residuals)
+        skew = abs(np.corrcoef(sizes, residuals)[0, 1]) if np.ptp(sizes) else 0.0
+        return bool(skew * math.sqrt(noise) >= _BEARABLE_BIAS)
+
 
 def has_many_levels(factor: Factor) -> bool:
     """Enough to judge a statistic by its spread over the levels, or too small to trust."""
-    return factor.size >= 30 or (factor.size >= 10 and len(factor.codes) < 10 * factor.size)
+    return factor.size >= MANY_LEVELS or 10 <= factor.size > len(factor.codes) / 10

@@ -7,13 +7,13 @@ test, and a wiggly one is still found.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 import scipy
 
-from residnorm._base.arrays import CACHE_VALUES, Floats, row_dots, slices
+from residnorm._base.arrays import Floats, row_dots
 from residnorm._base.parallel import map_blocks
 from residnorm._core.design.grouping import Grouping
 from residnorm._core.design.projection import Projection
@@ -21,11 +21,14 @@ from residnorm._core.nulls.tails import SMALLEST_PVALUE
 from residnorm._fit.regressors import Variable
 
 _Term = TypeVar("_Term")
-# A column with less than this share of its square left is one that the model already has.
-_REDUNDANT = 1e-9
+#: A column with less than this share of its square left is one that the model already has.
+REDUNDANT = 1e-9
 _LEAST_SPARE_DF = 3
-_STREAMED_ROWS = 8192
-_LEAST_SHARE = 0.05
+# As -log p. A term this strong will be added whatever the others show, so a weaker one can wait.
+_BEYOND_DOUBT = 30.0
+#: From this many rows, a test repays a thread.
+THREADED_ROWS = 20_000
+_NEGLIGIBLE_SHARE, _NEGLIGIBLE_SHIFT = 0.002, 0.3
 
 
 class Tested(NamedTuple, Generic[_Term]):
@@ -49,7 +52,8 @@ def normal_scores(values: Floats, doubt: Floats | None = None) -> Floats:
     starts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > 1e-9 * np.abs(values).mean())
     ties = np.diff(starts, append=n)
     scores = np.empty(n)
-    scores[order] = np.repeat(scipy.special.ndtri((starts + ties / 2) / n), ties)
+    by_value = scipy.special.ndtri((starts + ties / 2) / n)
+    scores[order] = by_value if len(starts) == n else np.repeat(by_value, ties)
     if doubt is not None and len(rows := np.flatnonzero(doubt)):
         blurred = values[rows] + np.outer(
             scipy.special.ndtri((np.arange(9) + 0.5) / 9), doubt[rows]
@@ -71,7 +75,7 @@ def powers(ranks: Floats, degree: int, out: Floats | None = None) -> Floats:
 
 def find_ranks(variables: Sequence[Variable]) -> None:
     """Ahead of their use, on threads if there are rows enough to repay them."""
-    if variables and len(variables[0].values) > CACHE_VALUES:
+    if variables and len(variables[0].values) > THREADED_ROWS:
         list(map_blocks(lambda variable: variable.ranks, variables, label="", progress=False))
 
 
@@ -84,7 +88,7 @@ def orthonormalizer(gram: Floats, lengths: Floats) -> Floats:
     for place in range(len(gram)):
         overlap = transform[:kept] @ gram[place]
         left = gram[place, place] - overlap @ overlap
-        if left > _REDUNDANT * lengths[place]:
+        if left > REDUNDANT * lengths[place]:
             transform[kept] = -overlap @ transform[:kept]
             transform[kept, place] = 1
             transform[kept] /= math.sqrt(left)
@@ -96,32 +100,6 @@ def projected(projection: Projection, columns: Floats) -> tuple[Floats, Floats]:
     """What a design leaves of the columns, and the matrix that makes that orthonormal."""
     basis = projection.project(columns)
     return basis, orthonormalizer(basis @ basis.T, row_dots(columns, columns))
-
-
-def components_of(projection: Projection, columns: Floats, residuals: Floats) -> Floats:
-    """The design's residuals along each direction that the columns add to it."""
-    basis, transform = projected(projection, columns)
-    return np.asarray(transform @ (basis @ residuals))
-
-
-def streamed_components(
-    design: Floats, columns_on: Callable[[slice], Floats], residuals: Floats
-) -> Floats:
-    """The same for a design of orthonormal rows, from columns made a block of rows at a time."""
-    gram = overlap = sums = np.zeros(())
-    for rows in slices(len(residuals), _STREAMED_ROWS):
-        columns = columns_on(rows)
-        # The copy avoids the symmetric routine, which is slow for so few columns.
-        gram = gram + columns @ columns.copy().T
-        overlap = overlap + columns @ design[:, rows].T
-        sums = sums + row_dots(columns, residuals[rows])
-    return np.asarray(orthonormalizer(gram - overlap @ overlap.T, np.diag(gram)) @ sums)
-
-
-def unexplained(projection: Projection, columns: Floats, residuals: Floats) -> float:
-    """The share of the residuals' sum of squares that is left if the design gains the columns."""
-    explained = sum_of_squares(components_of(projection, columns, residuals))
-    return 1 - explained / sum_of_squares(residuals)
 
 
 def self_normalized(
@@ -139,23 +117,13 @@ def self_normalized(
     return components
 
 
-def sandwich_strength(
-    projection: Projection, basis: Floats, residuals: Floats, blend: float, has_lead: bool
-) -> float:
-    """-log p for orthonormal further columns, if each row may have a variance of its own.
+def negligible_gain(n: int) -> float:
+    """The χ² below which a term among n rows changes nothing that is reported.
 
-    The residuals hold the pattern itself, which then hides behind the variance that it causes.
-    What the columns leave of them (HC3) does not, but alone would reject too often: `blend` is
-    its share in the variances.
+    A term that holds a share s of the variance has a χ² of s n. Left out, it moves the other
+    checks by about s √n standard errors, and every reported spread by s / 2.
     """
-    sums, df = basis @ residuals, projection.df_resid
-    before = np.maximum(1 - projection.leverage, _LEAST_SHARE)
-    after = np.maximum(before - np.einsum("ai,ai->i", basis, basis), _LEAST_SHARE)
-    variances = blend * ((residuals - sums @ basis) / after) ** 2
-    variances += (1 - blend) * residuals**2 / before
-    spread = (basis * variances) @ basis.T
-    components = orthonormalizer(spread, np.diag(spread)) @ sums
-    return strength_of(components, df + blend * sum_of_squares(components), df, has_lead)
+    return min(_NEGLIGIBLE_SHARE * n, _NEGLIGIBLE_SHIFT * math.sqrt(n))
 
 
 def strength_of(components: Floats, total: float, df: float, has_lead: bool = True) -> float:
@@ -181,6 +149,30 @@ def f_strength(explained: float, k: float, total: float, df: float) -> float:
         return -math.log(pvalue)
     leading = a * math.log(left) + b * math.log1p(-left) - math.log(a) - scipy.special.betaln(a, b)
     return max(-float(leading), -math.log(SMALLEST_PVALUE))
+
+
+def strengths_of(
+    terms: Sequence[_Term],
+    strength: Callable[[_Term], float],
+    expected: Mapping[_Term, float],
+    negligible: float,
+    threaded: bool,
+) -> dict[_Term, float]:
+    """Test the terms. One keeps its `expected` strength, untested, if it cannot be chosen.
+
+    That is so if it is negligible, or weaker than a term that is beyond doubt.
+    """
+    found = {term: expected.get(term, math.nan) for term in terms}
+    waiting = sorted((t for t in terms if found[t] >= negligible), key=lambda term: -found[term])
+    if new := [term for term in terms if math.isnan(found[term])]:
+        tested = map_blocks(strength, new, label="", progress=False, threaded=threaded)
+        found.update(zip(new, tested, strict=True))
+    best = max((found[term] for term in new if not math.isnan(found[term])), default=0.0)
+    for term in waiting:
+        if best < _BEYOND_DOUBT or found[term] > best:
+            found[term] = strength(term)
+            best = max(best, found[term])
+    return found
 
 
 def strongest(

@@ -40,7 +40,24 @@ class Factor:
         """The number of levels that occur."""
         return self.grouping.rank
 
+    @property
+    def examples(self) -> Ints:
+        """One row of each level that occurs."""
+        return self.grouping.rows_in_order()[self.grouping.starts]
+
+    def fixes(self, values: Floats | Ints) -> bool:
+        """Whether the rows of each level have one value."""
+        return bool((values[self.examples].take(self.grouping.codes) == values).all())
+
+    @lazy
+    def contrasts(self) -> Floats:
+        """A value for each level, in rows that have mean zero and variance one over the data."""
+        roots = np.sqrt(self.grouping.sizes / len(self.codes))
+        return np.asarray(np.linalg.svd(roots[None])[2][1:] / roots)
+
     def on(self, rows: Mask | Ints | slice) -> "Factor":
+        if isinstance(rows, slice) and rows == slice(None):
+            return self
         return Factor(self.name, self.codes[rows], self.levels)
 
 
@@ -54,7 +71,9 @@ class Variable:
     @lazy
     def _profile(self) -> tuple[Floats, Floats, int]:
         ordered, n = np.sort(self.values), len(self.values)
-        knots = np.unique(ordered[np.linspace(0, n - 1, _RANK_KNOTS).round().astype(np.intp)])
+        # The knots lie alike from either end, so that negating the values only negates the ranks.
+        lower = np.linspace(0, (n - 1) / 2, _RANK_KNOTS // 2 + 1).astype(np.intp)
+        knots = np.unique(ordered[np.r_[lower, n - 1 - lower]])
         ranks = np.searchsorted(ordered, knots) + np.searchsorted(ordered, knots, "right")
         return knots, ranks / n - 1, 1 + int(np.count_nonzero(ordered[1:] > ordered[:-1]))
 
@@ -75,7 +94,13 @@ class Variable:
         shares = (self.values - low) / span
         return float(low + span * shares.mean()), float(span * shares.std()) or 1.0
 
-    def standardized(self, rows: slice = slice(None)) -> Floats:
+    @lazy
+    def as_factor(self) -> Factor:
+        """A level for each distinct value, in rising order."""
+        codes, levels = pd.factorize(self.values, sort=True)
+        return Factor(self.name, codes, pd.Index(levels))
+
+    def standardized(self, rows: slice | Ints = slice(None)) -> Floats:
         centre, spread = self._centre_and_spread
         return (self.values[rows] - centre) / spread
 

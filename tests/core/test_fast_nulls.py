@@ -159,7 +159,8 @@ def test_which_errors_have_a_large_sample_distribution(rng):
     for errors, expected in [
         (ErrorModel(panel), True),
         (FittedVariances(panel, absorbing(rng.normal(size=(n, 1)), [])), True),
-        (FittedVariances(panel, absorbing(nothing, [unit % 100])), False),
+        (FittedVariances(panel, absorbing(nothing, [unit % 100])), True),
+        (FittedVariances(panel, absorbing(nothing, [unit % 300])), False),
         (SeparateVariances(unit), False),
         (ErrorModel(one_way(unit[:4000])), False),
         (ErrorModel(absorbing(nothing, [unit, rng.permutation(unit)])), False),

@@ -18,10 +18,12 @@ from residnorm._core.design.linear import Linear
 from residnorm._diagnosis import scores, search
 from residnorm._diagnosis.dependence import cluster_slopes
 from residnorm._diagnosis.finding import Finding
+from residnorm._diagnosis.further import Further
 from residnorm._diagnosis.mean import curves as mean
 from residnorm._diagnosis.search import holm
 from residnorm._diagnosis.variance import spread as variance
 from residnorm._diagnosis.variance import spread_tests
+from residnorm._diagnosis.variance.sizes import sizes_of
 from residnorm._report.plots.data.scatters import scatter_of
 
 # At this level a check that should pass does so in all but one run in a thousand.
@@ -515,18 +517,16 @@ def test_the_shuffled_covariance_is_that_of_shuffles(rng):
 
 def test_only_skewed_or_outlying_residuals_are_clipped():
     normal = stats.norm.ppf((np.arange(101) + 0.5) / 101)
-    assert_allclose(spread_tests.sizes_of(normal), np.abs(normal), atol=1e-12)
-    assert spread_tests.sizes_of(np.append(normal[1:], 50)).max() < 3
-    assert spread_tests.sizes_of(np.exp(normal)).max() < np.exp(normal[-4]) - 1
+    assert_allclose(sizes_of(normal), np.abs(normal), atol=1e-12)
+    assert sizes_of(np.append(normal[1:], 50)).max() < 3
+    assert sizes_of(np.exp(normal)).max() < np.exp(normal[-4]) - 1
 
 
 def test_the_sandwich_is_hc3_at_one_end(rng):
     x = rng.normal(size=60)
     y, design = x**2 + np.exp(x / 2) * rng.normal(size=60), Linear(sm.add_constant(x))
-    basis, transform = scores.projected(design, (x**2)[None])
-    found = scores.sandwich_strength(
-        design, transform @ basis, design.project(y[None])[0], 1, False
-    )
+    square = Further(design, lambda rows: x[None, rows] ** 2, design.project(y[None])[0])
+    found = square.sandwich_strength(blend=1, has_lead=False)
     t = sm.OLS(y, np.c_[x**0, x, x**2]).fit(cov_type="HC3").tvalues[2]
     df = design.df_resid
     assert np.exp(-found) == pytest.approx(stats.f.sf(t**2 * (df - 1) / df, 1, df - 1))

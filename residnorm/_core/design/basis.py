@@ -45,9 +45,15 @@ def orthonormal_basis(exog: Floats, grouping: Removable | None) -> tuple[Floats,
         for some in slices(p, max(CACHE_VALUES // n, 4)):
             columns[some] = grouping.remove(grouping.remove(columns[some]))
 
-    squares, vectors = np.linalg.eigh(columns @ columns.T)
+    gram, noise = columns @ columns.T, 4 * EPS * math.sqrt(max(256, n, p))
+    # A constant beside absorbed groups is the usual reason for a short rank, and is plain to see.
+    if not (kept := gram.diagonal() > noise**2).all():
+        columns, gram = columns[kept], gram[np.ix_(kept, kept)]
+        if not kept.any():
+            return columns, np.empty(0)
+    squares, vectors = np.linalg.eigh(gram)
     if squares[0] < 1e-8 * max(squares[-1], 1):
-        return _householder_basis(columns)
+        return _householder_basis(columns, noise)
     # The Gram matrix is far quicker, and a second pass restores the digits that it loses.
     singular = np.sqrt(squares)
     rotate(columns, (vectors / singular).T)
@@ -56,11 +62,10 @@ def orthonormal_basis(exog: Floats, grouping: Removable | None) -> tuple[Floats,
     return columns, singular
 
 
-def _householder_basis(columns: Floats) -> tuple[Floats, Floats]:
+def _householder_basis(columns: Floats, noise: float) -> tuple[Floats, Floats]:
     q, r = scipy.linalg.qr(columns.T, mode="economic", overwrite_a=True, check_finite=False)
     left, singular, _ = np.linalg.svd(r, full_matrices=False)
-    noise = 4 * EPS * max(singular[0], 1) * math.sqrt(max(256, *columns.shape))
-    rank = int(np.count_nonzero(singular > noise))
+    rank = int(np.count_nonzero(singular > noise * max(singular[0], 1)))
     basis = np.ascontiguousarray(q.T)
     rotate(basis, left.T)
     return basis[:rank], singular[:rank]

@@ -13,29 +13,46 @@ LARGEST_RATIO = 5.0
 _SMALLEST_STEP = 0.2
 _WIDEST_LOG_RANGE = 7.0
 _STEPS_NEAR_THE_TRUTH = 3
-# A shift of b2 by this many of its standard deviations moves a 5% level by under 0.3 points.
-_NEGLIGIBLE_SHIFT = 0.15
+# Within these limits, what the first order leaves moves no statistic by a tenth of its standard
+# deviation. The last is for Σh² / √n.
+_LEAST_ROWS_TO_UNDO, _LARGEST_MEAN_LEVERAGE, _NEGLIGIBLE = 1000, 0.02, 0.1
+_MEAN_SIZE = math.sqrt(2 / math.pi)
 
 
-def fit_log_spread(magnitudes: Floats, terms: Projection, steps: int) -> Floats:
-    """log σ, less its mean, such that `terms` explain nothing of |residual| / σ."""
-    log_spread = np.zeros(magnitudes.shape)
-    for step in range(steps):
-        ratios = magnitudes * np.exp(-log_spread) if step else magnitudes.copy()
+def fit_log_spread(
+    magnitudes: Floats,
+    terms: Projection,
+    steps: int,
+    start: Floats | None = None,
+    settled: float = 0.0,
+) -> Floats:
+    """log σ, less its mean, such that `terms` explain nothing of |residual| / σ.
+
+    It ends early once a step moves no ratio by more than `settled`.
+    """
+    log_spread = start
+    for _ in range(steps):
+        ratios = magnitudes.copy() if log_spread is None else magnitudes * np.exp(-log_spread)
         ratios /= ratios.mean(axis=1, keepdims=True)
         np.minimum(ratios, LARGEST_RATIO, out=ratios)
         ratios -= terms.project(ratios)
-        log_spread += np.log(np.maximum(ratios, _SMALLEST_STEP))
+        moved = np.log(np.maximum(ratios, _SMALLEST_STEP, out=ratios), out=ratios)
+        is_settled = settled and np.ptp(moved) < 2 * settled
+        log_spread = moved if log_spread is None else np.add(log_spread, moved, out=moved)
         log_spread -= terms.project(log_spread)
         log_spread -= log_spread.mean(axis=1, keepdims=True)
         np.clip(log_spread, -_WIDEST_LOG_RANGE, _WIDEST_LOG_RANGE, out=log_spread)
+        if is_settled:
+            break
+    assert log_spread is not None
     return log_spread
 
 
 class FittedVariances(ErrorModel):
     """Residuals of a fit that was weighted by such a spread, over what is left of it.
 
-    Fitting k parameters of the spread lowers b2 by about 6k / n, so each draw is fitted too.
+    Fitting the spread shortens the tails, so each draw is fitted too. With many rows for each
+    parameter that is undone instead, and the null is then the projection's own.
     `terms` covers the tested rows, and includes a constant.
     """
 
@@ -55,6 +72,8 @@ class FittedVariances(ErrorModel):
         tested = self.projection.keep_tested(residuals)
         magnitudes = np.abs(tested) * self._to_one_variance
         scaled = tested * np.exp(-fit_log_spread(magnitudes, self.terms, _STEPS_NEAR_THE_TRUTH))
+        if self._pull is not None:
+            scaled = self._undone(scaled, self._pull)
         if self.projection.n == self.projection.n_rows:
             return scaled
         residuals[:, self.projection.tested] = scaled
@@ -65,11 +84,27 @@ class FittedVariances(ErrorModel):
         still_tested[rows] = projection.tested
         return FittedVariances(projection, self.terms.subset(still_tested[self.projection.tested]))
 
+    @lazy
+    def _pull(self) -> Floats | None:
+        """Each row's leverage on its own spread, if undoing that to first order is enough."""
+        leverage, n = self.terms.leverage, self.projection.n
+        is_small = n >= _LEAST_ROWS_TO_UNDO and leverage.mean() <= _LARGEST_MEAN_LEVERAGE
+        return leverage if is_small and leverage @ leverage <= _NEGLIGIBLE * math.sqrt(n) else None
+
+    def _undone(self, scaled: Floats, leverage: Floats) -> Floats:
+        """Move the values so that they are normal again, to first order in the leverage h.
+
+        A row's own score, ψ = |x| / E|x| - 1, shrinks it by a share h ψ. The other rows' scores
+        scale it by a random factor, whose log has the variance h var(ψ).
+        """
+        unit = _MEAN_SIZE / np.abs(scaled).mean(axis=1, keepdims=True)
+        size = np.minimum(np.abs(scaled) * unit, LARGEST_RATIO * _MEAN_SIZE)
+        shift = size / _MEAN_SIZE - 1 + (math.pi / 2 - 1) / 2 * (1 - size * size)
+        return np.asarray(scaled * (1 + leverage * shift))
+
     def mean_b2(self) -> float:
-        n = self.projection.n
-        shift = 6 * (n - self.terms.df_resid) / math.sqrt(24 * n)
-        return self.projection.mean_b2() if shift <= _NEGLIGIBLE_SHIFT else math.nan
+        return self.projection.mean_b2() if self.follows_projection else math.nan
 
     @property
     def follows_projection(self) -> bool:
-        return not math.isnan(self.mean_b2())
+        return self._pull is not None

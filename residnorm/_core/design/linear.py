@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from residnorm._base import limits
-from residnorm._base.arrays import Floats, Ints, Mask, lazy, row_dots, slices
+from residnorm._base.arrays import Floats, Ints, Mask, lazy, row_dots
 from residnorm._base.streams import Purpose, stream
 from residnorm._core.design import dense_sums, low_rank_sums
 from residnorm._core.design.basis import orthonormal_basis
@@ -21,15 +21,12 @@ from residnorm._core.design.terms import one_way_sums
 
 # From this many columns, it pays to look for a factor's dummies and absorb them.
 _MANY_COLUMNS = 24
-# OpenBLAS keeps a product of at most this many multiplications on the calling thread.
-_ONE_THREAD_PRODUCT = 1 << 18
-#: Past this width, the BLAS threads serve better than our own.
-WIDE = 64
 # Operations worth spending on exact moments: always, and when the approximation is poor.
 _CHEAP, _BEARABLE = 3e10, 5e11
 _POOR_BOUND = 1e-3
 _WRITTEN_OUT = 2_000_000
 _MOST_REFINED = 32
+_ALL = slice(None)
 
 
 class Linear(Projection):
@@ -73,10 +70,16 @@ class Linear(Projection):
         if singular.min() < 1e-3:
             # Scaling up what little was left of a column has scaled up its rounding error.
             added = orthonormal_basis(added.T, self)[0]
+        return self._wider(added, singular)
+
+    def appending(self, rows: Floats) -> "Linear":
+        return self._wider(rows, np.ones(len(rows)))
+
+    def _wider(self, rows: Floats, singular: Floats) -> "Linear":
         wider = Linear.__new__(Linear)
         wider._assemble(
             self._factors,
-            np.vstack([self.basis, added]),
+            np.vstack([self.basis, rows]),
             np.concatenate([self._singular_values, singular]),
         )
         return wider
@@ -105,15 +108,25 @@ class Linear(Projection):
 
     def project(self, observations: Floats) -> Floats:
         if self._factors is None:
-            return observations - self._fitted(observations)
+            fitted = self._fitted(observations)
+            return np.subtract(observations, fitted, out=fitted)
         residuals = self._factors.remove(observations)
         if self.width:
             residuals -= self._fitted(residuals)
         return residuals
 
     @property
-    def whole_basis(self) -> Floats | None:
-        return self.basis if self._factors is None else None
+    def is_written_out(self) -> bool:
+        """Whether `basis` spans the whole design, with no factor absorbed."""
+        return self._factors is None
+
+    def coordinates(self, values: Floats, rows: slice = _ALL) -> Floats:
+        """These rows' share in the dot products of the values with the basis."""
+        return values @ self.basis[:, rows].T
+
+    def combination(self, coordinates: Floats, rows: slice = _ALL) -> Floats:
+        """These rows of the values that have such coordinates in the basis."""
+        return combined(coordinates, self.basis[:, rows])
 
     def remove(self, values: Floats) -> Floats:
         return self.project(values)
@@ -129,17 +142,7 @@ class Linear(Projection):
         return NearPairs(diagonal, self.grouping, coordinates, width)
 
     def _fitted(self, observations: Floats) -> Floats:
-        if self.width > WIDE or not self.width:
-            return observations @ self.basis.T @ self.basis
-        # Small products stay in cache, and leave the cores to the threads of a simulation.
-        fitted = np.empty(observations.shape)
-        for sets in slices(len(observations), 64):
-            some = observations[sets]
-            blocks = slices(self.n_rows, _ONE_THREAD_PRODUCT // (max(len(some), 2) * self.width))
-            coefficients = sum(some[:, rows] @ self.basis[:, rows].T for rows in blocks)
-            for rows in blocks:
-                np.matmul(coefficients, self.basis[:, rows], out=fitted[sets, rows])
-        return fitted
+        return self.combination(self.coordinates(observations))
 
     @property
     def reordered(self) -> Projection | None:
@@ -197,6 +200,11 @@ class Linear(Projection):
                 return None
             basis = np.vstack([basis, self.crossed.coordinates(np.arange(self.n_rows)).T])
         return low_rank_sums.LeadingTerms(basis, self.grouping, self.leverage)
+
+
+def combined(weights: Floats, rows: Floats) -> Floats:
+    """weights @ rows. BLAS is several times slower than a plain product for a single row."""
+    return weights * rows[0] if len(rows) == 1 else weights @ rows
 
 
 def one_way(codes: Ints) -> Linear:

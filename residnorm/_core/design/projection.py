@@ -86,10 +86,9 @@ class Projection(ABC):
             return f"the design leaves {left} of freedom, and a test needs {LEAST_DF}"
         return too_few(self.n) if self.n < LEAST_N else ""
 
-    @property
-    def whole_basis(self) -> Floats | None:
-        """Orthonormal rows that span the design, if it keeps them all written out."""
-        return None
+    def appending(self, rows: Floats) -> "Projection":
+        """The same model with these orthonormal rows too, which it leaves as they are."""
+        return self.with_columns(rows.T)
 
     def keep_tested(self, residuals: Floats) -> Floats:
         return residuals if self.n == self.n_rows else residuals[..., self.tested]

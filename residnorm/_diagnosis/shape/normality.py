@@ -48,6 +48,7 @@ def finding_of(verdict: Verdict, residuals: Floats, alpha: float, model: Model) 
     flagged = verdict.pvalue <= alpha
     shape, z = verdict.shape, Variable("", residuals).standardized()
     squares, skewed = z * z, "skewed" in shape
+    shape = shape if flagged else ""
     return Finding(
         check="shape",
         pvalue=verdict.pvalue,
@@ -55,7 +56,9 @@ def finding_of(verdict: Verdict, residuals: Floats, alpha: float, model: Model) 
         flagged=flagged,
         term="skewness" if skewed else "kurtosis",
         effect=float(squares @ z / len(z) if skewed else squares @ squares / len(z) - 3),
-        shape=shape if flagged else "",
+        shape=shape,
+        skew=("right-skewed" in shape) - ("left-skewed" in shape),
+        tails=("heavy-tailed" in shape) - ("light-tailed" in shape),
         allows_for=model.allowed.names,
     )
 

@@ -10,26 +10,34 @@ from residnorm._base.arrays import Floats, Ints
 from residnorm._core.design.fitted_variances import LARGEST_RATIO, fit_log_spread
 from residnorm._core.design.linear import absorbing
 from residnorm._core.design.projection import Projection
+from residnorm._core.design.span import Span
 from residnorm._diagnosis import scores
 from residnorm._diagnosis.allowances import AddedTerms, Spread
 from residnorm._diagnosis.dispersion import claimed_scale
 from residnorm._diagnosis.finding import Finding, Pattern
-from residnorm._diagnosis.mean.curves import repeats
-from residnorm._diagnosis.mean.splines import best_function, spread_ladder, spread_line
+from residnorm._diagnosis.further import ALL, Columns, Further, widened
+from residnorm._diagnosis.mean.splines import (
+    ADD_BELOW,
+    MOST_GROWTH,
+    best_function,
+    spread_ladder,
+    spread_line,
+)
+from residnorm._diagnosis.mean.terms import repeats
 from residnorm._diagnosis.model import Model
 from residnorm._diagnosis.scores import Tested
 from residnorm._diagnosis.variance import spread_tests
+from residnorm._diagnosis.variance.sizes import sizes_of
 from residnorm._fit.regressors import Factor, Variable
 
 RECENT_ERRORS = "recent errors"
 _MOST_TERMS_ADDED = 5
-_ADD_BELOW = 0.1
+# Scoring ends once a step moves log σ by this little: the next would move it far less.
+_MOST_STEPS, _SETTLED_STEP = 6, 0.02
 _LEAST_SERIES = 30
 # The weight of the last error in an average of all before it.
 _FADINGS_TESTED = (0.9, 0.2)
 _FADINGS_FITTED = (1.0, 0.6, 0.4, 0.28, 0.19, 0.12, 0.06)
-# In standard errors: how far the fitted values' share of their own errors may bias the test.
-_BEARABLE_BIAS = 0.3
 
 # The polynomials of degree 1 to 4 in terms of powers, less their constants.
 _LEGENDRE = np.array([[8, 0, 0, 0], [0, 12, 0, 0], [-12, 0, 20, 0], [0, -30, 0, 35]]) / 8
@@ -47,7 +55,7 @@ class _Candidates:
 
 
 def check(model: Model) -> Finding:
-    term, pvalue = _strongest_term(model, _candidates(model), model.resistant, [])
+    term, pvalue, _ = _strongest_term(model, _candidates(model), [], {})
     if term is None:
         known = model.fit.regressors.variables or model.fit.regressors.factors or model.fit.time
         reason = "too few rows in each group" if known else "nothing to compare the spread across"
@@ -79,21 +87,33 @@ def _misfit(model: Model) -> float:
 def spread_terms(terms: AddedTerms, rows: Ints | slice) -> Projection:
     """What log σ is regressed on."""
     columns = terms.columns[:, rows]
-    exog = np.vstack([np.ones(columns.shape[1]), columns]).T
-    return absorbing(exog, [factor.codes[rows] for factor in terms.factors])
+    n, codes = columns.shape[1], [factor.codes[rows] for factor in terms.factors]
+    return widened(absorbing(np.empty((n, 0)), codes) if codes else _constant(n), columns)
+
+
+def _constant(n: int) -> Span:
+    return Span([np.full((1, n), n**-0.5)])
 
 
 def _weighted(model: Model, fadings: tuple[float, ...] = _FADINGS_FITTED) -> Model:
     """Add terms to the spread while any is left, and refit the mean under it after each."""
     candidates, terms = _candidates(model, fadings), AddedTerms(np.empty((0, model.n_fit)))
-    weighted, used = model, list[_Term]()
+    weighted, used, expected = model, list[_Term](), dict[_Term, float]()
     for _ in range(_MOST_TERMS_ADDED):
-        term, pvalue = _strongest_term(weighted, candidates, weighted.resistant, used)
-        if term is None or (used and pvalue > _ADD_BELOW):
+        term, pvalue, strengths = _strongest_term(weighted, candidates, used, expected)
+        if term is None or (
+            used and not (pvalue <= ADD_BELOW and strengths[term] > model.negligible_strength)
+        ):
             break
         used.append(term)
-        terms = terms.plus(_allowance(weighted, term, terms))
-        for _ in range(1 if model.units is None else 2):
+        expected = {other: MOST_GROWTH * strength for other, strength in strengths.items()}
+        added = _allowance(weighted, term, terms)
+        can_merge = model.can_merge(len(added.columns) + sum(f.size for f in added.factors))
+        weighted = _reweighted(weighted, terms.plus(added))
+        assert weighted.allowed.variance is not None
+        merged = AddedTerms(np.log(weighted.allowed.variance.sigma)[None])
+        terms = terms.plus(merged if can_merge else added)
+        if model.units is not None and not can_merge:
             weighted = _reweighted(weighted, terms)
     return _reweighted(weighted, terms) if used else model
 
@@ -105,10 +125,16 @@ def _magnitudes(model: Model) -> Floats:
     return np.asarray(np.abs(model.standardized * sigma)[None])
 
 
+def _log_spread(model: Model, design: Projection, steps: int) -> Floats:
+    """It starts from the spread that the model has, which the design must be able to follow."""
+    spread = model.allowed.variance
+    start = None if spread is None else np.log(spread.sigma[model.tested_rows])[None]
+    return np.asarray(fit_log_spread(_magnitudes(model), design, steps, start, _SETTLED_STEP)[0])
+
+
 def _reweighted(model: Model, terms: AddedTerms) -> Model:
-    rows = model.tested_rows
-    sigma = np.ones(model.n_fit)
-    sigma[rows] = np.exp(fit_log_spread(_magnitudes(model), spread_terms(terms, rows), 6)[0])
+    rows, sigma = model.tested_rows, np.ones(model.n_fit)
+    sigma[rows] = np.exp(_log_spread(model, spread_terms(terms, rows), _MOST_STEPS))
     return model.allowing(variance=Spread(sigma, terms))
 
 
@@ -116,16 +142,18 @@ def _allowance(model: Model, term: _Term, others: AddedTerms) -> AddedTerms:
     if isinstance(term, Factor):
         return AddedTerms(np.empty((0, model.n_fit)), (term,))
     # One step of scoring from the log-linear fit tells how rich a function the spread needs.
-    rows, magnitudes = model.tested_rows, _magnitudes(model)
-    line = spread_terms(others.plus(AddedTerms(spread_line(term))), rows)
-    ratios = magnitudes * np.exp(-fit_log_spread(magnitudes, line, 3))
+    rows, line = model.tested_rows, spread_line(term)
+    design = spread_terms(others.plus(AddedTerms(line)), rows)
+    ratios = _magnitudes(model) * np.exp(-_log_spread(model, design, _MOST_STEPS // 2))
     left = np.zeros(model.n_fit)
-    left[rows] = line.project(np.minimum(ratios / ratios.mean(), LARGEST_RATIO))[0]
+    left[rows] = design.project(np.minimum(ratios / ratios.mean(), LARGEST_RATIO))[0]
 
-    def unexplained(columns: Floats) -> float:
-        return scores.unexplained(line, columns[:, rows], left[rows]) if left.any() else 1.0
+    def unexplained(rung: Columns) -> float:
+        tested = rung if isinstance(rows, slice) else lambda some: rung(rows[some])
+        return Further(design, tested, left[rows]).unexplained if left.any() else 1.0
 
-    return AddedTerms(best_function(spread_ladder(term), term, left, unexplained, line.df_resid))
+    rung = best_function(spread_ladder(term, line), term, left, unexplained, design.df_resid)
+    return AddedTerms(rung(ALL))
 
 
 def _candidates(model: Model, fadings: tuple[float, ...] = _FADINGS_TESTED) -> _Candidates:
@@ -137,12 +165,7 @@ def _candidates(model: Model, fadings: tuple[float, ...] = _FADINGS_TESTED) -> _
         )
     if fit.clusters is not None and not any(_coincide(fit.clusters, f) for f in factors):
         factors = [*factors, fit.clusters]
-    # Each fitted value holds a little of its own row's error, whose size goes with its sign if
-    # the errors are skewed.
-    sizes = spread_tests.sizes_of(model.standardized)
-    skew = abs(np.corrcoef(sizes, model.standardized)[0, 1]) if np.ptp(sizes) else 0.0
-    noise = fitted.rank / max(fitted.ratio, 1e-300)
-    usable = skew * math.sqrt(noise) < _BEARABLE_BIAS and 4 * noise < math.sqrt(model.n_fit)
+    usable = not fitted.follow_own_errors(model.standardized)
     usable = usable and fitted.distinct > 2 and not repeats(fitted, variables)
 
     times: list[_Term] = []
@@ -151,21 +174,20 @@ def _candidates(model: Model, fadings: tuple[float, ...] = _FADINGS_TESTED) -> _
         times += [] if repeats(clock, variables) else [clock]
         is_one_series = fit.time.units is None and not fit.time.is_shared
         if fadings and is_one_series and model.projection.n >= _LEAST_SERIES:
-            times += _recent_errors(model, sizes, fadings)
+            times += _recent_errors(model, fadings)
     return _Candidates([fitted] if usable else [], [*variables, *factors], times)
 
 
 def _coincide(first: Factor, second: Factor) -> bool:
-    pairs = first.codes.astype(np.int64) * (int(second.codes.max()) + 1) + second.codes
-    return first.size == second.size == len(pd.unique(pairs))
+    return first.size == second.size and first.fixes(second.codes)
 
 
-def _recent_errors(model: Model, sizes: Floats, fadings: tuple[float, ...]) -> list[Variable]:
+def _recent_errors(model: Model, fadings: tuple[float, ...]) -> list[Variable]:
     """Fading averages of the squared errors before each row, as in ARCH and GARCH."""
     assert model.fit.time is not None
     order, by_row = model.fit.time.order, np.full(model.n_fit, np.nan)
     by_row[model.tested_rows] = model.standardized**2
-    typical = float(np.mean(sizes**2))
+    typical = float(np.mean(sizes_of(model.standardized) ** 2))
     past = pd.Series(np.append(typical, np.minimum(by_row[order[:-1]], 1e3 * typical)))
     variables = []
     for fading in fadings:
@@ -176,14 +198,15 @@ def _recent_errors(model: Model, sizes: Floats, fadings: tuple[float, ...]) -> l
 
 
 def _strongest_term(
-    model: Model, candidates: _Candidates, residuals: Floats, used: list[_Term]
-) -> tuple[_Term | None, float]:
-    sizes, units = spread_tests.sizes_of(residuals), None
+    model: Model, candidates: _Candidates, used: list[_Term], expected: dict[_Term, float]
+) -> tuple[_Term | None, float, dict[_Term, float]]:
+    """The term, its p-value adjusted for all the others, and each term's own -log p."""
+    sizes, units = sizes_of(model.resistant), None
     if model.units is not None:
         serial = model.allowed.serial
         steps = None if serial is None else serial.time.steps[model.tested_rows]
         units = spread_tests.Units.of(model.units.codes[model.projection.tested], steps)
-    centred, constant = sizes - sizes.mean(), np.full((1, len(sizes)), len(sizes) ** -0.5)
+    centred, constant = sizes - sizes.mean(), _constant(len(sizes))
     total, varies = scores.sum_of_squares(centred), sizes.std() > 1e-9 * sizes.mean()
 
     def strength(term: _Term) -> float:
@@ -199,17 +222,13 @@ def _strongest_term(
             )
         if not varies or degree < 1:
             return math.nan
-        components = scores.streamed_components(
-            constant, lambda rows: scores.powers(ranks[rows], degree), centred
-        )
-        return scores.strength_of(components, total, len(sizes) - 1)
+        further = Further(constant, lambda rows: scores.powers(ranks[rows], degree), centred)
+        return scores.strength_of(further.components, total, len(sizes) - 1)
 
-    return scores.strongest(
-        [
-            [Tested(term, strength(term)) for term in family if term not in used]
-            for family in vars(candidates).values()
-        ]
-    )
+    families = [[t for t in family if t not in used] for family in vars(candidates).values()]
+    every, is_large = [t for f in families for t in f], model.n_fit > scores.THREADED_ROWS
+    found = scores.strengths_of(every, strength, expected, model.negligible_strength, is_large)
+    return *scores.strongest([[Tested(t, found[t]) for t in family] for family in families]), found
 
 
 def _pattern(model: Model, term: _Term) -> Pattern:
@@ -217,7 +236,7 @@ def _pattern(model: Model, term: _Term) -> Pattern:
         return Pattern.BY_GROUP
     if term.name == RECENT_ERRORS:
         return Pattern.VOLATILITY
-    sizes = spread_tests.sizes_of(model.standardized)
+    sizes = sizes_of(model.standardized)
     moments = scores.powers(term.ranks[model.tested_rows], 4) @ (sizes - sizes.mean())
     line, *bends = _LEGENDRE @ moments
     if 3 * line**2 < np.array([5, 7, 9]) @ np.square(bends):

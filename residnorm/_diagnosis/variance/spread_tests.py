@@ -4,42 +4,17 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from residnorm._base.arrays import Floats, Ints, Mask
+from residnorm._base.arrays import Floats, Ints, Mask, order_by_code
 from residnorm._core.design.grouping import Grouping
 from residnorm._diagnosis import scores
-from residnorm._diagnosis.model import ENOUGH_UNITS, Model, has_many_levels
+from residnorm._diagnosis.model import ENOUGH_UNITS, MANY_LEVELS, Model, has_many_levels
 from residnorm._diagnosis.variance import group_spread
+from residnorm._diagnosis.variance.sizes import sizes_of
 from residnorm._fit.regressors import Factor
 
-# In mean distances from the median: 4 standard deviations of normal errors.
-_OUTLYING = 5.0
-# Clipped from skewed errors, whose few large sizes would make the F test too ready to reject.
-_CLIPPED_SHARE, _CLIPPED_ROWS = 0.04, 4
-# Kelly's skewness, of the deciles. That of exponential errors is 0.46.
-_SYMMETRIC, _SKEWED = 0.15, 0.35
+# Units of this many rows or more count as alike, and so do rows this deep in a unit.
 _MOST_KINDS = 8
-
-
-def sizes_of(residuals: Floats, groups: Grouping | None = None) -> Floats:
-    """Distances from the median, clipped at the same share of each tail.
-
-    An error in the fitted mean moves these by nothing, on average, however skewed the errors.
-    The largest say most about the spread, so symmetric residuals lose only their outliers.
-    """
-    if groups is not None:
-        residuals = residuals - pd.Series(residuals).groupby(groups.codes).transform("median").array
-    n = len(residuals)
-    low, middle, high = np.quantile(residuals, [0.1, 0.5, 0.9])
-    centred = np.asarray(residuals - middle)
-    reach = _OUTLYING * np.abs(centred).mean()
-    outlying = max(int(np.sum(centred > reach)), int(np.sum(centred < -reach)))
-    skewness = abs(high + low - 2 * middle) / (high - low) if high > low else 1.0
-    rows = np.interp(skewness, [_SYMMETRIC, _SKEWED], [0, max(_CLIPPED_SHARE * n, _CLIPPED_ROWS)])
-    if share := min(max(outlying, float(rows)) / max(n - 1, 1), 0.2):
-        centred = centred.clip(*np.quantile(centred, [share, 1 - share]))
-    return np.asarray(np.abs(centred))
 
 
 @dataclass(frozen=True)
@@ -124,16 +99,22 @@ def between_levels(model: Model, factor: Factor, units: Units | None) -> float:
 
     # Brown and Forsythe's test. A group's smallest distance from its median is zero or a
     # repeat by construction, and is left out (Hines and Hines 2000).
-    sizes = sizes_of(model.resistant, groups)
-    kept = groups.sizes[groups.codes] > 2
-    kept[pd.Series(sizes).groupby(groups.codes).idxmin()[groups.sizes % 2 == 1]] = False
+    residuals, rising = model.resistant, model.resistant_order
+    by_group = rising[order_by_code(groups.codes[rising])]
+    lower, upper = (by_group[groups.starts + (groups.sizes - k) // 2] for k in (1, 0))
+    sizes = sizes_of(residuals - groups.to_rows((residuals[lower] + residuals[upper]) / 2))
+    kept = groups.to_rows(groups.sizes > 2)
+    kept[lower[lower == upper]] = False
     if np.count_nonzero(kept) < 4:
         return math.nan
-    sizes, groups = sizes[kept], groups.subset(kept)
-    if units is not None and groups.rank < min(units.each.rank / 2, 30):
-        dummies = 1.0 * (groups.codes == np.arange(1, groups.rank)[:, None])
+    sizes, codes = sizes[kept], groups.codes[kept]
+    levels = np.flatnonzero(counts := np.bincount(codes))
+    if units is not None and len(levels) < min(units.each.rank / 2, MANY_LEVELS):
+        dummies = 1.0 * (codes == levels[1:, None])
         return among_units(sizes, dummies, units.subset(kept), has_lead=False)
-    total, within = np.sum((sizes - sizes.mean()) ** 2), np.sum(groups.remove(sizes) ** 2)
     if not sizes.std() > 1e-9 * sizes.mean():
         return math.nan
-    return scores.f_strength(total - within, groups.rank - 1, total, len(sizes) - 1)
+    centred = sizes - sizes.mean()
+    between = float(np.sum(np.bincount(codes, centred)[levels] ** 2 / counts[levels]))
+    total = scores.sum_of_squares(centred)
+    return scores.f_strength(between, len(levels) - 1, total, len(sizes) - 1)

@@ -1,0 +1,85 @@
+"""A span is a design that borrows its columns, so that a refit need not factorize them again.
+
+The checks refit one model many times, with a few more columns or with new weights. Its basis is
+orthonormal already, so new weights need only one small Cholesky factor, and no copy of the rows.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from residnorm._base.arrays import CACHE_VALUES, Floats, lazy, slices
+from residnorm._core.design.linear import Linear, combined
+
+# Of the weighted cross-products. Past this, a leverage of one would be lost in rounding error.
+_LARGEST_CONDITION = 1e4
+_ALL = slice(None)
+
+
+class Span(Linear):
+    """The rows of `parts` are orthonormal together, until they are multiplied by `row_scale`."""
+
+    _factors = crossed = grouping = None
+    _probes, _is_one_way = 0, False
+
+    def __init__(self, parts: Sequence[Floats], row_scale: Floats | None = None) -> None:
+        self.parts, self._row_scale = tuple(parts), row_scale
+        self.width, self.n_rows = sum(map(len, parts)), parts[0].shape[1]
+        self.df_resid, self._singular_values = self.n_rows - self.width, np.ones(self.width)
+        self._root: Floats | None = None
+
+    def reweighted(self, row_scale: Floats) -> "Span | None":
+        """With each row multiplied by its scale; None if that would lose too many digits."""
+        span, gram = Span(self.parts, row_scale), np.zeros((self.width, self.width))
+        if not self.width:
+            return span
+        for rows in self._blocks:
+            columns = span._columns(rows)
+            gram += columns @ columns.T
+        squares, vectors = np.linalg.eigh(gram)
+        if not squares[-1] < _LARGEST_CONDITION * squares[0]:
+            return None
+        span._root = (vectors / np.sqrt(squares)).T
+        return span
+
+    def appending(self, rows: Floats) -> Linear:
+        return Span([*self.parts, rows]) if self._row_scale is None else super().appending(rows)
+
+    @property
+    def _blocks(self) -> list[slice]:
+        return slices(self.n_rows, max(CACHE_VALUES // 4 // max(self.width, 1), 1024))
+
+    def _columns(self, rows: slice) -> Floats:
+        columns = np.concatenate([part[:, rows] for part in self.parts])
+        if self._row_scale is not None:
+            columns *= self._row_scale[rows]
+        return columns
+
+    def _basis_on(self, rows: slice) -> Floats:
+        return self._columns(rows) if self._root is None else self._root @ self._columns(rows)
+
+    @lazy
+    def basis(self) -> Floats:  # type: ignore[override]
+        return self._basis_on(_ALL)
+
+    @lazy
+    def leverage(self) -> Floats:
+        blocks = map(self._basis_on, self._blocks)
+        return np.minimum(np.concatenate([np.einsum("ai,ai->i", b, b) for b in blocks]), 1)
+
+    def coordinates(self, values: Floats, rows: slice = _ALL) -> Floats:
+        if self._row_scale is not None:
+            values = values * self._row_scale[rows]
+        sums = np.concatenate([values @ part[:, rows].T for part in self.parts], axis=-1)
+        return sums if self._root is None else sums @ self._root.T
+
+    def combination(self, coordinates: Floats, rows: slice = _ALL) -> Floats:
+        weights = coordinates if self._root is None else coordinates @ self._root
+        first, *others = self.parts
+        values, done = combined(weights[..., : len(first)], first[:, rows]), len(first)
+        for part in others:
+            values += combined(weights[..., done : done + len(part)], part[:, rows])
+            done += len(part)
+        if self._row_scale is not None:
+            values *= self._row_scale[rows]
+        return np.asarray(values)

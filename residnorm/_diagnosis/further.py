@@ -1,0 +1,114 @@
+"""Further columns are ones that a model lacks. This module finds what they would add to it.
+
+Where the design keeps its basis written out, the columns are made a block of rows at a time, so
+that they stay in the cache and take no memory.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from residnorm._base.arrays import Floats, Ints, row_dots, slices
+from residnorm._core.design.linear import Linear
+from residnorm._core.design.projection import Projection
+from residnorm._diagnosis.scores import orthonormalizer, projected, strength_of, sum_of_squares
+
+Rows: TypeAlias = slice | Ints
+#: A function that makes some columns, one a row, on the rows that it is given.
+Columns: TypeAlias = Callable[[Rows], Floats]
+ALL = slice(None)
+
+_BLOCK_ROWS = 8192
+# A row keeps at least this share of its variance, so that no residual is inflated without limit.
+_LEAST_SHARE = 0.05
+# Scaling up what is left of a column by more than this costs digits, which a second pass restores.
+_SAFE_SCALING = 30
+
+
+def count_of(columns: Columns) -> int:
+    return len(columns(slice(1)))
+
+
+class Further:
+    """These are the directions that some columns add to a design, and the values along each.
+
+    The values are residuals of that design. Columns that it has already are dropped.
+    """
+
+    def __init__(
+        self, design: Projection, columns: Columns, values: Floats, in_blocks: bool = True
+    ) -> None:
+        self._design, self._columns, self._values = design, columns, values
+        self._left: Floats | None = None
+        in_blocks &= len(values) > _BLOCK_ROWS
+        if in_blocks and isinstance(design, Linear) and design.is_written_out:
+            gram = overlap = sums = np.zeros(())
+            for rows in slices(len(values), _BLOCK_ROWS):
+                block = columns(rows)
+                gram = gram + block @ block.T
+                overlap = overlap + design.coordinates(block, rows)
+                sums = sums + block @ values[rows]
+            self._overlap = overlap
+            self._transform = orthonormalizer(gram - overlap @ overlap.T, np.diag(gram))
+        else:
+            self._left, self._transform = projected(design, columns(ALL))
+            sums = self._left @ values
+        self.components: Floats = self._transform @ sums
+
+    @property
+    def unexplained(self) -> float:
+        """The share of the values' sum of squares that the columns leave."""
+        return 1 - sum_of_squares(self.components) / sum_of_squares(self._values)
+
+    @property
+    def coefficients(self) -> Floats:
+        """Those of the columns, were the design to gain them."""
+        return np.asarray(self.components @ self._transform)
+
+    @property
+    def basis(self) -> Floats:
+        """The directions, as orthonormal rows."""
+        blocks = [block for _, block in self._blocks()]
+        return np.hstack(blocks) if len(blocks) > 1 else blocks[0]
+
+    def _blocks(self) -> Iterator[tuple[slice, Floats]]:
+        if self._left is not None:
+            yield ALL, self._transform @ self._left
+            return
+        assert isinstance(self._design, Linear)
+        overlap = self._transform @ self._overlap
+        for rows in slices(len(self._values), _BLOCK_ROWS):
+            block = self._transform @ self._columns(rows)
+            block -= self._design.combination(overlap, rows)
+            yield rows, block
+
+    def sandwich_strength(self, blend: float, has_lead: bool) -> float:
+        """-log p for the columns, if each row may have a variance of its own.
+
+        The residuals hold the pattern itself, which then hides behind the variance that it
+        causes. What the columns leave of them (HC3) does not, but alone would reject too often:
+        `blend` is its share in the variances.
+        """
+        sums, df = self.components, self._design.df_resid
+        spread = np.zeros((len(sums), len(sums)))
+        for rows, basis in self._blocks():
+            residuals = self._values[rows]
+            before = np.maximum(1 - self._design.leverage[rows], _LEAST_SHARE)
+            after = np.maximum(before - np.einsum("ai,ai->i", basis, basis), _LEAST_SHARE)
+            variances = blend * ((residuals - sums @ basis) / after) ** 2
+            variances += (1 - blend) * residuals**2 / before
+            basis *= np.sqrt(variances)
+            spread += basis @ basis.T
+        components = orthonormalizer(spread, np.diag(spread)) @ sums
+        return strength_of(components, df + blend * sum_of_squares(components), df, has_lead)
+
+
+def widened(design: Projection, columns: Floats) -> Projection:
+    """The design with these columns too. It keeps the basis that it has."""
+    left, transform = projected(design, columns)
+    if not len(transform):
+        return design
+    if np.abs(transform * np.sqrt(row_dots(columns, columns))).max() > _SAFE_SCALING:
+        left, transform = projected(design, transform @ left)
+    return design.appending(transform @ left)

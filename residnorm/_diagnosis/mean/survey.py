@@ -1,0 +1,115 @@
+"""A survey tests the terms that a model's mean may lack, and finds the strongest."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from residnorm._base.arrays import Floats
+from residnorm._diagnosis import scores
+from residnorm._diagnosis.allowances import AddedTerms
+from residnorm._diagnosis.finding import Pattern
+from residnorm._diagnosis.mean import terms
+from residnorm._diagnosis.mean.terms import Term
+from residnorm._diagnosis.model import ENOUGH_UNITS, Model
+from residnorm._diagnosis.scores import THREADED_ROWS, Tested, sum_of_squares
+
+# For `sandwich_strength`: the largest that kept the level, with skewed regressors and errors.
+_BLEND, _BLEND_IF_DISCRETE = 0.85, 0.5
+# Whatever else is wrong, an intercept that is missing at this level is the first thing to mend.
+_INTERCEPT_FIRST_BELOW = 1e-3
+# A cluster keeps this share of its variance at least, however much the fit takes.
+_LEAST_CLUSTER_SHARE = 0.1
+# The levels of a count are often single rows, of which one may be wild. Those of a code are not.
+_USUAL_ROWS_OF_A_CODE = 3
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`pvalue` is that of the `best` term, adjusted for all. A strength is -log p."""
+
+    best: Term | None
+    pvalue: float
+    strengths: Mapping[Term, float]
+
+
+def survey(model: Model, expected: Mapping[Term, float], floor: float, with_fitted: bool) -> Survey:
+    """Test the terms, but for those that are `expected` to be outdone, or to be under `floor`."""
+    # Under a fitted variance, skewed errors' ranks drift with the error of that fit.
+    robust = model.is_discrete or model.allowed.variance is not None
+    intercept: list[Tested[Term]] = []
+    if not model.has_constant:
+        term = Term(Pattern.INTERCEPT)
+        # Ranks know nothing of the residuals' mean.
+        intercept = [Tested(term, _strength(model, term, model.residuals, robust))]
+        model = model.adding(AddedTerms(np.ones((1, model.n_fit))))
+        if model.is_exhausted:
+            return Survey(*scores.strongest([intercept]), dict(intercept))
+
+    values = model.residuals if robust else model.scores
+    scores.find_ranks(model.fit.regressors.variables)
+    curves, more_curves = terms.curves(model, values)
+    products, more_products = terms.products(model, values)
+    fitted = terms.curve_in_fitted(model) if with_fitted else []
+    families = [fitted, curves, products, terms.identifiers(model)]
+
+    def strength(term: Term) -> float:
+        return _strength(model, term, values, robust)
+
+    every, is_large = [t for family in families for t in family], model.n_fit > THREADED_ROWS
+    strengths = dict(intercept) | scores.strengths_of(every, strength, expected, floor, is_large)
+    tested = [[Tested(term, strengths[term]) for term in family] for family in families]
+    best, pvalue = scores.strongest([*tested, intercept], [0, more_curves, more_products, 0, 0])
+    if intercept and intercept[0].strength > -math.log(_INTERCEPT_FIRST_BELOW):
+        best = intercept[0].term
+    return Survey(best, pvalue, strengths)
+
+
+def _strength(model: Model, term: Term, values: Floats, robust: bool) -> float:
+    if term.pattern is Pattern.IDENTIFIER:
+        return _strength_as_factor(model, term)
+    further = model.further(term.columns(model), values)
+    if not len(further.components):
+        return _strength_between(model, term)
+    df, has_lead = model.projection.df_resid, term.pattern is Pattern.CURVE
+    if model.units and model.units.size >= ENOUGH_UNITS:
+        units = model.units.grouping
+        # Residuals are smaller than their errors, and so is the spread that they show.
+        share = min(df / (len(values) - units.rank), 1.0)
+        components = scores.self_normalized(further.basis * values, units, share**-0.5)
+        return scores.strength_of(components, units.rank * share, units.rank * share, has_lead)
+    if not robust:
+        return scores.strength_of(further.components, sum_of_squares(values), df, has_lead)
+    claimed = model.claimed_strength(further.basis, has_lead) if model.fit.kind.has_family else None
+    blend = _BLEND_IF_DISCRETE if model.is_discrete else _BLEND
+    return claimed or further.sandwich_strength(blend, has_lead)
+
+
+def _strength_between(model: Model, term: Term) -> float:
+    """A term that is constant within dependent clusters is judged by its spread over them."""
+    whole = model.across_clusters
+    if whole is None:
+        return math.nan
+    assert model.fit.clusters is not None
+    clusters = model.fit.clusters.on(model.rows).grouping
+    basis = whole.further(term.columns(whole), whole.scores).basis
+    shares = np.maximum(1 - clusters.sums(whole.projection.leverage), _LEAST_CLUSTER_SHARE)
+    components = scores.self_normalized(basis * whole.scores, clusters, shares**-0.5)
+    total = float(shares.sum())
+    return scores.strength_of(components, total, total, term.pattern is Pattern.CURVE)
+
+
+def _strength_as_factor(model: Model, term: Term) -> float:
+    """The F test of a mean for each value. Ignoring the other terms is conservative."""
+    values, levels = model.scores, term.variable.as_factor.on(model.rows).grouping
+    if np.median(levels.sizes) < _USUAL_ROWS_OF_A_CODE and levels.sizes.min() == 1:
+        return math.nan
+    scale = np.ones(len(values)) if model.row_scale is None else model.row_scale
+    effects = levels.sums(values * scale) / np.sqrt(levels.sums(scale * scale))
+    explained, total = sum_of_squares(effects), sum_of_squares(values)
+    # A quantity that merely fits badly, such as age, is left to the test of its curve.
+    is_smooth = np.sum(np.diff(effects) ** 2) <= explained
+    if is_smooth or explained < scores.REDUNDANT * total:
+        return math.nan
+    return scores.f_strength(explained, levels.rank - 2, total, model.projection.df_resid)
