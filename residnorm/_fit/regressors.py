@@ -175,7 +175,7 @@ def mentioned(term: str) -> frozenset[str]:
 
 
 def _term_and_level(name: str) -> tuple[str, str]:
-    match = re.fullmatch(r"([^\[]+)\[(?:T\.)?(.*)\]|(.+)::(.*)", name)
+    match = re.fullmatch(r"([^\[]+)\[(?:T\.)?(.*)\]|(.+)::(.*)", name, re.DOTALL)
     return (match[1] or match[3], match[2] or match[4] or "") if match else (name, "")
 
 

@@ -13,6 +13,7 @@ from residnorm._core.nulls.choice import null_for
 from residnorm._core.nulls.null import Null
 from residnorm._inputs.options import Settings
 from residnorm._verdict.evidence import Evidence, method_names
+from residnorm._verdict.rounding import ties
 
 
 class Verdict(ABC):
@@ -62,9 +63,13 @@ class BatteryVerdict(Verdict):
         errors: ErrorModel,
         settings: Settings,
         approximate: bool = False,
+        tie_width: float | None = None,
     ) -> None:
         self.residuals, self._noise, self._errors = residuals, noise, errors
-        self._settings, self._approximate = settings, np.array([approximate])
+        self._tie_widths = np.array([tie_width or 0.0])
+        if tie_width is None and errors.is_plain and len(residuals) <= ties.MOST_VALUES:
+            self._tie_widths = ties.tie_widths(Batch(residuals[None], noise))
+        self._settings, self._approximate = settings, approximate | (self._tie_widths > 0)
         self.evidence, self.null = self._judged(settings.for_verdict())
         verdict = self.evidence.verdict
         self.pvalue = float(verdict.value[0])
@@ -75,8 +80,10 @@ class BatteryVerdict(Verdict):
     def _judged(self, settings: Settings) -> tuple[Evidence, Null]:
         evidence, only = Evidence(np.array([len(self.residuals)]), settings), np.array([0])
         null = null_for(self._errors, settings.tests, settings)
-        evidence.record(only, Batch(self.residuals[None], self._noise))
+        batch = Batch(self.residuals[None], self._noise)
+        evidence.record(only, ties.spread_out(batch, self._tie_widths))
         evidence.judge(only, null)
+        ties.restate(evidence, [(only, batch)] if self._tie_widths.any() else [])
         return evidence, null
 
     @property
