@@ -28,6 +28,8 @@ from residnorm._fit.regressors import Factor, Variable
 
 #: With this many, a statistic is judged by its own spread over the units.
 ENOUGH_UNITS = 50
+#: With fewer degrees of freedom, a model is not checked.
+LEAST_DF_LEFT = 5
 #: A factor with this many is taken for units, rather than for a few kinds of row.
 MANY_LEVELS = 30
 # With more columns, a design's dummies are better absorbed than written out.
@@ -361,7 +363,7 @@ class Model:
     def is_exhausted(self) -> bool:
         """Whether the allowances have left nothing to test."""
         spread = np.sqrt(np.mean(self.residuals**2))
-        return self.projection.df_resid < 5 or not spread > 100 * self.noise
+        return self.projection.df_resid < LEAST_DF_LEFT or not spread > 100 * self.noise
 
     @lazy
     def fitted(self) -> "FittedValues":

@@ -23,7 +23,8 @@ from residnorm._fit.regressors import Variable
 _Term = TypeVar("_Term")
 #: A column with less than this share of its square left is one that the model already has.
 REDUNDANT = 1e-9
-_LEAST_SPARE_DF = 3
+#: A test leaves this many degrees of freedom to judge its term against.
+LEAST_SPARE_DF = 3
 # As -log p. A term this strong will be added whatever the others show, so a weaker one can wait.
 _BEYOND_DOUBT = 30.0
 #: From this many rows, a test repays a thread.
@@ -128,7 +129,7 @@ def negligible_gain(n: int) -> float:
 
 def strength_of(components: Floats, total: float, df: float, has_lead: bool = True) -> float:
     """-log p for orthonormal components of a sum of squares `total` on `df`; NaN if none."""
-    squares = components[: max(int(df) - _LEAST_SPARE_DF, 0)] ** 2
+    squares = components[: max(int(df) - LEAST_SPARE_DF, 0)] ** 2
     if not len(squares) or not total > 0:
         return math.nan
     if not has_lead or len(squares) == 1:

@@ -13,7 +13,7 @@ from residnorm._diagnosis.further import ALL, Columns, count_of
 from residnorm._diagnosis.mean.splines import ADD_BELOW, MOST_GROWTH, best_function, mean_ladder
 from residnorm._diagnosis.mean.survey import Survey, survey
 from residnorm._diagnosis.mean.terms import Part, Term
-from residnorm._diagnosis.model import Model
+from residnorm._diagnosis.model import LEAST_DF_LEFT, Model
 from residnorm._diagnosis.scores import sum_of_squares
 
 # This bounds the time that a model with many faults can take.
@@ -36,13 +36,7 @@ class MissingTerm:
 def check(model: Model) -> Finding:
     found = _whole_survey(model)
     if (term := found.best) is None:
-        regressors = model.fit.regressors
-        reason = "no numeric regressor or interaction to try"
-        if regressors.names is None:
-            reason = "the design's regressors are not known"
-        elif any(variable.distinct > 2 for variable in regressors.variables):
-            reason = "too few rows to try further terms"
-        return Finding(check="mean", reason=reason)
+        return Finding(check="mean", reason=_why_untested(model))
     crossed = term.parts if term.pattern is Pattern.INTERACTION else ()
     return Finding(
         check="mean",
@@ -51,6 +45,19 @@ def check(model: Model) -> Finding:
         term=term.name,
         factors=tuple(part.name for part in crossed),
     )
+
+
+def _why_untested(model: Model) -> str:
+    regressors = model.fit.regressors
+    if regressors.names is None:
+        return "the design's regressors are not known"
+    if any(variable.distinct > 2 for variable in regressors.variables):
+        return "too few rows to try further terms"
+    if sum(factor.size > 1 for factor in regressors.factors) < 2:
+        return "no numeric regressor or interaction to try"
+    if model.fitted.follow_own_errors():
+        return "the effects are too weak for Tukey's test of additivity, and the cells too many"
+    return "too few rows in each cell to test additivity"
 
 
 def allow(model: Model) -> tuple[Model, float]:
@@ -104,6 +111,8 @@ def _additions(
         across = model.across_clusters if _is_between_clusters(model, term) else None
         added = _allowance(across or model, term)
         before, model = sum_of_squares(model.residuals), model.adding(added)
+        if model.projection.df_resid < LEAST_DF_LEFT:
+            return
         yield MissingTerm(term.pattern, term.name, term.parts, added), model, across is not None
         if model.is_exhausted or count == _MOST_TERMS_ADDED:
             return

@@ -73,6 +73,9 @@ def _strength(model: Model, term: Term, values: Floats, robust: bool) -> float:
     if not len(further.components):
         return _strength_between(model, term)
     df, has_lead = model.projection.df_resid, term.pattern is Pattern.CURVE
+    if not has_lead and len(further.components) > df - scores.LEAST_SPARE_DF:
+        # As in a table with one value in each cell, nothing would be left to judge it against.
+        return math.nan
     if model.units and model.units.size >= ENOUGH_UNITS:
         units = model.units.grouping
         # Residuals are smaller than their errors, and so is the spread that they show.
