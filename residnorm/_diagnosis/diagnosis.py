@@ -31,6 +31,7 @@ from residnorm._fit.writer import Writer
 from residnorm._inputs.options import Settings
 from residnorm._inputs.values import not_testable
 from residnorm._verdict.fitted import Fitted
+from residnorm._verdict.piles import Pile, piles
 from residnorm._verdict.rounding.entry import Rounding
 from residnorm._verdict.untested import NoVerdict, Untested
 from residnorm._verdict.verdict import BatteryVerdict, Verdict
@@ -76,8 +77,14 @@ class Diagnosis:
         fitted = self.fitted
         if reason := self._given.unchecked.get("shape"):
             raise not_testable(f"The shape of the residuals of {fitted.subject}", reason)
+        tie_width = None if self.rounding is None else self.rounding.tie_width
         return BatteryVerdict(
-            fitted.residuals, fitted.noise, fitted.errors, self.settings, fitted.approximate
+            fitted.residuals,
+            fitted.noise,
+            fitted.errors,
+            self.settings,
+            fitted.approximate,
+            tie_width,
         )
 
     @lazy
@@ -204,9 +211,9 @@ class Diagnosis:
         return tuple(finding.check for finding in flagged)
 
     @lazy
-    def piles(self) -> tuple[plain_names.Pile, ...]:
+    def piles(self) -> tuple[Pile, ...]:
         observations = self.fit.observations
-        return plain_names.piles(observations.as_recorded) if observations.is_recorded else ()
+        return piles(observations.as_recorded) if observations.is_recorded else ()
 
     @lazy
     def rounded(self) -> plain_names.Rounded | None:

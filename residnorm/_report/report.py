@@ -15,6 +15,8 @@ from residnorm._base.blas import methods_on_one_blas_thread
 from residnorm._base.errors import InputError
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.dispersion.claimed_scale import share_inside
+from residnorm._diagnosis.groups.diagnosis import GroupsDiagnosis
+from residnorm._diagnosis.groups.each import no_groups
 from residnorm._fit.design import Design
 from residnorm._fit.ordering import RowValues
 from residnorm._inputs.accepted import Panels
@@ -107,6 +109,18 @@ class Report:
         combines the parts. One that cannot be tested has a NaN `pvalue`, and says why.
         """
         return dict(self._parts)
+
+    @property
+    def groups(self) -> pd.DataFrame:
+        """For a multisample report, a row for each group under your labels; else empty.
+
+        `n`, `mean`, `std`, `skewness` and `shapiro_wilk` are of the values as recorded. `pvalue`
+        is that of W, allowing for any rounding, and `pvalue_adjusted` applies Holm's method.
+        A group that is too small or constant has NaN for what it cannot show.
+        """
+        if isinstance(self._diagnosis, GroupsDiagnosis):
+            return self._diagnosis.each.copy()
+        return no_groups()
 
     def estimates(self, level: float = 0.95) -> pd.DataFrame:
         """Each estimate as the fit prints it, and what the faults that were found do to it.

@@ -1,7 +1,7 @@
 """Notes: what was left out or assumed, and what the table of checks has no room for."""
 
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._report.notes import mixed, model, rows, values
+from residnorm._report.notes import groups, mixed, model, rows, values
 
 
 def notes_on(diagnosis: Diagnosis) -> list[str]:
@@ -18,6 +18,7 @@ def notes_on(diagnosis: Diagnosis) -> list[str]:
         values.pairs,
         model.row_order,
         values.little_power,
+        groups.notes,
         mixed.notes,
     )
     return [*diagnosis.fitted.notes, *(note for remark in remarks for note in remark(diagnosis))]
