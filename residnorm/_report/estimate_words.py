@@ -52,8 +52,8 @@ def _notes(estimates: Estimates) -> list[str]:
         notes.append("`with_terms` is given for least squares alone.")
     if diagnosis.searched["mean"].flagged:
         notes.append(f"The mean is wrong, so the intervals are for {BEST_FIT}.")
-    if diagnosis.fit.inference.has_lagged_response and diagnosis.searched["dependence"].flagged:
-        notes.append(f"No interval allows for this: {LAG_BIAS}.")
+    if estimates.is_biased_by_lags:
+        notes.append(f"No interval allows for this: {LAG_BIAS}. Model the correlation first.")
     return notes
 
 

@@ -1,4 +1,4 @@
-"""The report in two sentences, for a paper."""
+"""This module gives the report in two sentences for a paper, with each method and p-value."""
 
 import math
 
@@ -6,7 +6,9 @@ from residnorm._advice.impact.handled import handled
 from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Finding, Pattern
+from residnorm._fit.checks import SEARCHED
 from residnorm._report import wording
+from residnorm._report.check_words import WORDS
 from residnorm._report.plain_names import pile_text
 
 _STATISTICS = {"shapiro_wilk": "W = {:.3f}", "x_apd": "X_APD = {:.2f}", "kurtosis": "b2 = {:.2f}"}
@@ -25,7 +27,7 @@ def _pvalue(pvalue: float, alpha: float, is_bound: bool = False) -> str:
 
 
 def _is_sample(diagnosis: Diagnosis) -> bool:
-    return diagnosis.fitted.projection.is_plain and diagnosis.fit.predictions is None
+    return diagnosis.fitted.projection.is_plain and diagnosis.fit.kind.is_about_shape
 
 
 def _verdict(diagnosis: Diagnosis) -> str:
@@ -44,13 +46,16 @@ def _verdict(diagnosis: Diagnosis) -> str:
         values = {name: float(evidence.statistics[name][0]) for name in _STATISTICS}
         shown = [_STATISTICS[name].format(v) for name, v in values.items() if not math.isnan(v)]
         tests = "A combination of the Shapiro–Wilk, X_APD and kurtosis tests"
-        tests += "" if fitted.projection.is_plain else ", calibrated for the design,"
+        if not fitted.projection.is_plain:
+            tests += ", calibrated for the design,"
     elif diagnosis.parts:
         tests = "A combination of each part's Shapiro–Wilk, X_APD and kurtosis tests"
         tests, shown = f"{tests}, with Šidák's adjustment,", []
     else:
         tests, shown = "A combination of each group's Shapiro–Wilk test", []
-    pvalue = "approximate " * fitted.approximate + _pvalue(verdict.pvalue, alpha, verdict.is_bound)
+    pvalue = _pvalue(verdict.pvalue, alpha, verdict.is_bound)
+    if fitted.approximate:
+        pvalue = f"approximate {pvalue}"
     # These tests ignore the scale, so they judge another distribution by its shape alone.
     assumed = diagnosis.fit.assumed
     hypothesis = f"the shape of {assumed}" if assumed else "normality"
@@ -59,22 +64,35 @@ def _verdict(diagnosis: Diagnosis) -> str:
 
 
 def _checks(diagnosis: Diagnosis) -> str:
-    findings, shape = diagnosis.findings, diagnosis.findings["shape"]
-    others = [f for f in findings.values() if f.tested and f is not shape]
+    """What was flagged comes first, then the shape, and then what was not."""
+    findings = diagnosis.findings
+    others = [f for f in findings.values() if f.tested and f.check != "shape"]
     flagged = [findings[cause] for cause in diagnosis.causes if cause != "shape"]
-    names = wording.listed([f.check for f in others])
-    lead, parts = f"{'checks' if others[1:] else 'a check'} of the {names}", []
-    if flagged:
-        parts.append(f"{lead} found {wording.listed([_found(diagnosis, f) for f in flagged])}")
-    what = "values" if _is_sample(diagnosis) else "errors"
-    what = diagnosis.fit.part or what
+    parts = [_check(diagnosis, finding) for finding in flagged]
+    parts += _shape(diagnosis)
+    parts += [_check(diagnosis, finding) for finding in others if not finding.flagged]
+    if searched := [finding for finding in others if finding.check in SEARCHED]:
+        holm = ", and judged together by Holm's" if searched[1:] else ""
+        parts.append(
+            f"p-values were adjusted for the terms tried by Šidák's method{holm}, at the "
+            f"{100 * diagnosis.settings.alpha:g}% level, in the Python package residnorm"
+        )
+    text = "; ".join(parts)
+    return text and f"{text[0].upper()}{text[1:]}."
+
+
+def _shape(diagnosis: Diagnosis) -> list[str]:
+    shape, parts = diagnosis.findings["shape"], []
+    what = diagnosis.fit.part or ("values" if _is_sample(diagnosis) else "errors")
     misshapen = [f for f in diagnosis.shapes if f.flagged]
     departure = wording.listed([f"the {f.part or what} were {f.shape}" for f in misshapen])
     if shape.tested and shape.allows_for:
         hypothesis = "the model's shape" if diagnosis.fit.assumed else "normality"
         outcome = departure if shape.flagged else f"there was no evidence against {hypothesis}"
         pvalue = _pvalue(shape.pvalue, diagnosis.settings.alpha, shape.is_bound)
-        parts.append(f"allowing for the {wording.listed(shape.allows_for)}, {outcome} ({pvalue})")
+        method = WORDS["shape"].method(diagnosis.fit)
+        allowed = wording.listed(shape.allows_for)
+        parts.append(f"allowing for the {allowed}, {outcome} ({method}, {pvalue})")
     elif shape.flagged:
         parts.append(departure)
     if diagnosis.causes and diagnosis.piles:
@@ -83,20 +101,29 @@ def _checks(diagnosis: Diagnosis) -> str:
         parts.append(f"rounding to {diagnosis.rounded.unit:.6g} accounts for that")
     elif diagnosis.outlying and not diagnosis.outlying.dominant:
         parts.append(f"that rests on {counted(len(diagnosis.outlying.labels), 'outlying row')}")
-    alpha = diagnosis.settings.alpha
-    weak = [_found(diagnosis, f) for f in others if not f.flagged and f.pvalue <= alpha]
-    if others and not flagged:
-        parts.append(f"{lead} flagged nothing")
-    if weak:
-        parts.append(f"short of the adjusted level, they suggested {wording.listed(weak)}")
-    text = "; ".join(parts)
-    return text and f"{text[0].upper()}{text[1:]}."
+    return parts
 
 
-def _found(diagnosis: Diagnosis, finding: Finding) -> str:
+def _check(diagnosis: Diagnosis, finding: Finding) -> str:
+    words, alpha = WORDS[finding.check], diagnosis.settings.alpha
+    details = [_pvalue(finding.pvalue, alpha, finding.is_bound)]
+    if finding.allows_for:
+        details.append(f"allowing for the {wording.listed(finding.allows_for)}")
+    if finding.flagged:
+        outcome = f"found {_departure(diagnosis, finding)}"
+    elif finding.pvalue <= alpha:
+        outcome = f"suggested {_departure(diagnosis, finding)}"
+        details.append("short of the adjusted level")
+    else:
+        outcome = f"found {words.no_evidence}"
+    if finding.check in handled(diagnosis):
+        details.append("which the standard errors allow for")
+    method = words.method(diagnosis.fit)
+    return f"a check of the {finding.check} ({method}) {outcome} ({', '.join(details)})"
+
+
+def _departure(diagnosis: Diagnosis, finding: Finding) -> str:
     text = wording.departure_in(diagnosis, finding).removeprefix("biased: ").replace("; ", ", so ")
-    text += f" among the {finding.part}" * bool(finding.part)
-    is_clause = finding.pattern not in (Pattern.SERIAL, Pattern.SEASONAL)
-    pvalue = _pvalue(finding.pvalue, diagnosis.settings.alpha, finding.is_bound)
-    remark = "; the standard errors allow for it" * (finding.check in handled(diagnosis))
-    return f"{'that ' * is_clause}{text} ({pvalue}{remark})"
+    if finding.part:
+        text += f" among the {finding.part}"
+    return text if finding.pattern in (Pattern.SERIAL, Pattern.SEASONAL) else f"that {text}"

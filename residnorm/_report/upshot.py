@@ -124,7 +124,7 @@ def _with_causes(diagnosis: Diagnosis, impact: Impact) -> list[str]:
 def _changes(estimates: Estimates) -> tuple[list[str], bool | None]:
     """Sentences on the estimates, and whether any changes; None if that is not known of some."""
     words, diagnosis = Comparison(estimates, _LEVEL), estimates.diagnosis
-    if diagnosis.fit.inference.has_lagged_response and "dependence" in diagnosis.causes:
+    if estimates.is_biased_by_lags:
         return [f"Yes: {LAG_BIAS}"], True
     places, lone = _shown(estimates), _lone_clusters(estimates)
     is_slope = np.flatnonzero(~estimates.is_constant).tolist()

@@ -314,3 +314,40 @@ def test_lags_of_the_response_under_correlated_errors_have_no_known_coverage(rng
 def test_a_bad_level_is_refused(data, level):
     with pytest.raises(residnorm.InputError, match="level must be"):
         diagnose(data["z"]).impact(level)
+
+
+@pytest.mark.parametrize("size", [20, 300])
+def test_jackknife_errors_have_their_own_coverage(size):
+    rng, g = np.random.default_rng(6), np.repeat(range(10), size)
+    x = rng.standard_normal(len(g)) * np.where(g == 0, 8, 1)
+    frame = pd.DataFrame({"g": g, "x": x, "y": rng.standard_normal(len(g))})
+    fit = pytest.importorskip("pyfixest").feols("y ~ x", frame, vcov={"CRV3": "g"})
+    exog, responses = sm.add_constant(x), np.c_[frame.y, rng.standard_normal((len(g), 2000))]
+    slopes = np.linalg.pinv(exog)[1] @ responses
+    left_out = [np.linalg.pinv(exog[g != k])[1] @ responses[g != k] for k in range(10)]
+    errors = np.linalg.norm(left_out - slopes, axis=0)
+    halves = errors * np.ptp(fit.confint().loc["x"]) / 2 / errors[0]
+    # Three standard errors of both simulations together.
+    assert diagnose(fit, alpha=0.001).impact().coverage["confidence", "x"] == pytest.approx(
+        np.mean(np.abs(slopes) < halves), abs=0.02
+    )
+
+
+def test_a_quasi_binomial_scale_that_ignores_the_trials_covers_badly(rng):
+    trials, exog = rng.integers(8, 70, 60), sm.add_constant(rng.normal(size=60))
+    hits = rng.binomial(trials, rng.beta(4, 4, 60))
+    family = sm.families.Binomial()
+    fit = sm.GLM(np.c_[hits, trials - hits], exog, family).fit(scale="X2")
+    right = sm.GLM(hits / trials, exog, family, var_weights=trials).fit(scale="X2")
+    expected = 2 * scipy.stats.norm.cdf(1.96 * fit.bse / right.bse) - 1
+    assert_allclose(diagnose(fit).impact().coverage["confidence"], expected, atol=0.05)
+
+
+def test_small_groups_are_judged_by_predicting_each_value_from_the_others(rng):
+    values = rng.lognormal(size=(80, 5)) * rng.uniform(1, 9, (80, 1))
+    others = np.array([np.delete(values, place, axis=1) for place in range(5)])
+    t = (values.T - others.mean(axis=2)) / others.std(axis=2, ddof=1) / np.sqrt(1 + 1 / 4)
+    report = residnorm.multisample(values.ravel(), np.repeat(range(80), 5), n_resamples=199)
+    above = report.impact().loc["prediction", "all"]["above"]
+    assert above == pytest.approx(np.mean(t > scipy.stats.t.isf(0.025, 3)))
+    assert "unknown" not in printed(report)

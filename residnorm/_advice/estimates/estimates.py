@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
+from residnorm._advice.estimates.lags import lags_of_response
 from residnorm._advice.estimates.method import Method, method_for, why_no_coefficients
 from residnorm._advice.estimates.robust import StandardErrors, robust_errors
 from residnorm._advice.estimates.sandwiches import ROUNDING_SHARE
@@ -22,7 +23,7 @@ from residnorm._fit.regressors import Factor
 #: A robust interval over this many times as wide counts as a change, and so does an estimate that
 #: moves by this share of its size. Both are conventions of what a reader would notice.
 WIDER, MOVED = 1.5, 0.1
-LAG_BIAS = "with correlated errors, the lags of the response bias the coefficients; add more lags"
+LAG_BIAS = "with correlated errors, the lags of the response bias the coefficients"
 
 
 @dataclass(frozen=True)
@@ -69,13 +70,20 @@ class Estimates:
         return method_for(self.diagnosis)
 
     @lazy
+    def is_biased_by_lags(self) -> bool:
+        """With lags of the response, correlated errors bias the estimates themselves."""
+        fit = self.diagnosis.fit
+        if fit.time is None or not self.diagnosis.searched["dependence"].flagged:
+            return False
+        return fit.inference.has_lagged_response or bool(lags_of_response(fit))
+
+    @lazy
     def allows_for(self) -> tuple[str, ...]:
         """The causes that the robust intervals allow for."""
         if self.method is None:
             return ()
         checks = ["mean", "zeros", *(name for name in CHECKS if CHECKS[name].is_about_spread)]
-        # With lags of the response, correlated errors bias the estimates themselves.
-        if not self.diagnosis.fit.inference.has_lagged_response:
+        if not self.is_biased_by_lags:
             checks.append("dependence")
         return tuple(cause for cause in self.diagnosis.causes if cause in checks)
 

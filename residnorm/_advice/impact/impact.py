@@ -98,8 +98,8 @@ class Impact:
             return reason
         if fit.predictions is not None or not self._model_holds:
             reason = why_not_robust(fit)
-        if fit.inference.has_lagged_response and "dependence" in self._diagnosis.causes:
-            return LAG_BIAS
+        if self.estimates.is_biased_by_lags:
+            return f"{LAG_BIAS}; model the correlation first"
         return reason
 
     def confidence(self, level: float, places: Ints | None = None) -> Tails:
