@@ -1,4 +1,4 @@
-"""How near `Report.impact()` comes to the coverage that refitting on fresh errors gives."""
+"""This part sets `Report.impact()` beside the coverage that refitting on fresh errors gives."""
 
 import warnings
 from collections.abc import Callable
@@ -14,8 +14,8 @@ from study.trials import generator, normal, show
 
 _DESIGNS, _RESPONSES, _REPORTS = 200, 60, 40
 _REMARK = (
-    f"True: {_DESIGNS} designs with {_RESPONSES} responses each. Estimated: {_REPORTS} reports, "
-    "less any that flag the mean and so give no figure. Five times as many for the series of 100."
+    f"True: {_DESIGNS} designs with {_RESPONSES} responses each. Estimated: {_REPORTS} reports. "
+    "Five times as many for the series of 100."
 )
 
 Draw = Callable[[np.random.Generator, Any], Any]

@@ -129,7 +129,8 @@ def test_a_mixed_model_is_clustered_by_its_groups_or_by_what_holds_them(panel, m
     expected = dense(whiten @ mixed.model.exog, residuals, g // 2 if cluster == "coarser" else g)
     assert_allclose(robust(report), expected, rtol=1e-6)
     assert report.estimates().with_terms.isna().all()
-    assert report.impact().coverage["confidence"].between(0.8, 1).all()
+    coverage = 1 - 2 * scipy.stats.t.sf(1.959964 * mixed.bse_fe / expected[:, 0], len(g) - 3)
+    assert_allclose(report.impact().coverage["confidence"], coverage, rtol=1e-5)
 
 
 def test_a_factor_crossed_with_the_groups_is_allowed_for(rng):
@@ -253,9 +254,10 @@ def test_errors_that_allow_for_more_are_passed_through(cov_type):
 
 
 def test_frequency_weights_are_repeated_rows(panel):
-    copies, family = panel.w.round().astype(int), sm.families.Poisson()
-    weighted = smf.glm("events ~ x", panel, family=family, freq_weights=copies).fit()
-    repeated = smf.glm("events ~ x", panel.loc[panel.index.repeat(copies)], family=family).fit()
+    copies, family = panel.w.round().astype(int), sm.families.Binomial()
+    frame = panel.assign(won=1 * (panel.y > 0))
+    weighted = smf.glm("won ~ x", frame, family=family, freq_weights=copies).fit()
+    repeated = smf.glm("won ~ x", frame.loc[frame.index.repeat(copies)], family=family).fit()
     assert_allclose(robust(diagnose(weighted)), robust(diagnose(repeated)), rtol=1e-6)
 
 
