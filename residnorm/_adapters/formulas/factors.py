@@ -31,7 +31,16 @@ _PRODUCT = re.compile(r"\*|\b(pow|power|square|prod|cumprod|mul|multiply|vander)
 # Code that reads an integer's digits, which a float would change.
 _DIGITS = re.compile(r"%|\b(str|string|format)\b")
 _BY_POSITION = re.compile(r"\b(values|to_numpy|tolist|array|asarray|list)\b")
+# How a term's code refuses one form of a column, though it may take another.
+_REFUSALS = (TypeError, ValueError, AttributeError, LookupError, ArithmeticError, RuntimeError)
 _ARITHMETIC = (ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop, ast.Name, ast.Load)
+
+
+class UnknownNameError(NameError):
+    """A formula uses a name that is neither a column nor one of the caller's."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(f"name {name!r} is not defined", name=name)
 
 
 def column_names(frame: pd.DataFrame) -> list[Any]:
@@ -39,7 +48,7 @@ def column_names(frame: pd.DataFrame) -> list[Any]:
 
 
 class FormulaFactor:
-    """One piece of code, with the columns and the caller's names that it uses."""
+    """A factor is one piece of a formula's code, with the columns and the caller's names that it uses."""
 
     def __init__(
         self, code: str, frame: pd.DataFrame, caller: Mapping[str, Any], engine: Engine
@@ -76,7 +85,7 @@ class FormulaFactor:
             value = self._value_on(None)
             if complete.all() or not complete.any() or not self.missing(value).all():
                 return value
-        except Exception:
+        except _REFUSALS:
             if complete.all() or not complete.any():
                 raise
         # center() and bs() spread one missing value to every row, and np.where() refuses pd.NA.
@@ -175,7 +184,7 @@ class FormulaFactor:
     def _tried(self, replacements: Columns, rows: Mask | None) -> Any:
         try:
             return self._run(self.columns | replacements, rows) if replacements else None
-        except Exception:
+        except _REFUSALS:
             return None
 
     def _run(self, columns: Columns, rows: Mask | None) -> Any:
@@ -200,7 +209,7 @@ class FormulaFactor:
     def _evaluated(self, names: dict[Any, Any]) -> Any:
         def quoted(name: Any) -> Any:
             if name not in names:
-                raise NameError(f"name {name!r} is not defined", name=name)
+                raise UnknownNameError(name)
             return names[name]
 
         # The copies keep code such as x.fillna(0, inplace=True) from the user's frame.
@@ -216,7 +225,7 @@ class FormulaFactor:
         """A misspelt column, such as `id` or `scale`, can be the name of a function."""
         name = self.code.removeprefix("Q('").removesuffix("')")
         if name in self._engine.functions or hasattr(builtins, name) or name in self.outside:
-            raise NameError(f"name {name!r} is not defined", name=name)
+            raise UnknownNameError(name)
 
     def _is_labelled(self, value: Any) -> bool:
         return all(map(has_labels, _parts_of(value, self._engine)))

@@ -1,6 +1,7 @@
 """Evaluate a formula on a frame, to the rows and regressors that statsmodels would fit."""
 
 import sys
+import traceback
 from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -10,7 +11,12 @@ import pandas as pd
 
 from residnorm._adapters.formulas import engines as formula_engines
 from residnorm._adapters.formulas import syntax as formula_syntax
-from residnorm._adapters.formulas.factors import MODULES, FormulaFactor, column_names
+from residnorm._adapters.formulas.factors import (
+    MODULES,
+    FormulaFactor,
+    UnknownNameError,
+    column_names,
+)
 from residnorm._base.arrays import Floats, Ints, Mask
 from residnorm._base.errors import InputError, ResidnormError, counted
 from residnorm._inputs.values import NotNumericError, as_floats, not_testable
@@ -43,8 +49,19 @@ def evaluate(
         return _evaluate(frame, formula, callers_names() if namespace is None else namespace)
     except ResidnormError:
         raise
-    except Exception as error:
+    except Exception as error:  # a formula runs the user's code, which can raise anything
+        if _is_our_bug(error):
+            raise
         raise formula_syntax.explained(error, formula, column_names(frame)) from error
+
+
+def _is_our_bug(error: Exception) -> bool:
+    """Unusable values give a TypeError or a ValueError even in our own code."""
+    *_, (last, _) = traceback.walk_tb(error.__traceback__)
+    is_ours = str(last.f_globals.get("__name__")).startswith("residnorm.")
+    return is_ours and not isinstance(
+        error, TypeError | ValueError | SyntaxError | UnknownNameError
+    )
 
 
 def _evaluate(frame: pd.DataFrame, formula: str, caller: Mapping[str, Any]) -> Evaluated:

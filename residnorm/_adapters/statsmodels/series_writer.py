@@ -151,7 +151,9 @@ def _smoothing(own: dict[str, Any], recipe: Recipe) -> dict[str, str]:
     if recipe.response:
         parts = {name: "add" if part == "mul" else part for name, part in parts.items()}
     keywords = {name: literal(part) for name, part in parts.items() if part}
-    return keywords | ({"bounds": "fit.model.bounds"} if own["bounds"] else {})
+    # The model adds bounds of no width for the parts that it lacks.
+    bounds = {name: tuple(ends) for name, ends in own["bounds"].items() if ends[0] != ends[1]}
+    return keywords | ({"bounds": literal(bounds)} if bounds else {})
 
 
 def _components(own: dict[str, Any], recipe: Recipe) -> dict[str, str]:
