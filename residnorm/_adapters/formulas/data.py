@@ -54,9 +54,10 @@ class FormulaData(ModelData):
         self.index = f"{self.complete}.index" if fit.origin.keeps_labels else ""
         # Such terms would change, or fall out of step, on fewer rows or in another order.
         self._needs_whole_frame = bool(_LOOKS_AT_NEIGHBOURS.search(formula)) or any(
-            np.shape(item)[:1] == (len(self._frame),)
+            isinstance(item, np.ndarray | pd.Series | pd.DataFrame | list)
+            and np.shape(item)[:1] == (len(self._frame),)
             for name, item in namespace.items()
-            if name in used - self.columns and hasattr(item, "shape")
+            if name in used - self.columns
         )
 
     def _complete_rows(self, used: list[str], size: int) -> str:

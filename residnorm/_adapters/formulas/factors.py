@@ -48,7 +48,7 @@ def column_names(frame: pd.DataFrame) -> list[Any]:
 
 
 class FormulaFactor:
-    """A factor is one piece of a formula's code, with the columns and the caller's names that it uses."""
+    """A factor is a piece of a formula's code, with the columns and other names that it uses."""
 
     def __init__(
         self, code: str, frame: pd.DataFrame, caller: Mapping[str, Any], engine: Engine
