@@ -42,6 +42,8 @@ class Groups:
     tested: Mask
     equal_var: bool
     approach: str
+    #: What was left out.
+    notes: tuple[str, ...]
 
     @lazy
     def grouping(self) -> Grouping:
@@ -65,7 +67,12 @@ class Groups:
 
         To compare transformations, scale each so that its Jacobian is one.
         """
-        squares, sizes = self.grouping.sums(self.grouping.remove(values) ** 2), self.grouping.sizes
-        if self.equal_var:
-            squares, sizes = squares.sum(keepdims=True), sizes.sum(keepdims=True)
-        return float(-sizes @ np.log(np.maximum(squares, np.finfo(float).tiny)) / 2)
+        return normal_likelihood(values, self.grouping, self.equal_var)
+
+
+def normal_likelihood(values: Floats, grouping: Grouping, equal_var: bool) -> float:
+    """Its log, with the groups' means and variances at their estimates; up to a constant."""
+    squares, sizes = grouping.sums(grouping.remove(values) ** 2), grouping.sizes
+    if equal_var:
+        squares, sizes = squares.sum(keepdims=True), sizes.sum(keepdims=True)
+    return float(-sizes @ np.log(np.maximum(squares, np.finfo(float).tiny)) / 2)

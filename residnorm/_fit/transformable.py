@@ -1,19 +1,32 @@
-"""Whether a response can be transformed on its design, and its Box–Cox likelihood if so."""
+"""A response can be transformed on some designs only. These give it a Box–Cox likelihood."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from residnorm._base.arrays import Floats
 from residnorm._core.design.power_profile import PowerProfile
+from residnorm._core.design.separate_variances import SeparateVariances
 from residnorm._fit.design import whitening_notes
 from residnorm._fit.fit import Fit
+from residnorm._fit.groups import normal_likelihood
 from residnorm._fit.observations import Observations
+
+
+def to_transform(fit: Fit) -> Observations:
+    """Those that a transformation applies to. For groups, that is the values as recorded."""
+    if fit.groups is None:
+        return fit.observations
+    groups = fit.groups
+    return replace(groups.recorded, notes=groups.notes)
 
 
 def transformation_obstacle(fit: Fit) -> str:
     """Why the design does not apply to a transformed response, and what to do; else empty."""
+    if fit.groups is not None:
+        return ""
     observations = fit.observations
     is_whitened = observations.whiten is not None or observations.row_scale is not None
     has_lags = hasattr(fit.origin.results, "ar_lags")
@@ -49,7 +62,7 @@ def transformation_obstacle(fit: Fit) -> str:
 
 def power_obstacle(fit: Fit) -> str:
     """As `transformation_obstacle`, for estimating a power by likelihood."""
-    response = fit.observations.response
+    response = to_transform(fit).response
     if np.isin(response, [response.min(), response.max()]).all():
         return (
             "it takes only two values, and so keeps its shape under any transformation. "
@@ -71,8 +84,24 @@ def positive_shift(response: Floats) -> float:
     return round(start - least, decimals)
 
 
+class _ProfileOfGroups(PowerProfile):
+    """Each group has its own variance, so the likelihood is the product of the groups' own."""
+
+    def __init__(self, response: Floats, errors: SeparateVariances) -> None:
+        super().__init__(response, np.asarray, errors.projection)
+        # Divided by its geometric mean, each group has a Jacobian of one.
+        self._grouping = errors.grouping
+        self._within = errors.grouping.remove(np.log(response))
+
+    def log_likelihood(self, power: float) -> float:
+        values = self._within * scipy.special.exprel(power * self._within)
+        return normal_likelihood(values, self._grouping, equal_var=False)
+
+
 def power_profile(observations: Observations, shift: float) -> PowerProfile:
     """For observations with no obstacle, whose response is positive after the shift."""
+    if isinstance(errors := observations.errors, SeparateVariances):
+        return _ProfileOfGroups(observations.response + shift, errors)
     return PowerProfile(
         observations.response + shift,
         lambda values: replace(observations, response=values).whitened(),

@@ -105,8 +105,8 @@ def test_a_report_brings_its_weights_and_absorbed_effects(skewed):
         box_cox("y ~ x")
     with pytest.raises(residnorm.InputError, match="without resolution"):
         box_cox(skewed.round(1).normality.diagnose("y ~ x", resolution=0.1, **options))
-    with pytest.raises(residnorm.UnsupportedModelError, match="least squares"):
-        box_cox(residnorm.multisample(skewed.y, skewed.g, tests="core", n_resamples=19))
+    pooled = skewed.normality.multisample("y", by="g", equal_var=True, **options)
+    assert_allclose(box_cox(pooled).power, box_cox(smf.ols("y ~ C(g)", skewed).fit()).power)
 
 
 def test_the_interval_covers(rng):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from residnorm._analyses.transformations.families import BoxCox
+from residnorm._analyses.transformations.families import BoxCox, box_cox_params
 from residnorm._analyses.transformations.response import mapped, read_response, within_domain
 from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError, counted
@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 # A share of the rows at the least value that calls for another kind of model.
 _PILE = 0.15
+# In smaller groups with separate variances, the estimate is over a tenth too near to 0.
+_AMPLE_GROUP = 15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,7 +160,7 @@ class BoxCoxResult:
 
     def _params(self, power: float | None) -> dict[str, float]:
         chosen = self.power if power is None else _finite(power, "power")
-        return BoxCox().params(np.array([self._median]), np.array([chosen]))
+        return box_cox_params(self._median, chosen)
 
 
 @checked_keywords
@@ -179,7 +181,8 @@ def box_cox(
     ----------
     x : fitted model, Report, or one-dimensional array_like
         A least-squares fit or its report, a response or a sample; not residuals. Weights and any
-        covariance of the errors are kept as they are, and apply on the transformed scale.
+        covariance of the errors are kept as they are, and apply on the transformed scale. In a
+        multisample report each group keeps its own mean, and its own variance unless `equal_var`.
     design[box_cox], shift, nan_policy
 
     Returns
@@ -261,6 +264,14 @@ def _caveats(
         notes.append(
             f"The least value occurs {piled:,} times, and no power can spread a pile. Consider a "
             "model for counts or censored values."
+        )
+    projection = observations.projection
+    groups = projection.n_rows - projection.df_resid
+    if not observations.errors.is_linear and projection.n_rows < _AMPLE_GROUP * groups:
+        notes.append(
+            "Small groups with their own variances pull the power towards 0, so the interval can "
+            "miss 1 where no change is needed. If one scale should suit them all, use the report "
+            "with equal_var=True, whose power also evens out the spread."
         )
     low, high = estimate.interval
     if math.isinf(high - low):

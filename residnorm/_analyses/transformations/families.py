@@ -1,4 +1,4 @@
-"""The families of transformations that `max_w` fits."""
+"""These are the families of transformations that `max_w` fits."""
 
 import math
 from abc import ABC, abstractmethod
@@ -96,9 +96,10 @@ class JohnsonSB(Transformation):
 
 
 class BoxCox(Transformation):
-    """((x / scale) ** λ - 1) / λ. The scale is 1 unless that would lose the data's digits."""
+    """((x / scale) ** λ - 1) / λ. The coordinate is asinh λ, for powers of any size."""
 
-    starts = np.linspace(-5, 5, 11)
+    def __init__(self, reach: float = 5) -> None:
+        self.starts = math.asinh(reach) * np.linspace(-1, 1, 11)
 
     def curve(self, samples: Floats) -> Curve:
         middle = samples.shape[1] // 2
@@ -106,14 +107,13 @@ class BoxCox(Transformation):
 
         def transformed(rows: Ints, point: Floats) -> Floats:
             return np.asarray(
-                np.expm1(np.minimum(logs[rows] * np.where(point == 0, 1e-12, point), 300))
+                np.expm1(np.minimum(logs[rows] * np.where(point == 0, 1e-12, np.sinh(point)), 300))
             )
 
         return transformed
 
     def params(self, ordered: Floats, point: Floats) -> dict[str, float]:
-        power, median = float(point[0]), float(ordered[len(ordered) // 2])
-        return {"lambda": power, "scale": 1.0 if -12 < power * math.log(median) < 200 else median}
+        return box_cox_params(float(ordered[len(ordered) // 2]), math.sinh(point[0]))
 
     def transform(self, x: Floats, params: Params) -> Floats:
         return np.asarray(scipy.special.boxcox(x / params["scale"], params["lambda"]))
@@ -124,6 +124,11 @@ class BoxCox(Transformation):
     def image(self, params: Params) -> tuple[float, float]:
         power = params["lambda"]
         return -1 / power if power > 0 else -math.inf, -1 / power if power < 0 else math.inf
+
+
+def box_cox_params(median: float, power: float) -> dict[str, float]:
+    """The scale is 1 unless that would lose the data's digits."""
+    return {"lambda": power, "scale": 1.0 if -12 < power * math.log(median) < 200 else median}
 
 
 def _beyond(ordered: Floats, side: float, margin: float) -> float:

@@ -1,8 +1,7 @@
-"""Royston's method of maximum W."""
+"""Royston's method chooses the transformation that gives the largest W."""
 
 from __future__ import annotations
 
-import itertools
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Literal
@@ -11,13 +10,14 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from residnorm._analyses.transformations.families import TRANSFORMATIONS, Transformation
+from residnorm._analyses.transformations.families import TRANSFORMATIONS, BoxCox, Transformation
 from residnorm._analyses.transformations.response import mapped, read_response, within_domain
-from residnorm._base.arrays import Floats, Ints, binary_scale, largest_magnitude, row_dots
+from residnorm._analyses.transformations.search import Refit, maximize
+from residnorm._base.arrays import Floats, binary_scale, largest_magnitude
 from residnorm._base.errors import InputError, UnsupportedModelError
 from residnorm._base.streams import Purpose
 from residnorm._core.battery.batch import Batch
-from residnorm._core.battery.correlation import shapiro_wilk, shapiro_wilk_weights
+from residnorm._core.battery.correlation import shapiro_wilk
 from residnorm._core.battery.registry import TESTS
 from residnorm._core.design.power_profile import spans
 from residnorm._core.design.projection import too_few
@@ -25,7 +25,7 @@ from residnorm._core.nulls.draws import default_draws, simulate
 from residnorm._core.nulls.simulated import SimulatedNull
 from residnorm._fit.design import Design, DesignLike
 from residnorm._fit.observations import Observations
-from residnorm._fit.transformable import transformation_obstacle
+from residnorm._fit.transformable import power_profile, transformation_obstacle
 from residnorm._inputs.accepted import FittedModel, Values
 from residnorm._inputs.options import Resolution, Rng, checked_keywords, one_of, read_options
 from residnorm._inputs.parameter_docs import shared_parameters
@@ -35,7 +35,6 @@ from residnorm._verdict.evidence import method_names
 from residnorm._verdict.rounding.entry import allow_for_rounding
 
 FamilyName = Literal["lognormal3", "johnson_sb", "box_cox"]
-_MOST_STEPS = 300
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,24 +122,6 @@ class MaxWResult:
         return mapped(back, data, "y", f"its parameters are {self.params}")
 
 
-class _Model:
-    """The weighted least squares that is fitted to each transformed response."""
-
-    def __init__(self, observations: Observations) -> None:
-        self.projection, scale = observations.projection, observations.row_scale
-        self.is_sample = self.projection.is_plain and scale is None
-        self._scale = np.ones(self.projection.n_rows) if scale is None else scale / scale.max()
-
-    def residuals(self, responses: Floats) -> Floats:
-        return self.projection.keep_tested(self.projection.project(responses * self._scale))
-
-    def fit(self, response: Floats) -> tuple[Floats, Floats]:
-        """Each row's mean and standard deviation."""
-        residuals = self.projection.project((response * self._scale)[None])[0]
-        sd = np.sqrt(row_dots(residuals, residuals) / self.projection.df_resid)
-        return response - residuals / self._scale, sd / self._scale
-
-
 @checked_keywords
 @shared_parameters
 def max_w(
@@ -164,7 +145,8 @@ def max_w(
     ----------
     x : fitted model, Report, or one-dimensional array_like
         A least-squares fit or its report, a response or a sample. It is the response that is
-        transformed, and any weights apply on the new scale.
+        transformed, and any weights apply on the new scale. In a multisample report each group
+        keeps its own mean, and its own variance unless `equal_var`.
     design[max_w], family, n_resamples[max_w], rng, nan_policy, resolution[max_w], progress
 
     Returns
@@ -193,24 +175,28 @@ def max_w(
     (True, 1.0, True)
     """
     given = {"n_resamples": n_resamples, "rng": rng, "resolution": resolution, "progress": progress}
+    if resolution is None and isinstance(x, Report) and x._diagnosis.fit.groups is not None:
+        given["resolution"] = x._diagnosis.settings.resolution
     settings = read_options({**given, "nan_policy": nan_policy})
     chosen = TRANSFORMATIONS[one_of(family, "family", TRANSFORMATIONS)]
     observations, data = read_response(x, design, nan_policy, transformation_obstacle)
     observations, _, rounding = allow_for_rounding(
         _checked(observations, chosen), settings, undo=False
     )
-    model, ordered = _Model(observations), np.sort(observations.response)
+    model, ordered = Refit(observations), np.sort(observations.response)
     if family == "box_cox" and ordered[0] <= 0:
         raise InputError(
             f"Box–Cox needs positive values; got {ordered[0]:g}. Use family='lognormal3'."
         )
+    if family == "box_cox":
+        chosen = BoxCox(power_profile(observations, 0).reach)
 
     response = ordered if model.is_sample else observations.response
     points, w = maximize(
         chosen, model, response[None] / binary_scale(largest_magnitude(ordered)), 1e-7
     )
     params = chosen.params(ordered, points[0])
-    unit = None if resolution is None else rounding.unit
+    unit = None if settings.resolution is None else rounding.unit
     mean, sd = model.fit(chosen.transform(response, params))
 
     def refitted(generator: np.random.Generator, size: int) -> Floats:
@@ -290,42 +276,3 @@ def _draw(
     return np.clip(
         mean + sd * side * scipy.special.ndtri(uniform), *np.nextafter(image, image[::-1])
     )
-
-
-def maximize(
-    family: Transformation, model: _Model, samples: Floats, precision: float
-) -> tuple[Floats, Floats]:
-    """The best point for each row, and its W, by a pattern search on the whole batch."""
-    size, weights = len(samples), shapiro_wilk_weights(model.projection.n)
-    # A transformation keeps the order of a sample, so one sort serves every trial.
-    samples, rows = np.sort(samples, axis=1) if model.is_sample else samples, np.arange(size)
-    best, w = np.zeros((size, family.dimensions)), np.zeros(size)
-
-    def try_points(rows: Ints, points: Floats) -> None:
-        y = curve(rows, points)
-        if not model.is_sample:
-            y = model.residuals(np.where(np.isfinite(y), y, 0))
-            y.sort(axis=1)
-        y -= y.mean(axis=1, keepdims=True)
-        trial = row_dots(y, weights) ** 2 / row_dots(y, y)
-        better = trial > w[rows] + 1e-13
-        best[rows[better]], w[rows[better]] = points[better], trial[better]
-
-    # A simulated sample can be rounded to a constant; it then keeps W = 0.
-    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        curve = family.curve(samples)
-        # The mildest start goes first, and so wins where W is the same for all.
-        for start in itertools.product(sorted(family.starts, key=abs), repeat=family.dimensions):
-            try_points(rows, np.tile(start, (size, 1)))
-        step = np.full(size, (family.starts[1] - family.starts[0]) / 2)
-        moves = [
-            move for move in itertools.product((-1, 0, 1), repeat=family.dimensions) if any(move)
-        ]
-        for _ in range(_MOST_STEPS):
-            centre, before = best[rows], w[rows]
-            for move in moves:
-                try_points(rows, np.clip(centre + step[rows, None] * move, *family.starts[[0, -1]]))
-            step[rows[w[rows] == before]] /= 3
-            if not len(rows := rows[step[rows] > precision]):
-                break
-    return best, np.minimum(w, 1)

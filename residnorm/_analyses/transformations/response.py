@@ -1,4 +1,4 @@
-"""What `box_cox` and `max_w` share: reading a response, and mapping values there and back."""
+"""`box_cox` and `max_w` read a response here, and map values there and back."""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,6 +13,7 @@ from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError, UnsupportedModelError, counted
 from residnorm._fit.fit import Fit
 from residnorm._fit.observations import Observations
+from residnorm._fit.transformable import to_transform
 from residnorm._inputs.values import has_labels, read_sample, refuse_huge
 from residnorm._report.report import Report
 
@@ -22,7 +23,7 @@ def read_response(
 ) -> tuple[Observations, Any]:
     """The observations, and a copy of the response for `transform` to default to."""
     fit, is_fitted = _fit_of(x, design, nan_policy), isinstance(x, Report) or is_model(x)
-    observations = fit.observations
+    observations = to_transform(fit)
     observations.residuals()  # raises if there is nothing to fit
     subject, response = observations.subject, observations.response
     if obstacle := obstacle_to(fit):

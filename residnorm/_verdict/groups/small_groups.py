@@ -71,7 +71,9 @@ def small_groups_of(
     notes += left_out(constant, grouping, "with constant values")
     usable = ~(small | constant)
     tested = usable[grouping.codes]
-    groups = Groups(sampled=sampled, tested=tested, equal_var=equal_var, approach=approach)
+    groups = Groups(
+        sampled=sampled, tested=tested, equal_var=equal_var, approach=approach, notes=notes
+    )
     values, remarks = allow_for_rounding_in_groups(
         x[tested],
         groups.grouping,
