@@ -106,7 +106,7 @@ def test_a_report_brings_its_weights_and_absorbed_effects(skewed):
     with pytest.raises(residnorm.InputError, match="without resolution"):
         box_cox(skewed.round(1).normality.diagnose("y ~ x", resolution=0.1, **options))
     pooled = skewed.normality.multisample("y", by="g", equal_var=True, **options)
-    assert_allclose(box_cox(pooled).power, box_cox(smf.ols("y ~ C(g)", skewed).fit()).power)
+    assert_allclose(box_cox(pooled).power, box_cox(skewed.y, design=dummies(skewed.g)).power)
 
 
 def test_the_interval_covers(rng):
