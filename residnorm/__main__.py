@@ -11,23 +11,40 @@ import residnorm
 
 _STEPS = (
     (
-        "Is something wrong, and what? Breast cancer counts in 301 counties",
-        "(report := residnorm.diagnose(smf.ols('cancer ~ population', counties).fit()))",
-    ),
-    ("Does it matter? How often this fit's 95% intervals cover", "report.impact().round(2)"),
-    ("What do I do? Each remedy is refitted and checked again", "report.remedies().causes_after"),
-    (
-        "The first of them gives a clean report",
-        "residnorm.diagnose(smf.wls('cancer ~ population', counties,\n"
-        "                           weights=counties.population**-1.5).fit())",
-    ),
-    (
-        "A verdict for each column: crime in the US states",
+        "Columns: a verdict for each measure of crime in the US states",
         "states.normality.summary()[['n', 'pvalue_adjusted', 'reject', 'shape']]",
     ),
     (
-        "One verdict from twelve groups: sea temperature in each month (El Niño)",
-        "sea.normality.multisample('temperature', by='month')",
+        "A fit, through the mixin: breast cancer counts in 301 counties",
+        "fit = residnorm.with_normality(smf.ols('cancer ~ population', counties).fit())",
+        "report = fit.normality()",
+        "report",
+    ),
+    (
+        "Does it matter? The printed intervals, and those that allow for the fault",
+        "report.estimates()[['lower', 'upper', 'robust_lower', 'robust_upper']].round(4)",
+    ),
+    (
+        "What to do: each remedy is refitted and checked again",
+        "report.remedies().causes_after",
+        "residnorm.diagnose(report.refit('weights from population')).causes",
+    ),
+    (
+        "Many small groups: one verdict on 11 firms' investment, with five years each",
+        "firms.normality.multisample('invest', by='firm')",
+    ),
+    (
+        "Sarkadi's transformation of those groups into one normal sample",
+        "firms.normality.sarkadi('invest', by='firm').head(3)",
+    ),
+    (
+        "Anscombe and Glynn's moments of b2: for the fit, and for a 6 × 4 table",
+        "fit.b2_moments()",
+        "residnorm.Design.two_way(6, 4).b2_moments()",
+    ),
+    (
+        "The battery of omnibus tests, on the fit's residuals",
+        "report.table[['statistic', 'pvalue']]",
     ),
 )
 
@@ -35,25 +52,20 @@ _STEPS = (
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
-    sea = sm.datasets.elnino.load_pandas().data
     names: dict[str, Any] = {
         "smf": smf,
         "residnorm": residnorm,
         "counties": sm.datasets.cancer.load_pandas().data,
         "states": sm.datasets.statecrime.load_pandas().data,
-        "sea": sea.melt("YEAR", var_name="month", value_name="temperature"),
+        "firms": sm.datasets.grunfeld.load_pandas().data.query("year >= 1950"),
     }
-    for title, code in _STEPS:
-        # Running the text that is shown keeps the tour honest.
-        print(
-            "=" * 88,
-            title,
-            ">>> " + code.replace("\n", "\n... "),
-            "",
-            eval(code, names),
-            "",
-            sep="\n",
-        )
+    for title, *lines in _STEPS:
+        print("=" * 88, title, "", sep="\n")
+        for line in lines:
+            print(">>>", line)
+            # Running the text that is shown keeps the tour honest.
+            exec(compile(line, "<tour>", "single"), names)
+        print()
 
 
 if __name__ == "__main__":

@@ -54,10 +54,13 @@ def test_the_limits_are_those_of_the_code():
 def test_the_tour(tmp_path):
     command = [sys.executable, "-m", "residnorm"]
     output = subprocess.check_output(command, cwd=tmp_path, text=True, errors="replace")
-    first, _, remedies, refit = output.split("=" * 88)[1:5]
-    assert "the cause is unequal variance" in first
-    assert "weights from population" in remedies
-    assert "No evidence against normality at" in refit
+    columns, fit, estimates, remedies, groups, *papers = output.split("=" * 88)[1:]
+    assert "right-skewed" in columns
+    assert "the cause is unequal variance" in fit
+    assert "robust_lower" in estimates
+    assert remedies.rstrip().endswith("causes\n()")
+    assert "11 groups" in groups
+    assert "B2Moments(" in papers[1]
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
