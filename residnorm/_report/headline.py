@@ -1,13 +1,15 @@
-"""The headline gives the verdict and its causes in a sentence or two."""
+"""The headline gives any rows to check, and then the verdict and its causes."""
 
 import math
 
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern
+from residnorm._diagnosis.rows.apart import RowsApart
+from residnorm._diagnosis.rows.outlying import gross_rows
 from residnorm._report import forecast_wording
 from residnorm._report.check_words import WORDS
-from residnorm._report.formatting import pvalue_phrase
-from residnorm._report.plain_names import plain_name
+from residnorm._report.formatting import label_text, pvalue_phrase
+from residnorm._report.plain_names import plain_name, rows_text, told_apart
 from residnorm._report.wording import hypothesis, listed, term_text
 
 _CAUSES_BY_PATTERN = {
@@ -43,6 +45,35 @@ def cause_names(diagnosis: Diagnosis) -> list[str]:
 
 
 def headline(diagnosis: Diagnosis) -> str:
+    verdict = _verdict(diagnosis)
+    if diagnosis.apart:
+        them = "them" if len(diagnosis.apart.labels) > 1 else "it"
+        return f"{_apart(diagnosis.apart, diagnosis.causes)} With {them}, {verdict[0].lower()}{verdict[1:]}"
+    fit = diagnosis.fit
+    if diagnosis.outlying or fit.kind.has_family or not fit.kind.has_own_rows:
+        return verdict
+    gross = gross_rows(fit.observations if fit.groups is None else fit.groups.recorded)
+    if not len(gross):
+        return verdict
+    lies = "they lie" if len(gross) > 1 else "it lies"
+    return f"Check {rows_text(gross)}: {lies} far from the rest. {verdict}"
+
+
+def _apart(apart: RowsApart, causes: tuple[str, ...]) -> str:
+    do, them = ("they do", "them") if len(apart.labels) > 1 else ("it does", "it")
+    moved = apart.moved
+    names = ["non-normal errors" if c == "shape" else WORDS[c].cause for c in apart.remaining]
+    estimate, without = told_apart(moved.estimate, moved.without)
+    left = f"the checks find {listed(names)}" if names else "no cause remains"
+    if names[1:] and {*apart.remaining} == {*causes}:
+        left = "the same causes remain"
+    return (
+        f"Check {rows_text(apart.labels)}: {do} not fit the rest. Without {them}, the estimate "
+        f"for {label_text(moved.term)} goes from {estimate} to {without}, and {left}."
+    )
+
+
+def _verdict(diagnosis: Diagnosis) -> str:
     verdict, alpha, causes = diagnosis.verdict, diagnosis.settings.alpha, diagnosis.causes
     names, tested = cause_names(diagnosis), hypothesis(diagnosis, capital=True)
     if not any(finding.tested for finding in diagnosis.findings.values()):
@@ -59,12 +90,9 @@ def headline(diagnosis: Diagnosis) -> str:
     if not causes:
         why = "weights that were estimated from these rows" if diagnosis.estimated_weights else ""
         return f"{tested} is rejected {level}" + (f", but the cause is {why}." if why else ".")
-    if causes == ("shape",) and not (diagnosis.piles or plain_name(diagnosis, "shape")):
-        shape = (
-            names[0]
-            if diagnosis.fit.assumed or diagnosis.parts
-            else diagnosis.findings["shape"].shape
-        )
+    if causes == ("shape",) and not (diagnosis.piles or diagnosis.rounded or diagnosis.outlying):
+        is_named = diagnosis.fit.assumed or diagnosis.parts or diagnosis.modes
+        shape = names[0] if is_named else diagnosis.findings["shape"].shape
         return f"{tested} is rejected {level}: {shape}."
     are = "the causes are" if names[1:] else "the cause is"
     # Dispersion and zeros belong to an assumed distribution, but normality leaves the scale free.

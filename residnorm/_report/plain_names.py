@@ -28,10 +28,10 @@ def modes_text(modes: Modes) -> str:
 
 def told_apart(first: float, second: float) -> tuple[str, str]:
     """Two numbers, with three digits or as many more as show their difference."""
-    size, digits = max(abs(first), abs(second)), 3
-    while digits < 15 and (
-        size * 10.0 ** (2 - digits) > abs(first - second) or 10**digits <= size < 1e7
-    ):
+    size = max(abs(first), abs(second))
+    # Up to ten million, whole digits are easier to read than an exponent.
+    digits = max(3, len(f"{size:.0f}")) if size < 1e7 else 3
+    while digits < 15 and size * 10.0 ** (2 - digits) > abs(first - second):
         digits += 1
     return f"{first:.{digits}g}", f"{second:.{digits}g}"
 
@@ -51,9 +51,12 @@ def plain_name(diagnosis: Diagnosis, check: str) -> str:
     causes = diagnosis.causes
     if diagnosis.piles and check == ("shape" if "shape" in causes else causes[0]):
         return pile_text(diagnosis.piles[0])
-    if check == "shape" and diagnosis.rounded:
+    if check != "shape":
+        return ""
+    if diagnosis.rounded:
         return f"rounding to {diagnosis.rounded.unit:.6g}"
-    if check == "shape" and diagnosis.outlying:
-        rows = diagnosis.outlying
-        return ("chiefly " if rows.dominant else "") + counted(len(rows.labels), "outlying row")
-    return ""
+    if rows := diagnosis.outlying:
+        if rows is diagnosis.apart and len(rows.labels) > 1:
+            return counted(len(rows.labels), "outlying row")
+        return f"{'chiefly ' if rows.dominant else ''}outlying {rows_text(rows.labels)}"
+    return modes_text(diagnosis.modes) if diagnosis.modes else ""

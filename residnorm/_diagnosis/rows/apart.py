@@ -109,6 +109,11 @@ def _largest_move(plain: Model, weights: CoefficientWeights, rows: Ints) -> Move
     shifts = weights.directions @ fit_without(weights.basis, plain.residuals, rows)[0]
     shifts *= weights.units
     places = np.flatnonzero(weights.is_estimable & (np.abs(shifts) > half_widths))
+    if plain.units is not None and len(places):
+        # The effects of many small units are no result, and any outlier moves that of its own.
+        columns = regressors.columns[places]
+        within = np.abs(plain.units.grouping.remove(columns)).max(axis=1)
+        places = places[within > 1e-9 * np.abs(columns).max(axis=1)]
     if not len(places):
         return None
     with np.errstate(divide="ignore"):

@@ -1,32 +1,33 @@
-"""Notes on rows name the few that are behind a finding."""
+"""These notes name the few rows, or the column, that may lie behind a finding."""
 
 import math
 
-from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._report.formatting import label_text, pvalue_phrase
+from residnorm._report.plain_names import rows_text
 
+# Up to this many groups are better added as terms than treated as clusters.
 _FEW_GROUPS = 12
 
 
 def outlying(diagnosis: Diagnosis) -> list[str]:
-    if (rows := diagnosis.outlying) is None:
+    """Rows that are apart need no note, as the headline has them."""
+    if (rows := diagnosis.outlying) is None or diagnosis.apart:
         return []
-    names = ", ".join(map(label_text, rows.labels.tolist()))
-    lead = counted(len(rows.labels), "outlying row")
+    lead = "R" + rows_text(rows.labels)[1:]
     cause, them = ("causes", "it") if len(rows.labels) == 1 else ("cause", "them")
     if rows.dominant:
         return [
-            f"{lead} holds {rows.dominant:.0%} of the sum of squares: {names}. Check it first, "
-            "though normality is rejected without it too."
+            f"{lead} holds {rows.dominant:.0%} of the sum of squares. Check it first, though "
+            "normality is rejected without it too."
         ]
     if rows.perfect:
-        return [f"{lead} alone {cause} the rejection: {names}. The others are fitted perfectly."]
+        return [f"{lead} alone {cause} the rejection. The others are fitted perfectly."]
     if math.isnan(rows.pvalue):
-        return [f"{lead} may be all that is wrong with the shape: {names}. Refit to be sure."]
+        return [f"{lead} may be all that is wrong with the shape. Check {them}."]
     return [
-        f"{lead} alone {cause} the rejection: {names}. Without {them}, there is no evidence "
-        f"against normality ({pvalue_phrase(rows.pvalue)})."
+        f"{lead} alone {cause} the rejection. Without {them}, there is no evidence against "
+        f"normality ({pvalue_phrase(rows.pvalue)})."
     ]
 
 

@@ -1,4 +1,4 @@
-"""The figures. They set no global style, and draw users' labels as plain text."""
+"""This folder draws the figures. They set no global style, and draw labels as plain text."""
 
 from residnorm._report.plots.canvas import (
     axes_or_new,

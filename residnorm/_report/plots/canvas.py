@@ -1,4 +1,4 @@
-"""Axes, colours, titles and captions: what all figures share."""
+"""All figures share these axes, colours, titles and captions."""
 
 import re
 import textwrap
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 # What leaves a band also differs in its marker or line, so that greyscale loses nothing.
 DATA, ALERT, REFERENCE = "#0072B2", "#D55E00", "0.5"
 OUTSIDE = "outside the band"
+BAND: dict[str, Any] = {"color": REFERENCE, "alpha": 0.3, "lw": 0, "zorder": 1.5}
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
@@ -38,8 +39,9 @@ def band_name(alpha: float) -> str:
     return f"{100 * (1 - alpha):g}% simultaneous band"
 
 
-def marker_size(count: int) -> float:
-    return float(min(max(14 / count**0.25, 2.2), 5))
+def legend(ax: "Axes", place: Any, ncols: int = 1) -> None:
+    tight = {"borderaxespad": 0.1, "columnspacing": 1.2, "handlelength": 1.4, "handletextpad": 0.5}
+    ax.legend(loc=place, ncols=ncols, frameon=False, fontsize="small", **tight)
 
 
 def size_in_points(ax: "Axes") -> tuple[float, float]:
@@ -73,6 +75,13 @@ def wrapped(text: str, width: int) -> str:
 
 def set_plain_title(ax: "Axes", title: str) -> None:
     ax.set_title(title, x=0.5, fontsize="medium", **PLAIN)
+
+
+def set_finding(ax: "Axes", text: str, is_bold: bool) -> None:
+    """As a title, flush left, that is wrapped to the width of the axes."""
+    character = pyplot().rcParams["font.size"] * (0.56 if is_bold else 0.5)
+    set_plain_title(ax, wrapped(text, max(int(size_in_points(ax)[0] / character), 24)))
+    ax.title.set(x=0, ha="left", fontweight="bold" if is_bold else "normal")
 
 
 def share_captions(axes: Any, heading: str, keep_legends: bool) -> None:

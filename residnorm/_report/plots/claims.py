@@ -1,13 +1,16 @@
-"""Residuals against a claimed scale, and counts against those that their model expects."""
+"""These plots set the data beside what their model claims: a scale, counts or probabilities."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from residnorm._base.arrays import Floats
-from residnorm._report.plots.canvas import ALERT, DATA, allowing_for
+from residnorm._base.errors import counted
+from residnorm._report.plots.canvas import ALERT, DATA, REFERENCE, allowing_for, legend, set_finding
 from residnorm._report.plots.data.claims import Frequencies
+from residnorm._report.plots.data.null_bands import Curve
 from residnorm._report.plots.data.null_shapes import normal_density
+from residnorm._report.plots.points import draw_in_band
 from residnorm._report.plots.shape import draw_histogram
 
 if TYPE_CHECKING:
@@ -31,4 +34,13 @@ def draw_frequencies(ax: "Axes", counts: Frequencies, allows_for: tuple[str, ...
     ax.set_xlabel("Count" if width == 1 else f"Count: zero, and then bins of {width:,} up to each")
     ax.set_ylabel(allowing_for("Rows", allows_for))
     ax.set_ylim(0, 1.2 * max(counts.observed.max(), counts.expected.max()))  # room for the legend
-    ax.legend(loc="upper center", ncols=2, frameon=False, fontsize="small")
+    legend(ax, "upper center", ncols=2)
+
+
+def draw_calibration(ax: "Axes", bins: Curve, alpha: float) -> None:
+    ax.plot(bins.expected, bins.expected, color=REFERENCE, lw=1)
+    draw_in_band(ax, bins.expected, bins.observed, bins.lower, bins.upper, alpha)
+    ax.set(xlabel="Predicted probability", ylabel="Observed share of ones")
+    legend(ax, "upper left")
+    groups = counted(len(bins.expected), "group")
+    set_finding(ax, f"Calibration: the outcomes in {groups}, by prediction", is_bold=False)

@@ -1,4 +1,4 @@
-"""Each kind of single plot, from a diagnosis."""
+"""Each kind of single plot is drawn here from a diagnosis."""
 
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
@@ -9,6 +9,7 @@ from residnorm._report.formatting import pvalue_phrase
 from residnorm._report.plots import canvas, shape
 from residnorm._report.plots.data.null_shapes import null_density, ordered_residuals
 from residnorm._report.plots.data.scatters import scatter_of
+from residnorm._report.plots.influence import draw_influence
 from residnorm._report.plots.scatter import draw_scatter
 
 if TYPE_CHECKING:
@@ -16,7 +17,9 @@ if TYPE_CHECKING:
 
 #: The check that each kind of scatter plot shows.
 CHECKS = {"fitted": "mean", "spread": "variance", "order": "dependence"}
-PlotKind = Literal["qq", "detrended", "histogram", "kurtosis", "fitted", "spread", "order"]
+PlotKind = Literal[
+    "qq", "detrended", "histogram", "kurtosis", "fitted", "spread", "order", "influence"
+]
 KINDS: tuple[str, ...] = get_args(PlotKind)
 
 
@@ -32,6 +35,8 @@ def draw(diagnosis: Diagnosis, kind: str, against: Any, ax: Any) -> "Axes":
         # The check may never have looked at what the user chose.
         if against is None or scatter.against.name == diagnosis.findings[check].term:
             set_finding_title(axes, diagnosis, check)
+    elif kind == "influence":
+        draw_influence(axes := canvas.axes_or_new(ax), diagnosis)
     elif kind == "histogram":
         density = null_density(diagnosis)
         shape.draw_histogram(
@@ -48,13 +53,8 @@ def draw(diagnosis: Diagnosis, kind: str, against: Any, ax: Any) -> "Axes":
         shape.draw_kurtosis(axes := canvas.axes_or_new(ax), b2, battery.null, fitted.kurtosis)
     else:
         ordered = ordered_residuals(diagnosis, as_checked=False)
-        shape.draw_qq(
-            axes := canvas.axes_or_new(ax),
-            ordered,
-            alpha,
-            null_name(diagnosis),
-            kind == "detrended",
-        )
+        axes, passes = canvas.axes_or_new(ax), diagnosis.verdict.pvalue > alpha
+        shape.draw_qq(axes, ordered, alpha, null_name(diagnosis), passes, kind == "detrended")
     return axes
 
 
@@ -68,7 +68,4 @@ def set_finding_title(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
     text = f"{check.capitalize()}: {wording.finding_text(diagnosis, check)}"
     if finding.tested:
         text += f" ({pvalue_phrase(finding.pvalue, finding.is_bound)})"
-    size = canvas.pyplot().rcParams["font.size"]
-    width = canvas.size_in_points(ax)[0] / (size * (0.56 if finding.flagged else 0.5))
-    canvas.set_plain_title(ax, canvas.wrapped(text, max(int(width), 24)))
-    ax.title.set(x=0, ha="left", fontweight="bold" if finding.flagged else "normal")
+    canvas.set_finding(ax, text, is_bold=finding.flagged)

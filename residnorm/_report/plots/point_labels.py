@@ -1,4 +1,4 @@
-"""Row labels beside their points, clear of the other points and of each other."""
+"""Row labels are set beside their points, clear of the other points and of each other."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,6 @@ from residnorm._report.plots.canvas import PLAIN, REFERENCE, size_in_points
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_LABELS = 5
 _LONGEST = 24
 # In points: a character of a label, and the clear space around a label.
 _WIDTH, _HEIGHT, _MARGIN = 5.4, 9.0, 4.0
@@ -32,7 +31,7 @@ def label_points(
     points = (ax.transScale + ax.transLimits).transform(np.column_stack([x, y])) * size
     cells = np.rint(points / 2).astype(np.int64)
     taken = points[~pd.Index(cells[:, 0] * 100_003 + cells[:, 1]).duplicated()]
-    for row in rows[:_MOST_LABELS]:
+    for row in rows:
         text = label_text(labels[[row]].tolist()[0])
         text = text if len(text) <= _LONGEST else text[: _LONGEST - 3] + "..."
         half = np.array([_WIDTH * len(text), _HEIGHT]) / 2

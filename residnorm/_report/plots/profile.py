@@ -1,4 +1,4 @@
-"""The figure of a Box–Cox profile likelihood."""
+"""This figure draws the profile likelihood of a Box–Cox power."""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,4 @@
-"""Residuals against something, with a smooth, its band, and a strip above for what is too fine."""
+"""A scatter plot draws residuals with a smooth and its band, under a strip for fine detail."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -8,27 +8,24 @@ from residnorm._base.arrays import Floats, Ints
 from residnorm._fit.kinds import KINDS
 from residnorm._report.formatting import label_text
 from residnorm._report.plots import canvas
-from residnorm._report.plots.canvas import ALERT, DATA, OUTSIDE, PLAIN, REFERENCE
+from residnorm._report.plots.canvas import ALERT, BAND, DATA, OUTSIDE, PLAIN, REFERENCE
 from residnorm._report.plots.data.null_bands import Curve
 from residnorm._report.plots.data.scatters import Scatter
 from residnorm._report.plots.data.smooths import Smoother
 from residnorm._report.plots.point_labels import label_points
+from residnorm._report.plots.points import draw_in_band, draw_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_POINTS = 5000
+# More than these would crowd the plot: rows joined by a line, labels, and named levels.
 _MOST_JOINED = 400
 _MOST_LABELS = 3
 _MOST_TICKS = 30
-_CELLS = (130, 80)
-# Rows in a cell of the density with fewer than this are drawn as points.
-_CROWD = 3
 # A smooth and band that take up less than this share of the height are also shown magnified.
 _TOO_FINE = 0.06
 # Shares of the height: the top of the points below a strip, and the bottom of the strip.
 _BELOW_STRIP, _STRIP = 0.64, 0.73
-_BAND: dict[str, Any] = {"color": REFERENCE, "alpha": 0.3, "lw": 0, "zorder": 1.5}
 
 
 def draw_scatter(ax: "Axes", scatter: Scatter, alpha: float) -> None:
@@ -37,7 +34,10 @@ def draw_scatter(ax: "Axes", scatter: Scatter, alpha: float) -> None:
         _draw_sorted_levels(ax, scatter, curve, alpha)
         return
     x = _set_x_axis(ax, scatter)
-    _draw_rows(ax, x, scatter)
+    if scatter.is_series and len(x) <= _MOST_JOINED:
+        order = np.argsort(x)
+        ax.plot(x[order], scatter.y[order], color=DATA, lw=0.6, alpha=0.45, zorder=1)
+    draw_rows(ax, x, scatter.y)
     if not scatter.of_sizes:
         ax.axhline(0, color=REFERENCE, lw=0.8, zorder=1.6)
     name = (
@@ -60,12 +60,11 @@ def draw_scatter(ax: "Axes", scatter: Scatter, alpha: float) -> None:
             strip = _strip(ax, "the smooth, magnified", share_x=True)
             _draw_smooth(strip, smoother, shift, curve, alpha)
     if scatter.correlations is not None and scatter.lags is not None:
-        strip = _strip(
-            ax, f"correlation{' of sizes' * scatter.of_sizes} at each lag", share_x=False
-        )
+        what = "correlation of sizes" if scatter.of_sizes else "correlation"
+        strip = _strip(ax, f"{what} at each lag", share_x=False)
         _draw_correlations(strip, scatter.lags, scatter.correlations)
         if curve is None:
-            ax.fill_between([], [], [], **_BAND, label=canvas.band_name(alpha))
+            ax.fill_between([], [], [], **BAND, label=canvas.band_name(alpha))
         if scatter.correlations.outside.any() and (curve is None or not curve.outside.any()):
             ax.plot([], [], "D", color=ALERT, ms=4, mew=0, label=OUTSIDE)
 
@@ -81,13 +80,8 @@ def draw_scatter(ax: "Axes", scatter: Scatter, alpha: float) -> None:
     if scatter.of_sizes:
         ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= high + margin])
     if has_legend:
-        _legend(ax)
+        canvas.legend(ax, "lower center", ncols=3)
     label_points(ax, x, scatter.y, scatter.outliers[:_MOST_LABELS], scatter.labels, top)
-
-
-def _legend(ax: "Axes") -> None:
-    tight = {"borderaxespad": 0.1, "columnspacing": 1.2, "handlelength": 1.4, "handletextpad": 0.5}
-    ax.legend(loc="lower center", ncols=3, frameon=False, fontsize="small", **tight)
 
 
 def _set_x_axis(ax: "Axes", scatter: Scatter) -> Floats:
@@ -134,45 +128,6 @@ def _set_x_axis(ax: "Axes", scatter: Scatter) -> Floats:
     return x
 
 
-def _draw_rows(ax: "Axes", x: Floats, scatter: Scatter) -> None:
-    y, size = scatter.y, canvas.marker_size(len(x))
-    if scatter.is_series and len(x) <= _MOST_JOINED:
-        order = np.argsort(x)
-        ax.plot(x[order], y[order], color=DATA, lw=0.6, alpha=0.45, zorder=1)
-        size *= 0.8
-    if len(x) > _MOST_POINTS:
-        alone = _draw_density(ax, x, y)
-        x, y = x[alone], y[alone]
-    opacity = 0.7 if len(scatter.x) < 300 else 0.4
-    ax.plot(x, y, "o", color=DATA, ms=size, mew=0, alpha=opacity, zorder=1, gid="rows")
-
-
-def _draw_density(ax: "Axes", x: Floats, y: Floats) -> Any:
-    """Shades the crowded cells by their counts, and selects the rows in the others."""
-    from matplotlib import colors
-
-    is_log = ax.get_xscale() == "log"
-    cells, edges = [], []
-    for values, count in zip((np.log(x) if is_log else x, y), _CELLS, strict=True):
-        low, span = values.min(), np.ptp(values) or 1
-        cells.append(np.minimum(((values - low) * (count / span)).astype(np.intp), count - 1))
-        edges.append(np.linspace(low, low + span, count + 1))
-    cell = cells[1] * _CELLS[0] + cells[0]
-    counts = np.bincount(cell, minlength=_CELLS[0] * _CELLS[1])
-    shades = [colors.to_rgba(DATA, opacity) for opacity in (0.2, 0.75)]
-    mesh = ax.pcolormesh(
-        np.exp(edges[0]) if is_log else edges[0],
-        edges[1],
-        np.ma.masked_less(counts.reshape(_CELLS[::-1]), _CROWD),
-        cmap=colors.LinearSegmentedColormap.from_list("rows", shades),
-        norm=colors.LogNorm(_CROWD, max(counts.max(), 4 * _CROWD)),
-        rasterized=True,
-        zorder=0.9,
-    )
-    mesh.sticky_edges.x.clear()
-    return counts[cell] < _CROWD
-
-
 def _draw_smooth(ax: "Axes", smoother: Smoother, shift: float, curve: Curve, alpha: float) -> None:
     breaks = np.flatnonzero(np.diff(smoother.pieces)) + 1
     x, y, lower, upper, outside = (
@@ -185,7 +140,7 @@ def _draw_smooth(ax: "Axes", smoother: Smoother, shift: float, curve: Curve, alp
             curve.outside,
         )
     )
-    ax.fill_between(x, lower, upper, **_BAND, label=canvas.band_name(alpha))
+    ax.fill_between(x, lower, upper, **BAND, label=canvas.band_name(alpha))
     ink = canvas.pyplot().rcParams["text.color"]
     is_level = len(breaks) and len(curve.observed) == 2 * (len(breaks) + 1)
     ax.plot(x, y, color=ink, lw=1.5, label="mean" if is_level else "smooth", gid="smooth")
@@ -211,7 +166,7 @@ def _strip(ax: "Axes", name: str, share_x: bool) -> "Axes":
 
 def _draw_correlations(ax: "Axes", lags: Ints, curve: Curve) -> None:
     edges = np.column_stack([lags - 0.5, lags + 0.5]).ravel()
-    ax.fill_between(edges, curve.lower.repeat(2), curve.upper.repeat(2), **_BAND)
+    ax.fill_between(edges, curve.lower.repeat(2), curve.upper.repeat(2), **BAND)
     ax.axhline(0, color=REFERENCE, lw=0.8)
     outside, y = curve.outside, curve.observed
     ax.vlines(lags, 0, y, color=np.where(outside, ALERT, DATA).tolist(), lw=1.2)
@@ -224,17 +179,14 @@ def _draw_correlations(ax: "Axes", lags: Ints, curve: Curve) -> None:
 
 
 def _draw_sorted_levels(ax: "Axes", scatter: Scatter, curve: Curve, alpha: float) -> None:
-    x, y, outside, size = scatter.x, scatter.y, curve.outside, canvas.marker_size(len(scatter.x))
-    ax.fill_between(x, curve.lower, curve.upper, **_BAND, label=canvas.band_name(alpha))
+    x, y = scatter.x, scatter.y
     ax.plot(x, x, color=REFERENCE, lw=1)
-    ax.plot(x[~outside], y[~outside], "o", color=DATA, ms=size, mew=0, alpha=0.65)
-    if outside.any():
-        ax.plot(x[outside], y[outside], "D", color=ALERT, ms=size * 1.1, mew=0, label=OUTSIDE)
+    draw_in_band(ax, x, y, curve.lower, curve.upper, alpha)
     assert scatter.against.levels is not None
     levels = f"{len(scatter.against.levels):,} levels of {label_text(scatter.against.name)}"
     ax.set_xlabel(f"Expected if the {levels} were alike", **PLAIN)
     what = f"mean {'size' if scatter.of_sizes else 'residual'}"
     what = f"slope on {label_text(scatter.slope_of)}" if scatter.slope_of else what
     ax.set_ylabel(canvas.allowing_for(f"Level's {what} (z-score)", scatter.allows_for), **PLAIN)
-    ax.legend(loc="lower right", frameon=False, fontsize="small")
+    canvas.legend(ax, "lower right")
     label_points(ax, x, y, scatter.outliers, scatter.labels)

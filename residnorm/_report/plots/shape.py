@@ -1,4 +1,4 @@
-"""The Q-Q plot, the histogram, and the kurtosis against its null."""
+"""The plots of shape are the Q-Q plot, the histogram, and the kurtosis against its null."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -6,52 +6,37 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy
 
-from residnorm._base.arrays import Floats, Ints
+from residnorm._base.arrays import Floats
 from residnorm._core.battery.registry import TESTS
 from residnorm._core.design.moments import type_v_deviate
 from residnorm._core.nulls.null import Null
-from residnorm._report.plots.canvas import (
-    ALERT,
-    DATA,
-    OUTSIDE,
-    REFERENCE,
-    allowing_for,
-    band_name,
-    marker_size,
-)
+from residnorm._report.plots.canvas import ALERT, DATA, REFERENCE, allowing_for, legend
 from residnorm._report.plots.data.null_shapes import Ordered
 from residnorm._report.plots.point_labels import label_points
+from residnorm._report.plots.points import draw_in_band
 from residnorm._verdict.kurtosis import KurtosisResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_POINTS = 4000
+_MOST_LABELS = 5
 
 
 def draw_qq(
-    ax: "Axes", ordered: Ordered, alpha: float, assumed: str, detrend: bool = False
+    ax: "Axes", ordered: Ordered, alpha: float, assumed: str, passes: bool, detrend: bool = False
 ) -> None:
+    """`passes` says that the test of these residuals did not reject."""
     x, observed = ordered.band.expected, ordered.observed
     trend = x if detrend else np.zeros(len(x))
     y, lower, upper = (v - trend for v in (observed, ordered.band.lower, ordered.band.upper))
-    shown = _distinguishable(x, observed)
-    ax.fill_between(
-        x[shown],
-        lower[shown],
-        upper[shown],
-        color=REFERENCE,
-        alpha=0.25,
-        lw=0,
-        label=band_name(alpha),
-    )
     ax.plot(x[[0, -1]], (x - trend)[[0, -1]], color=REFERENCE, lw=1)
-
-    outside, size = ((y < lower) | (y > upper))[shown], marker_size(len(x))
-    ax.plot(x[shown[~outside]], y[shown[~outside]], "o", color=DATA, ms=size, mew=0, alpha=0.65)
-    if outside.any():
-        beyond = shown[outside]
-        ax.plot(x[beyond], y[beyond], "D", color=ALERT, ms=size * 1.1, mew=0, label=OUTSIDE)
+    if draw_in_band(ax, x, y, lower, upper, alpha) and passes:
+        why = (
+            f"By chance, {100 * alpha:g}% of samples leave the band.\n"
+            "The test weighs all the points, and passes."
+        )
+        place: dict[str, Any] = {"y": 0.02, "va": "bottom"} if detrend else {"y": 0.98, "va": "top"}
+        ax.text(0.02, s=why, fontsize="x-small", transform=ax.transAxes, in_layout=False, **place)
     is_widened = {"dispersion", "zeros"} & set(ordered.allows_for)
     ax.set_xlabel(f"Expected under {'the wider distribution' if is_widened else assumed}")
     name = "Observed − expected" if detrend else f"{ordered.kind} residual"
@@ -59,17 +44,8 @@ def draw_qq(
     if detrend:
         bottom, top = ax.get_ylim()
         ax.set_ylim(bottom, top + 0.12 * (top - bottom))  # room for the legend
-    place: Any = "upper center" if detrend else "lower right"
-    ax.legend(loc=place, ncols=1 + detrend, frameon=False, fontsize="small")
-    label_points(ax, x, y, ordered.outliers, ordered.labels, 0.92 if detrend else 1)
-
-
-def _distinguishable(x: Floats, y: Floats) -> Ints:
-    """One of the sorted points in each of a set of cells finer than the eye can resolve."""
-    if len(x) <= _MOST_POINTS:
-        return np.arange(len(x))
-    cells = [np.floor((v - v[0]) / (np.ptp(v) or 1) * (_MOST_POINTS / 2)) for v in (x, y)]
-    return np.flatnonzero(np.diff(cells[0] + cells[1], prepend=-1) > 0)
+    legend(ax, "upper center" if detrend else "lower right", ncols=2 if detrend else 1)
+    label_points(ax, x, y, ordered.outliers[:_MOST_LABELS], ordered.labels, 0.92 if detrend else 1)
 
 
 def draw_histogram(ax: "Axes", standardized: Floats, x: Floats, density: Floats, null: str) -> None:
@@ -81,7 +57,7 @@ def draw_histogram(ax: "Axes", standardized: Floats, x: Floats, density: Floats,
     ax.plot(x, density, color=ALERT, label=null)
     ax.set(xlabel="Standardized residual", ylabel="Density")
     ax.set_ylim(0, 1.2 * max(heights.max(), density.max()))  # room for the legend
-    ax.legend(loc="upper center", ncols=2, frameon=False, fontsize="small")
+    legend(ax, "upper center", ncols=2)
 
 
 def draw_kurtosis(ax: "Axes", b2: float, null: Null, analytic: KurtosisResult) -> None:
@@ -103,4 +79,4 @@ def draw_kurtosis(ax: "Axes", b2: float, null: Null, analytic: KurtosisResult) -
         name = f"observed, {b2:.3g} (off the scale)"
         ax.plot(at, density.max() / 10, ">" if b2 > at else "<", color=ALERT, label=name)
     ax.set(xlabel="Kurtosis $b_2$", ylabel="Density")
-    ax.legend(loc="upper right", frameon=False, fontsize="small")
+    legend(ax, "upper right")

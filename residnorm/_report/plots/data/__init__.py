@@ -1,1 +1,1 @@
-"""The points, smooths and null bands that the figures draw."""
+"""This folder computes the points, smooths and null bands that the figures draw."""

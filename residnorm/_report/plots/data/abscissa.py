@@ -1,4 +1,4 @@
-"""What residuals are plotted against: a number, a date, a factor, or a number within levels."""
+"""An abscissa is what residuals are plotted against: a number, a date, a factor, or a mixture."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -22,7 +22,7 @@ _CROWDED = 0.04
 
 @dataclass(frozen=True, eq=False)
 class Abscissa:
-    """`values`, `codes` or both, on the rows of the fit. NaN and -1 stand for missing ones."""
+    """It has `values`, `codes` or both, on the fit's rows. NaN and -1 stand for missing ones."""
 
     name: str
     values: Floats | None = None

@@ -1,26 +1,32 @@
-"""What the plots of dispersion and zeros show: the data beside what their model claims."""
+"""The plots of dispersion, zeros and calibration show the data beside their model's claims."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from residnorm._base.arrays import Floats
 from residnorm._base.streams import Purpose
-from residnorm._core.families.discrete import Discrete
+from residnorm._core.families.discrete import Discrete, Proportions
 from residnorm._core.families.regression import Regression
 from residnorm._core.nulls.draws import simulate
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.dispersion import widening
 from residnorm._diagnosis.generalized.model import GeneralizedModel
+from residnorm._fit.fit import Fit
+from residnorm._report.plots.data.null_bands import Curve
 
 _MOST_BINS = 20
+# Enough to fix each expected frequency to the width of its marker.
 _DRAWN_VALUES = 400_000
+# A calibration plot has about √n / 2 groups, so that both they and their rows grow in number.
+_FEWEST_GROUPS, _MOST_GROUPS = 3, 30
 
 
 @dataclass(frozen=True, eq=False)
 class Frequencies:
-    """Rows with a count of zero, and then in bins of `width` counts. The last bin is open."""
+    """These count the rows with a zero, and then in bins of `width` counts. The last is open."""
 
     width: int
     observed: Floats
@@ -55,6 +61,35 @@ def frequencies(diagnosis: Diagnosis) -> Frequencies:
     ).mean(axis=0)  # fmt: skip
     expected[0] = family.zero_probability(fit.mean).sum()
     return Frequencies(width, binned(fit.response[None])[0], expected)
+
+
+def has_probabilities(fit: Fit) -> bool:
+    """Whether it predicts the chance of an outcome that is 0 or 1."""
+    model = fit.generalized
+    is_binomial = model is not None and isinstance(model.family, Proportions)
+    return is_binomial and bool(np.isin(fit.observations.response, (0, 1)).all())
+
+
+def calibration(fit: Fit, alpha: float) -> Curve:
+    """The share of ones in groups of like prediction, with binomial limits that share alpha.
+
+    They are a little wide, since the model was fitted to these outcomes.
+    """
+    model = fit.generalized
+    assert model is not None
+    count = min(max(math.isqrt(len(model.mean)) // 2, _FEWEST_GROUPS), _MOST_GROUPS)
+    # Rows with one prediction stay in one group, whatever their order.
+    ranks = scipy.stats.rankdata(model.mean.round(12)) - 0.5
+    groups = np.unique((ranks * count / len(ranks)).astype(np.intp), return_inverse=True)[1]
+    weights = np.broadcast_to(model.family.weights, len(groups))
+    trials = np.bincount(groups, weights)
+    observed = np.bincount(groups, weights * model.response) / trials
+    expected = np.bincount(groups, weights * model.mean) / trials
+    # Weights may be no true counts, so a group counts as its effective number of rows.
+    rows = np.rint(trials**2 / np.bincount(groups, weights**2))
+    tail = alpha / (2 * len(rows))
+    lower, upper = scipy.stats.binom.ppf([[tail], [1 - tail]], rows, expected) / rows
+    return Curve(observed, expected, lower, upper)
 
 
 def _judged(diagnosis: Diagnosis, check: str, other: str) -> Regression:

@@ -1,4 +1,4 @@
-"""The correlation of residuals with earlier ones of their unit, lag by lag, with its band."""
+"""A correlogram shows how residuals go with earlier ones of their unit, lag by lag."""
 
 import numpy as np
 import scipy
@@ -8,13 +8,14 @@ from residnorm._base.streams import Purpose, stream
 from residnorm._fit.timeline import Timeline
 from residnorm._report.plots.data.null_bands import Curve, Shuffler, Statistic
 
-_USUAL_LAGS = 12
-_LEAST_PAIRS = 4
+# A year of months is shown, but no lag with too few pairs to give a correlation.
+_USUAL_LAGS, _LEAST_PAIRS = 12, 4
+# Over 10,000 rows, so few random vectors leave an error far inside the band.
 _PROBES = 4
 
 
 class Lags:
-    """Rows laid out in time, with zeros for gaps and between units, so that a lag is a shift."""
+    """Rows are laid out in time, with zeros in gaps and between units, so a lag is a shift."""
 
     def __init__(self, time: Timeline, rows: Ints | slice, wanted: int = 0) -> None:
         steps, span = time.steps[rows], int(time.steps.max()) + 1

@@ -1,4 +1,4 @@
-"""Simultaneous bands for any curve that is computed from a model's residuals.
+"""A simultaneous band shows how far a curve of a model's residuals can stray by chance.
 
 The checks hold their level when the errors are not normal, and so must the bands. The draws
 are therefore the model's own residuals, shuffled, and then passed through its design.
@@ -20,6 +20,7 @@ from residnorm._inputs.options import Settings
 
 #: Past this many rows a sum of residuals is normal enough, and shuffling is slow.
 MOST_ROWS_SHUFFLED = 10_000
+# A band's budget of drawn values, which bounds its time.
 _SHUFFLED_VALUES = 4_000_000
 _ROUNDING = 1e-7
 
@@ -47,7 +48,7 @@ class Curve:
 
 
 class Shuffler:
-    """A model's standardized residuals, and others like them that hold no pattern.
+    """It holds a model's standardized residuals, and draws others like them with no pattern.
 
     A generalized model's mean and dependence are judged on Pearson residuals, and only its
     spread, for which `of_sizes` is set, on quantile residuals.

@@ -1,4 +1,4 @@
-"""What the plots of shape show: the residuals in order, and their density under the null."""
+"""The plots of shape show the residuals in order, and their density under the null."""
 
 import math
 from dataclasses import dataclass, replace
@@ -22,15 +22,16 @@ from residnorm._inputs.options import Settings
 from residnorm._inputs.values import not_testable
 from residnorm._verdict.fitted import outlying_rows
 
-_POOLED_VALUES = 1_000_000
-_BAND_VALUES = 5_000_000
+# Budgets of simulated values, which bound the time for a density and for a band.
+_POOLED_VALUES, _BAND_VALUES = 1_000_000, 5_000_000
 _BINS = 60
+# From this many rows, the eye cannot tell a z-score's density from the normal one.
 _NORMAL_FROM = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Ordered:
-    """Sorted residuals in standard deviations. `outliers` are positions in them, worst first."""
+    """The residuals are sorted, in standard deviations. `outliers` has places, the worst first."""
 
     observed: Floats
     band: Band

@@ -1,4 +1,4 @@
-"""What the plots of mean, variance and dependence show: rows, a smooth and its null band.
+"""The plots of mean, variance and dependence show rows, a smooth and its null band.
 
 Each takes the residuals that its check judged, which allow for the other flagged faults.
 """
@@ -30,8 +30,9 @@ from residnorm._report.plots.data.null_bands import Curve, Shuffler, banded
 from residnorm._report.plots.data.smooths import SLOT, Smoother
 from residnorm._verdict.fitted import outlying_rows
 
-_MOST_LEVELS = 30
-_MOST_RANKS = 400
+# More levels cannot be named on an axis, and are sorted; more ranks of those cannot be seen.
+_MOST_LEVELS, _MOST_RANKS = 30, 400
+# A band allows for a choice among this many terms at most, or it would hide what the check found.
 _MOST_CHOICES = 3
 # In mean distances from the median. Normal errors hardly reach it, and an outlier counts no more.
 _LARGEST_SIZE = 5.0

@@ -1,4 +1,4 @@
-"""The smooths that plots show: least squares on a few columns, so that every row counts."""
+"""The smooth in a plot is a least-squares fit on a few columns, so that every row counts."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -1,0 +1,86 @@
+"""The influence plot draws residuals against leverage, and labels the rows that matter."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from residnorm._advice.influence import row_measures
+from residnorm._base.arrays import Floats
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._report.plain_names import rows_text
+from residnorm._report.plots import canvas
+from residnorm._report.plots.canvas import ALERT, REFERENCE
+from residnorm._report.plots.data.abscissa import of_numbers
+from residnorm._report.plots.point_labels import label_points
+from residnorm._report.plots.points import draw_rows
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The customary line, past which one row moves the coefficients about as far as chance does.
+_COOKS_LINE = 0.5
+_LABELLED, _MOST_APART_LABELLED = 3, 10
+
+
+def draw_influence(ax: "Axes", diagnosis: Diagnosis) -> None:
+    """Where every row has the same leverage, the rows are drawn in their order."""
+    leverage, t, distance = row_measures(diagnosis)
+    tested, apart = np.flatnonzero(diagnosis.plain.projection.tested), diagnosis.apart
+    labels = diagnosis.fit.observations.labels
+    # A row beside others that are fitted perfectly has no finite t, and is drawn above them all.
+    is_finite = np.isfinite(t[tested])
+    reach = max(1.2 * np.abs(t[tested][is_finite]).max(initial=0), 0 if is_finite.all() else 10)
+    y = np.nan_to_num(t).clip(-reach, reach)
+    is_level = np.ptp(leverage[tested]) < 1e-9
+    if is_level:
+        x, name = np.arange(len(t), dtype=float), "Row, in order (all have the same leverage)"
+    elif of_numbers("", leverage[tested]).scale == "log":
+        x, name = leverage, "Leverage (log scale)"
+        ax.set_xscale("log")
+    else:
+        x, name = leverage, "Leverage"
+    others = tested if apart is None else np.setdiff1d(tested, apart.rows)
+    draw_rows(ax, x[others], y[others])
+    ax.axhline(0, color=REFERENCE, lw=0.8)
+    kind = "Standardized Pearson" if diagnosis.fit.kind.has_family else "Studentized"
+    ax.set(xlabel=name, ylabel=f"{kind} residual")
+
+    if apart is None:
+        sizes = np.abs(y[tested]) if is_level else distance[tested]
+        rows = tested[np.argsort(-sizes)[:_LABELLED]]
+        title = f"{rows_text(labels[rows[:1]])} " + (
+            "has the largest residual"
+            if is_level
+            else f"moves the fit most (Cook's distance {distance[rows[0]]:.2g})"
+        )
+        worst = tested[np.abs(y[tested]).argmax()]
+        rows = rows if worst in rows else np.append(rows, worst)
+    else:
+        rows, count = apart.rows, len(apart.rows)
+        ax.plot(x[rows], y[rows], "D", color=ALERT, ms=5, mew=0, label="apart from the rest")
+        rows = rows[: _LABELLED if count > _MOST_APART_LABELLED else count]
+        title = f"check the {count:,} rows that are" if count > 1 else "check the row that is"
+        title += " apart"
+        # Rows that are apart can make good ones look influential, and those will be asked about.
+        rows = np.r_[rows, others[distance[others] > _COOKS_LINE][:_LABELLED]]
+    low, high = ax.get_ylim()
+    ax.set(xlim=ax.get_xlim(), ylim=(low - 0.14 * (high - low), high + 0.06 * (high - low)))
+    if not is_level and np.nanmax(distance) > _COOKS_LINE / 2:
+        _draw_cooks_line(ax, diagnosis, leverage[tested], low)
+    if ax.get_legend_handles_labels()[0]:
+        canvas.legend(ax, "lower center", ncols=2)
+    label_points(ax, x[tested], y[tested], np.searchsorted(tested, rows), labels[tested])
+    canvas.set_finding(ax, f"Influence: {title}", is_bold=apart is not None)
+
+
+def _draw_cooks_line(ax: "Axes", diagnosis: Diagnosis, leverage: Floats, floor: float) -> None:
+    top = min(ax.get_xlim()[1], 0.999)
+    x = np.geomspace(max(leverage.min(), top / 1e6), top, 200)
+    squares = _COOKS_LINE * diagnosis.plain.rank * (1 - x) / x
+    if not diagnosis.fit.kind.has_family:
+        # The distance is defined by the internally studentized residual, and these are external.
+        df = diagnosis.plain.projection.df_resid
+        squares = squares * (df - 1) / np.where(squares < df, df - squares, np.nan)
+    y = np.sqrt(squares)
+    both = np.r_[x, np.nan, x], np.r_[y, np.nan, np.where(-y > floor, -y, np.nan)]
+    ax.plot(*both, color=REFERENCE, lw=0.9, ls="--", label=f"Cook's distance {_COOKS_LINE}")
