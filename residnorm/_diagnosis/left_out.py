@@ -19,6 +19,8 @@ from residnorm._diagnosis.rows.trimming import evenly_by_rank
 from residnorm._fit.regressors import Factor, mentioned
 
 _LEAST_SHARE = 0.2
+# A column that leaves nothing is the response again, computed with some of the regressors.
+_RESTATED = 0.99
 # Beyond doubt is this p-value, times the number of columns tried.
 _DOUBT = 1e-3
 # Columns are screened on a sample that holds some hundreds of pairs from groups of any size.
@@ -99,11 +101,11 @@ def _between(codes: Ints, values: Floats) -> tuple[float, float]:
 
 
 def _is_measurement(column: "pd.Series[Any]", codes: Ints, ranks: Floats, share: float) -> bool:
-    """Whether a line in the column's own order does half as well as a mean for each value."""
-    if column.dtype.kind not in "iufMm" or codes.max() <= _FEW_NUMBERS:
+    """Whether neighbouring values are alike, so that a few bands of them hold much of the share."""
+    if column.dtype.kind not in "iuf" or codes.max() <= _FEW_NUMBERS:
         return False
-    order = column.rank().to_numpy(np.float64, na_value=np.nan)[codes > 0]
-    return bool(np.corrcoef(order, ranks[codes > 0])[0, 1] ** 2 > share / 2)
+    order = column.rank(pct=True).to_numpy(np.float64, na_value=0)
+    return _between(np.ceil(order * _FEW_NUMBERS).astype(np.intp), ranks)[0] > share / 4
 
 
 def _refitted(plain: Model, column: "pd.Series[Any]", doubt: float) -> LeftOut | None:
@@ -122,7 +124,11 @@ def _refitted(plain: Model, column: "pd.Series[Any]", doubt: float) -> LeftOut |
     left = wider.project(plain.residuals[None])[0]
     ratio = (left @ left) / (plain.residuals @ plain.residuals)
     share = 1 - ratio * plain.projection.df_resid / max(wider.df_resid, 1)
-    return LeftOut(column.name, float(share), factor.size) if share >= _LEAST_SHARE else None
+    return (
+        LeftOut(column.name, float(share), factor.size)
+        if _LEAST_SHARE <= share < _RESTATED
+        else None
+    )
 
 
 def _lies_within(outer: Grouping, inner: Grouping) -> bool:

@@ -14,8 +14,8 @@ import numpy as np
 from residnorm._base.arrays import Floats
 from residnorm._diagnosis.model import Model
 
-# The 98% point of √n times the dip of a large uniform sample. No other single mode gives more.
-_CRITICAL = 0.6
+# The 95% point of √n times the dip of a large uniform sample. No other single mode gives more.
+_CRITICAL = 0.54
 # However many rows there are, a mode holds this share of them. Less may be a favoured digit.
 _LEAST_MASS = 0.05
 # With fewer, the values are scores or classes, and each is a mode of its own.
@@ -68,7 +68,8 @@ def modes(values: Floats) -> Modes | None:
         starts = np.maximum.accumulate(best[-1] - curves, axis=1)
         best.append(np.maximum.accumulate(starts + curves, axis=1))
     second, third = np.diff([masses[:, -1] for masses in best[1:]], axis=0)
-    least = max(2 * _CRITICAL / math.sqrt(n), _LEAST_MASS)
+    # An interval of cells holds one row less, for its length, than one that ends on two values.
+    least = max(2 * _CRITICAL / math.sqrt(n) - 1 / n, _LEAST_MASS)
     if second.max() <= least:
         return None
     level, stop, places = int(second.argmax()), len(edges), []

@@ -48,7 +48,8 @@ def headline(diagnosis: Diagnosis) -> str:
     verdict = _verdict(diagnosis)
     if diagnosis.apart:
         them = "them" if len(diagnosis.apart.labels) > 1 else "it"
-        return f"{_apart(diagnosis.apart, diagnosis.causes)} With {them}, {verdict[0].lower()}{verdict[1:]}"
+        opening = _apart(diagnosis.apart, diagnosis.causes)
+        return f"{opening} With {them}, {verdict[0].lower()}{verdict[1:]}"
     fit = diagnosis.fit
     if diagnosis.outlying or fit.kind.has_family or not fit.kind.has_own_rows:
         return verdict
