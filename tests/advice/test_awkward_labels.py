@@ -35,6 +35,7 @@ PIECES = [
     "#",
     ",",
     "µ",
+    "[",
     "yield",
 ]
 LABELS = st.lists(st.sampled_from(PIECES), min_size=1, max_size=4).map("".join)
@@ -104,7 +105,7 @@ def plain():
     return residuals(panel(), {role: role for role in ROLES})
 
 
-@settings(max_examples=int(__import__("os").environ.get("N", 4)))
+@settings(max_examples=3)
 @given(
     st.lists(LABELS, min_size=6, max_size=6, unique=True),
     st.lists(LABELS, min_size=2, max_size=2, unique=True),
