@@ -45,7 +45,7 @@ VARIANTS: dict[str, tuple[Any, str, Any] | None] = {
     "no log": (Rivals, "log_explains", lambda _: False),
     "no spread": (Rivals, "spread_explains", lambda _: False),
     "no curve": (Rivals, "curve_explains", lambda _: False),
-    "no rule on turning back": (Rivals, "_turn_back", lambda _: False),
+    "no rule on turning back": (Rivals, "_turn_back", False),
 }
 
 

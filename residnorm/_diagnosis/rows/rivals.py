@@ -11,16 +11,16 @@ from collections.abc import Iterator
 import numpy as np
 import scipy
 
-from residnorm._base.arrays import Floats, Ints
+from residnorm._base.arrays import Floats, Ints, lazy
 from residnorm._core.design.power_profile import DROP_95
 from residnorm._diagnosis.model import Model
 from residnorm._diagnosis.rows.trimming import fit_without, stand_clear, studentized_without
 
-# A curve that would have to turn back, past the last of the other rows, needs this χ² from them
-# (p = 0.001). Some such parabola reaches any row at all.
-_CLEAR_CURVE = 10.8
-# The other rows' spread counts as unequal below this p-value, which errs toward naming no rows.
-_UNEQUAL_BELOW = 0.1
+# Rows that lie beyond all others, and against their trend, are explained only by a rival that the
+# others show at this p-value. Some curve or spread, extended far enough, reaches any row at all.
+_CLEAR = 0.001
+# For other rows, this one will do for a spread, and for a curve any gain at all.
+_HINTED = 0.1
 # A line fitted to the spread is kept above this share of its mean, and is extended to no more than
 # this many times its greatest value among the other rows.
 _LEAST_SPREAD, _MOST_SPREAD = 0.5, 3
@@ -68,7 +68,8 @@ class Rivals:
         centred = sizes - typical
         left = self._against_the_rest(centred)
         share = min(self._squares(left) / self._squares(centred), 1)
-        if scipy.special.betainc(self._df / 2, rank / 2, share) > _UNEQUAL_BELOW:
+        doubt = _CLEAR if self._turn_back else _HINTED
+        if scipy.special.betainc(self._df / 2, rank / 2, share) > doubt:
             return False
         spread = sizes - left
         spread = spread.clip(_LEAST_SPREAD * typical, _MOST_SPREAD * spread[self.kept].max())
@@ -78,7 +79,6 @@ class Rivals:
     def curve_explains(self) -> bool:
         """Whether one more term, fitted to every row, takes in these and suits the others too."""
         plain, basis, line = self._plain, self._basis, self._squares(self._errors)
-        turns_back = self._turn_back()
         for term in self._terms():
             whole = plain.transform(term[None])[0]
             new = whole - (basis @ whole) @ basis
@@ -86,16 +86,18 @@ class Rivals:
                 continue
             residuals = plain.residuals - new * (new @ plain.residuals) / (new @ new)
             needed = 0.0
-            if turns_back:
+            if self._turn_back:
                 # It must also be near the curve that the other rows would choose by themselves.
                 own = self._against_the_rest(new)
                 best = (own[self.kept] @ self._errors[self.kept]) ** 2 / self._squares(own)
-                needed = max(_CLEAR_CURVE * (line - best) / self._df, best / 2)
+                clear = scipy.special.chdtri(1, _CLEAR) * (line - best) / self._df
+                needed = max(clear, best / 2)
             gain = line - self._squares(residuals)
             if gain > needed and not stand_clear(np.abs(residuals), self._rows):
                 return True
         return False
 
+    @lazy
     def _turn_back(self) -> bool:
         """Whether most of the rows lie beyond the others' regressors, and against their trend."""
         plain, rows = self._plain, self._rows
