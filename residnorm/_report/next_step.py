@@ -8,7 +8,6 @@ import numpy as np
 from residnorm._advice.estimates.estimates import estimates_of
 from residnorm._advice.impact.handled import handled
 from residnorm._advice.impact.impact import Impact
-from residnorm._advice.remedies.candidates.dependence import lags_of_response
 from residnorm._advice.remedies.candidates.errors import has_plain_errors
 from residnorm._advice.remedies.candidates.proposal import Proposal
 from residnorm._diagnosis.diagnosis import Diagnosis
@@ -60,9 +59,7 @@ def _intervals(diagnosis: Diagnosis) -> str:
         left -= {"shape"}
     if (not left and has_plain_errors(fit)) or np.isnan(estimates.robust.df).all():
         return ""
-    if "dependence" in causes and (
-        "dependence" not in estimates.allows_for or lags_of_response(fit)
-    ):
+    if "dependence" in causes and "dependence" not in estimates.allows_for:
         return ""
     if left:
         return "Take the robust intervals from estimates()."

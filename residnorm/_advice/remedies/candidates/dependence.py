@@ -2,8 +2,7 @@
 
 import itertools
 
-import numpy as np
-
+from residnorm._advice.estimates.lags import LONGEST_SHORT_LAG, lags_of_response
 from residnorm._advice.remedies.candidates import errors
 from residnorm._advice.remedies.recipe import Remedy
 from residnorm._diagnosis.diagnosis import Diagnosis
@@ -16,8 +15,6 @@ from residnorm._fit.regressors import Factor
 _LEAST_RANDOM_LEVELS = 5
 # With a mean for each unit, a lagged response is biased by about one over the number of times.
 _LEAST_TIMES_FOR_LAGS = 30
-#: A longer lag is modelled as a season, and not by every lag up to it.
-LONGEST_SHORT_LAG = 8
 # From here on, a model of the correlation gives intervals that cover better than robust ones.
 _STRONG_CORRELATION = 0.5
 
@@ -60,22 +57,6 @@ def lags_and_season(diagnosis: Diagnosis) -> tuple[tuple[int, ...], int]:
     if season and (finding.pattern is Pattern.SEASONAL or season > LONGEST_SHORT_LAG):
         return lags, season
     return tuple(lag for lag in lags if lag <= LONGEST_SHORT_LAG) or lags, 0
-
-
-def lags_of_response(fit: Fit) -> set[int]:
-    """Those among the regressors, found by their values, since a column can have any name."""
-    time, response, found = fit.time, fit.observations.response, set[int]()
-    if time is None or len(response) != len(time.steps):
-        return found
-    for lag in {*range(1, LONGEST_SHORT_LAG + 1), *time.seasons}:
-        # A few rows settle it, however many there are.
-        rows = np.flatnonzero(time.earlier(lag) >= 0)[:200]
-        earlier = response[time.earlier(lag)[rows]]
-        if len(rows) and np.ptp(earlier):
-            gaps = np.ptp(fit.regressors.columns[:, rows] - earlier, axis=1)
-            if (gaps <= 1e-6 * np.ptp(earlier)).any():
-                found.add(lag)
-    return found
 
 
 def _lagged(fit: Fit, lags: tuple[int, ...]) -> list[Remedy]:

@@ -1,6 +1,7 @@
 """A model of a series can take more lags, a seasonal part, or a model of its spread."""
 
-from residnorm._advice.remedies.candidates.dependence import LONGEST_SHORT_LAG, lags_and_season
+from residnorm._advice.estimates.lags import LONGEST_SHORT_LAG
+from residnorm._advice.remedies.candidates.dependence import lags_and_season
 from residnorm._advice.remedies.recipe import Remedy
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import FITTED
