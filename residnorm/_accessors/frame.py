@@ -13,7 +13,7 @@ from residnorm._adapters.formulas.regression import from_frame
 from residnorm._adapters.table import from_table
 from residnorm._analyses.diagnose import report_on
 from residnorm._analyses.groups.columns import adjusted, tabulate, with_missing_keys_noted
-from residnorm._analyses.groups.multisample import multisample
+from residnorm._analyses.groups.multisample import report_on_groups
 from residnorm._analyses.groups.panels import plot_panels
 from residnorm._analyses.groups.sarkadi import sarkadi
 from residnorm._base.errors import InputError
@@ -246,7 +246,7 @@ class FrameNormality:
         for name in _ORDERING:
             if is_label(self._frame, key := options.get(name)):
                 options[name] = one_column(self._frame, key)
-        return multisample(*self._grouped(value, by), **options)
+        return report_on_groups(*self._grouped(value, by), self._frame, **options)
 
     @shared_parameters
     def sarkadi(

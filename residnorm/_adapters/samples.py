@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from residnorm._adapters.calls.sample import sample_writers
 from residnorm._core.design.sample import PlainSample
 from residnorm._fit import kinds
 from residnorm._fit.checks import SEARCHED
@@ -53,6 +54,7 @@ def from_values(data: Any, design: Any, nan_policy: str) -> Fit:
         positions=rows,
         n_given=len(values),
         arguments=given,
+        writers=sample_writers,
     )
     kind = kinds.SAMPLE if observations.projection.is_plain else kinds.REGRESSION
     if (regressors := regressors_of(design)) is not None:

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from residnorm._adapters.calls.values import table_writers
+from residnorm._adapters.formulas.writer import frame_writers
 from residnorm._adapters.quoting import as_term
 from residnorm._base.arrays import Floats, Ints, binary_scale, largest_magnitude
 from residnorm._base.errors import InputError, counted
@@ -81,6 +83,7 @@ def from_table(
         positions=kept,
         n_given=len(values),
         arguments={"table": frame.copy(deep=False)} if value is None else {"absorb": [row, column]},
+        writers=table_writers if value is None else frame_writers,
     )
     regressors = Regressors.absorbing(Factor(names[0], rows), Factor(names[1], columns))
     return Fit(kind=kinds.TABLE, observations=observations, regressors=regressors, origin=origin)

@@ -85,13 +85,17 @@ def _unchecked(findings: Sequence[Finding]) -> str:
     """One line, with as many of the reasons as fit. A user can mend the last ones."""
     names = [f"{f.check} of the {f.part}" if f.part else f.check for f in findings]
     reasons = [finding.reason for finding in findings]
-    if len(set(reasons)) <= 1:
-        return f"not checked: {wording.listed(names)} ({reasons[0]})" if names else ""
+    if not names:
+        return ""
+    lead = f"{wording.listed(names)} not checked"
+    if len(set(reasons)) == 1:
+        return f"{lead}: {reasons[0]}"
     for first in range(len(names)):
-        explained = [f"{n} ({why})" for n, why in zip(names[first:], reasons[first:], strict=True)]
-        if len(line := "not checked: " + ", ".join(names[:first] + explained)) <= WIDTH - 2:
+        explained = zip(names[first:], reasons[first:], strict=True)
+        line = "; ".join([lead, *(f"{name}: {reason}" for name, reason in explained)])
+        if len(line) <= WIDTH - 2:
             return line
-    return f"not checked: {wording.listed(names)} (checks says why)"
+    return f"{lead}; .checks says why"
 
 
 def _facts(diagnosis: Diagnosis) -> list[tuple[str, str]]:
@@ -99,7 +103,7 @@ def _facts(diagnosis: Diagnosis) -> list[tuple[str, str]]:
     size = f"n = {fitted.projection.n:,}"
     if not fitted.projection.is_plain:
         size += f", with {fitted.projection.df_resid:,} residual degrees of freedom"
-    source = "" if verdict.obstacle else f"{verdict.source}; table has every test"
+    source = "" if verdict.obstacle else f"{verdict.source}; .table has every test"
     facts = [
         ("data", f"{fitted.subject}; {size}"),
         ("groups", groups.departing(diagnosis)),

@@ -1,5 +1,6 @@
 """A pile is many rows at the least or the greatest value, as a limit of detection leaves."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,24 +32,27 @@ def piles(values: Floats) -> tuple[Pile, ...]:
     ends = float(values.min()), float(values.max())
     if max(np.count_nonzero(values == end) for end in ends) < _least_count(len(values)):
         return ()
-    counts = pile_counts(np.sort(values)[None])[:, 0].tolist()
-    found = [
-        Pile(end, count, count / len(values), is_floor)
-        for end, count, is_floor in zip(ends, counts, (True, False), strict=True)
-        if count
-    ]
-    return tuple(sorted(found, key=lambda pile: -pile.count))
+    return piles_by_row(np.sort(values)[None]).get(0, ())
 
 
 def _least_count(n: int) -> int:
-    return max(_LEAST_COUNT_APART, int(np.ceil(_LEAST_SHARE * n)))
+    return max(_LEAST_COUNT_APART, math.ceil(_LEAST_SHARE * n))
 
 
-def pile_counts(ordered: Floats) -> Ints:
-    """The sizes of the floor and of the ceiling of each sorted row, or 0 where there is none."""
-    counts, n = np.zeros((2, len(ordered)), np.intp), ordered.shape[1]
+def piles_by_row(ordered: Floats) -> dict[int, tuple[Pile, ...]]:
+    """As `piles`, for those of the sorted rows that have any."""
+    n, found = ordered.shape[1], dict[int, list[Pile]]()
     if n <= (least := _least_count(n)):
-        return counts
+        return {}
+    for is_floor, view in ((True, ordered), (False, ordered[:, ::-1])):
+        if len(rows := np.flatnonzero(view[:, 0] == view[:, least - 1])):
+            counts = _leading_pile(view[rows], is_floor)
+            for row, count in zip(
+                rows[counts > 0].tolist(), counts[counts > 0].tolist(), strict=True
+            ):
+                pile = Pile(float(view[row, 0]), count, count / n, is_floor)
+                found.setdefault(row, []).append(pile)
+    return {row: tuple(sorted(both, key=lambda pile: -pile.count)) for row, both in found.items()}
     for end, view in enumerate((ordered, ordered[:, ::-1])):
         if len(rows := np.flatnonzero(view[:, 0] == view[:, least - 1])):
             counts[end, rows] = _leading_pile(view[rows], is_floor=end == 0)

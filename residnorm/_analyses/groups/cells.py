@@ -1,4 +1,4 @@
-"""Test every column within every group, a batch of equal-sized cells at a time.
+"""Every column is tested here within every group, a batch of equal-sized cells at a time.
 
 A cell is one column within one group. Take columns x and y in groups a, b and c:
 
@@ -51,7 +51,6 @@ from residnorm._inputs.groups import GroupKeys
 from residnorm._inputs.options import Settings
 from residnorm._inputs.values import infinite_reason, omit_missing
 from residnorm._verdict.evidence import Evidence
-from residnorm._verdict.piles import Pile, pile_counts, piles
 from residnorm._verdict.rounding import ties
 from residnorm._verdict.rounding.detect import units_for
 from residnorm._verdict.rounding.grids import Grids
@@ -59,8 +58,9 @@ from residnorm._verdict.rounding.noise import noise_keys
 
 
 class Cells:
-    """Evidence for each cell. Cell g × (number of columns) + c is column c within group g.
+    """This is the evidence for each cell.
 
+    Cell g × (number of columns) + c is column c within group g.
     `resolutions` are the columns' rounding steps, from callers that see more rows than these.
     """
 
@@ -103,8 +103,7 @@ class Cells:
         if settings.resolution is not None and not np.isnan(resolutions).all():
             keys = np.repeat(noise_keys(groups.keys), self._width)
         self._grids = Grids(np.tile(resolutions, n_groups), keys, settings)
-        #: The larger pile of each cell that has one.
-        self.piles: dict[int, Pile] = {}
+        self.piles = self._grids.piles
         self._as_given: list[tuple[Ints, Batch]] = []
         self._exact_rows = np.zeros(len(n), np.intp)
 
@@ -192,37 +191,29 @@ class Cells:
                 yield cells, start + np.flatnonzero(present[example])
 
     def _record(self, cells: Ints, responses: Floats, errors: ErrorModel) -> None:
-        if errors.is_plain and not self._grids.any_grid and (batch := Batch.of_raw(responses)):
-            self._grids.count_ties(cells, None, batch)
-            self._record_batch(cells, responses, batch, errors)
-            return
-        residuals = residuals_of(responses, errors)
-        if residuals.flat.any():
-            self.evidence.reason[cells[residuals.flat]] = flat_reason(errors.projection)
-            if not residuals.flat.all():
-                self._record(cells[~residuals.flat], responses[~residuals.flat], errors)
-            return
-        self._grids.measure(cells, responses, residuals)
-        if undo := self._grids.declared[cells].any():
-            residuals = residuals_of(self._grids.restored(cells, responses, errors), errors)
-        batch = Batch(residuals.values, residuals.noise)
-        self._grids.count_ties(cells, None if errors.is_plain and not undo else responses, batch)
-        self._record_batch(cells, responses, batch, errors)
-
-    def _record_batch(
-        self, cells: Ints, responses: Floats, batch: Batch, errors: ErrorModel
-    ) -> None:
         grids = self._grids
-        if (tied := grids.has_ties(cells)).any():
-            ordered = np.sort(responses[tied], axis=1)
-            floors, ceilings = pile_counts(ordered)
-            grids.piled[cells[tied]] = np.maximum(floors, ceilings)
-            for row in np.flatnonzero(floors + ceilings):
-                self.piles[int(cells[tied][row])] = piles(ordered[row])[0]
-            if errors.is_plain and (widths := grids.tie_widths(cells, responses, batch)).any():
-                self._as_given.append((cells, batch))
-                batch = ties.spread_out(batch, widths)
-        self.evidence.record(cells, batch)
+        undo = grids.declared[cells].any()
+        if errors.is_plain and not undo and (batch := Batch.of_raw(responses)):
+            if not ties.has_ties(batch):
+                self.evidence.record(cells, batch)
+                return
+            grids.measure(cells, responses, responses.std(axis=1))
+        else:
+            residuals = residuals_of(responses, errors)
+            if residuals.flat.any():
+                self.evidence.reason[cells[residuals.flat]] = flat_reason(errors.projection)
+                if not residuals.flat.all():
+                    self._record(cells[~residuals.flat], responses[~residuals.flat], errors)
+                return
+            with np.errstate(over="ignore"):
+                grids.measure(cells, responses, residuals.spread * residuals.scale)
+            if undo:
+                residuals = residuals_of(grids.restored(cells, responses, errors), errors)
+            batch = Batch(residuals.values, residuals.noise)
+        widths = grids.count_ties(cells, batch, responses if errors.is_plain else None)
+        if widths.any():
+            self._as_given.append((cells, batch))
+        self.evidence.record(cells, ties.spread_out(batch, widths))
 
     def _judge(self, cells: Ints, errors: ErrorModel) -> None:
         if len(cells):

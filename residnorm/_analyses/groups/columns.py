@@ -1,4 +1,4 @@
-"""The tables of `.test` and `.summary`."""
+"""The tables of `.test` and `.summary` are put together here."""
 
 from collections.abc import Hashable, Iterable
 from typing import Any
@@ -50,13 +50,15 @@ def tabulate(
         inner.append(pd.Index(settings.test_names, name="test"))
         content = evidence.table(cells.approximate, notes)
     else:
+        shapes = evidence.shapes()
+        shapes[list(cells.piles)] = piled[list(cells.piles)]
         content = {
             "n": evidence.n,
             "n_missing": cells.n_missing,
             "skewness": evidence.skewness,
             "kurtosis": evidence.kurtosis,
             "pvalue": evidence.verdict.value,
-            "shape": np.where(piled == "", evidence.shapes(), piled),
+            "shape": shapes,
             "note": joined(evidence.not_testable(), notes),
             "if_passed": little_power(cells.df_resid, by is not None and design is None),
         }
@@ -67,8 +69,9 @@ def tabulate(
 
 def little_power(df_resid: Ints, can_pool: bool) -> Texts:
     """The note for data sets so small that passing says little."""
-    notes, step = blank(len(df_resid)), ": multisample tests the groups together"
-    notes[df_resid < LITTLE_POWER_BELOW_DF] = "too small to detect much" + step * can_pool
+    notes = blank(len(df_resid))
+    step = ": multisample tests the groups together" if can_pool else ""
+    notes[df_resid < LITTLE_POWER_BELOW_DF] = "too small to detect much" + step
     return notes
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Literal, Unpack
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from residnorm._analyses.groups.reading import read_sampled
 from residnorm._analyses.groups.wilk_shapiro import JointVerdict
+from residnorm._analyses.groups.writer import groups_writers
 from residnorm._core.design.sample import PlainSample
 from residnorm._diagnosis.groups.diagnosis import GroupsDiagnosis
 from residnorm._fit import kinds
@@ -82,12 +84,34 @@ def multisample(
     >>> residnorm.multisample(samples).groups["n"].to_dict()
     {'a': 4, 'b': 5}
     """
+    given: dict[str, Any] = {"equal_var": equal_var, "approach": approach, "resolution": resolution}
+    return report_on_groups(values, groups, None, time=time, cluster=cluster, **given, **options)
+
+
+@checked_keywords
+def report_on_groups(
+    values: Any,
+    groups: Any,
+    frame: pd.DataFrame | None,
+    /,
+    *,
+    equal_var: Any = False,
+    approach: Any = "pooled",
+    resolution: Any = "auto",
+    time: RowValues = None,
+    cluster: RowValues = None,
+    **options: Unpack[OptionsButResolution],
+) -> Report:
+    """`frame` is the user's, for a call through its accessor."""
     settings = read_options({**options, "resolution": resolution})
+    values = list(values) if isinstance(values, Iterator) else values
     one_of(approach, "approach", ("pooled", "sarkadi", "wilk_shapiro"))
     equal_var = flag(equal_var, "equal_var") and approach != "wilk_shapiro"
     sampled = read_sampled(values, groups, settings.nan_policy)
     data = small_groups_of(sampled, equal_var, approach, settings)
     given = {"y": values} if groups is None else {"y": values, "groups": groups}
+    if frame is not None:
+        given["df"] = frame.copy(deep=False)
     fit = with_ordering(_pooled(data, given), time, cluster)
     if approach == "sarkadi":
         fit = _transformed(data, fit.origin, settings.seed)
@@ -116,6 +140,7 @@ def _pooled(data: SmallGroups, given: dict[str, Any]) -> Fit:
             positions=sampled.positions[groups.tested],
             n_given=sampled.n_given,
             arguments=given,
+            writers=groups_writers,
         ),
     )
 

@@ -42,7 +42,7 @@ def departing(diagnosis: Diagnosis) -> str:
     if not is_alone.any():
         is_shared = "shape" in diagnosis.causes and len(table) > 1
         found = "the departure is shared, and no group shows it" if is_shared else "none departs"
-        return f"{found} on its own; see groups" if len(table) else ""
+        return f"{found} on its own; see .groups" if len(table) else ""
     labels = table[is_alone].sort_values("pvalue", kind="stable").index
     verb = "departs on its own" if len(labels) == 1 else "depart on their own"
     # Wilk and Shapiro's joint test, of the groups that are left.
@@ -51,7 +51,7 @@ def departing(diagnosis: Diagnosis) -> str:
         len(scores) > 1 and scipy.special.ndtr(scores.sum() / math.sqrt(len(scores))) <= alpha
     )
     others = ", and the others do together" if is_shared else ""
-    return f"{_named(diagnosis, labels)} {verb}{others}; see groups"
+    return f"{_named(diagnosis, labels)} {verb}{others}; see .groups"
 
 
 def coarse_gauge(diagnosis: Diagnosis) -> list[str]:

@@ -1,4 +1,4 @@
-"""Find the grid that values lie on."""
+"""The grid that values lie on is found here."""
 
 import numpy as np
 
@@ -24,6 +24,14 @@ def grid_evidence(columns: Floats) -> Floats:
     """All that `find_units` looks at: each row's smallest distinct values, at most twice each."""
     ordered, repeats = _sorted_with_repeats(columns)
     ordered[:, 1:][repeats[:, 1:] & repeats[:, :-1]] = np.nan
+    if ordered.shape[1] > 10 * GRID_EVIDENCE:
+        # Picking the few values out of a long row is quicker than sorting it again.
+        few = np.full((len(ordered), 2 * GRID_EVIDENCE), np.nan)
+        for row, values, is_repeat in zip(few, ordered, repeats, strict=True):
+            kept = np.flatnonzero(~np.isnan(values))[: len(row)]
+            kept = kept[np.cumsum(~is_repeat[kept]) <= GRID_EVIDENCE]
+            row[: len(kept)] = values[kept]
+        return few
     ordered[np.cumsum(~repeats, axis=1) > GRID_EVIDENCE] = np.nan
     return np.sort(ordered, axis=1)[:, : 2 * GRID_EVIDENCE]
 

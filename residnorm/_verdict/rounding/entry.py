@@ -10,8 +10,6 @@ from residnorm._core.battery.batch import Batch
 from residnorm._core.design.residuals import Residuals
 from residnorm._fit.observations import Observations
 from residnorm._inputs.options import Settings
-from residnorm._verdict.piles import piles
-from residnorm._verdict.rounding import ties
 from residnorm._verdict.rounding.detect import units_for
 from residnorm._verdict.rounding.grids import Grids
 
@@ -52,15 +50,12 @@ def allow_for_rounding(
     units = units_for(response, settings.resolution) if column_unit is None else column_unit
     grids, only = Grids(units, np.array([key], np.uint64), settings), np.array([0])
     gain = observations.whitening_gain if observations.row_scale is None else observations.row_scale
-    grids.measure(only, response, residuals, np.atleast_1d(gain))
+    with np.errstate(over="ignore"):
+        grids.measure(only, response, residuals.spread * residuals.scale / np.median(gain))
     found, width = not np.isnan(units[0]), 0.0
-    grids.count_ties(only, response, None)
-    if found or grids.has_ties(only)[0] or response.size <= ties.MOST_VALUES:
-        batch = Batch(residuals.values, residuals.noise)
-        grids.count_ties(only, None, batch)
-        grids.piled[0] = sum(pile.count for pile in piles(response[0]))
-        if undo and observations.errors.is_plain:
-            width = float(grids.tie_widths(only, observations.whitened()[None], batch)[0])
+    if grids.may_tie(only):
+        sample = observations.whitened()[None] if undo and observations.errors.is_plain else None
+        width = float(grids.count_ties(only, Batch(residuals.values, residuals.noise), sample)[0])
     if undo and grids.declared[0]:
         errors = observations.errors if observations.whiten is None else None
         restored = grids.restored(

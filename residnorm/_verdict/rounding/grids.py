@@ -6,17 +6,15 @@ from residnorm._base.arrays import Floats, Ints, Mask, Texts
 from residnorm._core.battery.batch import Batch
 from residnorm._core.battery.registry import with_core
 from residnorm._core.design.error_model import ErrorModel
-from residnorm._core.design.residuals import Residuals
 from residnorm._inputs.options import Settings
+from residnorm._verdict.piles import Pile, piles_by_row
 from residnorm._verdict.rounding import precision, ties, undo, wording
 from residnorm._verdict.rounding.detect import is_off_grid
 from residnorm._verdict.rounding.noise import Keys
 
-_LARGEST = np.finfo(float).max
-
 
 class Grids:
-    """Filled in for some data sets at a time, by `measure`, `count_ties` and perhaps `restored`.
+    """These are filled in for some data sets at a time, by `measure`, `count_ties` and `restored`.
 
     `units` is the grid of the column that each data set is part of, or NaN. `keys` gives each
     its own noise.
@@ -26,7 +24,6 @@ class Grids:
         size = len(units)
         self._keys, self._settings = keys, settings
         self.unit: Floats = units.copy()
-        self.any_grid = not np.isnan(units).all()
         #: The user has declared the values rounded, and there is a unit to go by.
         self.declared: Mask = (settings.resolution is not None) & ~np.isnan(units)
         #: The unit in standard deviations of the residuals, up to a thousand.
@@ -34,44 +31,38 @@ class Grids:
         self.off_grid, self.undone = np.zeros((2, size), np.bool_)
         #: The cell over which the ties of a small sample were spread, in its own units; or 0.
         self.tie_unit: Floats = np.zeros(size)
-        #: The number of values in the larger pile, if there is one.
-        self.piled: Ints = np.zeros(size, np.intp)
+        #: The larger pile of each data set that has one.
+        self.piles: dict[int, Pile] = {}
         self._n, self._distinct_values, self._distinct_residuals = np.zeros((3, size), np.intp)
 
-    def measure(
-        self, sets: Ints, responses: Floats, residuals: Residuals, row_scale: Floats | None = None
-    ) -> None:
-        self._n[sets] = residuals.values.shape[1]
-        if not self.any_grid:
-            return
-        resolution = self._settings.resolution
-        units = self.unit[sets] = precision.own_units(responses, self.unit[sets], resolution)
-        self.off_grid[sets] = is_off_grid(responses, resolution)
-        whitened = units if row_scale is None else units * np.median(row_scale)
-        with np.errstate(over="ignore"):
-            self.coarseness[sets] = np.minimum(whitened / residuals.scale / residuals.spread, 1e3)
+    def measure(self, sets: Ints, responses: Floats, deviations: Floats) -> None:
+        """`deviations` are the residuals' standard deviations, in the units of the responses."""
+        ordered, resolution = np.sort(responses, axis=1), self._settings.resolution
+        self._n[sets], self._distinct_values[sets] = responses.shape[1], count_distinct(ordered)
+        self.piles |= {int(sets[row]): found[0] for row, found in piles_by_row(ordered).items()}
+        if not np.isnan(self.unit[sets]).all():
+            units = self.unit[sets] = precision.own_units(ordered, self.unit[sets], resolution)
+            self.off_grid[sets] = is_off_grid(responses, resolution)
+            with np.errstate(over="ignore", divide="ignore"):
+                self.coarseness[sets] = np.minimum(units / deviations, 1e3)
 
-    def count_ties(self, sets: Ints, responses: Floats | None, residuals: Batch | None) -> None:
-        """Leave out `responses` if they tie where the residuals do, or `residuals` if none tie."""
-        if residuals is not None:
-            distinct = count_distinct(residuals.z, residuals.tolerance[:, None])
-            self._distinct_residuals[sets] = distinct
-            unknown = self._distinct_values[sets] == 0
-            self._distinct_values[sets[unknown]] = distinct[unknown]
-            self._n[sets] = residuals.n
-        if responses is not None:
-            self._distinct_values[sets] = count_distinct(np.sort(responses, axis=1))
+    def may_tie(self, sets: Ints) -> bool:
+        """Whether any of these, once measured, could have ties among its residuals that matter."""
+        is_tied = self._distinct_values[sets] < self._n[sets]
+        return bool((is_tied | (self._n[sets] <= ties.MOST_VALUES)).any())
 
-    def has_ties(self, sets: Ints) -> Mask:
-        return self._distinct_values[sets] < self._n[sets]
-
-    def tie_widths(self, sets: Ints, responses: Floats, batch: Batch) -> Floats:
-        """For plain samples: as `ties.tie_widths`, where no rounding is undone in its place."""
-        widths = ties.tie_widths(batch, responses, ~np.isnan(self.unit[sets]))
+    def count_ties(self, sets: Ints, residuals: Batch, samples: Floats | None) -> Floats:
+        """For plain `samples`, the cells to spread their ties over, as from `ties.tie_widths`."""
+        self._distinct_residuals[sets] = count_distinct(residuals.z, residuals.tolerance[:, None])
+        self._n[sets] = residuals.n
+        if samples is None:
+            return np.zeros(len(sets))
+        widths = ties.tie_widths(residuals, samples, ~np.isnan(self.unit[sets]))
         widths[self.declared[sets]] = 0
         if (tied := widths > 0).any():
-            ranges = np.ptp(responses[tied] / 2, axis=1) / (batch.z[tied, -1] - batch.z[tied, 0])
-            self.tie_unit[sets[tied]] = np.minimum(ranges * widths[tied], _LARGEST / 2) * 2
+            share = widths[tied] / np.ptp(residuals.z[tied], axis=1)
+            with np.errstate(over="ignore"):
+                self.tie_unit[sets[tied]] = share * np.ptp(samples[tied], axis=1)
         return widths
 
     def restored(
@@ -100,13 +91,14 @@ class Grids:
         n, residuals, squared = self._n, self._distinct_residuals, self.coarseness**2
         tolerance = min(test.rounding_tolerance for test in with_core(self._settings.tests))
         shifts = np.maximum(residuals / np.maximum(self._distinct_values, 1), 1)
-        staircase = (residuals < n) & (n * squared > tolerance * shifts)
+        staircase = (residuals > 0) & (residuals < n) & (n * squared > tolerance * shifts)
         kurtosis_bias = squared**2 / 120 > 0.3 * np.sqrt(24 / np.maximum(n, 1))
         either: Mask = staircase | kurtosis_bias
         return either
 
     def notes(self, tested: Mask) -> tuple[Texts, ...]:
-        unexplained = tested & ~self.declared & (self.tie_unit == 0) & (self.piled == 0)
+        unexplained = tested & ~self.declared & (self.tie_unit == 0)
+        unexplained[list(self.piles)] = False
         repeated = wording.few_values(self._n, self._distinct_values)
         # Ties in the response do no harm where regressors part them.
         is_tied = (self._distinct_residuals > 0) & (2 * self._distinct_residuals < self._n)
@@ -125,7 +117,5 @@ class Grids:
 
 def count_distinct(ordered: Floats, tolerance: Floats | float = 0.0) -> Ints:
     is_step = ordered[:, 1:] > ordered[:, :-1] + tolerance
-    if is_step.all():
-        return np.full(len(ordered), ordered.shape[1])
     distinct: Ints = 1 + is_step.sum(axis=1)
     return distinct

@@ -1,4 +1,4 @@
-"""Find the parts of a column that were rounded more coarsely than the rest."""
+"""Some parts of a column can be rounded more coarsely than the rest. They are found here."""
 
 import numpy as np
 import scipy
@@ -14,12 +14,17 @@ _STEP_ERROR = 0.02
 _SIGNIFICANT_DIGITS = range(2, 6)
 
 
-def own_units(samples: Floats, units: Floats, resolution: float | str | None) -> Floats:
-    """The unit of each row: that found for its column, or a multiple that its values keep to."""
-    if isinstance(resolution, float) or np.isnan(units).all():
+def own_units(ordered: Floats, units: Floats, resolution: float | str | None) -> Floats:
+    """The unit of each sorted row: that of its column, or a multiple that its values keep to."""
+    if isinstance(resolution, float):
         return units
-    gaps = _whole_steps(np.diff(np.sort(samples / 2), axis=1), units[:, None] / 2)
-    multiple, count = np.maximum(np.gcd.reduce(gaps, axis=1), 1), np.count_nonzero(gaps, axis=1)
+    halves = np.diff(ordered / 2, axis=1)
+    # Most rows have two values a step apart, and need no search for a divisor.
+    rows = ~((halves > 0.25 * units[:, None]) & (halves < 0.75 * units[:, None])).any(axis=1)
+    gaps = _whole_steps(halves[rows], units[rows, None] / 2)
+    multiple, count = np.ones((2, len(units)), np.int64)
+    multiple[rows] = np.maximum(np.gcd.reduce(gaps, axis=1), 1)
+    count[rows] = np.count_nonzero(gaps, axis=1)
     believed = (count >= LEAST_DISTINCT - 1) & ((1 / multiple) ** count <= _COINCIDENCE)
     return np.where(believed, units * multiple, units)
 

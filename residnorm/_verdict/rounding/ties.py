@@ -27,6 +27,15 @@ _MOST_STEPS = 1000
 _DIVISION_ERROR = 1e-12
 
 
+def has_ties(batch: Batch) -> bool:
+    """Whether any sample may have. In small ones, ties but for rounding error count too."""
+    # One pass over the whole batch is much quicker than one for each row.
+    z = batch.z.ravel()
+    if batch.n > MOST_VALUES:
+        return bool((z[1:] == z[:-1]).any())
+    return bool(np.abs(z[1:] - z[:-1]).min() <= batch.tolerance.max())
+
+
 def tie_widths(
     batch: Batch, recorded: Floats | None = None, on_scale: Mask | bool = False
 ) -> Floats:
