@@ -33,7 +33,7 @@ def read_sampled(values: Any, groups: Any, nan_policy: str) -> Sampled:
     if groups is None:
         x, labels, factor, notes = _from_samples(values)
         assert factor.levels is not None
-        subject, order = "The data", np.arange(len(factor.levels))
+        subject, order = "The sample", np.arange(len(factor.levels))
     else:
         x, labels, subject = read_sample(values, "The sample")
         factor, order = _factor_of(groups, values if has_labels(values) else x)
