@@ -50,7 +50,8 @@ class FormulaData(ModelData):
         self.columns = {label for label in self._frame.columns if isinstance(label, str)}
         self._others = [label for label in other_columns if label in self.columns]
         self._known = {"np", *namespace}
-        self.complete = self._complete_rows(sorted((used & self.columns) | {*self._others}), size)
+        self.used_columns = sorted((used & self.columns) | {*self._others})
+        self.complete = self._complete_rows(size)
         self.index = f"{self.complete}.index" if fit.origin.keeps_labels else ""
         # Such terms would change, or fall out of step, on fewer rows or in another order.
         self._needs_whole_frame = bool(_LOOKS_AT_NEIGHBOURS.search(formula)) or any(
@@ -60,11 +61,11 @@ class FormulaData(ModelData):
             if name in used - self.columns
         )
 
-    def _complete_rows(self, used: list[str], size: int) -> str:
+    def _complete_rows(self, size: int) -> str:
         frame = self._frame
         if len(frame) == size:
             return self.whole
-        gappy = [label for label in used if frame[label].isna().to_numpy().any()]
+        gappy = [label for label in self.used_columns if frame[label].isna().to_numpy().any()]
         if frame[gappy].notna().all(axis=1).sum() == size:
             return f"{self.whole}.dropna(subset={literal(gappy)})"
         require(self.kept, "a line cannot list the rows that it left out")

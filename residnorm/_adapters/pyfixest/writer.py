@@ -137,6 +137,9 @@ def pyfixest_writers(fit: Fit, settings: Settings) -> Iterator[Writer]:
             added.append(name)
     formula, positions = results.FixestFormula.second_stage, np.searchsorted(kept, origin.positions)
     data = FormulaData(fit, formula, (code, frame), positions, len(frame), results._context, added)
+    if len(frame) < origin.n_given:
+        # The user's frame still has the gaps, which a spline would spread to every row.
+        data.complete = f"{code}.dropna(subset={literal(data.used_columns)})"
     weights = data.column(results._weights_name) if results._has_weights else ""
     yield FixestWriter(fit, settings, names, data, [*effects], weights, _options(results))
 

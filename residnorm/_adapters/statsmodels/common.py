@@ -15,6 +15,7 @@ from residnorm._core.design.linear import Linear
 from residnorm._core.design.projection import Projection
 from residnorm._fit.design import Design
 from residnorm._fit.observations import Observations
+from residnorm._inputs.values import has_labels
 
 
 def refusal(fit: Any, reason: str) -> UnsupportedModelError:
@@ -52,12 +53,37 @@ def _misread_response(model: Any, formula: str) -> str | None:
 
 def row_labels(model: Any, n: int) -> "pd.Index[Any]":
     """The labels of the model's last n rows; for arrays, their positions in the input."""
-    labels = model.data.row_labels
+    labels = _unmoved_labels(model.data)
     if labels is None:
         dropped = dropped_rows(model)
         labels = np.delete(np.arange(len(model.data.orig_endog) + len(dropped)), dropped)
     index: pd.Index[Any] = labels if isinstance(labels, pd.Index) else pd.Index(labels)
     return index[len(index) - n :]
+
+
+def _unmoved_labels(data: Any) -> Any:
+    """statsmodels reads them from the user's own objects, which a sort in place reorders."""
+    pairs = [(data.orig_exog, data.exog), (data.orig_endog, data.endog)]
+    labelled = [(given, kept) for given, kept in pairs if has_labels(given)]
+    if hasattr(data, "frame") or not labelled:
+        return data.row_labels
+    for given, kept in labelled:
+        now = np.asarray(given.iloc[:, -1] if given.ndim == 2 else given)
+        if not is_reordered(now, np.reshape(kept, (len(kept), -1))[:, -1]):
+            return (
+                given.index if len(labelled) == 2 and given is data.orig_endog else data.row_labels
+            )
+    raise InputError(
+        "The data of this fit were reordered in place after it was made, so its rows have lost "
+        "their labels. Fit the model again."
+    )
+
+
+def is_reordered(now: Any, then: Any) -> bool:
+    """An edited column has other values. One that was sorted has the same, in another order."""
+    if now.dtype.kind not in "iuf" or np.array_equal(now, then, equal_nan=True):
+        return False
+    return np.array_equal(np.sort(now), np.sort(then), equal_nan=True)
 
 
 def burn_in_notes(model: Any, kept: int) -> tuple[str, ...]:

@@ -3,6 +3,8 @@
 The frame may have been sorted in place since the fit, and then its positions mean nothing.
 """
 
+import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,14 @@ import pandas as pd
 from residnorm._adapters.formulas import text
 from residnorm._adapters.formulas.formula import evaluate
 from residnorm._adapters.statsmodels import common
-from residnorm._base.arrays import Ints
+from residnorm._base.arrays import Floats, Ints
 from residnorm._base.errors import ResidnormError
 
 REORDERED = (
     "its frame has lost rows or been reordered since the fit, and its labels no longer find them"
 )
+# One would do, but for rows that moved among its ties.
+_COLUMNS_COMPARED = 3
 
 
 def frame_of(model: Any, positions: Ints, n_given: int) -> tuple[pd.DataFrame, Ints] | None:
@@ -42,35 +46,20 @@ def frame_of(model: Any, positions: Ints, n_given: int) -> tuple[pd.DataFrame, I
 
 
 def _is_shuffled(model: Any, frame: pd.DataFrame, positions: Ints) -> bool:
-    """Whether the labels point at other rows, as after a sort with `ignore_index=True`.
-
-    A column that was only edited has other values. One that was sorted has the same values.
-    """
-    for now, then in _known_columns(model, frame):
+    """Whether the labels point at other rows, as after a sort with `ignore_index=True`."""
+    for now, then in itertools.islice(_known_columns(model, frame), _COLUMNS_COMPARED):
         if np.array_equal(now[positions], then, equal_nan=True):
-            # Rows could still have moved among its ties.
-            if len(np.unique(then[:_ROWS_FOR_TIES])) == len(then[:_ROWS_FOR_TIES]):
-                return False
-        elif np.isin(then[:_ROWS_FOR_TIES], now).all() and _holds_all(now, then):
+            continue
+        # An edited column has other values. A sorted one still has all that the fit kept.
+        values, counts = np.unique(then, return_counts=True)
+        ordered = np.sort(now)
+        present = np.searchsorted(ordered, values, "right") - np.searchsorted(ordered, values)
+        if (present >= counts).all():
             return True
     return False
 
 
-_ROWS_FOR_TIES = 1000
-
-
-def _holds_all(now: Any, then: Any) -> bool:
-    """Whether each value of `then` occurs as often in `now`."""
-    values, counts = np.unique(then, return_counts=True)
-    ordered = np.sort(now)
-    return bool(
-        (
-            np.searchsorted(ordered, values, "right") - np.searchsorted(ordered, values) >= counts
-        ).all()
-    )
-
-
-def _known_columns(model: Any, frame: pd.DataFrame) -> Any:
+def _known_columns(model: Any, frame: pd.DataFrame) -> Iterator[tuple[Floats, Floats]]:
     """Pairs of a column as the frame has it now, and as the model has it."""
     endog = np.asarray(model.data.orig_endog, np.float64)[-len(model.endog) :].reshape(
         len(model.endog), -1
