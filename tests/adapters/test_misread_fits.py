@@ -186,3 +186,95 @@ def test_a_fixed_scale_is_not_taken_for_robust_errors(rng):
     fit = sm.OLS(np.exp(3 * x) * rng.normal(size=200), sm.add_constant(x))
     report = residnorm.diagnose(fit.fit(cov_type="fixed scale"), tests="core", n_resamples=99)
     assert "robust standard errors" in report.remedies().index
+
+
+def clustered(rng):
+    frame = pd.DataFrame({"g": np.arange(120) // 6, "x": rng.normal(size=120)})
+    frame["y"] = 20 + frame.x + 2 * rng.normal(size=20)[frame.g] + rng.normal(size=120)
+    return frame
+
+
+def dependence(fit, cluster):
+    return residnorm.diagnose(fit, cluster=cluster, n_resamples=19).checks.pvalue["dependence"]
+
+
+IN_PLACE = pytest.mark.filterwarnings("ignore:The inplace keyword")
+
+
+@IN_PLACE
+def test_a_frame_sorted_in_place_is_read_by_label(rng):
+    frame = clustered(rng).assign(x=lambda d: d.x.mask(d.index == 7))
+    fit, in_order = smf.ols("y ~ x", frame).fit(), frame.g.to_numpy(copy=True)
+    before = dependence(fit, "g")
+    frame.sort_values("x", inplace=True)
+    assert [dependence(fit, cluster) for cluster in ("g", frame.g, in_order)] == [before] * 3
+
+
+@IN_PLACE
+@pytest.mark.parametrize("formula", ["y ~ x", "np.log(y) ~ np.exp(x)"])
+def test_a_frame_that_was_sorted_and_relabelled_gives_an_error(rng, formula):
+    fit = smf.ols(formula, frame := clustered(rng)).fit()
+    frame.sort_values("x", inplace=True, ignore_index=True)
+    for cluster in "g", frame.g:
+        with pytest.raises(residnorm.InputError, match="reordered since the fit"):
+            dependence(fit, cluster)
+
+
+def test_a_frame_that_was_only_edited_still_gives_its_columns(rng):
+    fit = smf.ols("y ~ x", frame := clustered(rng)).fit()
+    before = dependence(fit, "g")
+    frame["x"], frame["school"] = 2 * frame.x, frame.g
+    assert dependence(fit, "school") == before
+
+
+@IN_PLACE
+def test_regressors_sorted_in_place_do_not_relabel_the_rows(rng):
+    frame = clustered(rng)
+    y, X = frame.y.copy(), sm.add_constant(frame[["x"]])
+    before, fit = dependence(sm.OLS(y, X).fit(), frame.g), sm.OLS(y, X).fit()
+    X.sort_values("x", inplace=True)
+    assert dependence(fit, frame.g) == before
+
+
+def test_a_later_edit_of_the_response_does_not_reach_the_report(rng):
+    y, X = np.exp(rng.normal(size=60)), sm.add_constant(rng.normal(size=60))
+    expected = str(residnorm.diagnose(sm.OLS(y.copy(), X).fit(), n_resamples=19))
+    report = residnorm.diagnose(sm.OLS(y, X).fit(), n_resamples=19)
+    y[:] = 0
+    assert str(report) == expected
+
+
+def test_a_later_change_to_a_pyfixest_fit_does_not_reach_the_report(rng):
+    frame = clustered(rng).assign(y=lambda d: d.y + 3 * d.x**2)
+    fit = pytest.importorskip("pyfixest").feols("y ~ x", frame)
+    report = residnorm.diagnose(fit, n_resamples=19)
+    fit.vcov({"CRV1": "g"})
+    assert report.refit("the square of x")._vcov_type == "iid"
+
+
+def test_an_estimators_rows_are_paired_by_position(rng):
+    rows = clustered(rng).sample(frac=1, random_state=0)
+    X, y = rows[["x"]].reset_index(drop=True), rows.y
+    fit = pytest.importorskip("sklearn.linear_model").LinearRegression().fit(X, y)
+    report = residnorm.diagnose(fit, X=X, y=y, n_resamples=19)
+    np.testing.assert_allclose(report.residuals, y.to_numpy() - fit.predict(X))
+    assert "paired by position" in report.notes[0]
+
+
+@pytest.mark.parametrize("term", ["i(t, ref=0)", "i(t, z)"])
+def test_an_event_study_keeps_its_regressors(rng, term):
+    frame = clustered(rng).assign(t=np.arange(120) % 6, z=rng.normal(size=120))
+    frame.loc[9, "z"] = np.nan
+    fit = pytest.importorskip("pyfixest").feols(f"y ~ x + {term} | g", frame)
+    report = residnorm.diagnose(fit, n_resamples=19)
+    np.testing.assert_allclose(report.residuals, fit.resid(), atol=1e-6)
+    assert not any("only after removing" in note for note in report.notes)
+
+
+@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
+@pytest.mark.parametrize("method", ["pinv", "qr"])
+def test_redundant_columns_are_named_though_statsmodels_misjudges_the_rank(rng, method):
+    frame = clustered(rng).assign(twin=lambda d: d.x / 3 + 0.1)
+    report = residnorm.diagnose(smf.ols("y ~ x + twin", frame).fit(method=method), n_resamples=19)
+    np.testing.assert_allclose(report.residuals, smf.ols("y ~ x", frame).fit().resid, atol=1e-9)
+    assert "1 redundant column (twin)" in report.notes[0]

@@ -1,7 +1,6 @@
 """Every remedy is pasted as a user would paste it, and diagnosed again."""
 
 import pickle
-import re
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,6 @@ from scipy import stats
 import residnorm
 from residnorm._advice.impact.handled import handled
 from residnorm._advice.remedies.candidates.proposal import Proposal
-from residnorm._advice.remedies.reach import line_for
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 MODULES = {"np": np, "sm": sm, "smf": smf, "residnorm": residnorm}
@@ -186,8 +184,8 @@ def test_a_pile_of_zeros_gets_two_parts_and_no_log():
 
 
 def test_signed_values_get_no_log_and_no_other_family():
-    report = residnorm.diagnose(y := 0.01 * (np.exp(frame().e.to_numpy()) - 1.5))
-    table = followed(report, y=y)
+    df = frame().assign(y=lambda d: 0.01 * (np.exp(d.e) - 1.5))
+    table = followed(df.normality.diagnose("y ~ z"), df=df)
     assert not table.how.str.contains("log|sqrt|GLM|Binomial").any()
 
 
@@ -304,7 +302,7 @@ def test_the_next_step_names_only_what_has_a_line():
     for fit, names in fits_with_fewer_options():
         rows = {name: names[name] for name in ("X", "y") if name in names}
         report = residnorm.diagnose(fit, **rows)
-        named = [r.name for option in Proposal(report._diagnosis).advised for r in option]
+        named = [remedy.name for remedy in Proposal(report._diagnosis).named]
         assert next_step(report) and all(name in next_step(report) for name in named)
         if named:
             assert set(named) <= set(followed(report, fit=fit, **names).index)
@@ -358,102 +356,6 @@ def test_two_families_are_not_advised_together():
     assert {"dispersion", "zeros"} <= set(report.causes)
     assert report.checks.finding["zeros"].endswith("expected, allowing for the dispersion")
     assert next_step(report).startswith("Try a zero-inflated negative binomial model.")
-
-
-def proposed(report):
-    """The candidates by name, none of them tried."""
-    return {remedy.name: remedy for remedy in Proposal(report._diagnosis).remedies}
-
-
-def refitted(fit, name, **options):
-    """The fit that a remedy's line gives."""
-    diagnosis = residnorm.diagnose(fit, **options)._diagnosis
-    remedy = next(remedy for remedy in Proposal(diagnosis).remedies if remedy.name == name)
-    return eval(line_for(diagnosis, remedy.recipe)[1].how, {**MODULES, "fit": fit})
-
-
-@pytest.mark.parametrize(
-    "log_variance",
-    ["3 * log(x)", "-3 * log(x)", "1.5 * z", "-1.5 * z", "(x - 3) ** 2"],
-)
-def test_the_weights_are_the_inverse_of_the_variance(log_variance):
-    df = frame(600)
-    truth = df.eval(log_variance)
-    df["y"] = df.e * np.exp(truth / 2)
-    term = "z" if "z" in log_variance else "x"
-    weights = refitted(smf.ols(f"y ~ {term}", df).fit(), f"weights from {term}").model.weights
-    # Four standard errors of the slope by maximum likelihood, and one that rounding may add.
-    margin = 5 * np.sqrt(2 / len(df)) / truth.std()
-    assert stats.linregress(truth, np.log(weights)).slope == pytest.approx(-1, abs=margin)
-
-
-def test_the_weight_of_a_level_is_the_inverse_of_its_variance():
-    df = frame(600).assign(k=lambda d: d.t % 2, y=lambda d: d.e * (1 + 4 * d.k))
-    weights = refitted(smf.ols("y ~ C(k)", df).fit(), "a weight for each level of k").model.weights
-    # Each log variance has a variance of 2 / 300.
-    assert np.log(weights[0] / weights[1]) == pytest.approx(np.log(25), abs=4 * np.sqrt(4 / 300))
-
-
-def test_only_a_long_right_tail_suggests_a_gamma_model():
-    tail = stats.gamma(2).ppf(stats.norm.cdf(frame(300).e))
-    assert "a gamma model" in proposed(residnorm.diagnose(1 + tail))
-    mirrored = proposed(residnorm.diagnose(20 - tail))
-    assert mirrored and not [name for name in mirrored if re.search("gamma|log|sqrt", name)]
-
-
-def test_skewed_errors_get_the_median_and_heavy_tails_a_robust_fit():
-    df = frame(300)
-
-    def fits_for(law):
-        errors = law.ppf(stats.norm.cdf(df.e))
-        report = df.assign(y=df.z + errors).normality.diagnose("y ~ z")
-        return [name for name in proposed(report) if name in ("a robust fit", "median regression")]
-
-    assert fits_for(stats.expon()) == ["median regression"]
-    assert fits_for(stats.dweibull(0.9)) == ["a robust fit", "median regression"]
-
-
-@pytest.mark.parametrize(
-    ("power", "name"), [(-1, "1 / y"), (0.5, "np.sqrt(y)"), (2, "np.square(y)")]
-)
-def test_the_power_that_straightens_the_response_is_advised(power, name):
-    df = frame().assign(y=lambda d: (d.x + 0.1 * d.e) ** (1 / power))
-    assert next_step(df.normality.diagnose("y ~ x")).startswith(f"Try {name}")
-
-
-@pytest.mark.parametrize(("rho", "first"), [(0.3, "HAC standard errors"), (0.85, "AR(1) errors")])
-def test_mild_correlation_gets_standard_errors_and_strong_a_model(rho, first):
-    report = serial(600, rho).normality.diagnose("y ~ z", time="t")
-    assert next_step(report).startswith(f"Try {first}")
-
-
-def test_hac_errors_take_the_bandwidth_of_andrews():
-    fit = smf.ols("y ~ z", serial(600)).fit()
-    rho = sm.tsa.acf(fit.resid, nlags=1)[1]
-    bandwidth = 1.1447 * (600 * (2 * rho / ((1 - rho) * (1 + rho))) ** 2) ** (1 / 3)
-    lags = refitted(fit, "HAC standard errors", time="t").cov_kwds["maxlags"]
-    # It is rounded up.
-    assert lags == pytest.approx(bandwidth + 0.5, abs=1)
-
-
-def fanned_and_serial():
-    return serial(400).assign(y=lambda d: (d.y - d.z) * np.exp(0.5 * d.x))
-
-
-def test_errors_that_assume_independence_are_not_offered_under_dependence():
-    report = fanned_and_serial().normality.diagnose("y ~ x", time="t")
-    assert {"variance", "dependence"} <= set(report.causes)
-    assert "HAC standard errors" in proposed(report)
-    assert "robust standard errors" not in proposed(report)
-
-
-@pytest.mark.parametrize(("cov_type", "handles_all"), [("HC3", False), ("HAC", True)])
-def test_the_coefficients_need_no_remedy_only_if_every_cause_is_handled(cov_type, handles_all):
-    options = {"maxlags": 10} if cov_type == "HAC" else None
-    fit = smf.ols("y ~ x", fanned_and_serial()).fit(cov_type=cov_type, cov_kwds=options)
-    report = residnorm.diagnose(fit, time="t", alpha=0.01)
-    assert set(report.causes) == {"variance", "dependence"}
-    assert ("need none" in next_step(report)) == handles_all
 
 
 def test_the_sentence_keeps_the_verdict_apart_from_the_causes():

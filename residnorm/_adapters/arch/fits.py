@@ -9,7 +9,7 @@ import pandas as pd
 import scipy
 
 from residnorm._adapters import foreign
-from residnorm._adapters.arch.writer import arch_writers
+from residnorm._adapters.arch.writer import arch_writers, span_of
 from residnorm._adapters.statsmodels import common, context
 from residnorm._base.arrays import Floats, largest_magnitude
 from residnorm._base.errors import InputError, counted
@@ -43,7 +43,7 @@ def from_arch(results: Any, nan_policy: str) -> Fit:
         np.asarray(values, np.float64) / model.scale
         for values in (results.resid, results.conditional_volatility)
     )
-    rows = np.arange(*model._fit_indices)
+    rows = np.arange(*span_of(results))
     errors, deviations = errors[rows], deviations[rows]
     if not (np.isfinite(errors) & np.isfinite(deviations) & (deviations > 0)).all():
         raise foreign.refusal("arch", "its errors or volatilities are not finite. Refit it")

@@ -21,6 +21,12 @@ def garch(recipe: Recipe, values: str, **keywords: str) -> str:
     return f'{model}.fit(disp="off")'
 
 
+def span_of(results: Any) -> tuple[int, int]:
+    """The first row that was fitted, and the one after the last. A later fit moves the model's."""
+    first, last = getattr(results, "_fit_indices", results.model._fit_indices)
+    return int(first), int(last)
+
+
 @or_words
 def arch_writers(fit: Fit, settings: Settings) -> Iterator[Writer]:
     yield VolatilityWriter(fit, settings)
@@ -55,7 +61,8 @@ class VolatilityWriter(Writer):
         own["dist"] = literal(_DISTRIBUTIONS.get(type(model.distribution).__name__, "normal"))
         self._own = own | {"rescale": literal(bool(model.scale != 1))}
 
-        first, last = model._fit_indices[0] - model._hold_back, model._fit_indices[1]
+        first, last = span_of(results)
+        first -= model._hold_back
         self._fitting = {"first_obs": literal(first)} if first else {}
         self._fitting |= {"last_obs": literal(last)} if last < len(results.resid) else {}
         self._fitting |= (

@@ -1,4 +1,4 @@
-"""What the adapters share."""
+"""These functions read what all of statsmodels' fits have: a response, regressors and rows."""
 
 from dataclasses import replace
 from typing import Any
@@ -16,6 +16,8 @@ from residnorm._core.design.projection import Projection
 from residnorm._fit.design import Design
 from residnorm._fit.observations import Observations
 from residnorm._inputs.values import has_labels
+
+_MOST_NAMED = 2
 
 
 def refusal(fit: Any, reason: str) -> UnsupportedModelError:
@@ -170,20 +172,41 @@ def confirmed(fit: Any, observations: Observations, own_residuals: Any) -> Obser
     # Loose enough for a fit in single precision, or by iteration.
     single = any(np.asarray(a).dtype == np.float32 for a in (fit.model.endog, fit.params))
     allowance = 1e-3 * largest_magnitude(expected) + (1e-4 if single else 1e-10)
-    if largest_magnitude(difference) <= allowance:
-        return observations
     exog = regressors(fit.model.exog, len(fit.model.endog))
-    singular = np.linalg.svd(exog, compute_uv=False)
     rank = observations.projection.n_rows - observations.projection.df_resid
-    if 0 < rank <= len(singular) and singular[rank - 1] < (1e-4 if single else 1e-9) * singular[0]:
-        note = (
-            "The regressors are so ill-conditioned that the fit's own residuals are inaccurate. "
-            "The exact least-squares residuals were tested; centre and scale the regressors."
+    notes = _redundancy_notes(exog, rank, fit.model.exog_names)
+    if largest_magnitude(difference) > allowance:
+        singular = np.linalg.svd(exog, compute_uv=False)
+        is_near = (
+            0 < rank <= len(singular)
+            and singular[rank - 1] < (1e-4 if single else 1e-9) * singular[0]
         )
-        return replace(observations, notes=(*observations.notes, note))
-    raise refusal(
-        fit,
-        "it is penalized, constrained, unconverged or fitted to other data: " + refusals.PLAIN_FIT,
+        # Where statsmodels takes rounding error for one more dimension, its estimates explode.
+        largest = np.max(np.abs(np.asarray(fit.params)), initial=0) * singular.max(initial=0)
+        if not (is_near or (notes and largest > 1e9 * largest_magnitude(observations.response))):
+            reason = "it is penalized, constrained, unconverged or fitted to other data: "
+            raise refusal(fit, reason + refusals.PLAIN_FIT)
+        notes += (
+            "The regressors are so ill-conditioned that the fit's own estimates and residuals are "
+            "inaccurate. The exact least-squares residuals were tested; "
+            + ("centre and scale the regressors." if is_near else "refit without those columns."),
+        )
+    return replace(observations, notes=observations.notes + notes)
+
+
+def _redundancy_notes(exog: Floats, rank: int, names: list[str] | None) -> tuple[str, ...]:
+    """Names the columns that add nothing to those before them."""
+    count = exog.shape[1] - rank
+    if not 0 < count < exog.shape[1] <= min(len(exog), len(names or ())):
+        return ()
+    assert names is not None
+    scaled = exog / np.maximum(np.abs(exog).max(axis=0), np.finfo(np.float64).tiny)
+    own_share = np.abs(np.diagonal(np.linalg.qr(scaled, mode="r")))
+    shown = [str(names[place]) for place in np.sort(np.argsort(own_share)[:count])[:_MOST_NAMED]]
+    listed = ", ".join(shown) + (", ..." if count > _MOST_NAMED else "")
+    return (
+        f"The regressors have {counted(count, 'redundant column')} ({listed}), so some "
+        "coefficients are not identified.",
     )
 
 
