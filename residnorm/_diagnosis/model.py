@@ -36,7 +36,7 @@ MANY_LEVELS = 30
 _MOST_COLUMNS_WRITTEN_OUT = 64
 # Models that have the same terms in their mean share these.
 _SET_BY_THE_MEAN = ("_span", "fitted")
-_LEAST_DF_TO_MERGE, _BEARABLE_SHIFT = 5000, 1 / 3
+_LARGE_DF, _BEARABLE_SHIFT = 5000, 1 / 3
 _FEW_VALUES = 15
 _PILE_SHARE = 0.1
 _HUBER_STEPS = 4
@@ -268,14 +268,18 @@ class Model:
         """The -log p below which a further term would change nothing that is reported."""
         return negligible_gain(self.units.size if self.units else self.n_fit) / 2
 
+    @property
+    def is_large(self) -> bool:
+        """Whether a few parameters more or less count for nothing."""
+        return self.projection.df_resid >= _LARGE_DF
+
     def can_merge(self, count: int) -> bool:
         """Whether a term of so many columns may be kept as one, its fitted function.
 
         That keeps the refits of a large model narrow. The parameters that go uncounted move a
         statistic by less than count / √n of its standard deviation.
         """
-        df = self.projection.df_resid
-        return df >= _LEAST_DF_TO_MERGE and count <= _BEARABLE_SHIFT * math.sqrt(df)
+        return self.is_large and count <= _BEARABLE_SHIFT * math.sqrt(self.projection.df_resid)
 
     @lazy
     def _shares(self) -> Floats:

@@ -1,8 +1,8 @@
 """The mean check names the strongest term that the model lacks, and adds terms to allow for it."""
 
+import functools
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from residnorm._diagnosis.further import ALL, Columns, count_of
 from residnorm._diagnosis.mean.splines import ADD_BELOW, MOST_GROWTH, best_function, mean_ladder
 from residnorm._diagnosis.mean.survey import Survey, survey
 from residnorm._diagnosis.mean.terms import Part, Term
-from residnorm._diagnosis.model import LEAST_DF_LEFT, Model
+from residnorm._diagnosis.model import LEAST_DF_LEFT, FittedValues, Model
 from residnorm._diagnosis.scores import sum_of_squares
 
 # This bounds the time that a model with many faults can take.
@@ -31,6 +31,17 @@ class MissingTerm:
     parts: tuple[Part, ...]
     #: Its columns on the fit's rows, before any whitening, and any factor to absorb.
     added: AddedTerms
+
+
+@dataclass(frozen=True)
+class _Selection:
+    """`model` has the `terms` that were chosen so far, and `survey` shows what it still lacks."""
+
+    model: Model
+    terms: tuple[MissingTerm, ...]
+    survey: Survey
+    #: One of the terms lies between dependent clusters, so that absorbing those hides it.
+    is_between: bool = False
 
 
 def check(model: Model) -> Finding:
@@ -62,12 +73,15 @@ def _why_untested(model: Model) -> str:
 
 def allow(model: Model) -> tuple[Model, float]:
     """The model with the terms found, and their size in standard deviations of what is left."""
-    mended, is_between = model, False
-    for _, wider, across in _additions(model, _whole_survey(model), with_fitted=True):
-        mended, is_between = wider, is_between or across
-    fits = [(fit.across_clusters or fit) if is_between else fit for fit in (model, mended)]
+    if (first := _first_selection(model)) is None:
+        chosen = _extended(_Selection(model, (), _whole_survey(model)), with_fitted=True)
+        if model is model.plain and model.is_large:
+            model.kept[_Selection] = chosen
+    else:
+        chosen = _resumed(first, first.model.allowing(variance=model.allowed.variance), True)
+    fits = [(m.across_clusters or m) if chosen.is_between else m for m in (model, chosen.model)]
     before, left = (sum_of_squares(fit.residuals) for fit in fits)
-    return mended, math.sqrt(max(before - left, 0) / max(left, 1e-300))
+    return chosen.model, math.sqrt(max(before - left, 0) / max(left, 1e-300))
 
 
 def missing_terms(model: Model) -> list[MissingTerm]:
@@ -76,11 +90,36 @@ def missing_terms(model: Model) -> list[MissingTerm]:
     A curve in the fitted values would leave the slopes unidentified. `model` is the diagnosis's,
     whose other allowances are kept. Ask only if the mean is flagged.
     """
-    model = model.allowing(mean=None)
-    if model.is_exhausted:
+    if (first := _first_selection(model)) is not None and not any(map(_is_fitted, first.terms[:1])):
+        own = tuple(term for term in first.terms if not _is_fitted(term))
+        if own == first.terms:
+            return list(own)
+        added = functools.reduce(AddedTerms.plus, (term.added for term in own))
+        return list(_resumed(replace(first, terms=own), model.allowing(mean=added), False).terms)
+    if (model := model.allowing(mean=None)).is_exhausted:
         return []
-    first = survey(model, _as_in_the_plain_fit(model), 0, with_fitted=False)
-    return [term for term, _, _ in _additions(model, first, with_fitted=False)]
+    found = survey(model, _as_in_the_plain_fit(model), 0, with_fitted=False)
+    return list(_extended(_Selection(model, (), found), with_fitted=False).terms)
+
+
+def _is_fitted(term: MissingTerm) -> bool:
+    return any(isinstance(part, FittedValues) for part in term.parts)
+
+
+def _first_selection(model: Model) -> _Selection | None:
+    """That of a large plain fit. A few false terms do no harm there, so new weights keep them."""
+    return None if model.allowed.dependence else model.plain.kept.get(_Selection)
+
+
+def _resumed(first: _Selection, model: Model, with_fitted: bool) -> _Selection:
+    """Go on in another model that has those terms. Their own shapes may need mending."""
+    if len(first.terms) == _MOST_TERMS_ADDED or model.is_exhausted:
+        return replace(first, model=model)
+    taken = [term.parts for term in first.terms]
+    others = first.survey.strengths.items()
+    expected = {term: MOST_GROWTH * known for term, known in others if term.parts not in taken}
+    found = survey(model, expected, model.negligible_strength, with_fitted)
+    return _extended(replace(first, model=model, survey=found), with_fitted)
 
 
 def _whole_survey(model: Model) -> Survey:
@@ -98,28 +137,37 @@ def _as_in_the_plain_fit(model: Model) -> dict[Term, float]:
     return {term: MOST_GROWTH * strength for term, strength in strengths.items()}
 
 
-def _additions(
-    model: Model, found: Survey, with_fitted: bool
-) -> Iterator[tuple[MissingTerm, Model, bool]]:
-    """Each term in turn, the model with it, and whether it lies between dependent clusters."""
-    for count in range(1, _MOST_TERMS_ADDED + 1):
-        if (term := found.best) is None:
-            return
+def _extended(chosen: _Selection, with_fitted: bool) -> _Selection:
+    """Add the strongest term, and survey again, for as long as one is clearly missing."""
+    while (term := chosen.survey.best) is not None:
+        model, found = chosen.model, chosen.survey
         is_clear = found.pvalue <= ADD_BELOW and found.strengths[term] > model.negligible_strength
-        if count > 1 and not is_clear:
-            return
+        if chosen.terms and not is_clear:
+            break
         across = model.across_clusters if _is_between_clusters(model, term) else None
         added = _allowance(across or model, term)
-        before, model = sum_of_squares(model.residuals), model.adding(added)
-        if model.projection.df_resid < LEAST_DF_LEFT:
-            return
-        yield MissingTerm(term.pattern, term.name, term.parts, added), model, across is not None
-        if model.is_exhausted or count == _MOST_TERMS_ADDED:
-            return
-        # What a term would explain stays much the same, and counts for more as less is left.
-        growth = max(before / sum_of_squares(model.residuals), 1.0)
-        expected = {other: growth * strength for other, strength in found.strengths.items()}
-        found = survey(model, expected, model.negligible_strength, with_fitted)
+        if (wider := model.adding(added)).projection.df_resid < LEAST_DF_LEFT:
+            break
+        terms = (*chosen.terms, MissingTerm(term.pattern, term.name, term.parts, added))
+        chosen = _Selection(wider, terms, found, chosen.is_between or across is not None)
+        if wider.is_exhausted or len(terms) == _MOST_TERMS_ADDED:
+            break
+        expected = _expected(found, model, wider)
+        found = survey(wider, expected, wider.negligible_strength, with_fitted)
+        chosen = replace(chosen, survey=found)
+    return chosen
+
+
+def _expected(found: Survey, model: Model, wider: Model) -> dict[Term, float]:
+    """What a term would explain stays much the same, and counts for more as less is left."""
+    growth = max(sum_of_squares(model.residuals) / sum_of_squares(wider.residuals), 1.0)
+    expected = {term: growth * strength for term, strength in found.strengths.items()}
+    for term in expected:
+        # The effects of very many codes pass for noise, and would slow every later refit.
+        is_code = term.pattern is Pattern.IDENTIFIER
+        if is_code and model.is_large and not model.can_merge(term.variable.distinct):
+            expected[term] = 0.0
+    return expected
 
 
 def _is_between_clusters(model: Model, term: Term) -> bool:
