@@ -118,7 +118,7 @@ def _is_mostly_one_value(response: Floats) -> bool:
 
 def _on(fit: Fit, kept: Mask) -> Fit:
     """The same fit to some of its rows, with the times and clusters that it has."""
-    given, time = fit.observations, fit.time
+    given = fit.observations
     observations = replace(
         given,
         response=given.response[kept],
@@ -128,14 +128,11 @@ def _on(fit: Fit, kept: Mask) -> Fit:
         offset=np.broadcast_to(given.offset, len(kept))[kept],
         row_scale=None if given.row_scale is None else given.row_scale[kept],
     )
-    if time is not None:
-        units = time.units and time.units.on(kept)
-        time = replace(time, steps=time.steps[kept], times=time.times[kept], units=units)
     return Fit(
         kind=fit.kind,
         observations=observations,
         regressors=fit.regressors.on(kept),
-        time=time,
+        time=fit.time and fit.time.on(np.flatnonzero(kept)),
         clusters=fit.clusters and fit.clusters.on(kept),
         unchecked=fit.unchecked,
         origin=Origin(response_name=fit.origin.response_name),

@@ -9,6 +9,7 @@ import pandas as pd
 
 from residnorm._base.arrays import Floats, Ints
 from residnorm._core.design.error_model import ErrorModel
+from residnorm._core.design.linear import Linear
 from residnorm._core.design.residuals import residuals_of
 from residnorm._diagnosis.model import Model
 from residnorm._diagnosis.rows.trimming import standing_clear
@@ -91,9 +92,11 @@ def blamed_rows(model: Model, settings: Settings) -> OutlyingRows | None:
 def _suspects(residuals: Floats, errors: ErrorModel, alpha: float, most: int) -> Ints:
     """Among the tested rows: the outliers, or else rows that hide one another from that test."""
     rows, projection = outlying_rows(residuals, errors, alpha)[0], errors.projection
-    if len(rows) or projection.whole_basis is None or projection.n < projection.n_rows:
+    is_dense = isinstance(projection, Linear) and projection.is_written_out
+    if len(rows) or not is_dense or projection.n < projection.n_rows:
         return rows
-    hidden = standing_clear(projection.whole_basis, residuals, alpha)
+    assert isinstance(projection, Linear)
+    hidden = standing_clear(projection.basis, residuals, alpha)
     return next((some for some in hidden if len(some) <= most), rows)
 
 
