@@ -14,6 +14,7 @@ from residnorm._core.design.grouping import Grouping
 
 _RANK_KNOTS = 65
 _QUOTED = r"""Q\(\s*['"](.+?)['"]\s*\)|`(.+?)`"""
+_LABEL = r"""Q\(\s*('(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*")\s*\)"""
 _IDENTIFIER = r"(?<![\w.'\"])([^\W\d]\w*)\b(?!\s*[(.=])"
 
 
@@ -174,13 +175,22 @@ def mentioned(term: str) -> frozenset[str]:
     return frozenset(quoted | set(re.findall(_IDENTIFIER, re.sub(_QUOTED, "", term))))
 
 
+def _masked(name: str) -> str:
+    """With letters in place of each quoted label, whose own brackets and colons mean nothing."""
+    return re.sub(_LABEL, lambda match: "q" * len(match[0]), name)
+
+
 def _term_and_level(name: str) -> tuple[str, str]:
-    match = re.fullmatch(r"([^\[]+)\[(?:T\.)?(.*)\]|(.+)::(.*)", name, re.DOTALL)
-    return (match[1] or match[3], match[2] or match[4] or "") if match else (name, "")
+    # A space before the bracket marks a unit, as in "size [m]".
+    match = re.fullmatch(r"([^\[]+)(?<! )\[(?:T\.)?(.*)\]|(.+)::(.*)", _masked(name), re.DOTALL)
+    if match is None:
+        return name, ""
+    term, level = (1, 2) if match[1] else (3, 4)
+    return name[: match.end(term)], name[match.start(level) : match.end(level)]
 
 
 def _is_product(name: str) -> bool:
-    return ":" in re.sub(r"\[.*?\]|\(.*\)|`.*?`|::", "", name)
+    return ":" in re.sub(r"(?s)\[.*?\](?=:|$)|\(.*\)|`.*?`|::", "", _masked(name))
 
 
 def _parts(columns: Floats, names: Sequence[str]) -> Iterator[Variable | Factor]:
@@ -230,8 +240,8 @@ def _coded_factor(term: str, columns: Floats, names: Sequence[str]) -> Factor | 
     if np.isin(examples, (0, 1)).all() and examples.sum(axis=0).max() == 1:
         shown = [_term_and_level(name)[1] for name in names]
         levels = pd.Index([shown[e.argmax()] if e.any() else "the base level" for e in examples.T])
-    plain = re.fullmatch(r"C\(\s*([^,]+?)\s*(,.*)?\)", term)
-    return Factor(plain[1] if plain else term, codes, levels)
+    plain = re.fullmatch(r"C\(\s*([^,]+?)\s*(,.*)?\)", _masked(term))
+    return Factor(term[slice(*plain.span(1))] if plain else term, codes, levels)
 
 
 def _loose_factors(columns: Floats, names: Sequence[str], places: list[int]) -> Iterator[Factor]:
