@@ -127,7 +127,8 @@ class ModelData(ABC):
     def __getstate__(self) -> dict[str, Any]:
         """A saved report has only the places that were found."""
         fit, time = self.fit, self.fit.time
-        factors = [fit.clusters, time and time.units, fit.random and fit.random.groups]
+        groups = fit.random.groups if fit.random else None
+        factors = [fit.clusters, time.units if time else None, groups]
         for wanted in filter(
             None, [time, *factors, *fit.inference.clusters, *fit.regressors.factors]
         ):
@@ -262,5 +263,5 @@ def _holds(values: Any, wanted: Factor | Timeline) -> bool:
         return False
     index = pd.Index(values, tupleize_cols=False)
     if isinstance(wanted, Timeline):
-        return index.equals(wanted.times)
+        return bool(index.equals(wanted.times))
     return np.array_equal(pd.factorize(index)[0], pd.factorize(wanted.codes)[0])

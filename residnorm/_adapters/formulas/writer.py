@@ -132,7 +132,7 @@ class FrameWriter(Writer):
 
     def line(self, recipe: Recipe) -> Line:
         data, clusters, labels = self._data, self.fit.clusters, self._labels
-        rows, absorb, effects = data.selection(recipe), list(self._absorb), list[Factor]()
+        rows, absorb, effects = data.selection(recipe), list[Any](self._absorb), list[Factor]()
         if recipe.cluster_effects:
             place = data.place_of(clusters)
             levels = self.fit.observations.labels.names

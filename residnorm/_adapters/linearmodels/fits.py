@@ -76,12 +76,11 @@ def from_linearmodels(results: Any, nan_policy: str) -> Fit:
     own = np.ravel(results.resids) * (1.0 if weights is None else np.sqrt(weights))
     if not foreign.reproduces(observations, own, 1e-2, 1e-8):
         raise foreign.refusal(name, refusals.NOT_REPRODUCED)
-    origin = _origin(results, regression, is_plain=reader is not _random_effects)
     return Fit(
         observations=observations,
         regressors=regressors,
         inference=inference_of(results, regressors, dependent.index),
-        origin=replace(origin, writers=linearmodels_writers),
+        origin=_origin(results, regression),
     )
 
 
@@ -240,45 +239,26 @@ class _QuasiDemeaning:
         return np.asarray(weighted - self.theta * (weighted - self.entities.remove(weighted))).T
 
 
-def _origin(results: Any, regression: _Regression, is_plain: bool) -> Origin:
-    """A model keeps its matrices but not its frame, so only plain columns give a formula."""
-    response, positions = str(regression.dependent.columns[0]), regression.positions
+def _origin(results: Any, regression: _Regression) -> Origin:
+    """A model keeps its matrices but not the user's frame, so they stand in for it."""
     kept = pd.concat([regression.dependent, regression.exog], axis=1)
     kept = kept.loc[:, ~kept.columns.duplicated()]
-    if positions is None:
-        rows = np.arange(len(kept))
-        return Origin(
-            results=results, response_name=response, frame=kept, positions=rows, n_given=len(kept)
-        )
-
     for factor in regression.effects:
         if factor.name not in (*kept.index.names, *kept.columns):
-            kept[factor.name] = (
-                factor.codes if factor.levels is None else factor.levels[factor.codes]
-            )
-    index = results.model._original_index
-    arguments: dict[str, Any] = {}
-    if regression.effects:
-        arguments["absorb"] = [factor.name for factor in regression.effects]
-    if regression.weights is not None:
-        arguments["weights"] = np.full(len(index), np.nan)
-        arguments["weights"][positions] = regression.weights
+            levels = factor.levels
+            kept[factor.name] = factor.codes if levels is None else levels[factor.codes]
+    if (positions := regression.positions) is None:
+        positions, frame = np.arange(len(kept)), kept
+    else:
+        frame = foreign.on_all_rows(kept, positions, results.model._original_index)
     return Origin(
         results=results,
-        formula=_formula(response, regression.exog) if is_plain else None,
-        response_name=response,
-        frame=foreign.on_all_rows(kept, positions, index),
+        response_name=str(regression.dependent.columns[0]),
+        frame=frame,
         positions=positions,
-        n_given=len(index),
-        arguments=arguments,
+        n_given=len(frame),
+        writers=linearmodels_writers,
     )
-
-
-def _formula(response: str, exog: pd.DataFrame) -> str | None:
-    terms = [str(name) for name, column in exog.items() if not (column == 1).all()]
-    if not all(name.isidentifier() for name in (response, *terms)):
-        return None
-    return f"{response} ~ {' + '.join(terms if len(terms) < exog.shape[1] else ['0', *terms]) or 1}"
 
 
 # By the name of a class of linearmodels. The nearest ancestor decides, and a string refuses.

@@ -72,17 +72,12 @@ def from_pyfixest(fit: Any, nan_policy: str) -> Fit:
         raise foreign.refusal("feols", refusals.NOT_REPRODUCED)
 
     n_given = len(positions) + len(fit._na_index)
-    given = {"absorb": [factor.name for factor in effects], "weights": fit._weights_name}
-    # i() is pyfixest's own, and repeated rows are not the frame's.
-    is_portable = data is not None and isinstance(rows, slice) and not fit._icovars
-    intercept = " - 1" if fit._drop_intercept else ""
     return Fit(
         observations=observations,
         regressors=regressors,
         inference=_inference(fit, data, rows),
         origin=Origin(
             results=fit,
-            formula=fit.FixestFormula.second_stage + intercept if is_portable else None,
             response_name=str(fit._depvar),
             frame=None
             if data is None
@@ -90,8 +85,6 @@ def from_pyfixest(fit: Any, nan_policy: str) -> Fit:
             positions=positions[rows],
             n_given=n_given,
             keeps_labels=False,
-            namespace={"log": np.log, **fit._context},
-            arguments={name: value for name, value in given.items() if value},
             writers=pyfixest_writers,
         ),
     )

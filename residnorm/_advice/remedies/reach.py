@@ -4,10 +4,8 @@ The printed advice and `remedies()` both ask here, so they agree. Nothing is fit
 """
 
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._fit.fit import Fit
 from residnorm._fit.recipe import Recipe
 from residnorm._fit.writer import Line, UnwritableError, Writer
-from residnorm._inputs.options import read_options
 
 _NO_SUCH_CHANGE = "residnorm has no line that makes this change to this kind of fit"
 
@@ -38,9 +36,3 @@ def obstacle(diagnosis: Diagnosis, recipe: Recipe) -> str:
     except UnwritableError as error:
         return str(error)
     return ""
-
-
-def is_within_reach(fit: Fit, recipe: Recipe) -> bool:
-    from types import SimpleNamespace
-
-    return not obstacle(SimpleNamespace(writers=fit.origin.writers(fit, read_options({}))), recipe)  # type: ignore[arg-type]

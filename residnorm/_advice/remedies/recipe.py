@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass
 
-from residnorm._fit.recipe import GLM_ESTIMATORS, TERMS, Estimator, Form, Recipe, Weights
-
-__all__ = ["GLM_ESTIMATORS", "TERMS", "Estimator", "Form", "Recipe", "Remedy", "Weights"]
+from residnorm._fit.recipe import Recipe
 
 
 @dataclass(frozen=True)

@@ -113,7 +113,8 @@ class Runner:
 
     def _has_same_residuals(self, again: Diagnosis) -> bool:
         own = self._diagnosis
-        if again.fitted.projection.n != own.fitted.projection.n:
+        sizes = {(d.fitted.projection.n, d.fitted.projection.df_resid) for d in (own, again)}
+        if len(sizes) > 1:
             return False
         # Undoing rounding adds noise, and other residuals are random in themselves.
         is_noisy = any(d.rounding is not None and d.rounding.undone for d in (own, again))
@@ -128,13 +129,15 @@ class Runner:
         if isinstance(result, package.Report):
             return self._opened(result)
         settings = own.settings
-        options = {"alpha": settings.alpha, "n_resamples": settings.n_resamples, "progress": False}
+        options: dict[str, Any] = {"alpha": settings.alpha, "n_resamples": settings.n_resamples}
         # A unit of rounding holds on the response's own scale only.
         options["resolution"] = None if recipe and recipe.response else settings.resolution
 
         def with_ordering(names: Any) -> Diagnosis:
             ordering = {name: value for name, value in line.options.items() if name in names}
-            return self._opened(attempt(lambda: package.diagnose(result, **options, **ordering)))
+            return self._opened(
+                attempt(lambda: package.diagnose(result, progress=False, **options, **ordering))
+            )
 
         after = with_ordering(own.fit.origin.arguments)
         # Dependence must not seem mended because the new fit has lost track of it.
