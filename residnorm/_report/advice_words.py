@@ -95,4 +95,4 @@ def without_a_change(diagnosis: Diagnosis) -> str:
         return "A part cannot be changed alone: see the report on the whole fit."
     if left == ["shape"] and diagnosis.findings["shape"].part not in ("", ERRORS):
         return _FOR_EFFECTS
-    return _FOR_CAUSE[left[0]]
+    return _FOR_CAUSE["mean" if "mean" in left else left[0]]

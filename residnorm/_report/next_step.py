@@ -38,7 +38,9 @@ def _text(diagnosis: Diagnosis) -> str:
     else:
         kept = intervals and f"If you keep this model, {intervals[0].lower()}{intervals[1:]}"
         parts += [_changes(proposal, "Try"), kept]
-    return " ".join(filter(None, parts)) or advice_words.without_a_change(diagnosis)
+    if not any(parts) or ("mean" in diagnosis.causes and not proposal.steps):
+        parts.append(advice_words.without_a_change(diagnosis))
+    return " ".join(filter(None, parts))
 
 
 def _changes(proposal: Proposal, lead: str) -> str:

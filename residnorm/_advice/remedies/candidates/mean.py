@@ -35,7 +35,7 @@ def for_mean(diagnosis: Diagnosis) -> list[Remedy]:
         product = Remedy(f"the interaction {first}:{second}", Recipe(products=((first, second),)))
         # Where two regressors go together, their product stands in for a curve in either.
         return [product, *curves[:2]]
-    if pattern is Pattern.IDENTIFIER:
+    if pattern is Pattern.IDENTIFIER and is_one_column(variables[0]):
         labels = Remedy(f"C({names[0]})", Recipe(forms=((names[0], Form.LABELS),)))
         curves = [remedy for remedy in curves if remedy != labels][:2]
         # Every value of a label repeats, where some of a measurement do not.

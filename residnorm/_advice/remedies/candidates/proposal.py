@@ -17,7 +17,7 @@ from residnorm._advice.remedies.candidates import (
     transforms,
     variance,
 )
-from residnorm._advice.remedies.candidates.families import families
+from residnorm._advice.remedies.candidates.families import discrete_families, families
 from residnorm._advice.remedies.candidates.mean import for_mean
 from residnorm._advice.remedies.reach import obstacle
 from residnorm._advice.remedies.recipe import Remedy
@@ -100,11 +100,11 @@ class Proposal:
         else:
             self._by_cause = {cause: self._for_cause(cause) for cause in causes}
             self._add_new_scales()
-            others = families(diagnosis) if is_least_squares and self._could_be_scale else []
-            if others and diagnosis.plain.is_discrete:
-                self._leading[:0] = others
-            else:
-                self._further += others
+            if is_least_squares and self._could_be_scale:
+                self._further += families(diagnosis)
+                # No scale makes a few distinct values normal.
+                if diagnosis.plain.is_discrete:
+                    self._leading[:0] = discrete_families(diagnosis)
         self._leading[:0] = variance.for_estimated_weights(diagnosis)
 
     def _for_cause(self, cause: str) -> list[Remedy]:

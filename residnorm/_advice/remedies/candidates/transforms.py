@@ -27,7 +27,7 @@ _LOG, _LOGIT = "np.log({0})", "np.log({0} / (1 - {0}))"
 _CLEAR_GAIN = 1.92
 # Powers of values that span more would overflow.
 _MOST_DECADES = 60
-# Over a narrower range, as of years, a log is all but a line.
+# Over a narrower range, as of years, a log or a power is all but a line.
 _LEAST_RATIO = 1.2
 _RESCALED = "Coefficients and predictions are then on the new scale."
 
@@ -58,7 +58,7 @@ def with_gains(diagnosis: Diagnosis) -> list[tuple[float, Remedy]]:
         y = y[-model.n_fit :]
     if not observations.is_recorded or is_transformed(name) or y.min() < 0:
         return []
-    if not y.max() > 0 or np.ptp(np.log10(y[y > 0])) > _MOST_DECADES:
+    if y.max() <= _LEAST_RATIO * y.min() or np.ptp(np.log10(y[y > 0])) > _MOST_DECADES:
         return []
     if fit.predictions is not None:
         return _for_forecasts(diagnosis, y)
