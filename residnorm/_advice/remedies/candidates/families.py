@@ -51,7 +51,7 @@ def _for_growing_spread(diagnosis: Diagnosis) -> list[Remedy]:
     observations, spread = diagnosis.fit.observations, diagnosis.findings["variance"]
     y, found = observations.response, []
     spreads = spread.flagged and spread.pattern is not Pattern.VOLATILITY
-    is_skewed = "right-skewed" in diagnosis.findings["shape"].shape
+    is_skewed = diagnosis.findings["shape"].skew > 0
     if not (spreads or is_skewed or _has_pile_at_zero(diagnosis)):
         return []
     is_whole = y.max() < _LARGEST_COUNT and (y == y.round()).all()

@@ -24,7 +24,7 @@ def for_mean(diagnosis: Diagnosis) -> list[Remedy]:
     if pattern is Pattern.INTERCEPT:
         return [Remedy("an intercept", Recipe(intercept=True))]
     # A curve in the fitted values points to no regressor, so one is sought.
-    if finding.term == FITTED or (pattern is Pattern.INTERACTION and not finding.factors):
+    if finding.term == FITTED:
         if not (terms := estimates_of(diagnosis).missing_terms):
             return []
         pattern, names = terms[0].pattern, tuple(part.name for part in terms[0].parts)

@@ -25,7 +25,7 @@ def for_dependence(diagnosis: Diagnosis) -> list[Remedy]:
 def for_spread(diagnosis: Diagnosis) -> list[Remedy]:
     """Heavy tails in a series are most often a changing spread too."""
     variance, shape = diagnosis.findings["variance"], diagnosis.findings["shape"]
-    drifts = variance.term != FITTED if variance.flagged else "heavy" in shape.shape
+    drifts = variance.term != FITTED if variance.flagged else shape.tails > 0
     if not drifts or diagnosis.plain.n_fit < _LEAST_ROWS_FOR_GARCH:
         return []
     return [garch(diagnosis, "It is fitted to this model's errors.")]
@@ -33,7 +33,7 @@ def for_spread(diagnosis: Diagnosis) -> list[Remedy]:
 
 def garch(diagnosis: Diagnosis, note: str) -> Remedy:
     """With Student's errors, if the tails stay heavy when the spread is allowed for."""
-    keywords = (("dist", '"t"'),) if "heavy" in diagnosis.findings["shape"].shape else ()
+    keywords = (("dist", '"t"'),) if diagnosis.findings["shape"].tails > 0 else ()
     recipe = Recipe(estimator=Estimator.GARCH, keywords=keywords)
     return Remedy("a GARCH model", recipe, f"{note} Needs the arch package.")
 
@@ -44,7 +44,7 @@ def for_innovations(diagnosis: Diagnosis) -> list[Remedy]:
     skewed = Remedy("skewed t errors", Recipe(keywords=(("dist", '"skewt"'),)))
     if diagnosis.fit.assumed:
         return [skewed]
-    return [skewed, student] if "skewed" in diagnosis.findings["shape"].shape else [student, skewed]
+    return [skewed, student] if diagnosis.findings["shape"].skew else [student, skewed]
 
 
 def for_volatility(diagnosis: Diagnosis) -> list[Remedy]:

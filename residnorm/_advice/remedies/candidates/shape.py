@@ -23,7 +23,7 @@ def for_shape(diagnosis: Diagnosis) -> list[Remedy]:
 
 
 def _other_fits(diagnosis: Diagnosis) -> list[Remedy]:
-    fit, words = diagnosis.fit, diagnosis.findings["shape"].shape
+    fit, finding = diagnosis.fit, diagnosis.findings["shape"]
     # Their standard errors allow for no ties, and would take the place of robust ones.
     if fit.kind.is_about_shape or not has_plain_errors(fit) or diagnosis.plain.is_discrete:
         return []
@@ -31,7 +31,7 @@ def _other_fits(diagnosis: Diagnosis) -> list[Remedy]:
         return []
     if diagnosis.outlying:
         return [_ROBUST]
-    return [_MEDIAN] if "skewed" in words else [_ROBUST, _MEDIAN] if "heavy" in words else []
+    return [_MEDIAN] if finding.skew else [_ROBUST, _MEDIAN] if finding.tails > 0 else []
 
 
 def without_outliers(diagnosis: Diagnosis) -> list[Remedy]:
