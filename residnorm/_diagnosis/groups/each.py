@@ -51,7 +51,7 @@ def each_group(data: SmallGroups, settings: Settings) -> pd.DataFrame:
         if data.is_unrounded and n > ties.MOST_VALUES:
             batch = Batch(residuals_of(unrounded[rows], ErrorModel(PlainSample(n))).values)
         elif settings.resolution is not None:
-            batch = ties.spread_out(batch, ties.tie_widths(batch, x[rows], data.is_unrounded))
+            batch = ties.spread_out(batch, ties.tie_widths(batch, x[rows]))
         judged[codes] = _W.kernel(batch)
 
     pvalues, tested = np.full(len(sizes), np.nan), ~np.isnan(judged)

@@ -57,7 +57,7 @@ class Grids:
         self._n[sets] = residuals.n
         if samples is None:
             return np.zeros(len(sets))
-        widths = ties.tie_widths(residuals, samples, ~np.isnan(self.unit[sets]))
+        widths = ties.tie_widths(residuals, samples)
         widths[self.declared[sets]] = 0
         if (tied := widths > 0).any():
             share = widths[tied] / np.ptp(residuals.z[tied], axis=1)

@@ -116,6 +116,8 @@ def allow_for_rounding_in_groups(
         widths = precision.cell_widths(x, low, grouping, unit)
     notes = _tie_notes(x, grouping, high - low, unit, widths, declared)
     if not declared:
+        if settings.resolution == "auto" and len(points := np.unique(x)) < LEAST_DISTINCT:
+            notes += (wording.NOT_TAKEN_AS_ROUNDED.format(np.diff(points).min()),)
         return x, notes
 
     units, only = np.array([unit]), np.array([True])

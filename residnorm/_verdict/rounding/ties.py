@@ -11,7 +11,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from residnorm._base.arrays import Floats, Ints, Mask
+from residnorm._base.arrays import Floats, Ints
 from residnorm._core.battery.batch import Batch
 from residnorm._verdict.evidence import Evidence
 
@@ -19,7 +19,7 @@ from residnorm._verdict.evidence import Evidence
 MOST_VALUES = 30
 # Up to this size any tie can decide the verdict, however fine the grid.
 _ANY_TIE_MATTERS = 5
-# Past this size, two distinct values with no sign of a scale around them are binary in truth.
+# Past this size, two distinct values that start at 0 or 1 are codes, and not readings.
 _MOST_OF_TWO_KINDS = 10
 # Two values show a finer grid if they are at most this many steps of it from zero. Past that,
 # they may have been computed from rounded ones, and rounded again.
@@ -36,13 +36,8 @@ def has_ties(batch: Batch) -> bool:
     return bool(np.abs(z[1:] - z[:-1]).min() <= batch.tolerance.max())
 
 
-def tie_widths(
-    batch: Batch, recorded: Floats | None = None, on_scale: Mask | bool = False
-) -> Floats:
-    """For each sample, the cell to spread its ties over, in standard deviations; or else 0.
-
-    `on_scale` marks the samples from a column that has a grid of its own.
-    """
+def tie_widths(batch: Batch, recorded: Floats | None = None) -> Floats:
+    """For each sample, the cell to spread its ties over, in standard deviations; or else 0."""
     widths = np.zeros(len(batch.z))
     if batch.n > MOST_VALUES:
         return widths
@@ -54,9 +49,9 @@ def tie_widths(
     tied = (steps > 0) & (steps < batch.n - 1)
     widths[tied] = gaps.min(axis=1, where=is_step, initial=np.inf)[tied]
     if recorded is not None and (two := tied & (steps == 1)).any():
-        widths[two] /= _steps_between(recorded[two].min(axis=1), recorded[two].max(axis=1))
-    if batch.n > _MOST_OF_TWO_KINDS:
-        widths[(steps == 1) & ~np.asarray(on_scale)] = 0
+        low, high = recorded[two].min(axis=1), recorded[two].max(axis=1)
+        is_coded = np.isin(low, (0, 1)) & (batch.n > _MOST_OF_TWO_KINDS)
+        widths[two] = np.where(is_coded, 0, widths[two] / _steps_between(low, high))
     if batch.n > _ANY_TIE_MATTERS:
         widths[batch.n * widths**2 < 1] = 0
     return widths

@@ -13,6 +13,10 @@ MIXED_PRECISION = (
 TIES_OFF_GRID = (
     "more values are tied than any even grid explains, which can cause a rejection by itself"
 )
+NOT_TAKEN_AS_ROUNDED = (
+    "They were tested as they are. If they are readings and not counts or scores, the gauge is "
+    "too coarse to tell much: pass resolution={:.6g}."
+)
 UNEVEN_GRID = (
     "The values are tied on an uneven grid, as after a transformation of rounded ones. They were "
     "spread at random within their cells, so the p-values are approximate."
