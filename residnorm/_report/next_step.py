@@ -7,7 +7,6 @@ import numpy as np
 
 from residnorm._advice.estimates.estimates import estimates_of
 from residnorm._advice.impact.handled import handled
-from residnorm._advice.impact.impact import Impact
 from residnorm._advice.remedies.candidates.errors import has_plain_errors
 from residnorm._advice.remedies.candidates.proposal import Proposal
 from residnorm._diagnosis.diagnosis import Diagnosis
@@ -19,7 +18,7 @@ _POINTER = "remedies() refits and compares the options."
 _LEVEL = 0.95
 
 
-def next_step(diagnosis: Diagnosis, impact: Impact) -> list[tuple[str, str]]:
+def next_step(diagnosis: Diagnosis, impact: object = None) -> list[tuple[str, str]]:
     """A section of the report, or none if there is nothing to mend."""
     text = _text(diagnosis)
     return [("Next step", text)] if text else []

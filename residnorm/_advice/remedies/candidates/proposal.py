@@ -171,7 +171,9 @@ class Proposal:
         causes, mended = list(self._by_cause), handled(self._diagnosis)
         # The shape often follows from the other causes, and so waits for them.
         causes = [cause for cause in causes if cause != "shape"] or causes
-        causes.sort(key=lambda cause: cause in mended)
+        # The right family, or the right random effects, can mend an interval that no term could.
+        urgent = ("dependence",) if self._diagnosis.fit.random else ("dispersion", "zeros")
+        causes.sort(key=lambda cause: (cause in mended, cause not in urgent))
         lists = [found for c in causes if (found := self._worth_naming(self._by_cause[c]))]
         if leading := self._worth_naming(self._leading):
             return [[leading[0], *(remedies[0] for remedies in lists[:1])]]
