@@ -16,8 +16,8 @@ from residnorm._base.errors import InputError, NotTestableError, counted
 _LOOKS_NUMERIC = re.compile(r"[^\w]*\d[\d.,\s']*([eE][-+]?\d+)?[^\w]*")
 # How laboratories write a value beyond a limit: "<2", "> LOQ", "ND", "0.5 U", "Undetermined".
 _CENSORED = re.compile(
-    r"\s*(?:[<>≤≥＜＞]\s*=?\s*(?:[-+.]?\d|[lmrpu]?(?:o[dq]|[dqr]l)\b)"
-    r"|(?:n[./]?d|bdl|b?l?lo[dq]|bql|blq|undet\w*|no c[tq])\b"
+    r"\s*(?:[<>≤≥＜＞]\s*=?\s*(?:[-+.]?\d|(?:[lu]?lo[dq]|[mp]?[dqr]l)\b)"
+    r"|(?:n[./]?d|bdl|b?l?lo[dq]|bql|blq|undet\w*|no c[tq]|tntc)\b"
     r"|(?:non-? ?|not )detect|(?:below|above|less than|greater than) |[\d.]+ ?uj?\s*$)",
     re.IGNORECASE,
 )

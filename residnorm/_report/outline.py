@@ -132,19 +132,19 @@ def _moments(diagnosis: Diagnosis, which: str) -> list[tuple[str, str]]:
     if not battery.fixes("skewness"):
         skewness = f"skewness {round(battery.evidence.skewness[0], 2) + 0.0:.2f}"
     if not battery.fixes("kurtosis"):
-        source = "if right" if diagnosis.fit.assumed else "if normal"
+        source = "if right" if diagnosis.fit.assumed else "normal"
         null = f"{b2.moments.mean:.2f} ± {math.sqrt(b2.moments.variance):.2g}"
         z = "" if math.isnan(b2.zscore) else f"; Anscombe–Glynn z = {round(b2.zscore, 2) + 0.0:.2f}"
-        kurtosis = f"b2 = {b2.statistic:.2f} ({null} {source}{z})"
+        kurtosis = f"b2 = {b2.statistic:.2f} ({source}: {null}{z})"
     figures = "; ".join(filter(None, [skewness, kurtosis]))
     name = "values" if diagnosis.fit.kind is kinds.SAMPLE else "residuals"
     return [(name, f"{which}: {figures}" if which and figures else figures)]
 
 
 def _outliers(diagnosis: Diagnosis) -> str:
-    # The headline names some rows. And against too small a variance, most would be outliers.
+    # The headline names some rows. And a pile, or too small a variance, makes false outliers.
     is_overdispersed = diagnosis.fit.kind.has_family and "dispersion" in diagnosis.causes
-    if diagnosis.apart or diagnosis.outlying or is_overdispersed:
+    if diagnosis.apart or diagnosis.outlying or diagnosis.piles or is_overdispersed:
         return ""
     fitted = diagnosis.fitted
     rows, studentized, _ = fitted.outliers(diagnosis.settings.alpha)

@@ -11,6 +11,7 @@ from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.groups.diagnosis import GroupsDiagnosis
 from residnorm._report.formatting import label_text, pvalue_phrase
+from residnorm._report.plain_names import rows_text
 from residnorm._report.wording import listed
 
 _GROUPS_NAMED = 4
@@ -40,10 +41,11 @@ def departing(diagnosis: Diagnosis) -> str:
     table, alpha = diagnosis.each.dropna(subset="pvalue"), diagnosis.settings.alpha
     is_alone = table["pvalue_adjusted"] <= alpha
     if not is_alone.any():
-        is_shared = "shape" in diagnosis.causes and len(table) > 1
+        is_shared = "shape" in diagnosis.causes and len(table) > 1 and not diagnosis.outlying
         found = "the departure is shared, and no group shows it" if is_shared else "none departs"
         return f"{found} on its own; see .groups" if len(table) else ""
-    labels = table[is_alone].sort_values("pvalue", kind="stable").index
+    alone = table[is_alone]
+    labels = (alone if len(alone) <= _GROUPS_NAMED else alone.sort_values("pvalue")).index
     verb = "departs on its own" if len(labels) == 1 else "depart on their own"
     # Wilk and Shapiro's joint test, of the groups that are left.
     scores = scipy.special.ndtri(np.minimum(table["pvalue"][~is_alone], _LARGEST_PVALUE))
@@ -77,12 +79,17 @@ def _constant(diagnosis: GroupsDiagnosis) -> list[str]:
 
 
 def _hidden(diagnosis: GroupsDiagnosis) -> list[str]:
-    if (common := diagnosis.with_common_variance) is None or common.obstacle:
+    if diagnosis.with_common_variance is None:
+        return []
+    fitted, common = diagnosis.with_common_variance
+    if common.obstacle:
         return []
     size = round(float(np.median(diagnosis.data.groups.grouping.sizes)))
     pvalue = pvalue_phrase(common.pvalue, common.is_bound)
     if common.pvalue <= diagnosis.settings.alpha:
         shown = f"rejects normality ({pvalue}: {common.shape}), as unequal variances also would"
+        if len(rows := fitted.outliers(diagnosis.settings.alpha)[0]):
+            shown += f". The farthest value is then in {rows_text(fitted.labels[rows[:1]])}"
     else:
         shown = f"can see them, and finds no evidence either ({pvalue})"
     return [

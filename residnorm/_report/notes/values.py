@@ -12,7 +12,8 @@ def piles(diagnosis: Diagnosis) -> list[str]:
     return [
         f"{counted(pile.count, 'value')} ({pile.share:.0%}) are exactly {pile.value:g}, the "
         f"{'least' if pile.is_floor else 'greatest'}. No transformation can spread such a pile: "
-        "it calls for a two-part model, or a censored one."
+        "it calls for a two-part model, or a censored one. If it stands for values beyond a "
+        "limit, these tests cannot tell their shape."
         for pile in diagnosis.piles
     ]
 

@@ -105,8 +105,10 @@ class Grids:
         repeated[unexplained & is_tied & np.isnan(self.unit) & (repeated == "")] = (
             wording.TIES_OFF_GRID
         )
+        is_large_sample = is_tied & (self._n > ties.MOST_VALUES)
         return (
             repeated,
+            wording.too_few_to_tell(self._distinct_values, unexplained & is_large_sample),
             wording.spread_ties(self.tie_unit, tested & (self.tie_unit > 0)),
             wording.coarse_grid(self.unit, unexplained & self.distorts()),
             wording.off_grid(self.unit, tested & self.off_grid),

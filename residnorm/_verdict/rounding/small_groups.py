@@ -25,6 +25,8 @@ _COARSE_VARIANCE = 0.65
 _AMPLE_VARIANCE = 2.0
 # From this many rows, values that look like counts or scores are taken to be so.
 _LEAST_COUNTS = 100
+# A value that is this many times as common as the third commonest was put in by hand.
+_HEAP = 2
 # An uneven grid's step is the least of this many neighbouring gaps.
 _NEARBY_GAPS = 5
 
@@ -154,6 +156,10 @@ def _tie_notes(
     pairs = grouping.sizes * (grouping.sizes - 1) / 2
     explained = np.sum(pairs * cells / np.maximum(ranges, cells))
     if ties and not notes[0] and not ties <= 2 * explained + 3:
-        notes[0] = wording.TIES_OFF_GRID if np.isnan(unit) else wording.MIXED_PRECISION
+        points, counts = np.unique(x[is_free], return_counts=True)
+        if counts.max() > _HEAP * np.sort(counts)[-3:][0] and 2 * counts.max() > ties:
+            notes[0] = wording.ONE_VALUE_TIED.format(counts.max(), points[counts.argmax()])
+        else:
+            notes[0] = wording.TIES_OFF_GRID if np.isnan(unit) else wording.MIXED_PRECISION
     coarse = wording.coarse_grid(units, np.array([ties > 0 and unit > 0 and not declared]))
     return sentences(notes, coarse)

@@ -10,6 +10,10 @@ MIXED_PRECISION = (
     "more values are tied than one rounding unit explains, which can cause a rejection by itself: "
     "if some were rounded more than others, pass the coarsest unit as resolution"
 )
+ONE_VALUE_TIED = (
+    "{:,} values are exactly {:.6g}, more than rounding explains: if they stand for values below "
+    "a limit, these tests cannot tell the shape"
+)
 TIES_OFF_GRID = (
     "more values are tied than any even grid explains, which can cause a rejection by itself"
 )
@@ -24,8 +28,13 @@ UNEVEN_GRID = (
 
 
 def few_values(n: Ints, distinct: Ints) -> Texts:
-    few = (distinct >= 2) & (distinct <= max(_FEW_VALUES)) & (n >= 3 * distinct - 3)
+    few = (distinct >= 2) & (distinct <= max(_FEW_VALUES)) & (n >= np.maximum(3 * distinct - 3, 4))
     return phrases(distinct, few, lambda count: f"only {_FEW_VALUES[count]} distinct values occur")
+
+
+def too_few_to_tell(distinct: Ints, chosen: Mask) -> Texts:
+    phrase = "if they are rounded readings, the gauge is too coarse to tell their shape"
+    return phrases(distinct, chosen & np.isin(distinct, (2, 3)), lambda _: phrase)
 
 
 def spread_ties(units: Floats, chosen: Mask) -> Texts:
