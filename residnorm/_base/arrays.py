@@ -58,6 +58,13 @@ def binary_scale(magnitude: Floats) -> Floats:
     return scale
 
 
+def median(values: Floats) -> float:
+    """Of finite values. One partition is several times quicker than those of `np.median`."""
+    half = len(values) // 2
+    parted = np.partition(values, half)
+    return float(parted[half] if len(values) % 2 else (parted[half] + parted[:half].max()) / 2)
+
+
 def quantiles_of_sorted(ordered: Floats, levels: Floats) -> Floats:
     """As `np.quantile`, which takes longer than sorting does."""
     places = levels * (len(ordered) - 1)

@@ -4,21 +4,29 @@ Where the design keeps its basis written out, the columns are made a block of ro
 that they stay in the cache and take no memory.
 """
 
-from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from collections.abc import Callable
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from residnorm._base.arrays import Floats, Ints, row_dots, slices
+from residnorm._base.parallel import map_blocks
 from residnorm._core.design.linear import Linear
 from residnorm._core.design.projection import Projection
-from residnorm._diagnosis.scores import orthonormalizer, projected, strength_of, sum_of_squares
+from residnorm._diagnosis.scores import (
+    THREADED_ROWS,
+    orthonormalizer,
+    projected,
+    strength_of,
+    sum_of_squares,
+)
 
 Rows: TypeAlias = slice | Ints
 #: A function that makes some columns, one a row, on the rows that it is given.
 Columns: TypeAlias = Callable[[Rows], Floats]
 ALL = slice(None)
 
+_Result = TypeVar("_Result")
 _BLOCK_ROWS = 8192
 # A row keeps at least this share of its variance, so that no residual is inflated without limit.
 _LEAST_SHARE = 0.05
@@ -26,8 +34,21 @@ _LEAST_SHARE = 0.05
 _SAFE_SCALING = 30
 
 
+def _each_block(work: Callable[[slice], _Result], n: int) -> list[_Result]:
+    first, *others = slices(n, _BLOCK_ROWS)
+    # The first block goes alone, since it fills whatever the columns compute lazily.
+    results = [work(first)]
+    results += map_blocks(work, others, label="", progress=False, threaded=n > THREADED_ROWS)
+    return results
+
+
 def count_of(columns: Columns) -> int:
     return len(columns(slice(1)))
+
+
+def written_out(coefficients: Floats, columns: Columns, n: int) -> Floats:
+    """The function that has these coefficients, on all n rows."""
+    return np.concatenate(_each_block(lambda rows: coefficients @ columns(rows), n))
 
 
 class Further:
@@ -43,12 +64,13 @@ class Further:
         self._left: Floats | None = None
         in_blocks &= len(values) > _BLOCK_ROWS
         if in_blocks and isinstance(design, Linear) and design.is_written_out:
-            gram = overlap = sums = np.zeros(())
-            for rows in slices(len(values), _BLOCK_ROWS):
+
+            def products(rows: slice) -> tuple[Floats, Floats, Floats]:
                 block = columns(rows)
-                gram = gram + block @ block.T
-                overlap = overlap + design.coordinates(block, rows)
-                sums = sums + block @ values[rows]
+                return block @ block.T, design.coordinates(block, rows), block @ values[rows]
+
+            by_block = zip(*_each_block(products, len(values)), strict=True)
+            gram, overlap, sums = (np.sum(part, axis=0) for part in by_block)
             self._overlap = overlap
             self._transform = orthonormalizer(gram - overlap @ overlap.T, np.diag(gram))
         else:
@@ -69,19 +91,23 @@ class Further:
     @property
     def basis(self) -> Floats:
         """The directions, as orthonormal rows."""
-        blocks = [block for _, block in self._blocks()]
+        blocks = self._on_blocks(lambda rows, basis: basis)
         return np.hstack(blocks) if len(blocks) > 1 else blocks[0]
 
-    def _blocks(self) -> Iterator[tuple[slice, Floats]]:
+    def _on_blocks(self, work: Callable[[slice, Floats], Floats]) -> list[Floats]:
+        """work(rows, the basis on those rows), for blocks that cover all the rows."""
+        design, transform = self._design, self._transform
         if self._left is not None:
-            yield ALL, self._transform @ self._left
-            return
-        assert isinstance(self._design, Linear)
-        overlap = self._transform @ self._overlap
-        for rows in slices(len(self._values), _BLOCK_ROWS):
-            block = self._transform @ self._columns(rows)
-            block -= self._design.combination(overlap, rows)
-            yield rows, block
+            return [work(ALL, transform @ self._left)]
+        assert isinstance(design, Linear)
+        overlap = transform @ self._overlap
+
+        def on_block(rows: slice) -> Floats:
+            basis = transform @ self._columns(rows)
+            basis -= design.combination(overlap, rows)
+            return work(rows, basis)
+
+        return _each_block(on_block, len(self._values))
 
     def sandwich_strength(self, blend: float, has_lead: bool) -> float:
         """-log p for the columns, if each row may have a variance of its own.
@@ -91,15 +117,18 @@ class Further:
         `blend` is its share in the variances.
         """
         sums, df = self.components, self._design.df_resid
-        spread = np.zeros((len(sums), len(sums)))
-        for rows, basis in self._blocks():
+        leverage = self._design.leverage
+
+        def spread_on(rows: slice, basis: Floats) -> Floats:
             residuals = self._values[rows]
-            before = np.maximum(1 - self._design.leverage[rows], _LEAST_SHARE)
+            before = np.maximum(1 - leverage[rows], _LEAST_SHARE)
             after = np.maximum(before - np.einsum("ai,ai->i", basis, basis), _LEAST_SHARE)
             variances = blend * ((residuals - sums @ basis) / after) ** 2
             variances += (1 - blend) * residuals**2 / before
             basis *= np.sqrt(variances)
-            spread += basis @ basis.T
+            return basis @ basis.T
+
+        spread = np.sum(self._on_blocks(spread_on), axis=0)
         components = orthonormalizer(spread, np.diag(spread)) @ sums
         return strength_of(components, df + blend * sum_of_squares(components), df, has_lead)
 

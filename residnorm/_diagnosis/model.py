@@ -10,7 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from residnorm._base.arrays import Floats, Ints, lazy
+from residnorm._base.arrays import Floats, Ints, lazy, median, quantiles_of_sorted
 from residnorm._core.design.basis import orthonormal_basis
 from residnorm._core.design.linear import Linear, absorbing
 from residnorm._core.design.projection import Projection
@@ -47,6 +47,7 @@ _TILT_FADES = 200
 _USUAL_LEVERAGES, _ERROR_OF_FIT = 2, 2.5
 # A leverage that is unusual by less blurs a row by under a twentieth of that deviation.
 _LEAST_UNUSUAL = 4e-4
+_QUARTILES = np.array([0.75, 0.25])
 # The standard deviation, over the one that the quartiles suggest.
 _TAME_RATIO, _WILD_RATIO = 1.05, 1.35
 # Fitted values whose F statistic is smaller are constant, up to rounding error.
@@ -294,7 +295,7 @@ class Model:
     def _wildness(self) -> float:
         """From 0 for errors that look normal to 1 for those whose variance lies in their tails."""
         residuals = self.standardized
-        core = float(np.subtract(*np.quantile(residuals, [0.75, 0.25]))) / 1.349
+        core = float(np.subtract(*quantiles_of_sorted(np.sort(residuals), _QUARTILES))) / 1.349
         ratio = float(residuals.std()) / max(core, 1e-300)
         return min(max((ratio - _TAME_RATIO) / (_WILD_RATIO - _TAME_RATIO), 0.0), 1.0)
 
@@ -309,9 +310,9 @@ class Model:
             return self.standardized
         residuals = self.residuals[None].copy()
         for _ in range(_HUBER_STEPS):
-            tested = self.projection.keep_tested(residuals)
-            centre = np.median(tested)
-            reach = _HUBER_REACH * np.median(np.abs(tested - centre))
+            tested = self.projection.keep_tested(residuals)[0]
+            centre = median(tested)
+            reach = _HUBER_REACH * median(np.abs(tested - centre))
             clipped = np.clip(residuals - centre, -reach, reach)
             residuals -= clipped - self.projection.project(clipped)
         huber = self.projection.keep_tested(residuals)[0] / self._shares
@@ -347,7 +348,7 @@ class Model:
         """The fit's own error, which can push a row of high leverage past a sharp edge."""
         if not self._wildness:
             return None
-        leverage, spread = 1 - self._shares**2, np.median(np.abs(residuals - np.median(residuals)))
+        leverage, spread = 1 - self._shares**2, median(np.abs(residuals - median(residuals)))
         unusual = np.maximum(leverage - _USUAL_LEVERAGES * leverage.mean(), 0)
         unusual[unusual < _LEAST_UNUSUAL] = 0
         return np.asarray(self._wildness * _ERROR_OF_FIT * spread * np.sqrt(unusual))

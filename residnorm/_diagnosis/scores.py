@@ -28,7 +28,7 @@ LEAST_SPARE_DF = 3
 # As -log p. A term this strong will be added whatever the others show, so a weaker one can wait.
 _BEYOND_DOUBT = 30.0
 #: From this many rows, a test repays a thread.
-THREADED_ROWS = 20_000
+THREADED_ROWS = 40_000
 _NEGLIGIBLE_SHARE, _NEGLIGIBLE_SHIFT = 0.002, 0.3
 
 
@@ -157,7 +157,6 @@ def strengths_of(
     strength: Callable[[_Term], float],
     expected: Mapping[_Term, float],
     negligible: float,
-    threaded: bool,
 ) -> dict[_Term, float]:
     """Test the terms. One keeps its `expected` strength, untested, if it cannot be chosen.
 
@@ -165,9 +164,8 @@ def strengths_of(
     """
     found = {term: expected.get(term, math.nan) for term in terms}
     waiting = sorted((t for t in terms if found[t] >= negligible), key=lambda term: -found[term])
-    if new := [term for term in terms if math.isnan(found[term])]:
-        tested = map_blocks(strength, new, label="", progress=False, threaded=threaded)
-        found.update(zip(new, tested, strict=True))
+    new = [term for term in terms if math.isnan(found[term])]
+    found.update((term, strength(term)) for term in new)
     best = max((found[term] for term in new if not math.isnan(found[term])), default=0.0)
     for term in waiting:
         if best < _BEYOND_DOUBT or found[term] > best:

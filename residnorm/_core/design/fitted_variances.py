@@ -19,6 +19,12 @@ _LEAST_ROWS_TO_UNDO, _LARGEST_MEAN_LEVERAGE, _NEGLIGIBLE = 1000, 0.02, 0.1
 _MEAN_SIZE = math.sqrt(2 / math.pi)
 
 
+def log_step(fitted_ratios: Floats) -> Floats:
+    """How far log σ should move, given a linear fit to |residual| / σ. It overwrites that fit."""
+    np.maximum(fitted_ratios, _SMALLEST_STEP, out=fitted_ratios)
+    return np.log(fitted_ratios, out=fitted_ratios)
+
+
 def fit_log_spread(
     magnitudes: Floats,
     terms: Projection,
@@ -36,7 +42,7 @@ def fit_log_spread(
         ratios /= ratios.mean(axis=1, keepdims=True)
         np.minimum(ratios, LARGEST_RATIO, out=ratios)
         ratios -= terms.project(ratios)
-        moved = np.log(np.maximum(ratios, _SMALLEST_STEP, out=ratios), out=ratios)
+        moved = log_step(ratios)
         is_settled = settled and np.ptp(moved) < 2 * settled
         log_spread = moved if log_spread is None else np.add(log_spread, moved, out=moved)
         log_spread -= terms.project(log_spread)

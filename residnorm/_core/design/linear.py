@@ -21,9 +21,9 @@ from residnorm._core.design.terms import one_way_sums
 
 # From this many columns, it pays to look for a factor's dummies and absorb them.
 _MANY_COLUMNS = 24
-# Operations worth spending on exact moments: always, and when the approximation is poor.
-_CHEAP, _BEARABLE = 3e10, 5e11
-_POOR_BOUND = 1e-3
+# Operations worth spending on exact moments, if the approximation's error is below each bound,
+# and otherwise.
+_BUDGETS, _BEARABLE = ((1e-6, 1e9), (1e-3, 3e10)), 5e11
 _WRITTEN_OUT = 2_000_000
 _MOST_REFINED = 32
 _ALL = slice(None)
@@ -184,7 +184,8 @@ class Linear(Projection):
             return moments_from_sums(leading.sums(), n, df)
         sums, omitted = (leading.sums(), leading.omitted) if leading else self.near_pairs.sums()
         approximate = moments_from_sums(sums, n, df, omitted)
-        budget = _CHEAP if 0 < approximate.error_bound < _POOR_BOUND else _BEARABLE
+        bound = approximate.error_bound or np.inf
+        budget = next((work for below, work in _BUDGETS if bound < below), _BEARABLE)
         dense_cost = 3.0 * self.n_rows**3 if self.n_rows <= limits.DENSE_ROWS else np.inf
         if leading is not None and leading.cost_of_exact <= min(dense_cost, budget):
             return moments_from_sums(leading.exact_sums(), n, df)

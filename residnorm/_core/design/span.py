@@ -10,9 +10,10 @@ import numpy as np
 
 from residnorm._base.arrays import CACHE_VALUES, Floats, lazy, slices
 from residnorm._core.design.linear import Linear, combined
+from residnorm._core.design.projection import FITTED_EXACTLY
 
-# Of the weighted cross-products. Past this, a leverage of one would be lost in rounding error.
-_LARGEST_CONDITION = 1e4
+# Of the weighted cross-products. It leaves nine digits, so a leverage this near one may be one.
+_LARGEST_CONDITION, _NEARLY_ONE = 1e7, 1 - 1e-7
 _ALL = slice(None)
 
 
@@ -65,7 +66,12 @@ class Span(Linear):
     @lazy
     def leverage(self) -> Floats:
         blocks = map(self._basis_on, self._blocks)
-        return np.minimum(np.concatenate([np.einsum("ai,ai->i", b, b) for b in blocks]), 1)
+        leverage = np.concatenate([np.einsum("ai,ai->i", b, b) for b in blocks])
+        if self._root is not None and len(rows := np.flatnonzero(leverage > _NEARLY_ONE)):
+            # Weights do not change which rows are fitted exactly.
+            plain = sum(np.sum(part[:, rows] ** 2, axis=0) for part in self.parts)
+            leverage[rows] = np.where(plain < 1 - FITTED_EXACTLY, _NEARLY_ONE, 1)
+        return np.minimum(leverage, 1)
 
     def coordinates(self, values: Floats, rows: slice = _ALL) -> Floats:
         if self._row_scale is not None:

@@ -20,6 +20,8 @@ from residnorm._core.nulls.tabulated import TabulatedNull
 LARGEST_RANK_SHARE = 0.02
 LARGEST_MEAN_SHIFT = 0.02
 KEPT_FOR_EACH_DESIGN = 3
+# In values times their cost. It keeps the longest run of a null that refits to about a second.
+_REFITS_IN_FULL = 2500
 
 # The seed, and the number of draws; None for those from the large-sample distribution.
 _Key = tuple[int, int | None]
@@ -37,8 +39,11 @@ class NullSettings:
     seed: int = 0
     progress: bool | None = None
 
-    def draws(self, n: int) -> int:
-        return self.n_resamples or default_draws(n)
+    def draws(self, n: int, refits: bool = False) -> int:
+        """For n values a draw. A null that refits each draw is slower, and gets fewer."""
+        return self.n_resamples or (
+            default_draws(n, _REFITS_IN_FULL) if refits else default_draws(n)
+        )
 
     def uses_tables(self, errors: ErrorModel) -> bool:
         return self.method == "auto" and passes_for_plain(errors)
@@ -58,12 +63,17 @@ def passes_for_plain(errors: ErrorModel) -> bool:
     return abs(errors.mean_b2() - plain.mean) <= LARGEST_MEAN_SHIFT * math.sqrt(plain.variance)
 
 
-def null_for(errors: ErrorModel, tests: Sequence[Test], settings: NullSettings) -> Null:
-    """The null of these tests and of the verdict. Draws are made when they are first needed."""
+def null_for(
+    errors: ErrorModel, tests: Sequence[Test], settings: NullSettings, decides_at: float = 0.0
+) -> Null:
+    """The null of these tests and of the verdict. Draws are made when they are first needed.
+
+    With `decides_at`, a single test's p-value need only fall on the right side of that level.
+    """
     projection = errors.projection
     if settings.uses_tables(errors):
         return TabulatedNull(projection.n, is_plain=errors.is_plain)
-    seed, draws = settings.seed, settings.draws(projection.n_rows * errors.cost)
+    seed, draws = settings.seed, settings.draws(projection.n_rows * errors.cost, errors.cost > 1)
     real, large = _remembered(errors, (seed, draws), lambda: Simulation(seed, draws)), None
     if settings.uses_large_sample(errors):
         large = _remembered(
@@ -74,7 +84,9 @@ def null_for(errors: ErrorModel, tests: Sequence[Test], settings: NullSettings) 
             ),
         )
     stops_early = settings.n_resamples is None
-    return SequentialNull(errors, with_core(tests), real, large, settings.progress, stops_early)
+    return SequentialNull(
+        errors, with_core(tests), real, large, settings.progress, stops_early, decides_at
+    )
 
 
 def _remembered(errors: ErrorModel, key: _Key, make: Callable[[], Simulation]) -> Simulation:

@@ -32,6 +32,8 @@ _CHEAP_RUN = 2_500_000
 # Nor is one this cheap, for a rejection.
 _BEARABLE_RUN = 10_000_000
 _VERDICT_RUN = 20_000_000
+# A draw from the large-sample distribution takes as long as one of this many rows.
+_LARGE_SAMPLE_WORK = 1500
 
 
 @dataclass
@@ -44,6 +46,8 @@ class SequentialNull(Null):
     large: Simulation | None
     progress: bool | None
     stops_early: bool
+    #: A single test's p-value that is clearly below this level stands too.
+    decides_at: float = 0.0
     _verdict_draws: int = field(default=0, init=False)
 
     def __post_init__(self) -> None:
@@ -76,7 +80,7 @@ class SequentialNull(Null):
     def _work(self, test: Test) -> int:
         """For one draw, in values times their cost."""
         if self._simulation(test) is self.large:
-            return 0
+            return _LARGE_SAMPLE_WORK
         return self.errors.projection.n_rows * max(test.cost, self.errors.cost)
 
     def _runs(self, test: Test) -> list[int]:
@@ -105,6 +109,7 @@ class SequentialNull(Null):
         tests: Sequence[Test],
         size: int,
         judge: Callable[[SimulatedNull, Test, Ints], Probability],
+        level: float = 0.0,
     ) -> tuple[list[Probability], int]:
         """judge(null, test, data sets) on longer runs until all stand; the longest run used."""
         results = {t: Probability(np.empty(size), np.empty(size, np.bool_)) for t in tests}
@@ -120,7 +125,9 @@ class SequentialNull(Null):
                 found = judge(null, test, sets)
                 del runs[test][0]
                 if runs[test]:
-                    doubtful = found.value <= _clearly_large(draws)
+                    large = _LARGEST_USUAL_LEVEL + _margin(_LARGEST_USUAL_LEVEL, draws)
+                    doubtful = found.value <= large
+                    doubtful &= found.value > level - _margin(level, draws)
                     if self._work(test) * runs[test][-1] > _BEARABLE_RUN:
                         far = found.value < _SETTLED_BELOW**2
                         found.value[far], doubtful[far] = np.sqrt(found.value[far]), False
@@ -131,9 +138,11 @@ class SequentialNull(Null):
 
     def pvalues(self, tests: Sequence[Test], statistics: Mapping[str, Floats]) -> list[Probability]:
         size = len(statistics[tests[0].name]) if tests else 0
-        return self._settle(tests, size, lambda null, t, s: null.pvalue(t, statistics[t.name][s]))[
-            0
-        ]
+
+        def judge(null: SimulatedNull, test: Test, sets: Ints) -> Probability:
+            return null.pvalue(test, statistics[test.name][sets])
+
+        return self._settle(tests, size, judge, self.decides_at)[0]
 
     def pvalue(self, test: Test, values: Floats) -> Probability:
         return self.pvalues([test], {test.name: values})[0]
@@ -160,7 +169,6 @@ class SequentialNull(Null):
         return self._null([test], self._runs(test)[-1]).quantiles(test, levels)
 
 
-def _clearly_large(draws: int) -> float:
-    # The variance is that of a two-sided p-value.
-    level = _LARGEST_USUAL_LEVEL
-    return level + 4 * math.sqrt(level * (2 - level) / draws)
+def _margin(level: float, draws: int) -> float:
+    """Four standard errors of a two-sided p-value at this level."""
+    return 4 * math.sqrt(level * (2 - level) / draws)

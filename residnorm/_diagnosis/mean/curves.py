@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from residnorm._base.arrays import Floats, slices
+from residnorm._base.arrays import Floats
 from residnorm._diagnosis.allowances import AddedTerms
 from residnorm._diagnosis.finding import Finding, Pattern
-from residnorm._diagnosis.further import ALL, Columns, count_of
+from residnorm._diagnosis.further import ALL, Columns, count_of, written_out
 from residnorm._diagnosis.mean.splines import ADD_BELOW, MOST_GROWTH, best_function, mean_ladder
 from residnorm._diagnosis.mean.survey import Survey, survey
 from residnorm._diagnosis.mean.terms import Part, Term
@@ -18,7 +18,6 @@ from residnorm._diagnosis.scores import sum_of_squares
 
 # This bounds the time that a model with many faults can take.
 _MOST_TERMS_ADDED = 8
-_BLOCK_ROWS = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +91,8 @@ def missing_terms(model: Model) -> list[MissingTerm]:
     """
     if (first := _first_selection(model)) is not None and not any(map(_is_fitted, first.terms[:1])):
         own = tuple(term for term in first.terms if not _is_fitted(term))
-        if own == first.terms:
+        # A search that ran to its limit has had its time, unless most of that went on the others.
+        if own == first.terms or len(first.terms) == _MOST_TERMS_ADDED < 2 * len(own):
             return list(own)
         added = functools.reduce(AddedTerms.plus, (term.added for term in own))
         return list(_resumed(replace(first, terms=own), model.allowing(mean=added), False).terms)
@@ -207,7 +207,7 @@ def _allowance(model: Model, term: Term) -> AddedTerms:
         )
         if columns is not parabola and model.fit.time is not None:
             simplest = AddedTerms(np.vstack([constant, parabola(ALL)]))
-    return AddedTerms(np.vstack([constant, _written_out(model, columns)]), simplest=simplest)
+    return AddedTerms(np.vstack([constant, _as_added(model, columns)]), simplest=simplest)
 
 
 def _on_fit_rows(model: Model, values: Floats | float) -> Floats:
@@ -216,11 +216,10 @@ def _on_fit_rows(model: Model, values: Floats | float) -> Floats:
     return scaled
 
 
-def _written_out(model: Model, columns: Columns) -> Floats:
+def _as_added(model: Model, columns: Columns) -> Floats:
     """The columns; or in a large fit, the one function of them that it would take."""
     if not model.can_merge(count_of(columns)):
         return columns(ALL)
     coefficients = model.further(columns, model.residuals).coefficients
-    parts = [coefficients @ columns(rows) for rows in slices(model.n_fit, _BLOCK_ROWS)]
-    function = np.concatenate(parts)
+    function = written_out(coefficients, columns, model.n_fit)
     return np.asarray(function[None] / (function.std() or 1))

@@ -13,7 +13,7 @@ from residnorm._diagnosis.finding import Pattern
 from residnorm._diagnosis.mean import terms
 from residnorm._diagnosis.mean.terms import Term
 from residnorm._diagnosis.model import ENOUGH_UNITS, Model
-from residnorm._diagnosis.scores import THREADED_ROWS, Tested, sum_of_squares
+from residnorm._diagnosis.scores import Tested, sum_of_squares
 
 # For `sandwich_strength`: the largest that kept the level, with skewed regressors and errors.
 _BLEND, _BLEND_IF_DISCRETE = 0.85, 0.5
@@ -57,8 +57,8 @@ def survey(model: Model, expected: Mapping[Term, float], floor: float, with_fitt
     def strength(term: Term) -> float:
         return _strength(model, term, values, robust)
 
-    every, is_large = [t for family in families for t in family], model.n_fit > THREADED_ROWS
-    strengths = dict(intercept) | scores.strengths_of(every, strength, expected, floor, is_large)
+    every = [term for family in families for term in family]
+    strengths = dict(intercept) | scores.strengths_of(every, strength, expected, floor)
     tested = [[Tested(term, strengths[term]) for term in family] for family in families]
     best, pvalue = scores.strongest([*tested, intercept], [0, more_curves, more_products, 0, 0])
     if intercept and intercept[0].strength > -math.log(_INTERCEPT_FIRST_BELOW):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from residnorm._base.arrays import Floats, Ints
-from residnorm._core.design.fitted_variances import LARGEST_RATIO, fit_log_spread
+from residnorm._core.design.fitted_variances import LARGEST_RATIO, fit_log_spread, log_step
 from residnorm._core.design.linear import absorbing
 from residnorm._core.design.projection import Projection
 from residnorm._core.design.span import Span
@@ -15,7 +15,7 @@ from residnorm._diagnosis import scores
 from residnorm._diagnosis.allowances import AddedTerms, Spread
 from residnorm._diagnosis.dispersion import claimed_scale
 from residnorm._diagnosis.finding import Finding, Pattern
-from residnorm._diagnosis.further import ALL, Columns, Further, widened
+from residnorm._diagnosis.further import ALL, Columns, Further, count_of, widened, written_out
 from residnorm._diagnosis.mean.splines import (
     ADD_BELOW,
     MOST_GROWTH,
@@ -107,13 +107,8 @@ def _weighted(model: Model, fadings: tuple[float, ...] = _FADINGS_FITTED) -> Mod
             break
         used.append(term)
         expected = {other: MOST_GROWTH * strength for other, strength in strengths.items()}
-        added = _allowance(weighted, term, terms)
-        can_merge = model.can_merge(len(added.columns) + sum(f.size for f in added.factors))
-        weighted = _reweighted(weighted, terms.plus(added))
-        assert weighted.allowed.variance is not None
-        merged = AddedTerms(np.log(weighted.allowed.variance.sigma)[None])
-        terms = terms.plus(merged if can_merge else added)
-        if model.units is not None and not can_merge:
+        terms = terms.plus(_allowance(weighted, term, terms))
+        for _ in range(1 if model.units is None else 2):
             weighted = _reweighted(weighted, terms)
     return _reweighted(weighted, terms) if used else model
 
@@ -139,21 +134,38 @@ def _reweighted(model: Model, terms: AddedTerms) -> Model:
 
 
 def _allowance(model: Model, term: _Term, others: AddedTerms) -> AddedTerms:
+    """The term's columns; or in a large fit, the one function of them that it would take."""
+    rows, left = model.tested_rows, np.zeros(model.n_fit)
     if isinstance(term, Factor):
-        return AddedTerms(np.empty((0, model.n_fit)), (term,))
+        if not model.can_merge(term.size):
+            return AddedTerms(np.empty((0, model.n_fit)), (term,))
+        ratios, groups = _relative(np.abs(model.standardized)), term.on(rows).grouping
+        left[rows] = groups.to_rows(groups.sums(ratios) / groups.sizes)
+        return AddedTerms(log_step(left)[None])
+
     # One step of scoring from the log-linear fit tells how rich a function the spread needs.
-    rows, line = model.tested_rows, spread_line(term)
+    line = spread_line(term)
     design = spread_terms(others.plus(AddedTerms(line)), rows)
-    ratios = _magnitudes(model) * np.exp(-_log_spread(model, design, _MOST_STEPS // 2))
-    left = np.zeros(model.n_fit)
-    left[rows] = design.project(np.minimum(ratios / ratios.mean(), LARGEST_RATIO))[0]
+    ratios = _relative(_magnitudes(model) * np.exp(-_log_spread(model, design, _MOST_STEPS // 2)))
+    left[rows] = design.project(ratios)[0]
+    if not left.any():
+        return AddedTerms(line)
 
-    def unexplained(rung: Columns) -> float:
+    def further(rung: Columns) -> Further:
         tested = rung if isinstance(rows, slice) else lambda some: rung(rows[some])
-        return Further(design, tested, left[rows]).unexplained if left.any() else 1.0
+        return Further(design, tested, left[rows])
 
-    rung = best_function(spread_ladder(term, line), term, left, unexplained, design.df_resid)
-    return AddedTerms(rung(ALL))
+    ladder = spread_ladder(term, line)
+    rung = best_function(ladder, term, left, lambda r: further(r).unexplained, design.df_resid)
+    if count_of(rung) <= 2 or not model.can_merge(count_of(rung)):
+        return AddedTerms(rung(ALL))
+    function = written_out(further(rung).coefficients, rung, model.n_fit)[rows]
+    left[rows] = 1 + design.project(function[None])[0]
+    return AddedTerms(np.vstack([line, log_step(left)]))
+
+
+def _relative(magnitudes: Floats) -> Floats:
+    return np.asarray(np.minimum(magnitudes / magnitudes.mean(), LARGEST_RATIO))
 
 
 def _candidates(model: Model, fadings: tuple[float, ...] = _FADINGS_TESTED) -> _Candidates:
@@ -226,8 +238,8 @@ def _strongest_term(
         return scores.strength_of(further.components, total, len(sizes) - 1)
 
     families = [[t for t in family if t not in used] for family in vars(candidates).values()]
-    every, is_large = [t for f in families for t in f], model.n_fit > scores.THREADED_ROWS
-    found = scores.strengths_of(every, strength, expected, model.negligible_strength, is_large)
+    every = [term for family in families for term in family]
+    found = scores.strengths_of(every, strength, expected, model.negligible_strength)
     return *scores.strongest([[Tested(t, found[t]) for t in family] for family in families]), found
 
 
