@@ -10,7 +10,7 @@ import statsmodels.api as sm
 
 import residnorm
 from residnorm._diagnosis.modes import modes
-from residnorm._diagnosis.rows import trimming
+from residnorm._diagnosis.rows import rivals, trimming
 from residnorm._diagnosis.rows.rivals import Rivals
 from study import real_fits
 from study.trials import generator, percent, repeat, show
@@ -45,6 +45,7 @@ VARIANTS: dict[str, tuple[Any, str, Any] | None] = {
     "no log": (Rivals, "log_explains", lambda _: False),
     "no spread": (Rivals, "spread_explains", lambda _: False),
     "no curve": (Rivals, "curve_explains", lambda _: False),
+    "no rule on remote rows": (rivals, "_REMOTE", np.inf),
     "no rule on turning back": (Rivals, "_turn_back", False),
 }
 

@@ -4,6 +4,7 @@ Three species of penguin, pooled, turn a slope round, and the residuals then loo
 This is no check: the column may be a consequence of the response, and only the user can tell.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -26,7 +27,9 @@ _DOUBT = 1e-3
 # Columns are screened on a sample that holds some hundreds of pairs from groups of any size.
 _SAMPLE, _SAMPLE_PER_ROOT = 2000, 20
 # The screen ignores the regressors, which can hide much of a column's share.
-_SCREENED_SHARE, _MOST_REFITS = 0.05, 3
+_SCREENED_SHARE = 0.05
+# Of the columns that pass it, so many of the best are read in full, and so many refitted.
+_MOST_READ, _MOST_REFITS = 8, 2
 _LEAST_ROWS_A_LEVEL = 3
 # A number with more values than this is a measurement, unless its values act as labels.
 _FEW_NUMBERS = 12
@@ -48,11 +51,12 @@ def left_out_column(plain: Model) -> LeftOut | None:
     is_plain = observations.whiten is None and observations.errors.is_linear
     if frame is None or positions is None or len(positions) != n or not is_plain:
         return None
-    places = [place for place, name in enumerate(frame.columns) if str(name) not in _used(plain)]
+    used = _used(plain)
+    places = [place for place, name in enumerate(frame.columns) if str(name) not in used]
     if not places or plain.is_exhausted or not fit.kind.has_own_rows:
         return None
     sample = evenly_by_rank(plain.residuals, max(_SAMPLE, _SAMPLE_PER_ROOT * math.isqrt(n)))
-    ranks, screened = scipy.stats.rankdata(plain.residuals[sample].round(12)), []
+    ranks, screened = scipy.stats.rankdata(plain.residuals[sample]), []
     for place in places:
         column = frame.iloc[:, place].take(positions[sample])
         if (codes := _codes(column)) is None:
@@ -60,10 +64,9 @@ def left_out_column(plain: Model) -> LeftOut | None:
         share = _between(codes, ranks)[0]
         if share >= _SCREENED_SHARE and not _is_measurement(column, codes, ranks, share):
             screened.append((share, place))
-    found = [
-        _refitted(plain, frame.iloc[:, place].take(positions), _DOUBT / len(places))
-        for _, place in sorted(screened, reverse=True)[:_MOST_REFITS]
-    ]
+    columns = (frame.iloc[:, place] for _, place in sorted(screened, reverse=True)[:_MOST_READ])
+    read = ((c.name, _grouping(plain, c.take(positions), _DOUBT / len(places))) for c in columns)
+    found = itertools.islice((_refitted(plain, name, f) for name, f in read if f), _MOST_REFITS)
     return max(filter(None, found), key=lambda column: column.share, default=None)
 
 
@@ -108,7 +111,8 @@ def _is_measurement(column: "pd.Series[Any]", codes: Ints, ranks: Floats, share:
     return _between(np.ceil(order * _FEW_NUMBERS).astype(np.intp), ranks)[0] > share / 4
 
 
-def _refitted(plain: Model, column: "pd.Series[Any]", doubt: float) -> LeftOut | None:
+def _grouping(plain: Model, column: "pd.Series[Any]", doubt: float) -> Factor | None:
+    """On every row, if its groups are new to the fit, and differ beyond doubt."""
     if (codes := _codes(column)) is None:
         return None
     factor, clusters = Factor(str(column.name), codes), plain.fit.clusters
@@ -116,19 +120,19 @@ def _refitted(plain: Model, column: "pd.Series[Any]", doubt: float) -> LeftOut |
         return None
     if clusters is not None and _lies_within(clusters.grouping, factor.grouping):
         return None
-    # Ranks keep one wild row in a small group from passing for that group's effect.
-    ranks = scipy.stats.rankdata(plain.residuals.round(12))
-    if _between(codes, ranks)[1] > doubt or _restates(factor.grouping, plain):
+    if _restates(factor.grouping, plain):
         return None
+    # Ranks keep one wild row in a small group from passing for that group's effect.
+    ranks = scipy.stats.rankdata(plain.residuals)
+    return factor if _between(codes, ranks)[1] <= doubt else None
+
+
+def _refitted(plain: Model, name: Any, factor: Factor) -> LeftOut | None:
     wider = plain.absorbing(factor)
     left = wider.project(plain.residuals[None])[0]
     ratio = (left @ left) / (plain.residuals @ plain.residuals)
     share = 1 - ratio * plain.projection.df_resid / max(wider.df_resid, 1)
-    return (
-        LeftOut(column.name, float(share), factor.size)
-        if _LEAST_SHARE <= share < _RESTATED
-        else None
-    )
+    return LeftOut(name, float(share), factor.size) if _LEAST_SHARE <= share < _RESTATED else None
 
 
 def _lies_within(outer: Grouping, inner: Grouping) -> bool:

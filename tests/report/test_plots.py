@@ -364,7 +364,9 @@ def test_each_panel_is_titled_with_its_finding_and_allows_for_the_others(rng):
     axes = report.plot("overview")
     assert report.reject
     assert report.causes == ("mean", "variance")
-    for ax, (check, row) in zip(axes, report.checks.iterrows(), strict=True):
+    assert title_of(axes[2]).startswith("Influence: row")
+    for place in (0, 1, 3):
+        ax, check, row = axes[place], report.checks.index[place], report.checks.iloc[place]
         assert title_of(ax).startswith(f"{check.capitalize()}: {row.finding}")
         assert (ax.title.get_fontweight() == "bold") == (check in report.causes)
     assert [leaves_band(ax) for ax in axes] == [True, True, False, False]
@@ -411,15 +413,64 @@ def test_every_report_has_an_overview_and_each_plot_or_a_reason(name, rng):
     frame["y"] += rng.normal(size=12)[frame.g]
     report = REPORTS[name](frame, rng)
     axes = report.plot("overview")
-    drawn = [bool(ax.lines) for ax in axes]
-    assert drawn == report.checks.pvalue.notna().tolist()
-    for kind in ["histogram", "fitted", "spread", "order"]:
+    for ax, (check, pvalue) in zip(axes, report.checks.pvalue.items(), strict=True):
+        assert ax.figure is axes[0].figure
+        assert bool(ax.lines) == ax.get_visible() == (ax in ax.figure.axes)
+        assert (bool(ax.lines) and title_of(ax).lower().startswith(check)) == pd.notna(pvalue)
+    for kind in ["histogram", "fitted", "spread", "order", "influence"]:
         plt.close("all")
         try:
             assert report.plot(kind).lines
         except residnorm.NotTestableError:
             assert name in ("three values", "multisample", "binary")
             assert not plt.get_fignums()
+
+
+def test_given_axes_keep_their_places_and_an_unused_one_is_blank(rng):
+    given = plt.subplots(2, 2)[1]
+    axes = residnorm.diagnose(rng.normal(size=30)).plot("overview", ax=given)
+    assert list(axes) == list(given.ravel())
+    assert [ax.axison for ax in axes] == [False, False, False, True]
+    assert title_of(axes[2]).startswith("Dependence: not checked")
+
+
+def test_a_binary_model_is_calibrated_against_its_outcomes(rng):
+    frame = pd.DataFrame({"g": np.arange(400) % 4})
+    frame["y"] = rng.binomial(1, np.array([0.1, 0.8, 0.4, 0.9])[frame.g])
+    fit = smf.logit("y ~ g", frame).fit(disp=0)
+    ax = residnorm.diagnose(fit).plot("overview")[1]
+    points = points_of(ax)
+    shares = frame.assign(p=fit.predict()).groupby("g")[["p", "y"]].mean()
+    assert_allclose(points[points[:, 0].argsort()], shares)
+    assert leaves_band(ax)
+
+
+def test_the_influence_plot_marks_and_labels_the_rows_that_are_apart(rng):
+    frame = simulated(rng, 12).rename("r{}".format)
+    report = frame.normality.diagnose("y ~ x")
+    table, ax = report.influence(), report.plot("influence")
+    assert_allclose(line_of(ax, "rows"), [table.leverage, table.studentized])
+    assert ax.texts[0].get_text() == table.cooks_distance.idxmax()
+    frame = simulated(rng, 40)
+    frame.loc[:1, "x"] = [30, 31]
+    report = frame.normality.diagnose("y ~ x")
+    ax = report.plot("influence")
+    lines = {line.get_label(): line.get_xydata() for line in ax.lines}
+    assert len(lines["apart from the rest"]) == 2
+    assert {text.get_text() for text in ax.texts} == {"0", "1"}
+    leverage, t = lines["Cook's distance 0.5"][150]
+    internal = t**2 * 38 / (37 + t**2)
+    assert_allclose(internal * leverage / (1 - leverage) / 2, 0.5)
+
+
+def test_a_qq_plot_says_why_a_sample_can_leave_the_band_and_pass():
+    values = ideal(stats.norm(), 200)
+    values[85:115] = values[114]
+    report = residnorm.diagnose(values)
+    ax = report.plot()
+    assert leaves_band(ax) and not report.reject
+    assert "By chance, 5% of samples" in ax.texts[0].get_text()
+    assert not residnorm.diagnose(ideal(stats.norm(), 200)).plot().texts
 
 
 def test_the_panels_of_a_claimed_scale_and_of_zeros(rng):

@@ -19,6 +19,8 @@ from residnorm._diagnosis.rows.trimming import fit_without, stand_clear, student
 # Rows that lie beyond all others, and against their trend, are explained only by a rival that the
 # others show at this p-value. Some curve or spread, extended far enough, reaches any row at all.
 _CLEAR = 0.001
+# Nor is one extended to them by more than this many times the range of the others.
+_REMOTE = 3
 # For other rows, this one will do for a spread, and for a curve any gain at all.
 _HINTED = 0.1
 # A line fitted to the spread is kept above this share of its mean, and is extended to no more than
@@ -37,7 +39,10 @@ class Rivals:
         self._errors = self._against_the_rest(plain.residuals)
 
     def explain(self) -> bool:
-        return self.log_explains() or self.spread_explains() or self.curve_explains()
+        if self.log_explains():
+            return True
+        is_remote = self._turn_back and np.median(self._beyond[1]) > _REMOTE
+        return not is_remote and (self.spread_explains() or self.curve_explains())
 
     def _against_the_rest(self, values: Floats) -> Floats:
         """Every row's residual from the fit to the other rows."""
@@ -98,16 +103,24 @@ class Rivals:
         return False
 
     @lazy
+    def _beyond(self) -> tuple[Floats, Floats]:
+        """How far each row lies outside the others' range: in each regressor, and in ranges."""
+        columns = self._plain.fit.regressors.columns
+        low, high = np.array([[c[self.kept].min(), c[self.kept].max()] for c in columns]).T[
+            ..., None
+        ]
+        beyond = columns[:, self._rows] - columns[:, self._rows].clip(low, high)
+        return beyond, np.max(np.abs(beyond) / np.where(high > low, high - low, np.inf), axis=0)
+
+    @lazy
     def _turn_back(self) -> bool:
         """Whether most of the rows lie beyond the others' regressors, and against their trend."""
         plain, rows = self._plain, self._rows
         columns = plain.fit.regressors.columns
-        ends = np.array([[c[self.kept].min(), c[self.kept].max()] for c in columns])
-        beyond = columns[:, rows] - columns[:, rows].clip(ends[:, :1], ends[:, 1:])
         fitted = plain.fit.observations.whitened() / plain.unit - self._errors
         coordinates = self._basis @ plain.transform(columns).T
         slopes = np.linalg.lstsq(coordinates, self._basis @ fitted, rcond=None)[0]
-        rise = slopes @ beyond * (1 if plain.row_scale is None else plain.row_scale[rows])
+        rise = slopes @ self._beyond[0] * (1 if plain.row_scale is None else plain.row_scale[rows])
         return bool(np.mean(rise * (rise + self._errors[rows]) < 0) > 0.5)
 
     def _terms(self) -> Iterator[Floats]:

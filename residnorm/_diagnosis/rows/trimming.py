@@ -38,14 +38,18 @@ def standing_clear(basis: Floats, residuals: Floats, alpha: float) -> list[Ints]
     if most < 1:
         return []
     sizes = np.abs(residuals - _trimmed_fit(basis, residuals) @ basis)
-    out, proposed = _largest(sizes, min(2 * most, (n - rank) // 2)), {}
+    out = _largest(sizes, min(2 * most, (n - rank) // 2))
+    proposed = _above_gaps(sizes, most)
+    # The central rows may have no slope to speak of. The fit to all but the remotest rows does.
+    remote = _largest(np.einsum("ai,ai->i", basis, basis), min(2 * most, (n - rank) // 2))
+    sizes = np.abs(residuals - fit_without(basis, residuals, remote)[0] @ basis)
+    proposed |= _above_gaps(sizes, most)
     # The first round's spread is that of a trimmed sample, and too small.
     for _ in range(2):
         t = studentized_without(basis, residuals, out)
-        ranked = _largest(t, most + 1)
-        out = ranked[:-1][t[ranked[:-1]] > _bonferroni(n, n - rank - len(out), alpha)]
-        for count in np.flatnonzero(t[out] >= GAP * t[ranked[1 : len(out) + 1]]) + 1:
-            proposed[frozenset(out[:count].tolist())] = out[:count]
+        out = _largest(t, most)
+        out = out[t[out] > _bonferroni(n, n - rank - len(out), alpha)]
+        proposed |= _above_gaps(t, len(out))
     found = []
     for rows in sorted(proposed.values(), key=len, reverse=True):
         t = studentized_without(basis, residuals, rows)
@@ -107,6 +111,13 @@ def _trimmed_fit(basis: Floats, residuals: Floats) -> Floats:
     for share in _KEPT:
         weighted = x * weights((y - solved(weighted, weighted @ y) @ x) ** 2, share)
     return solved(weighted, weighted @ y)
+
+
+def _above_gaps(sizes: Floats, most: int) -> dict[frozenset[int], Ints]:
+    """Each set of up to so many rows whose sizes stand clear of the others'."""
+    ranked = _largest(sizes, most + 1)
+    counts = np.flatnonzero(sizes[ranked[:-1]] > GAP * sizes[ranked[1:]]) + 1
+    return {frozenset(ranked[:count].tolist()): ranked[:count] for count in counts}
 
 
 def _largest(values: Floats, count: int) -> Ints:

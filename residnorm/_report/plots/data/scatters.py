@@ -105,7 +105,9 @@ def scatter_under(
         regressors = model.fit.regressors
         alpha /= min(max(len(regressors.variables) + len(regressors.factors), 1), _MOST_CHOICES)
     has_null = check not in model.fit.unchecked
-    lags = Lags(time, model.tested_rows, finding.lag) if time is not None and has_null else None
+    # Rows that share a time are in no order, and have no lags.
+    has_lags = time is not None and has_null and not time.is_shared
+    lags = Lags(time, model.tested_rows, finding.lag) if time and has_lags else None
     if lags is None or not len(lags.lags):
         return _scatter(shuffler, x, check == "variance", alpha if has_null else None)
     # The two bands of one plot share its level.
