@@ -1,15 +1,18 @@
 """Notes: what was left out or assumed, and what the table of checks has no room for."""
 
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._report.notes import groups, mixed, model, rows, values
+from residnorm._report.notes import dependence, groups, mixed, model, rows, values
 
 
 def notes_on(diagnosis: Diagnosis) -> list[str]:
     remarks = (
         model.mean,
+        dependence.times,
+        dependence.sphericity,
         model.clusters,
         model.drift,
         model.rivals,
+        model.alpha,
         values.piles,
         values.rounding,
         rows.outlying,
