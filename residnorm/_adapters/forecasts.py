@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from residnorm._adapters.calls.values import forecast_writers
 from residnorm._base.arrays import Floats, largest_magnitude
 from residnorm._base.errors import InputError, counted
 from residnorm._core.design.unfitted import Unfitted
@@ -84,6 +85,7 @@ def from_predictions(
             frame=None if frame is None else frame.copy(deep=False),
             positions=rows,
             n_given=len(series),
+            writers=forecast_writers,
         ),
     )
 

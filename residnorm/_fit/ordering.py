@@ -1,4 +1,4 @@
-"""Times and clusters: read from the options, or found in what the fit already knows."""
+"""A fit's times and clusters are read from the options, or found in what it already knows."""
 
 import re
 from dataclasses import replace
@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from residnorm._base.errors import InputError, unknown_name
+from residnorm._fit import forecast_path, kinds
 from residnorm._fit.fit import Fit
 from residnorm._fit.regressors import Factor, named_factor
 from residnorm._fit.timeline import Timeline, read_times
@@ -30,15 +31,28 @@ def with_ordering(fit: Fit, time: RowValues, cluster: RowValues) -> Fit:
         fit = replace(fit, clusters=named_factor(values_for(fit, cluster, "cluster"), "cluster"))
     if time is not None:
         values = values_for(fit, time, "time")
-        fit = replace(fit, time=read_times(str(values.name), values, _possible_units(fit)))
+        fit = replace(fit, time=_timeline(fit, str(values.name), values))
     given = {name: v for name, v in (("time", time), ("cluster", cluster)) if v is not None}
-    return replace(fit, origin=replace(fit.origin, arguments={**fit.origin.arguments, **given}))
+    fit = replace(fit, origin=replace(fit.origin, arguments={**fit.origin.arguments, **given}))
+    if fit.kind.is_out_of_sample and fit.claimed_scale is not None:
+        return forecast_path.recognized(fit, discover(fit)[0].time)
+    return fit
+
+
+def _timeline(fit: Fit, name: str, values: "pd.Series[Any]") -> Timeline:
+    named = fit.clusters if fit.random is None else fit.random.groups
+    return read_times(name, values, _possible_units(fit), named)
 
 
 def values_for(fit: Fit, key: Any, what: str) -> "pd.Series[Any]":
     """A column, an index level or an array, on the rows of the fit. It always has a name."""
     origin, labels = fit.origin, fit.observations.labels
     frame, positions = origin.frame, origin.positions
+    if origin.lost_frame and (isinstance(key, pd.Series) or not pd.api.types.is_list_like(key)):
+        raise InputError(
+            f"{what} cannot be matched to the fit's rows: {origin.lost_frame}. Fit the model "
+            f"again, or pass {what} as an array in the order of the fit."
+        )
     if frame is not None and positions is not None and is_label(frame, key):
         return one_column(frame, key).iloc[positions]
     if not pd.api.types.is_list_like(key):
@@ -91,21 +105,34 @@ def values_for(fit: Fit, key: Any, what: str) -> "pd.Series[Any]":
 
 def discover(fit: Fit) -> tuple[Fit, str]:
     """The fit with any times and clusters that it implies; and why a time index is of no use."""
+    if fit.kind is kinds.REPEATED:
+        return fit, ""
     if fit.clusters is None and fit.inference.clusters:
         fit = replace(fit, clusters=fit.inference.clusters[0])
     problem = ""
     if fit.time is None:
-        for name, values in _possible_times(fit):
+        for name, values, is_guessed in _possible_times(fit):
             try:
-                fit = replace(fit, time=read_times(name, values, _possible_units(fit)))
-                break
+                line = _timeline(fit, name, values)
             except InputError as error:
                 problem = str(error).split(". ")[0]
-    if fit.clusters is None and fit.time is not None:
-        fit = replace(fit, clusters=fit.time.units)
-    elif fit.clusters is None and fit.regressors.absorbed:
-        fit = replace(fit, clusters=max(fit.regressors.absorbed, key=lambda factor: factor.size))
+                continue
+            # A number that merely repeats may as well be a label.
+            if not line.is_shared or _is_dated(line.times):
+                fit = replace(fit, time=replace(line, is_guessed=is_guessed))
+                break
+    if fit.clusters is None:
+        fit = replace(fit, clusters=_implied_clusters(fit))
     return fit, problem if fit.time is None else ""
+
+
+def _implied_clusters(fit: Fit) -> Factor | None:
+    time = fit.time
+    if time is None:
+        return max(fit.regressors.absorbed, key=lambda factor: factor.size, default=None)
+    if time.units is None and time.is_shared and 2 * time.occasions.size <= len(time.steps):
+        return Factor.of(time.name, time.times)
+    return time.units
 
 
 def _is_dated(values: "pd.Index[Any]") -> bool:
@@ -116,8 +143,8 @@ def _is_named_as_time(name: object, values: "pd.Index[Any]") -> bool:
     return values.dtype.kind in "iuf" and bool(_TIME_NAME.search(str(name)))
 
 
-def _possible_times(fit: Fit) -> list[tuple[str, "pd.Series[Any]"]]:
-    """Index levels and absorbed factors that are times, by their dtype, name or place."""
+def _possible_times(fit: Fit) -> list[tuple[str, "pd.Series[Any]", bool]]:
+    """Index levels and absorbed factors that are times; and whether only a name says so."""
     labels = fit.observations.labels
     levels = [labels.get_level_values(place) for place in range(labels.nlevels)]
     sources = [(level.name, level) for level in reversed(levels)]
@@ -125,9 +152,19 @@ def _possible_times(fit: Fit) -> list[tuple[str, "pd.Series[Any]"]]:
         (f.name, f.levels[f.codes]) for f in fit.regressors.absorbed if f.levels is not None
     ]
     found = [s for s in sources if _is_dated(s[1])] + [s for s in sources if _is_named_as_time(*s)]
-    if not found and len(levels) == 2 and levels[1].dtype.kind in "iuf":
-        found = sources[:1] if levels[1].has_duplicates else []
-    return [("time" if name is None else str(name), pd.Series(values)) for name, values in found]
+    # The second level of a panel's index is its time, whatever its name.
+    is_panel = len(levels) == 2 and levels[1].dtype.kind in "iuf" and levels[1].has_duplicates
+    by_place = levels[1] if is_panel else None
+    if not found and is_panel:
+        found = sources[:1]
+    return [
+        (
+            "time" if name is None else str(name),
+            pd.Series(values),
+            not _is_dated(values) and values is not by_place,
+        )
+        for name, values in found
+    ]
 
 
 def _possible_units(fit: Fit) -> list[Factor]:

@@ -1,4 +1,4 @@
-"""A response whose residuals are normal scores under a generalized linear model."""
+"""The residuals of a generalized linear model are normal scores under its distribution."""
 
 from dataclasses import dataclass
 
@@ -19,13 +19,15 @@ _PERFECT = 1e-7
 
 @dataclass(frozen=True, kw_only=True)
 class QuantileObservations(Observations):
-    """The design's projection is that of the fit's last weighted least squares."""
+    """These observations keep their fit, whose last weighted least squares is their design."""
 
     regression: Regression
     #: False if only a mean and a variance are assumed. The residuals are then Pearson's.
     has_distribution: bool = True
     #: The scale of such a fit, if it did not estimate one. `regression` has Pearson's estimate.
     claimed_scale: float | None = None
+    #: The response is 0 or 1, and its weights depend on nothing else.
+    has_class_weights: bool = False
     seed: int = 0
 
     @lazy

@@ -14,6 +14,17 @@ from residnorm._fit.regressors import Factor
 USUAL_SEASONS = (4, 7, 12, 24)
 # For each length of a step, in days, the steps in its cycles.
 _SEASONS = {1 / 48: (48,), 1 / 24: (24,), 1.0: (5, 7), 7.0: (52,), 30.4: (12,), 91.3: (4,)}
+# Numbers in this range, at least one apart, are years, which have no season.
+_YEARS = 1500, 2200
+# A gap counts as one step within this share of it, so that months of 28 and 31 days both do.
+_NEARLY_EVEN = 0.15
+# Shares of the gaps that are one step. Over the first, the other gaps are missing times. Over the
+# second, as for trading days, the times count as neighbours and can still have a season.
+_EVEN_BUT_FOR_GAPS, _MOSTLY_EVEN = 0.9, 0.7
+# The days of a month. A factor with no more levels may be a part of the date, and not the units.
+_MOST_LEVELS_OF_A_CYCLE = 31
+# In steps: longer than any lag.
+_LONGEST_GAP = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +85,15 @@ class Timeline:
         """With one row for each occasion."""
         return self.on(self.order[self.occasions.grouping.starts])
 
+    @lazy
+    def gaps(self) -> Floats:
+        """In its order, each row's time since its unit's last row; infinite for the first."""
+        clock = self.steps * 1.0 if self.clock is None else self.clock
+        gaps = np.diff(clock[self.order], prepend=-np.inf)
+        if self.units is not None:
+            gaps[1:][np.diff(self.units.codes[self.order]) != 0] = np.inf
+        return gaps
+
     def on(self, rows: Ints) -> "Timeline":
         return replace(
             self,
@@ -84,26 +104,45 @@ class Timeline:
         )
 
 
-def read_times(name: str, values: "pd.Series[Any]", candidates: list[Factor]) -> Timeline:
-    """Repeated times need units: the first candidate within which none repeats."""
+def read_times(
+    name: str, values: "pd.Series[Any]", candidates: list[Factor], named: Factor | None = None
+) -> Timeline:
+    """Where times repeat, the units are the first candidate within which none does.
+
+    Failing that, rows share their times, within the units that were `named` if there are any.
+    """
     if missing := int(values.isna().sum()):
         raise InputError(f"{name} has {counted(missing, 'missing time')}. Fill or drop those rows.")
     numbers, is_date = _as_numbers(name, values)
     codes, distinct = pd.factorize(numbers, sort=True)
     if len(distinct) < 2:
         raise InputError(f"{name} has one value only, so it puts the rows in no order.")
-    step = float(np.median(np.diff(distinct)))
-    steps, times = _steps(np.asarray(distinct), step)[codes], pd.Index(values)
-    seasons = _seasons(step, is_date)
-    for units in [None] if len(distinct) == len(numbers) else candidates:
-        line = Timeline(name, steps, times, units, seasons)
-        if not line.is_shared:
-            return line if units is None else _with_neighbours(line, units)
-    example = values[values.duplicated().to_numpy()].iloc[0]
-    raise InputError(
-        f"{name} has repeated times, such as {example}, and no known factor tells those rows "
-        "apart. For a panel, name its units with cluster=; each unit may have a time once."
-    )
+    gaps = np.diff(distinct)
+    step = float(np.median(gaps))
+    even_share = np.mean(np.abs(gaps / step - 1) < _NEARLY_EVEN)
+    seasons = _seasons(np.asarray(distinct), step, is_date) if even_share >= _MOSTLY_EVEN else ()
+    line = Timeline(name, codes, pd.Index(values), None, seasons, clock=numbers)
+    if even_share >= _EVEN_BUT_FOR_GAPS:
+        steps = np.append(0, np.rint(gaps / step).clip(1, _LONGEST_GAP).astype(np.intp).cumsum())
+        line = replace(line, steps=steps[codes], clock=None)
+    if len(distinct) == len(numbers):
+        # Subjects that were seen at times of their own are a panel, though no time repeats.
+        units = named or next((f for f in candidates if f.size > _MOST_LEVELS_OF_A_CYCLE), None)
+        if units is None or even_share >= _MOSTLY_EVEN or not _take_turns(units, line):
+            return line
+        return _with_neighbours(replace(line, units=units), numbers)
+    for units in candidates:
+        if not (panel := replace(line, units=units)).is_shared:
+            return _with_neighbours(panel, numbers)
+    if named is not None and (panel := replace(line, units=named)).occasions.size >= 2 * named.size:
+        return _with_neighbours(panel, numbers)
+    return line
+
+
+def _take_turns(units: Factor, line: Timeline) -> bool:
+    """Whether the units' rows are mingled in time, and are not stretches of one series."""
+    changes = np.count_nonzero(np.diff(units.codes[line.order]))
+    return bool(len(line.steps) >= 2 * units.size and changes >= 2 * units.size)
 
 
 def _as_numbers(name: str, values: "pd.Series[Any]") -> tuple[Floats, bool]:
@@ -133,25 +172,24 @@ def _as_numbers(name: str, values: "pd.Series[Any]") -> tuple[Floats, bool]:
     return numbers, False
 
 
-def _steps(distinct: Floats, step: float) -> Ints:
-    """Regular times keep their gaps; irregular ones count as neighbours."""
-    gaps = np.diff(distinct) / step
-    if np.mean(np.abs(gaps - 1) < 0.15) < 0.9:
-        return np.arange(len(distinct))
-    return np.append(0, np.rint(gaps).clip(1, 1000).astype(np.intp).cumsum())
-
-
-def _seasons(step: float, is_date: bool) -> tuple[int, ...]:
+def _seasons(distinct: Floats, step: float, is_date: bool) -> tuple[int, ...]:
     if is_date:
         return next((s for days, s in _SEASONS.items() if abs(step / days - 1) < 0.05), ())
+    if step >= 1 and distinct[0] >= _YEARS[0] and distinct[-1] <= _YEARS[1]:
+        return ()
     # R writes the months of a series as twelfths of a year.
     return next(((s,) for s in (4, 12, 52) if abs(step * s - 1) < 0.02), USUAL_SEASONS)
 
 
-def _with_neighbours(line: Timeline, units: Factor) -> Timeline:
-    """Where each unit has times of its own, its rows are counted off in their order."""
-    if np.count_nonzero(line.earlier(1) >= 0) >= (len(line.steps) - units.size) / 2:
+def _with_neighbours(line: Timeline, clock: Floats) -> Timeline:
+    """Where each unit has times of its own, they are counted off in their order."""
+    distinct = line.of_occasions
+    assert distinct.units is not None
+    if (
+        np.count_nonzero(distinct.earlier(1) >= 0)
+        >= (len(distinct.steps) - distinct.units.size) / 2
+    ):
         return line
-    grouping, steps = units.grouping, np.empty_like(line.steps)
-    steps[line.order] = np.arange(len(steps)) - np.repeat(grouping.starts, grouping.sizes)
-    return Timeline(line.name, steps, line.times, units, ())
+    units = distinct.units.grouping
+    steps = np.arange(len(distinct.steps)) - np.repeat(units.starts, units.sizes)
+    return replace(line, steps=steps[line.occasions.codes], seasons=(), clock=clock)

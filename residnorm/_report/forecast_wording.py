@@ -1,4 +1,4 @@
-"""The findings that read differently for forecasts, which have no terms to add or refit."""
+"""Some findings read differently for forecasts, which have no terms to add or refit."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Findings in words: a phrase for each check."""
+"""Each finding is put into words here, as the phrase in its row of the report."""
 
 import math
 from collections.abc import Sequence
@@ -6,13 +6,19 @@ from dataclasses import replace
 
 from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._diagnosis.finding import FITTED, Finding, Pattern
+from residnorm._diagnosis.finding import FITTED, TRIALS, Finding, Layout, Pattern
 from residnorm._diagnosis.generalized.model import GeneralizedModel
 from residnorm._fit.mixed_parts import ERRORS
 from residnorm._report import forecast_wording
 from residnorm._report.check_words import WORDS, handled_text
 from residnorm._report.formatting import label_text
 from residnorm._report.plain_names import plain_name
+
+_LAYOUTS = {
+    Layout.CROSSED: "crossed with the groups",
+    Layout.WITHIN: "nested in the groups",
+    Layout.AROUND: "which hold the groups",
+}
 
 
 def listed(items: Sequence[str]) -> str:
@@ -42,6 +48,8 @@ def departure(finding: Finding) -> str:
             return f"the interaction {label_text(finding.term)} is missing"
         case Pattern.IDENTIFIER:
             return f"{term} is fitted as a slope, but its values act as labels"
+        case Pattern.GROWS if finding.term == TRIALS:
+            return f"the extra variance grows with {TRIALS}, and the spread{fold}"
         case Pattern.GROWS:
             return f"the spread grows{fold} with {term}"
         case Pattern.FALLS:
@@ -56,27 +64,77 @@ def departure(finding: Finding) -> str:
             return f"serial correlation of {effect:.2f} at lag {finding.lag} of {term}"
         case Pattern.SEASONAL:
             return f"seasonal correlation of {effect:.2f} at lag {finding.lag} of {term}"
+        case Pattern.CLUSTERS if finding.layout is not None:
+            where = _LAYOUTS[finding.layout]
+            return f"random effects of {term}, {where}, would take {effect:.0%} of the variance"
+        case Pattern.SPHERICITY:
+            return f"{term} lacks sphericity (Greenhouse and Geisser's ε = {effect:.2f})"
         case Pattern.CLUSTERS:
             return f"errors within {term} share {effect:.0%} of their variance"
         case Pattern.SLOPES:
             return f"the slope of {term} differs between levels of {label_text(finding.between)}"
-        case Pattern.OVERDISPERSED:
-            return f"the data are overdispersed, with {effect:.3g} times the model's variance"
-        case Pattern.UNDERDISPERSED:
-            return f"the data are underdispersed, with {effect:.3g} times the model's variance"
+        case Pattern.OVERDISPERSED | Pattern.UNDERDISPERSED:
+            side = "over" if finding.pattern is Pattern.OVERDISPERSED else "under"
+            growing = f" and more with {TRIALS}" if finding.term == TRIALS else ""
+            variance = f"{effect:.3g} times the model's variance{growing}"
+            return f"the data are {side}dispersed, with {variance}"
         case Pattern.EXTRA_ZEROS | Pattern.FEW_ZEROS:
-            expected = format(finding.expected, ".2g" if finding.expected < 10 else ",.0f")
+            expected = _count_text(finding.expected)
             return f"the data have {counted(finding.observed, 'zero')}, against {expected} expected"
     size = f"{effect:.2f}" if finding.term == "skewness" else f"{effect + 3:.2f}"
     # A fit can move the kurtosis of normal errors far from 3.
     is_relative = (
         finding.term == "kurtosis" and ("heavy" if effect < 0 else "light") in finding.shape
     )
-    return f"{finding.shape}{' for this design' * is_relative} ({finding.term} {size})"
+    shape = f"{finding.shape} for this design" if is_relative else finding.shape
+    return f"{shape} ({finding.term} {size})"
+
+
+def _count_text(expected: float) -> str:
+    return format(expected, ".2g" if expected < 10 else ",.0f")
+
+
+def _as_fitted(finding: Finding) -> str:
+    """The figure that the user's own fit gives, where an allowance has changed it."""
+    if math.isnan(finding.as_fitted):
+        return ""
+    if finding.check == "zeros":
+        own, shown = _count_text(finding.as_fitted), _count_text(finding.expected)
+        seen = "" if finding.flagged else f" of the {finding.observed:,}"
+        return "" if own == shown else f"; the fit itself expects {own}{seen}"
+    own, shown = f"{finding.as_fitted:.3g}", f"{finding.effect:.3g}"
+    return "" if own == shown else f"; the fit's own dispersion is {own}"
+
+
+def cause_name(diagnosis: Diagnosis, finding: Finding) -> str:
+    """A flagged finding as a noun, where its pattern and the fit give it a name of its own."""
+    if finding.pattern is Pattern.SPHERICITY:
+        return "a lack of sphericity"
+    if finding.pattern is Pattern.SLOPES and diagnosis.fit.random is not None:
+        return f"missing random slopes of {term_text(finding)}"
+    if finding.layout is not None:
+        return f"missing random effects of {term_text(finding)}"
+    if finding.term == TRIALS and finding.check == "variance":
+        return "extra variance that grows with the trials"
+    return ""
+
+
+def shape_scope(diagnosis: Diagnosis) -> str:
+    """Which residuals the shape is of, if an allowance took their clusters' effects out."""
+    if "dependence" not in diagnosis.findings["shape"].allows_for or diagnosis.parts:
+        return ""
+    found = diagnosis.model.allowed.dependence
+    if found is None or found.clusters is None or diagnosis.plain.absorbs(found.clusters):
+        return ""
+    return f" within {label_text(found.clusters.name)}"
 
 
 def departure_in(diagnosis: Diagnosis, finding: Finding) -> str:
     """In the words that suit this kind of fit."""
+    if finding.pattern is Pattern.SLOPES and diagnosis.fit.random is not None:
+        return f"missing random slopes: {departure(finding)}"
+    if finding.check == "shape" and (scope := shape_scope(diagnosis)):
+        return f"the residuals{scope} are {departure(finding)}"
     if not diagnosis.fit.kind.is_out_of_sample:
         return departure(finding)
     is_fitted = finding.term == FITTED
@@ -106,9 +164,11 @@ def text_of(diagnosis: Diagnosis, finding: Finding) -> str:
         text = f"weak evidence: {seen}"
     else:
         text = unseen.get(check, WORDS[check].no_evidence)
+        if finding.pattern is Pattern.SPHERICITY:
+            text = "no evidence against sphericity"
         text = text or f"no evidence against {_shape_tested(diagnosis)}"
     if WORDS[check].names_allowances and finding.allows_for:
-        text += f", allowing for the {listed(finding.allows_for)}"
+        text += f", allowing for the {listed(finding.allows_for)}{_as_fitted(finding)}"
     return text
 
 

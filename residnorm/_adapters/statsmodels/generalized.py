@@ -1,4 +1,4 @@
-"""statsmodels' GLM, and its models of counts and of binary responses."""
+"""This adapter reads statsmodels' GLM, and its models of counts and of binary responses."""
 
 import math
 from dataclasses import replace
@@ -23,6 +23,7 @@ from residnorm._fit.fit import Fit
 from residnorm._fit.quantile_observations import QuantileObservations
 from residnorm._inputs.values import not_testable
 
+# More would not fit in memory, so the weights are then read as var_weights.
 _MOST_REPEATED_ROWS = 10_000_000
 
 
@@ -53,8 +54,13 @@ def glm(fit: Any) -> Fit:
     weights = np.asarray(model.var_weights * model.n_trials, np.float64)
     repeats, notes = np.asarray(model.freq_weights, np.float64), tuple[str, ...]()
     are_trials = kinds[type(given)] is Proportions and not is_whole(response * weights)
-    if not is_whole(repeats) or are_trials or repeats.sum() > _MOST_REPEATED_ROWS:
-        if (repeats != 1).any():
+    are_counts = is_whole(repeats) and not are_trials and repeats.sum() <= _MOST_REPEATED_ROWS
+    is_binary = kinds[type(given)] is Proportions and np.isin(response, (0, 1)).all()
+    by_class = bool(is_binary and assumptions.are_class_weights(response, weights * repeats))
+    if is_binary and are_counts and (repeats > 1).any():
+        are_counts = not by_class and assumptions.could_be_counts(response, repeats, fit.mu)
+    if not are_counts:
+        if (repeats != 1).any() and not by_class:
             notes = ("The freq_weights were read as var_weights, not as repeated rows.",)
         weights, repeats = weights * repeats, np.ones_like(repeats)
     family = kinds[type(given)](weights=weights)
@@ -70,7 +76,7 @@ def glm(fit: Any) -> Fit:
             f"statsmodels' scale of {fit.scale:.3g} ignores the numbers of trials, so its standard "
             "errors are too small. Fit the proportions instead, with the trials as var_weights.",
         )
-    return _adapted(fit, regression, repeats, notes)
+    return _adapted(fit, regression, repeats, notes, by_class)
 
 
 def _scaled(fit: Any, regression: Regression) -> Regression:
@@ -160,7 +166,11 @@ def _regression(fit: Any, family: Family, link: Any, params: Floats) -> Regressi
 
 
 def _adapted(
-    fit: Any, regression: Regression, repeats: Floats | None = None, notes: tuple[str, ...] = ()
+    fit: Any,
+    regression: Regression,
+    repeats: Floats | None = None,
+    notes: tuple[str, ...] = (),
+    has_class_weights: bool = False,
 ) -> Fit:
     model, weights = fit.model, regression.family.weights
     repeats = np.ones(len(weights)) if repeats is None else np.rint(repeats)
@@ -173,6 +183,8 @@ def _adapted(
     regression = regression.on(rows)
     claimed = regression.family
     regression, has_distribution, unchecked = assumptions.as_assumed(regression)
+    if has_class_weights:
+        unchecked = assumptions.UNCHECKED_IF_BINARY
     if obstacle := regression.projection.obstacle():
         raise not_testable(common.subject(model), obstacle)
     generalized_estimates.confirm(fit, regression, rows)
@@ -189,6 +201,7 @@ def _adapted(
         is_recorded=False,
         regression=regression,
         has_distribution=has_distribution,
+        has_class_weights=has_class_weights,
         claimed_scale=float(claimed.scale) if not (has_distribution or claimed.free) else None,
     )
     names = list(model.exog_names)[getattr(model, "k_inflate", 0) :]

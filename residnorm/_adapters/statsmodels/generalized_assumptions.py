@@ -1,4 +1,4 @@
-"""What a generalized fit assumes: a distribution, or only a mean and a variance."""
+"""A generalized fit assumes a distribution, or only a mean and a variance. This tells which."""
 
 import math
 from dataclasses import replace
@@ -15,10 +15,36 @@ from residnorm._core.families.regression import Regression
 _CLEARLY_UNDERDISPERSED = 2.5
 _BINARY = "a response of 0 or 1 has no shape to test"
 _BESIDE_THE_SHAPE = ("variance", "dispersion", "zeros")
+UNCHECKED_IF_BINARY = dict.fromkeys(_BESIDE_THE_SHAPE, "set by the fitted probabilities") | {
+    "shape": _BINARY
+}
+# A table of counts with fewer rows could have one count for each class by chance.
+_LEAST_WEIGHTED_ROWS = 20
+# If this many sets of like rows should show both outcomes, true counts show over a tenth of them.
+_ENOUGH_MIXED = 10
 
 
 def is_whole(values: Floats) -> bool:
     return bool((np.abs(values - np.rint(values)) <= 1e-6 * np.clip(values, 1, 1e4)).all())
+
+
+def are_class_weights(response: Floats, weights: Floats) -> bool:
+    """Whether the zeros have one weight, and the ones another."""
+    classes = [weights[(response == outcome) & (weights > 0)] for outcome in (0, 1)]
+    if len(response) < _LEAST_WEIGHTED_ROWS or not all(map(len, classes)):
+        return False
+    return all(np.allclose(own, own[0], atol=0) for own in classes) and not np.allclose(
+        classes[0][0], classes[1][0], atol=0
+    )
+
+
+def could_be_counts(response: Floats, repeats: Floats, chance: Floats) -> bool:
+    """Independent trials of one probability show both outcomes. Copies of a row never do."""
+    chances, codes = np.unique(np.asarray(chance, np.float32), return_inverse=True)
+    trials, hits = np.bincount(codes, repeats), np.bincount(codes, repeats * response)
+    expected = np.sum((1 - chances**trials - (1 - chances) ** trials)[trials > 1])
+    mixed = np.count_nonzero((hits > 0) & (hits < trials))
+    return bool(expected < _ENOUGH_MIXED or _ENOUGH_MIXED * mixed > expected)
 
 
 def as_assumed(regression: Regression) -> tuple[Regression, bool, dict[str, str]]:
@@ -31,10 +57,7 @@ def as_assumed(regression: Regression) -> tuple[Regression, bool, dict[str, str]
         return replace(regression, family=family)
 
     if _is_binary(regression) and (family.weights == 1).all():
-        unchecked = dict.fromkeys(_BESIDE_THE_SHAPE, "set by the fitted probabilities") | {
-            "shape": _BINARY
-        }
-        return at_its_scale(replace(family, scale=1.0, free=frozenset())), True, unchecked
+        return at_its_scale(replace(family, scale=1.0, free=frozenset())), True, UNCHECKED_IF_BINARY
     scaled = at_its_scale(family)
     if why := _no_distribution(scaled, df):
         unchecked = dict.fromkeys(_BESIDE_THE_SHAPE, "it needs a distribution") | {"shape": why}

@@ -1,4 +1,4 @@
-"""Choose and estimate the lags that allow for serial correlation."""
+"""Serial correlation is allowed for by a filter, which is chosen and estimated here."""
 
 import math
 from dataclasses import replace
@@ -6,22 +6,63 @@ from dataclasses import replace
 import numpy as np
 
 from residnorm._base.arrays import Floats, Ints, Mask
-from residnorm._diagnosis.allowances import Autoregression
-from residnorm._diagnosis.dependence.lag_bias import at_lag, null_correlations
+from residnorm._diagnosis.allowances import Autoregression, Dependence
+from residnorm._diagnosis.dependence.fading import fitted_fading
+from residnorm._diagnosis.dependence.lag_bias import at_lag, canonical_order, null_correlations
 from residnorm._diagnosis.mean.splines import PRICE_OF_A_COLUMN
 from residnorm._diagnosis.model import Model
+from residnorm._diagnosis.scores import sum_of_squares
 from residnorm._fit.timeline import Timeline
 
+#: Fewer pairs of rows tell nothing of a lag's correlation.
+LEAST_PAIRS = 6
+# Enough to imitate a moving average, which has no finite autoregression.
 _MOST_LAGS_FITTED = 8
-_LEAST_SHARE_KEPT = 0.7
+# Each lag costs the first rows of every unit. The first may cost most of them.
+_LEAST_SHARE_KEPT, _LEAST_SHARE_WITH_ONE_LAG = 0.7, 0.3
+# A filter with a unit root would remove the constant.
 _MOST_PERSISTENT = 0.99
+# Differences at this many lags past the filter's own give the level of the variogram.
 _FURTHER_LAGS = 8
-_LEAST_PAIRS = 6
 # A later lag is kept if it is this many standard errors, and this much, from zero.
-_CLEAR, _SLIGHT = 3.0, 0.03
+_LEAST_Z, _SLIGHT = 3.0, 0.03
+# These rows fix the two parameters of a fading correlation to about 1%.
+_ENOUGH_ROWS = 20_000
 
 
-def fitted_lags(model: Model, time: Timeline) -> Autoregression | None:
+def fitted_filter(model: Model, time: Timeline) -> Autoregression | None:
+    """Lags; or for uneven or shared times a correlation that fades, unless lags fit better."""
+    lagged = Autoregression(time, (1,), np.zeros(1)) if time.is_shared else _best_lags(model, time)
+    is_even = time.clock is None and not time.is_shared
+    # A count cannot be filtered: its model takes the lags as regressors.
+    if lagged is None or is_even or model.fit.kind.has_family:
+        return lagged
+    rows = canonical_order(model, time)[:_ENOUGH_ROWS]
+    has_unit_means = time.units is not None and model.absorbs(time.units)
+    errors = model.residuals * _spread_of_innovations(model)
+    fading = replace(fitted_fading(errors[rows], time.on(rows), has_unit_means), time=time)
+    faded = replace(lagged, fading=fading)
+    if time.is_shared:
+        return faded
+    later = np.count_nonzero(np.isfinite(fading.gaps))
+    gain = later * math.log(_mean_square(model, faded) / _mean_square(model, lagged))
+    price = 2 * PRICE_OF_A_COLUMN * len(lagged.lags)
+    return lagged if gain + fading.log_determinant > price else faded
+
+
+def _mean_square(model: Model, serial: Autoregression) -> float:
+    dependence = replace(model.allowed.dependence or Dependence(), serial=serial)
+    filtered = model.allowing(dependence=dependence)
+    return max(sum_of_squares(filtered.residuals), 1e-300) / max(filtered.projection.df_resid, 1)
+
+
+def _spread_of_innovations(model: Model) -> Floats:
+    """Weights that belong to the innovations apply to each row's lags as they do to the row."""
+    spread = model.allowed.variance
+    return np.ones(model.n_fit) if spread is None or spread.scales_errors else spread.sigma
+
+
+def _best_lags(model: Model, time: Timeline) -> Autoregression | None:
     """The lags that predict the residuals best, among those that leave enough rows."""
     lags, rows = list[int](), np.ones(model.n_fit, np.bool_)
     seasonal = [(season, season + 1) for season in time.seasons]
@@ -29,13 +70,12 @@ def fitted_lags(model: Model, time: Timeline) -> Autoregression | None:
         [1, 2, *np.ravel(seasonal).tolist(), *range(3, _MOST_LAGS_FITTED + 1)]
     ):
         with_lag = rows & (time.earlier(lag) >= 0)
-        if with_lag.sum() >= max((_LEAST_SHARE_KEPT if lags else 0.3) * len(rows), 8 * len(lags)):
+        share = _LEAST_SHARE_KEPT if lags else _LEAST_SHARE_WITH_ONE_LAG
+        if with_lag.sum() >= max(share * len(rows), 8 * len(lags)):
             lags, rows = [*lags, lag], with_lag
     if not lags:
         return None
-    # Weights that belong to the innovations apply to each row's lags as they do to the row.
-    spread = model.allowed.variance
-    sigma = np.ones(model.n_fit) if spread is None or spread.scales_errors else spread.sigma
+    sigma = _spread_of_innovations(model)
     errors = model.residuals * sigma
 
     def regression(chosen: tuple[int, ...], on: Mask | Ints) -> tuple[Floats, float]:
@@ -56,7 +96,7 @@ def fitted_lags(model: Model, time: Timeline) -> Autoregression | None:
     has_effects = time.units is not None and model.absorbs(time.units) and not model.has_own_slopes
     while has_effects and (found := _from_differences(errors, sigma, time, best)) is not None:
         # The effects' bias also made the later lags seem useful.
-        if len(best) == 1 or abs(found[-1]) > max(_CLEAR / math.sqrt(rows.sum()), _SLIGHT):
+        if len(best) == 1 or abs(found[-1]) > max(_LEAST_Z / math.sqrt(rows.sum()), _SLIGHT):
             return Autoregression(time, best, found)
         best = best[:-1]
     serial = Autoregression(time, best, np.zeros(len(best)))
@@ -78,7 +118,7 @@ def _from_differences(
     squares, counts = [0.0], []
     for lag in range(1, max(lags) + _FURTHER_LAGS + 1):
         earlier = time.earlier(lag)
-        if len(rows := np.flatnonzero(earlier >= 0)) < _LEAST_PAIRS:
+        if len(rows := np.flatnonzero(earlier >= 0)) < LEAST_PAIRS:
             break
         weights = 1 / (sigma[rows] * sigma[earlier[rows]])
         squares.append(np.average((errors[rows] - errors[earlier[rows]]) ** 2, weights=weights))

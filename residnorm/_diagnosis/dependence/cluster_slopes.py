@@ -1,38 +1,149 @@
-"""Do slopes differ between clusters? That can halve a slope's coverage, with no shared mean.
+"""Slopes that differ between clusters can halve a slope's coverage, with no shared mean.
 
 Within a cluster, let U be the sum of regressor × residual. For independent errors of any
 variances, U² averages the sum of the squared terms. A slope of the cluster's own adds to it.
 """
 
 import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from residnorm._base.arrays import Floats
 from residnorm._core.design.grouping import Grouping
 from residnorm._core.nulls.gamma import skewed_tail
-from residnorm._diagnosis.allowances import VaryingSlope
+from residnorm._diagnosis import scores
+from residnorm._diagnosis.allowances import AddedTerms, Dependence, VaryingSlope
+from residnorm._diagnosis.finding import FITTED, Finding, Pattern
+from residnorm._diagnosis.mean import curves as mean
 from residnorm._diagnosis.model import Model
 from residnorm._diagnosis.scores import Tested
-from residnorm._fit.regressors import Factor
+from residnorm._fit.nesting import are_same, is_nested
+from residnorm._fit.random_effects import OwnSlopes
+from residnorm._fit.regressors import Factor, Variable
 
-_MOST_VARIABLES = 20
+# With fewer, U² cannot exceed the sum of its terms by enough to be significant.
 _LEAST_CLUSTERS = 5
 # Excesses that are passed over: one too small to matter, and about what unequal variance can add
 # through a cluster's mean, for each other row.
 _NEGLIGIBLE, _THROUGH_THE_MEAN = 0.05, 0.6
+# Of the level, beside the test of the clusters' means: small, so that this keeps its power.
+_SHARE = 0.1
+# Beside the slopes, other absorbed factors must be written out as dummies.
+_MOST_DUMMY_VALUES = 4_000_000
+# Of the slopes' variance. A curve leaves about half of that of slopes that really differ.
+_LEFT_BY_A_CURVE = 0.1
+# A row of leverage near one has a residual that is mostly rounding error.
+_LEAST_OWN_SHARE = 0.05
 
 
-def tests(model: Model, clusters: Factor) -> list[Tested[VaryingSlope]]:
-    if model.has_own_slopes or not _LEAST_CLUSTERS <= clusters.size <= model.n_fit / 3:
+def finding(model: Model, alpha: float) -> Finding | None:
+    """The slope that differs most surely, if any clearly does."""
+    if not (clear := _clear(model, alpha)):
+        return None
+    assert model.fit.clusters is not None
+    slope, pvalue = clear[0]
+    return Finding(
+        check="dependence",
+        pvalue=pvalue,
+        pattern=Pattern.SLOPES,
+        term=slope.variable.name,
+        between=model.fit.clusters.name,
+        effect=slope.inflation,
+    )
+
+
+def allow(model: Model, alpha: float) -> Model:
+    """With the slopes that clearly differ: all recorded for their cost, and some absorbed."""
+    if model.is_exhausted or not (slopes := tuple(slope for slope, _ in _clear(model, alpha))):
+        return model
+    found = replace(model.allowed.dependence or Dependence(), slopes=slopes)
+    if (own := _absorbable(model, slopes)) is not None:
+        found = replace(found, clusters=own.groups, own_slopes=own)
+    return model.allowing(dependence=found)
+
+
+def ahead_of_the_mean(model: Model, alpha: float) -> Model:
+    """The model with the slopes absorbed, unless a curve in the fitted values explains them.
+
+    Fitted values that hold the clusters' levels can take any slopes for a curve, since a steep
+    cluster is a high one too. A true curve, as of a response that needs a log, leaves no slopes.
+    """
+    clusters = model.fit.clusters
+    if clusters is None or "dependence" in model.fit.unchecked or not model.absorbs(clusters):
+        return model
+    if not (clear := _clear(model, alpha)) or mean.check(model).term != FITTED:
+        return model
+    first = clear[0][0]
+    curved = model.adding(AddedTerms(scores.powers(model.fitted.standardized(), 3)))
+    left = [s.deviation for s, _ in tests(curved) if s.variable.name == first.variable.name]
+    if max(left, default=0) ** 2 <= _LEFT_BY_A_CURVE * first.deviation**2:
+        return model
+    sloped = allow(model, alpha)
+    return model if sloped.own_slopes is model.own_slopes else sloped
+
+
+def _absorbable(model: Model, slopes: tuple[VaryingSlope, ...]) -> OwnSlopes | None:
+    """The clearest slopes, as many as leave half of the residual degrees of freedom."""
+    fit, clusters = model.fit, model.fit.clusters
+    assert clusters is not None
+    if fit.kind.has_family or fit.observations.whiten is not None:
+        return None
+    dummies = sum(f.size for f in fit.regressors.absorbed if not is_nested(clusters, f))
+    count = min(model.projection.df_resid, model.n_fit - clusters.size) // (2 * clusters.size)
+    if not count or dummies * model.n_fit > _MOST_DUMMY_VALUES:
+        return None
+    known = [] if model.own_slopes is None else [model.own_slopes.columns]
+    added = [slope.variable.standardized() for slope in slopes[:count]]
+    return OwnSlopes(clusters, np.vstack([np.ones(model.n_fit), *known, *added]))
+
+
+def _clear(model: Model, alpha: float) -> list[tuple[VaryingSlope, float]]:
+    """Those that could be flagged, surest first, with p-values adjusted for their share."""
+    found = sorted(tests(model), key=lambda test: -test.strength)
+    if not found or (clusters := model.fit.clusters) is None:
         return []
-    means = Grouping(clusters.codes[model.rows], model.row_scale)
-    residuals = means.remove(model.residuals)
-    squares = residuals**2 / np.maximum(1 - means.loadings**2, 0.05)
-    margin = 1 + _NEGLIGIBLE + _THROUGH_THE_MEAN / np.maximum(means.sizes - 1, 1)
+    share = _SHARE if not model.absorbs(clusters) else 1.0 if model.fit.time is None else 0.5
+    adjusted = [(slope, math.exp(-strength) * len(found) / share) for slope, strength in found]
+    return [(slope, pvalue) for slope, pvalue in adjusted if pvalue < alpha / 2]
+
+
+def _candidates(model: Model, clusters: Factor) -> Iterator[Variable]:
+    """Numeric regressors, and the levels of a factor that each cluster has several rows of."""
+    regressors = model.fit.regressors
+    yield from regressors.variables
+    for factor in regressors.factors:
+        if factor not in regressors.absorbed and factor.grouping.sizes.min() >= 2 * clusters.size:
+            levels = range(1 if factor.size == 2 else factor.size)
+            yield from (Variable(factor.name, 1.0 * (factor.grouping.codes == k)) for k in levels)
+
+
+def _within(model: Model, clusters: Factor) -> tuple[Callable[[Floats], Floats], Floats]:
+    """What removes each cluster's mean and any slopes that it has, and the leverage of that."""
+    if model.own_slopes is None:
+        means = Grouping(clusters.codes[model.rows], model.level_scale)
+        return means.remove, means.loadings**2
+    blocks = model.own_slopes.blocks(model.transform, model.rows)
+    return blocks.remove, blocks.largest.loadings**2 + blocks.leverage
+
+
+def tests(model: Model) -> list[Tested[VaryingSlope]]:
+    clusters = model.fit.clusters
+    if clusters is None or not _LEAST_CLUSTERS <= clusters.size <= model.n_fit / 3:
+        return []
+    if model.own_slopes is not None and not are_same(model.own_slopes.groups, clusters):
+        return []
+    # A fitted spread would play down the very clusters whose slopes differ most.
+    model = model.allowing(variance=None)
+    means, (remove, leverage) = clusters.on(model.rows).grouping, _within(model, clusters)
+    residuals, fitted = remove(model.residuals), means.sums(leverage)
+    squares = residuals**2 / np.maximum(1 - leverage, _LEAST_OWN_SHARE)
+    margin = 1 + _NEGLIGIBLE + _THROUGH_THE_MEAN * fitted / np.maximum(means.sizes - fitted, 1)
     found = []
-    for variable in model.fit.regressors.variables[:_MOST_VARIABLES]:
+    for variable in _candidates(model, clusters):
         whole = model.column_of(variable)
-        x = means.remove(whole)
+        x = remove(whole)
         if x @ x < 1e-6 * (whole @ whole):
             continue
         terms, lengths = x * x * squares, means.sums(x * x)
@@ -40,9 +151,10 @@ def tests(model: Model, clusters: Factor) -> list[Tested[VaryingSlope]]:
         crossed = np.maximum(own**2 - means.sums(terms * terms), 0)
         if not (variance := 2 * float(crossed.sum())) > 0:
             continue
-        # U² is nearly a multiple of chi-squared, and their sum nearly a gamma variable.
+        # The moments are those under random signs, and the sum is nearly a gamma variable.
+        third = 8 * float(np.sum(own * (3 * crossed - 2 * own**2) + 2 * means.sums(terms**3)))
         z = float(totals.sum() - margin @ own) / math.sqrt(variance)
-        pvalue = max(float(skewed_tail(z, 8 * np.sum(crossed**1.5) / variance**1.5)), 1e-300)
+        pvalue = max(float(skewed_tail(z, max(third, 0) / variance**1.5)), 1e-300)
         # The fitted slope takes the clusters' mean, and with it part of their spread.
         shares = lengths / lengths.sum()
         reach = lengths**2 @ (1 - 2 * shares + shares @ shares) - np.sum(x**4)

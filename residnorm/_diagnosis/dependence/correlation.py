@@ -1,97 +1,140 @@
-"""Are the errors independent? Looks at lags, within units, and at clusters' means and slopes."""
+"""The dependence check looks at lags within units, and at the means and slopes of clusters."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from residnorm._base.arrays import row_dots
 from residnorm._diagnosis import scores
-from residnorm._diagnosis.allowances import Dependence, VaryingSlope
+from residnorm._diagnosis.allowances import Dependence
 from residnorm._diagnosis.dependence import cluster_slopes
-from residnorm._diagnosis.dependence.autoregression import fitted_lags
+from residnorm._diagnosis.dependence.autoregression import LEAST_PAIRS, fitted_filter
 from residnorm._diagnosis.dependence.lag_bias import at_lag, null_correlations, variance_shares
+from residnorm._diagnosis.dependence.occasions import by_occasion
+from residnorm._diagnosis.dependence.seasons import is_season
 from residnorm._diagnosis.finding import Finding, Pattern
 from residnorm._diagnosis.model import Model, has_many_levels
 from residnorm._diagnosis.scores import Tested, sum_of_squares
+from residnorm._fit import kinds
+from residnorm._fit.nesting import are_same
 from residnorm._fit.regressors import Factor
 from residnorm._fit.timeline import Timeline
 
+# Lags that are tested together. More would dilute the first, which usually holds the evidence.
 _SHORT_LAGS = 3
-_LEAST_PAIRS = 6
-_KEEP_BELOW = 0.05
+# A later lag needs an earlier row for this share of the rows.
+_LEAST_SHARE_PAIRED = 0.15
+# Below this, fitting the mean noticeably changes the variance of a lag's correlation.
 _FEW_DF = 300
-_SLOPES_SHARE, _SLOPES_BELOW, _CLEAR = 0.1, 0.025, 1e-4
+# Dependence with a smaller p-value is strong enough to make the clusters' slopes differ too.
+_BEYOND_DOUBT = 1e-4
 
 
-def check(model: Model) -> Finding:
-    time, clusters = model.fit.time, model.fit.clusters
+def check(model: Model, alpha: float) -> Finding:
+    time = model.fit.time
     short, seasonal = ([], []) if time is None else serial_tests(model, time)
-    shared = [] if clusters is None else _cluster_tests(model, clusters)
-    families: list[list[Tested[Finding]]] = [short, seasonal, shared]
-    best, pvalue = scores.strongest(families)
-    # Any other clear dependence can make the slopes differ too.
-    if not pvalue <= _CLEAR and (slopes := _on_slopes(model)) and not pvalue <= slopes.pvalue:
-        return slopes
+    best, pvalue = scores.strongest([short, seasonal, _shared_means(model)])
+    slopes = cluster_slopes.finding(model, alpha)
+    if slopes is not None and _do_slopes_lead(model, slopes, best, pvalue, alpha):
+        return replace(slopes, pvalue=float(np.fmin(pvalue, slopes.pvalue)))
     if best is None:
         return Finding(check="dependence", reason=_reason(model))
+    # Rows of one date are alike whenever neighbouring dates are, so the dates come second.
+    is_in_time = time is not None and (not best.is_within_clusters or best.term == time.name)
+    if is_in_time and scores.strongest([short, seasonal])[1] <= alpha:
+        best = _with_season(model, short, seasonal, alpha)
     return replace(best, pvalue=pvalue)
 
 
-def allow(model: Model) -> tuple[Model, float]:
-    """The model with its clusters absorbed and its series filtered, as far as each is needed."""
-    time, clusters, allowed = model.fit.time, model.fit.clusters, model
-    if (
-        clusters is not None
-        and scores.strongest([_cluster_tests(model, clusters)])[1] < _KEEP_BELOW
-    ):
+def allow(model: Model, found: Finding, alpha: float) -> Model:
+    """The model with clusters and slopes absorbed and series filtered, as far as each is needed."""
+    time, clusters = model.fit.time, model.fit.clusters
+    allowed = model
+    # A filter across dates takes what a date's rows share too, and keeps the dates' own rows.
+    are_dates = bool(time and clusters and time.is_shared and are_same(clusters, time.occasions))
+    tests = _cluster_tests(model, clusters) if clusters else []
+    if (found.is_within_clusters or not are_dates) and scores.strongest([tests])[1] <= alpha:
         allowed = model.allowing(dependence=Dependence(clusters))
-    if time is not None and not allowed.is_exhausted:
-        pvalue = scores.strongest(serial_tests(allowed, time))[1]
-        is_needed = pvalue < _KEEP_BELOW or (allowed is model and not _varying_slopes(model))
-        if is_needed and (serial := fitted_lags(allowed, time)):
-            allowed = model.allowing(
-                dependence=Dependence(None if allowed is model else clusters, serial)
-            )
-    if not allowed.is_exhausted and (slopes := _varying_slopes(allowed)):
-        found = allowed.allowed.dependence or Dependence()
-        allowed = model.allowing(dependence=replace(found, slopes=slopes))
-    return allowed, math.nan
+    if found.pattern is Pattern.SLOPES:
+        return _filtered(cluster_slopes.allow(allowed, alpha), alpha)
+    filtered = _filtered(allowed, alpha if allowed is not model else 1.0)
+    return cluster_slopes.allow(filtered, alpha)
 
 
-def _slope_tests(model: Model) -> list[Tested[VaryingSlope]]:
-    if model.fit.clusters is None:
-        return []
-    # A fitted spread would play down the very clusters whose slopes differ most.
-    return cluster_slopes.tests(model.allowing(variance=None), model.fit.clusters)
+def _filtered(model: Model, alpha: float) -> Model:
+    """With a filter too, if correlation in time is left at this level."""
+    time = model.fit.time
+    if time is None or model.is_exhausted:
+        return model
+    within = _cluster_tests(model, time.occasions) if time.is_shared else []
+    if not scores.strongest([*serial_tests(model, time), within])[1] <= alpha:
+        return model
+    if (serial := fitted_filter(model, time)) is None:
+        return model
+    dependence = replace(model.allowed.dependence or Dependence(), serial=serial)
+    return model.allowing(dependence=dependence)
 
 
-def _on_slopes(model: Model) -> Finding | None:
-    """They get a small share of the level, and are reported only if they clearly differ."""
-    found = scores.strongest([_slope_tests(model)])
-    slope, pvalue = found[0], found[1] / _SLOPES_SHARE
-    if slope is None or model.fit.clusters is None or pvalue >= _SLOPES_BELOW:
-        return None
-    return Finding(
-        check="dependence",
-        pvalue=pvalue,
-        pattern=Pattern.SLOPES,
-        term=slope.variable.name,
-        between=model.fit.clusters.name,
-        effect=slope.inflation,
-    )
+def _do_slopes_lead(
+    model: Model, slopes: Finding, other: Finding | None, pvalue: float, alpha: float
+) -> bool:
+    """Slopes in time and serial correlation imitate each other: each is judged given the other."""
+    time = model.fit.time
+    if other is None or time is None or other.is_within_clusters or pvalue > alpha:
+        return not pvalue <= max(_BEYOND_DOUBT, slopes.pvalue)
+    sloped, filtered = cluster_slopes.allow(model, alpha), _filtered(model, 1.0)
+    if sloped.own_slopes is model.own_slopes or sloped.is_exhausted or filtered.is_exhausted:
+        return pvalue > max(_BEYOND_DOUBT, slopes.pvalue)
+    serial_left = scores.strongest(serial_tests(sloped, time))[1]
+    slopes_left = scores.strongest([cluster_slopes.tests(filtered)])[1]
+    return slopes_left < max(serial_left, _BEYOND_DOUBT)
 
 
-def _varying_slopes(model: Model) -> tuple[VaryingSlope, ...]:
-    tests = _slope_tests(model)
-    least = math.log(max(len(tests), 1) / (_SLOPES_SHARE * _SLOPES_BELOW))
-    return tuple(slope for slope, strength in tests if strength > least)
+def _with_season(
+    model: Model, short: list[Tested[Finding]], seasonal: list[Tested[Finding]], alpha: float
+) -> Finding:
+    """The strongest finding in time. It is seasonal only if the short lags do not explain it."""
+    best = scores.strongest([short, seasonal])[0]
+    (first, first_pvalue), (peak, peak_pvalue) = (scores.strongest([f]) for f in (short, seasonal))
+    assert best is not None
+    if peak is None or peak_pvalue > alpha:
+        return best
+    if first is None or first_pvalue > alpha:
+        return replace(peak, season=peak.lag)
+    series = _series(model)
+    assert series is not None
+    assert series.fit.time is not None
+    if peak.effect > 0 and is_season(series.scores, series.fit.time, peak.lag, _SHORT_LAGS, alpha):
+        return replace(best, season=peak.lag)
+    # Differencing away a season that was not there leaves a negative correlation at its lag.
+    return best if peak.effect < -abs(first.effect) and model.fit.kind is kinds.SERIES else first
+
+
+def _series(model: Model) -> Model | None:
+    """With one row for each unit and time."""
+    time = model.fit.time
+    return by_occasion(model, time) if time is not None and time.is_shared else model
+
+
+def _shared_means(model: Model) -> list[Tested[Finding]]:
+    """The tests of the clusters, and of any other rows that share a time."""
+    time, clusters = model.fit.time, model.fit.clusters
+    factors = [] if clusters is None else [clusters]
+    if (
+        time is not None
+        and time.is_shared
+        and not any(are_same(f, time.occasions) for f in factors)
+    ):
+        factors.append(time.occasions)
+    return [test for factor in factors for test in _cluster_tests(model, factor)]
 
 
 def _reason(model: Model) -> str:
     clusters = model.fit.clusters
-    if model.fit.time is not None:
-        return "too few times" + (" in each unit" if model.fit.time.units else "")
+    if (time := model.fit.time) is not None:
+        if time.is_shared and model.absorbs(time.occasions):
+            return f"the effects of {time.name} are fitted, and no units are known (see cluster=)"
+        return "too few times in each unit" if time.units else "too few times"
     if clusters is None:
         return "no time order or clusters (see time=, cluster=)"
     if clusters.size == 1:
@@ -119,14 +162,14 @@ def _cluster_tests(model: Model, clusters: Factor) -> list[Tested[Finding]]:
 
 def _usable(time: Timeline, lags: tuple[int, ...], demeaned: bool) -> list[int]:
     """A unit's mean fixes the correlation at its longest lag."""
-    least = max(_LEAST_PAIRS, 0.15 * len(time.steps))
+    least = max(LEAST_PAIRS, _LEAST_SHARE_PAIRED * len(time.steps))
     span = int(time.steps.max()) + 1
     return [
         lag
         for lag in lags
         if (lag == 1 or 3 * lag <= span)
         and np.count_nonzero(time.earlier(lag + demeaned) >= 0)
-        >= (_LEAST_PAIRS if lag == 1 else least)
+        >= (LEAST_PAIRS if lag == 1 else least)
     ]
 
 
@@ -134,6 +177,9 @@ def serial_tests(
     model: Model, time: Timeline, most_lags: int = _SHORT_LAGS
 ) -> tuple[list[Tested[Finding]], ...]:
     """The first lags together, and each seasonal one: Breusch and Godfrey's test, less its bias."""
+    if time.is_shared:
+        series = by_occasion(model, time)
+        return ([], []) if series is None else serial_tests(series, time.of_occasions, most_lags)
     demeaned = time.units is not None and model.absorbs(time.units)
     short = _usable(time, tuple(range(1, most_lags + 1)), demeaned)
     lags = short + _usable(time, time.seasons, demeaned)

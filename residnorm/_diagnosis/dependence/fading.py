@@ -26,11 +26,13 @@ class Fading:
     """This filter turns such errors into independent ones of the same variance."""
 
     time: Timeline
-    #: For each occasion, the time since its unit's last, in median gaps; infinite for the first.
-    gaps: Floats
     reach: float
     #: The share of the variance that is each row's own.
     noise: float
+
+    @property
+    def gaps(self) -> Floats:
+        return self.time.of_occasions.gaps
 
     @lazy
     def _factor(self) -> tuple[Floats, Floats]:
@@ -62,11 +64,12 @@ class Fading:
 
 def fitted_fading(errors: Floats, time: Timeline, has_unit_means: bool) -> Fading:
     """By restricted likelihood, which allows for a mean of the series, or of each unit."""
-    gaps, columns = _gaps(time.of_occasions), np.array([errors, np.ones(len(errors))])
+    gaps, columns = time.of_occasions.gaps, np.array([errors, np.ones(len(errors))])
+    typical = float(np.median(gaps[np.isfinite(gaps)])) if np.isfinite(gaps).any() else 1.0
     means = time.units.grouping if has_unit_means and time.units else None
 
     def fading(logs: Floats) -> Fading:
-        return Fading(time, gaps, math.exp(logs[0]), math.exp(logs[1]))
+        return Fading(time, typical * math.exp(logs[0]), math.exp(logs[1]))
 
     def deviance(logs: Floats) -> float:
         tried = fading(logs)
@@ -84,11 +87,3 @@ def fitted_fading(errors: Floats, time: Timeline, has_unit_means: bool) -> Fadin
         deviance, start, method="Nelder-Mead", bounds=_BOUNDS, options=options
     )
     return fading(best.x)
-
-
-def _gaps(time: Timeline) -> Floats:
-    """The timeline's rows are already in its order."""
-    gaps = np.diff(time.steps * 1.0 if time.clock is None else time.clock, prepend=-np.inf)
-    if time.units is not None:
-        gaps[1:][np.diff(time.units.codes) != 0] = np.inf
-    return np.asarray(gaps / np.median(gaps[np.isfinite(gaps)]))

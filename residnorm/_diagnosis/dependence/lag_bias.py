@@ -1,4 +1,4 @@
-"""What fitting a mean does to the correlations of independent errors at each lag."""
+"""Fitting a mean correlates the residuals of independent errors. This measures by how much."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from residnorm._core.design.grouping import Grouping
 from residnorm._diagnosis.model import Model
 from residnorm._fit.timeline import Timeline
 
+# A trace from this many random values is right to under 1% of a correlation.
 _PROBE_VALUES = 30_000
 
 
@@ -53,14 +54,15 @@ def variance_shares(model: Model, time: Timeline, lags: list[int]) -> Floats:
 def _probes(model: Model, time: Timeline) -> Floats:
     probes = np.empty((min(max(_PROBE_VALUES // model.n_fit, 2), 100), model.n_fit))
     draws = stream(0, Purpose.PROBES, 100).standard_normal(probes.shape)
-    probes[:, _canonical_order(model, time)] = draws
+    probes[:, canonical_order(model, time)] = draws
     return probes
 
 
-def _canonical_order(model: Model, time: Timeline) -> Ints:
-    """By unit and time, with the units in an order that does not follow the rows'."""
+def canonical_order(model: Model, time: Timeline) -> Ints:
+    """By unit and time, with the units shuffled in a way that the rows' order does not affect."""
     if time.units is None:
         return time.order
-    units, response = time.units.grouping, model.fit.observations.response[-model.n_fit :]
-    ranks = np.argsort(np.argsort(units.sums(response)))
+    units = time.units.grouping
+    ranks = np.argsort(np.argsort(units.sums(model.residuals**2)))
+    ranks = stream(0, Purpose.PROBES, 101).permutation(len(ranks))[ranks]
     return np.argsort(ranks[units.codes] * (int(time.steps.max()) + 1) + time.steps)

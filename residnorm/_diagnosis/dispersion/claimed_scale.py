@@ -1,4 +1,4 @@
-"""Do forecast errors, or Pearson residuals, have the standard deviation that was claimed for them?
+"""This test holds forecast errors, or Pearson residuals, to the scale that was claimed for them.
 
 The mean square of the errors over their claimed scale is referred to a chi-square whose degrees
 of freedom follow from their kurtosis. Heavy tails make that liberal on the low
@@ -13,8 +13,11 @@ import scipy
 
 from residnorm._base.arrays import Floats, Ints
 from residnorm._core.nulls.tails import SMALLEST_PVALUE
+from residnorm._diagnosis.dependence.lag_bias import at_lag
 from residnorm._diagnosis.finding import NOTHING_LEFT, Finding, Pattern
 from residnorm._diagnosis.model import Model
+from residnorm._diagnosis.scores import sum_of_squares
+from residnorm._fit import kinds
 from residnorm._fit.fit import Fit
 from residnorm._verdict.fitted import NORMAL_95
 
@@ -23,6 +26,7 @@ TERM = "the claimed scale"
 # normal errors, and its weight in rows; and the power by which an excess over 2 is enlarged.
 _TOO_WIDE = 0.7, 2.0, 4, 0.25
 _TOO_NARROW = 0.3, 8.0, 8, 0.5
+# More would barely sharpen their variance, and shorter blocks are less nearly independent.
 _MOST_BLOCKS = 30
 
 
@@ -33,6 +37,8 @@ def share_inside(fit: Fit) -> float:
 
 def check(allowed: Model, findings: dict[str, Finding], alpha: float, ratio: float = 1) -> Finding:
     """A flagged mean is removed. `ratio` restores the claim, if the residuals were rescaled."""
+    if allowed.fit.kind is kinds.PATH:
+        return Finding(check="dispersion", reason=allowed.fit.unchecked["dispersion"])
     model = allowed.allowing(variance=None, dependence=None)
     blocks = _blocks(model.fit, findings)
     allows_for = model.allowed.names + (() if blocks is None else (blocks[0],))
@@ -41,7 +47,8 @@ def check(allowed: Model, findings: dict[str, Finding], alpha: float, ratio: flo
 
     squares, df = model.residuals**2, model.projection.df_resid
     ratio *= float(squares.sum()) / df * model.unit * model.unit
-    pvalue = _pvalue(ratio, squares / squares.mean() - 1, df, None if blocks is None else blocks[1])
+    deviations, inflation = squares / squares.mean() - 1, _inflation(model)
+    pvalue = _pvalue(ratio, deviations, df / inflation, df, None if blocks is None else blocks[1])
     return Finding(
         check="dispersion",
         pvalue=pvalue,
@@ -53,11 +60,25 @@ def check(allowed: Model, findings: dict[str, Finding], alpha: float, ratio: flo
     )
 
 
-def _pvalue(ratio: float, deviations: Floats, df: int, blocks: Ints | None) -> float:
-    """`deviations` are the squared errors over their mean, less one."""
+def _inflation(model: Model) -> float:
+    """How many rows are worth one for a mean square, under first-order correlation in time."""
+    time = model.fit.time
+    if time is None or time.is_shared:
+        return 1.0
+    lagged, errors = at_lag(model.residuals, time, 1), model.residuals
+    paired = sum_of_squares(errors[time.earlier(1) >= 0]) * sum_of_squares(lagged)
+    squared = float(errors @ lagged) ** 2 / max(paired, 1e-300)
+    return (1 + squared) / max(1 - squared, 1e-9)
+
+
+def _pvalue(ratio: float, deviations: Floats, worth: float, df: int, blocks: Ints | None) -> float:
+    """`deviations` are the squared errors over their mean, less one: `worth` independent ones."""
     share, prior, weight, power = _TOO_WIDE if ratio > 1 else _TOO_NARROW
     variance = float(deviations.var(ddof=1))
-    variance = (df * variance * max(variance / 2, 1) ** power + weight * prior) / (df + weight)
+    variance = (worth * variance * max(variance / 2, 1) ** power + weight * prior) / (
+        worth + weight
+    )
+    variance *= df / worth
     if blocks is not None:
         sums = np.bincount(blocks, deviations)[np.bincount(blocks) > 0]
         variance = max(variance, len(sums) * float(sums.var(ddof=1)) / len(deviations))
@@ -75,10 +96,9 @@ def _blocks(fit: Fit, findings: dict[str, Finding]) -> tuple[str, Ints] | None:
     if not dependence.flagged and not (variance.flagged and variance.pattern is Pattern.VOLATILITY):
         return None
     cause = "dependence" if dependence.flagged else "variance"
-    if fit.clusters is not None and fit.clusters.size > 1:
+    is_one_series = fit.time is not None and fit.time.units is None and fit.time.is_shared
+    if fit.clusters is not None and fit.clusters.size > 1 and not is_one_series:
         return cause, fit.clusters.codes
     assert fit.time is not None
-    n = len(fit.time.steps)
-    blocks = np.empty(n, np.intp)
-    blocks[fit.time.order] = np.arange(n) * min(math.isqrt(n), _MOST_BLOCKS) // n
-    return cause, blocks
+    occasions, n = fit.time.occasions.codes, fit.time.occasions.size
+    return cause, occasions * min(max(math.isqrt(n), 2), _MOST_BLOCKS) // n

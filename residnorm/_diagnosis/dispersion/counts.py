@@ -1,4 +1,4 @@
-"""Does the response vary as much as its model claims, and is it zero as often?
+"""These tests ask whether a response varies as much as its model claims, and is zero as often.
 
 Each statistic is a sum over the rows, judged against responses that are drawn from the fit and
 refitted. With many rows, a sample of them stands in for all.
@@ -103,6 +103,13 @@ def zero_counts(fit: Regression) -> tuple[int, float]:
     return int(np.sum(fit.response == 0)), float(fit.family.zero_probability(fit.mean).sum())
 
 
+def as_fitted(fit: Regression, check: str) -> float:
+    """What the user could compute: the zeros expected, or Pearson's statistic over its df."""
+    if check == "zeros":
+        return zero_counts(fit)[1]
+    return _variance_ratio(fit, None, 0.0)
+
+
 def _finding(fit: Regression, check: str, observed: float, draws: Floats) -> Finding:
     is_high = bool(observed > np.median(draws))
     tail, is_bound = _tail(*((observed, draws) if is_high else (-observed, -draws)))
@@ -145,7 +152,7 @@ def _tail(observed: float, draws: Floats) -> tuple[float, bool]:
     return min(ranked, float(skewed_tail(z[-1], skewness))), True
 
 
-def _variance_ratio(fit: Regression, is_high: bool, excess: float) -> float:
+def _variance_ratio(fit: Regression, is_high: bool | None, excess: float) -> float:
     """Pearson's statistic over its degrees of freedom, unless tiny means tip it the other way."""
     family = fit.family
     squares = (fit.response - fit.mean) ** 2 / family.variance(fit.mean)
@@ -153,7 +160,7 @@ def _variance_ratio(fit: Regression, is_high: bool, excess: float) -> float:
         return float(squares.sum() / fit.projection.df_resid)
     counted = np.broadcast_to(family.counted_share(fit.response, fit.mean), len(squares))
     ratio = float(counted @ squares / max(counted.sum() - _rank(fit), 1))
-    if (ratio > 1) == is_high:
+    if is_high is None or (ratio > 1) == is_high:
         return ratio
     weights = _informativeness(fit.mean, family)
     return max(1 + excess * math.sqrt(weights @ weights) / float(weights @ counted), 0.0)

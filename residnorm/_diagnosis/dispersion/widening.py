@@ -1,17 +1,21 @@
-"""Tell extra spread from extra zeros, and find the family that allows for what is there.
+"""A wider family allows for extra spread or extra zeros. This tells which of the two is there.
 
 Each imitates the other. So the one whose family is likelier goes first, and the other is judged
 allowing for it. If both then stand, the first must also stand allowing for the second.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
-from residnorm._core.families.discrete import Counts, Discrete
+from residnorm._core.families.discrete import Counts, Discrete, Proportions
 from residnorm._core.families.regression import Regression
+from residnorm._core.nulls.tails import SMALLEST_PVALUE
 from residnorm._diagnosis.dispersion import counts
-from residnorm._diagnosis.finding import Finding, Pattern
+from residnorm._diagnosis.finding import FITTED, TRIALS, Finding, Pattern
+from residnorm._fit.checks import SEARCHED
 from residnorm._inputs.options import Settings
 
 # In log-likelihood: a ratio of seven to one.
@@ -28,6 +32,83 @@ def judge(
     fit: Regression, checks: tuple[str, ...], settings: Settings
 ) -> tuple[dict[str, Finding], Regression, str]:
     """The findings; the fit allowing for the flagged ones; and any that it cannot allow for."""
+    if (other := _likelier_growth(fit, settings.alpha)) is not None:
+        growth, regrown = other
+        found = counts.tests(regrown, checks, settings) if checks else {}
+        if not any(finding.flagged for finding in found.values()):
+            found = {c: replace(f, allows_for=("variance",)) for c, f in found.items()}
+            return found | {"variance": growth}, regrown, ""
+    found, wide, beyond = _spread_and_zeros(fit, checks, settings)
+    spread = found.get("dispersion")
+    if spread is not None and spread.flagged and (correlation := _correlation_of_trials(wide)):
+        found["dispersion"] = replace(spread, term=TRIALS, correlation=correlation)
+    return found, wide, beyond
+
+
+def _likelier_growth(fit: Regression, alpha: float) -> tuple[Finding, Regression] | None:
+    """The other form of a fit's extra variance, with the finding on it, if that fits better.
+
+    A quasi-likelihood takes the extra variance for a constant multiple, and the usual negative
+    binomial has it grow with the mean. The wrong form shows as too few zeros, or too many.
+    """
+    family = fit.family
+    if not isinstance(family, Discrete) or not family.is_mixed or family.is_inflated:
+        return None
+    if not family.free:
+        return None
+    plain = replace(family, scale=1.0, free=frozenset())
+    if isinstance(plain, Counts):
+        plain = replace(plain, power=3 - plain.power if "alpha" in family.free else 2.0)
+    elif not np.ptp(plain.weights):
+        return None
+    other = fit.under(plain.freeing("alpha", fit.response, fit.mean))
+    assert isinstance(other.family, Discrete)
+    # A form that held both would gain no less, so its chi-square bounds the p-value.
+    own = fit if "alpha" in family.free else _at_likeliest_scale(fit)
+    gain = max(_log_likelihood(other) - _log_likelihood(own), 0)
+    pvalue = max(float(scipy.special.ndtr(-math.sqrt(2 * gain))), SMALLEST_PVALUE)
+    if pvalue > alpha or not gain:
+        return None
+    ratios = np.sqrt(other.family.variance(other.mean) / family.variance(other.mean))
+    low, high = np.quantile(ratios, [0.025, 0.975])
+    is_count = isinstance(other.family, Counts)
+    falls = isinstance(other.family, Counts) and other.family.power == 1
+    finding = Finding(
+        check="variance",
+        pvalue=pvalue,
+        flagged=pvalue <= alpha / len(SEARCHED),
+        pattern=Pattern.FALLS if falls else Pattern.GROWS,
+        term=FITTED if is_count else TRIALS,
+        effect=float(high / low),
+        correlation=_correlation_of_trials(other) or math.nan,
+    )
+    return finding, other
+
+
+def _at_likeliest_scale(fit: Regression) -> Regression:
+    """Pearson's estimate of the scale would handicap its form in a contest of likelihoods."""
+
+    def at(log_factor: float) -> Regression:
+        scale = 1 + (fit.family.scale - 1) * math.exp(log_factor)
+        return replace(fit, family=replace(fit.family, scale=scale))
+
+    best = scipy.optimize.minimize_scalar(
+        lambda x: -_log_likelihood(at(x)), bounds=(-3, 1), options={"xatol": 0.01}
+    )
+    return at(best.x)
+
+
+def _correlation_of_trials(fit: Regression) -> float:
+    """Zero, unless the extra variance grows with numbers of trials that differ."""
+    family = fit.family
+    return (
+        float(family.alpha) if isinstance(family, Proportions) and np.ptp(family.weights) else 0.0
+    )
+
+
+def _spread_and_zeros(
+    fit: Regression, checks: tuple[str, ...], settings: Settings
+) -> tuple[dict[str, Finding], Regression, str]:
     found = counts.tests(fit, checks, settings) if checks else {}
     flagged = [finding for finding in found.values() if finding.flagged]
     if not flagged:

@@ -1,4 +1,4 @@
-"""The diagnosis of a generalized linear model."""
+"""A generalized linear model is diagnosed through its quantile residuals, and by real refits."""
 
 import math
 from dataclasses import replace
@@ -9,10 +9,10 @@ import scipy
 from residnorm._base.arrays import Floats, Ints, lazy
 from residnorm._base.errors import InputError
 from residnorm._core.design.residuals import Residuals
-from residnorm._core.families.discrete import Discrete
-from residnorm._core.nulls.band import Band, simultaneous_band
+from residnorm._core.families.discrete import Counts, Discrete, Proportions
+from residnorm._core.families.regression import Regression
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._diagnosis.dispersion import claimed_scale, widening
+from residnorm._diagnosis.dispersion import claimed_scale, counts, widening
 from residnorm._diagnosis.finding import NOTHING_LEFT, Finding
 from residnorm._diagnosis.generalized.model import GeneralizedModel
 from residnorm._diagnosis.model import Model
@@ -21,16 +21,18 @@ from residnorm._diagnosis.shape import normality as shape
 from residnorm._fit.fit import Fit
 from residnorm._fit.quantile_observations import QuantileObservations
 from residnorm._inputs.options import Settings
-from residnorm._inputs.values import not_testable
 from residnorm._verdict.fitted import Fitted
 from residnorm._verdict.kurtosis import KurtosisResult
-from residnorm._verdict.untested import NoVerdict, no_kurtosis
+from residnorm._verdict.untested import no_kurtosis
 from residnorm._verdict.verdict import BatteryVerdict
 
+# Of choosing the family and searching under it. Findings that still change go round in a circle.
 _MOST_ROUNDS = 3
 
 
 class QuantileFitted(Fitted):
+    """These are the quantile residuals of a fit, or Pearson's if it assumes no distribution."""
+
     def __init__(self, observations: QuantileObservations, residuals: Residuals, why: str) -> None:
         """`why` is the reason that there is no shape to test, if there is none."""
         super().__init__(observations, residuals)
@@ -94,22 +96,8 @@ class GeneralizedDiagnosis(Diagnosis):
 
     def __init__(self, fit: Fit, settings: Settings) -> None:
         fit, residuals, fitted = quantile_fitted(fit, settings)
-        why = fit.unchecked.get("shape")
-        verdict = NoVerdict(why, len(fitted.residuals), settings) if why else None
-        super().__init__(fit, residuals, settings, verdict=verdict)
+        super().__init__(fit, residuals, settings)
         self.fitted = fitted
-
-    @lazy
-    def battery(self) -> BatteryVerdict:
-        if why := self._given.unchecked.get("shape"):
-            raise not_testable(f"The shape of the residuals of {self.fitted.subject}", why)
-        return super().battery
-
-    @lazy
-    def band(self) -> Band:
-        if not self.plain.observations.has_distribution:
-            raise not_testable("The Q-Q plot", self._given.unchecked["shape"])
-        return simultaneous_band(self.fitted.errors, self.settings.alpha, self.settings)
 
     @lazy
     def plain(self) -> GeneralizedModel:
@@ -117,45 +105,92 @@ class GeneralizedDiagnosis(Diagnosis):
         return GeneralizedModel(self.fit, self.fit.generalized)
 
     @lazy
+    def _start(self) -> GeneralizedModel:
+        """Class weights only move a logit's intercept, so its mean is judged without them."""
+        own = self.plain.regression
+        if self.plain.observations.has_class_weights:
+            return GeneralizedModel(
+                self.fit, own.under(Proportions(weights=np.ones(len(own.mean))))
+            )
+        return GeneralizedModel(self.fit, own.refitted()) if own.family.free else self.plain
+
+    @property
+    def _family_checks(self) -> tuple[str, ...]:
+        family = self.plain.regression.family
+        if isinstance(family, Discrete):
+            return "dispersion", "zeros"
+        return () if family.free else ("dispersion",)
+
+    @lazy
     def _searched(self) -> tuple[dict[str, Finding], Model]:
         """The family is chosen allowing for the mean and dependence, and they allowing for it."""
-        fit, own = self.fit, self.plain.regression
-        names = [] if own.family.free else ["dispersion"]
-        names = ["dispersion", "zeros"] if isinstance(own.family, Discrete) else names
-        checks = tuple(name for name in names if name not in fit.unchecked)
-        start: Model = GeneralizedModel(fit, own.refitted()) if own.family.free else self.plain
-        given, widened = start, None
+        fit, start, settings = self.fit, self._start, self.settings
+        checks = tuple(name for name in self._family_checks if name not in fit.unchecked)
+        given: Model = start
+        model, widened = given, None
         for _ in range(_MOST_ROUNDS):
             assert isinstance(given, GeneralizedModel)
-            found, wide, beyond = widening.judge(given.regression, checks, self.settings)
+            found, wide, beyond = {}, given.regression, ""
+            if fit.has_distribution:
+                found, wide, beyond = widening.judge(given.regression, checks, settings)
             found = {
                 c: replace(f, allows_for=given.allowed.names + f.allows_for)
                 for c, f in found.items()
             }
-            if widened == (widened := tuple(c for c, f in found.items() if f.flagged)):
+            wanted = tuple(c for c, f in found.items() if f.flagged or c == "variance")
+            if wanted == widened:
                 break
-            why = widening.BEYOND_ALLOWING.get(beyond)
-            unchecked = dict.fromkeys(("variance", "shape"), why) if why else {}
-            model = start
-            if widened:
-                narrowed = replace(fit, unchecked={**fit.unchecked, **unchecked})
-                model = GeneralizedModel(narrowed, own.under(wide.family), widened)
-            findings, model = search(model, self.settings.alpha)
+            widened = wanted
+            model = self._under(wide, widened, beyond) if widened else start
+            findings, model = search(model, settings.alpha)
             before, allowed = given.allowed.names, model.allowed
             given = start.allowing(mean=allowed.mean, dependence=allowed.dependence)
             if given.allowed.names == before or given.is_exhausted:
                 break
 
         assert widened is not None
-        findings = {c: replace(f, allows_for=f.allows_for + widened) for c, f in findings.items()}
+        findings = {
+            c: replace(f, allows_for=f.allows_for + tuple(w for w in widened if w != c))
+            for c, f in findings.items()
+        }
         if findings["mean"].flagged:
             findings["mean"] = replace(findings["mean"], effect=_size_of_mean(model))
-        skipped = {c: Finding(check=c, reason=fit.unchecked[c]) for c in names if c not in checks}
-        return self._with_reason_for_no_order(findings) | found | skipped, model
+        if findings["variance"].flagged and not ("variance" in found and found["variance"].flagged):
+            found.pop("variance", None)
+        for check in self._family_checks:
+            found[check] = (
+                replace(found[check], as_fitted=counts.as_fitted(self.plain.regression, check))
+                if check in checks
+                else Finding(check=check, reason=fit.unchecked[check])
+            )
+        return self._with_reason_for_no_order(findings) | found, model
+
+    def _under(self, wide: Regression, widened: tuple[str, ...], beyond: str) -> GeneralizedModel:
+        """The fit in a wider family. `beyond` names a fault that no family here allows for."""
+        why = widening.BEYOND_ALLOWING.get(beyond)
+        unchecked = dict.fromkeys(("variance", "shape"), why) if why else {}
+        narrowed = replace(self.fit, unchecked={**self.fit.unchecked, **unchecked})
+        return GeneralizedModel(narrowed, self.plain.regression.under(wide.family), widened)
+
+    @lazy
+    def estimated_alpha(self) -> float | None:
+        """What the data give for a negative binomial's alpha, if the fit took it as known."""
+        own = self.plain.regression
+        family = own.family
+        is_fixed = isinstance(family, Counts) and family.alpha and "alpha" not in family.free
+        if not is_fixed or not self.fit.has_distribution:
+            return None
+        assert isinstance(family, Counts)
+        plain = replace(family, scale=1.0, free=frozenset())
+        estimated = own.under(plain.freeing("alpha", own.response, own.mean)).family
+        assert isinstance(estimated, Counts)
+        return float(estimated.alpha)
 
     def _further(self) -> list[Finding]:
         """With no distribution to draw from, the standard errors may still rest on a scale."""
         observations = self.plain.observations
+        if observations.has_class_weights:
+            return []
         if observations.claimed_scale is None or self.fit.inference.cov_type != "nonrobust":
             return []
         model = self.model.allowing(variance=None, dependence=None)
@@ -167,7 +202,7 @@ class GeneralizedDiagnosis(Diagnosis):
     def _shape(self) -> Finding:
         model, alpha = self.model, self.settings.alpha
         assert isinstance(model, GeneralizedModel)
-        allowed = model.allowed.names + model.widened
+        allowed = tuple(dict.fromkeys(model.allowed.names + model.widened))
         if why := model.fit.unchecked.get("shape"):
             return Finding(check="shape", reason=why)
         if not allowed:

@@ -1,4 +1,4 @@
-"""A generalized linear model as the checks see it: really refitted for each allowance.
+"""The checks see a generalized linear model that is really refitted for each allowance.
 
 The mean and dependence are judged on Pearson residuals, which average zero whatever the
 distribution. The variance and the shape are judged on quantile residuals.
@@ -31,7 +31,7 @@ _LARGEST_SCORE = 5.0
 
 
 class GeneralizedModel(Model):
-    """`regression` may have a wider family than the user's: `widened` names the checks why."""
+    """This model may have a wider family than the user's: `widened` names the checks why."""
 
     def __init__(self, fit: Fit, regression: Regression, widened: tuple[str, ...] = ()) -> None:
         self.fit, self.allowed, self._plain, self._widened = fit, Allowances(), self, widened
@@ -70,7 +70,8 @@ class GeneralizedModel(Model):
         if allowed.serial is not None:
             # A count cannot be filtered, so its past residuals become regressors.
             earlier = np.array([allowed.serial.time.earlier(lag) for lag in allowed.serial.lags])
-            past = np.arcsinh(base.residuals)
+            occasions = allowed.serial.time.occasions.grouping
+            past = np.arcsinh(occasions.to_rows(occasions.sums(base.residuals) / occasions.sizes))
             columns.append(np.where(earlier >= 0, past[earlier], 0))
         factors = [factor.codes for factor in self._absorbed]
         self._adopt(regression.refitted(np.vstack(columns), factors))
@@ -119,7 +120,7 @@ class GeneralizedModel(Model):
             return None
         df, is_known = self.projection.df_resid, not self.regression.family.free
         variance = 1.0 if is_known else scores.sum_of_squares(self.residuals) / df
-        if self.observations.is_binary:
+        if self.observations.is_binary or self.observations.has_class_weights:
             # Fitting pushes probabilities outward, and so understates the variance that they claim.
             variance *= (self.n_fit / df) ** 0.8
         parts = basis * (self.residuals / np.sqrt(np.maximum(1 - self.projection.leverage, 0.05)))

@@ -1,4 +1,4 @@
-"""The diagnosis of a mixed model, put together from those of its parts."""
+"""The diagnosis of a mixed model is put together from those of its parts."""
 
 import math
 from collections.abc import Sequence
@@ -11,8 +11,9 @@ from residnorm._base.arrays import Floats, lazy
 from residnorm._core.design.residuals import Residuals
 from residnorm._diagnosis import plain_names
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._diagnosis.finding import Finding
+from residnorm._diagnosis.finding import Finding, Pattern
 from residnorm._diagnosis.mean import curves as mean
+from residnorm._diagnosis.mixed.factors import layout_of
 from residnorm._diagnosis.mixed.parts import effects_part, errors_part
 from residnorm._diagnosis.model import Model
 from residnorm._diagnosis.rows.outlying import OutlyingRows
@@ -32,7 +33,7 @@ def least_of(pvalue: float, count: int) -> float:
 
 
 class PartsVerdict(Verdict):
-    """The table stays that of the whitened residuals, which mix the parts."""
+    """This verdict is that of the worst part. Its table is of the whitened residuals."""
 
     def __init__(self, whole: Diagnosis, tested: Sequence[Verdict]) -> None:
         self._whole, self._count = whole, len(tested)
@@ -56,7 +57,10 @@ class PartsVerdict(Verdict):
 
 
 class MixedDiagnosis(Diagnosis):
-    """`plain` and `model` are of the whitened residuals. `behind` gives a finding's own part."""
+    """Each finding is the strongest of the parts', and `behind` gives the part that it is from.
+
+    `plain` and `model` are of the whitened residuals.
+    """
 
     def __init__(
         self, fit: Fit, given: Fit, residuals: Residuals, settings: Settings, rounding: Rounding
@@ -104,6 +108,8 @@ class MixedDiagnosis(Diagnosis):
         if not is_blind and plain.spans(np.ones(plain.n_fit)):
             return None
         allowed = within.model.allowed
+        if allowed.dependence is not None:
+            plain = Model(replace(self.fit, clusters=within.fit.clusters), self._residuals)
         model = plain.allowing(variance=allowed.variance, dependence=allowed.dependence)
         return None if model.is_exhausted else model
 
@@ -156,6 +162,9 @@ class MixedDiagnosis(Diagnosis):
         finding, source = min(tested, key=lambda pair: pair[0].pvalue)
         is_seen = finding.pvalue <= self.settings.alpha
         part = source.fit.part if is_seen and source is not self._errors else ""
+        if finding.pattern is Pattern.CLUSTERS and (clusters := self._errors.fit.clusters):
+            finding = replace(finding, layout=layout_of(clusters, self._split.random.groups))
+            part = ""
         return replace(finding, pvalue=least_of(finding.pvalue, len(tested)), part=part), source
 
     @lazy
@@ -182,7 +191,7 @@ class MixedDiagnosis(Diagnosis):
         model = part.model.allowing(**{c: None for c in SEARCHED if c not in flagged})
         finding = part.findings["shape"] if model is part.model else part.shape_under(model)
         is_mended = part not in self.parts.values() and "mean" not in finding.allows_for
-        allows_for = ("mean",) * is_mended + finding.allows_for
+        allows_for = ("mean", *finding.allows_for) if is_mended else finding.allows_for
         return replace(finding, part=part.fit.part, allows_for=allows_for)
 
     @lazy

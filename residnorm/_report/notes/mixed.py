@@ -1,8 +1,11 @@
-"""Words for a mixed model, whose shape is that of several parts."""
+"""The shape of a mixed model is that of several parts. These notes say how they interact."""
 
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.mixed.diagnosis import MixedDiagnosis
 from residnorm._fit.mixed_parts import ERRORS
+
+# With fewer values, the tests of shape miss even a skewness of one about half of the time.
+_FEW_EFFECTS = 30
 
 
 def notes(diagnosis: Diagnosis) -> list[str]:
@@ -27,6 +30,6 @@ def notes(diagnosis: Diagnosis) -> list[str]:
         for part in effects
         if not part.verdict.obstacle and part.fit.part not in flagged
     ]
-    if few and min(few) < 30:
+    if few and min(few) < _FEW_EFFECTS:
         found.append(f"With {min(few)} random effects, only a gross departure of theirs can show.")
     return found

@@ -1,7 +1,10 @@
 """Notes on the model say more of what the checks found than their table has room for."""
 
+from residnorm._core.families.discrete import Counts
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern
+from residnorm._diagnosis.generalized.diagnosis import GeneralizedDiagnosis
+from residnorm._fit.quantile_observations import QuantileObservations
 from residnorm._report.formatting import label_text
 
 
@@ -39,7 +42,8 @@ def clusters(diagnosis: Diagnosis) -> list[str]:
         )
     is_rejected = diagnosis.verdict.pvalue <= diagnosis.settings.alpha
     is_explained = is_rejected and "shape" not in diagnosis.causes
-    if found.clusters and is_explained and not diagnosis.fit.kind.has_family:
+    is_left_out = found.clusters and not diagnosis.plain.absorbs(clusters)
+    if is_left_out and is_explained and not diagnosis.fit.kind.has_family:
         notes.append(
             f"The shape check leaves out the effects of {name}, which may be far from normal. "
             "The report on a mixed model tests them."
@@ -65,7 +69,30 @@ def rivals(diagnosis: Diagnosis) -> list[str]:
     ]
 
 
+def alpha(diagnosis: Diagnosis) -> list[str]:
+    """A GLM takes the negative binomial's alpha as given, and 1 if none was."""
+    if not isinstance(diagnosis, GeneralizedDiagnosis):
+        return []
+    family = diagnosis.plain.regression.family
+    is_default = isinstance(family, Counts) and family.alpha == 1
+    if not (is_default or "dispersion" in diagnosis.causes) or diagnosis.estimated_alpha is None:
+        return []
+    assert isinstance(family, Counts)
+    given = "1, the default" if is_default else f"{family.alpha:.3g}"
+    return [
+        f"The fit does not estimate alpha, but holds it at {given}. The data give "
+        f"{diagnosis.estimated_alpha:.3g}: statsmodels' NegativeBinomial model estimates it."
+    ]
+
+
 def weights(diagnosis: Diagnosis) -> list[str]:
+    observations = diagnosis.fit.observations
+    if isinstance(observations, QuantileObservations) and observations.has_class_weights:
+        return [
+            "The weights follow the response, as class weights do, so the checks are of the fit "
+            "without them. They shift the fitted probabilities, and make the printed standard "
+            "errors wrong."
+        ]
     if diagnosis.estimated_weights is None:
         return []
     return [

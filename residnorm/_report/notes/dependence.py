@@ -1,0 +1,37 @@
+"""These notes say how the times were read, and give the figures behind sphericity."""
+
+import math
+
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._fit.repeated import RepeatedObservations, WithinEffect
+from residnorm._report.formatting import label_text, pvalue_phrase
+
+
+def times(diagnosis: Diagnosis) -> list[str]:
+    time = diagnosis.fit.time
+    if time is None or not diagnosis.findings["dependence"].tested:
+        return []
+    name = label_text(time.name)
+    if time.is_guessed:
+        return [f"By its name, {name} was taken for the time. To choose another, pass time=."]
+    if time.is_shared and time.units is None:
+        return [
+            f"Rows that share a value of {name} were compared with each other, and their mean "
+            "with earlier ones. If the same units recur, name them with cluster=."
+        ]
+    return []
+
+
+def sphericity(diagnosis: Diagnosis) -> list[str]:
+    observations = diagnosis.fit.observations
+    if not isinstance(observations, RepeatedObservations):
+        return []
+    tested = [_figures(e) for e in observations.effects if not math.isnan(e.pvalue)]
+    return [f"Sphericity of {'; of '.join(tested)}."] if tested else []
+
+
+def _figures(effect: WithinEffect) -> str:
+    is_singular = math.isnan(effect.mauchly_w)
+    test = "John's test" if is_singular else f"Mauchly's W = {effect.mauchly_w:.3g}"
+    pvalue = pvalue_phrase(effect.pvalue, False)
+    return f"{label_text(effect.name)}: {test}, {pvalue}, ε = {effect.epsilon:.2f}"
