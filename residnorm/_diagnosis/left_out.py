@@ -31,8 +31,9 @@ _SCREENED_SHARE = 0.05
 # Of the columns that pass it, so many of the best are read in full, and so many refitted.
 _MOST_READ, _MOST_REFITS = 8, 2
 _LEAST_ROWS_A_LEVEL = 3
-# A number with more values than this is a measurement, unless its values act as labels.
-_FEW_NUMBERS = 12
+# A number with more values than this is a measurement, and no label, if a few bands of it hold
+# this much more of its share than they would by chance.
+_FEW_NUMBERS, _BANDS, _BANDED_SHARE = 12, 5, 0.25
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,9 @@ def _is_measurement(column: "pd.Series[Any]", codes: Ints, ranks: Floats, share:
     if column.dtype.kind not in "iuf" or codes.max() <= _FEW_NUMBERS:
         return False
     order = column.rank(pct=True).to_numpy(np.float64, na_value=0)
-    return _between(np.ceil(order * _FEW_NUMBERS).astype(np.intp), ranks)[0] > share / 4
+    by_chance = (_BANDS - 1) / (codes.max() - 1)
+    banded = _between(np.ceil(order * _BANDS).astype(np.intp), ranks)[0]
+    return bool(banded > (by_chance + _BANDED_SHARE) * share)
 
 
 def _grouping(plain: Model, column: "pd.Series[Any]", doubt: float) -> Factor | None:

@@ -1,11 +1,10 @@
-"""Some departures have a plainer name than any check's: a pile, rounding, or a drift."""
+"""Some departures have a plainer name than any check's: rounding, or a drift."""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from residnorm._base.arrays import Floats
 from residnorm._diagnosis.allowances import AddedTerms
 from residnorm._diagnosis.dependence import correlation as dependence
 from residnorm._diagnosis.mean import splines
@@ -18,19 +17,6 @@ from residnorm._inputs.options import Settings
 from residnorm._verdict.rounding.entry import allow_for_rounding
 
 _NO_CORRELATION_ABOVE = 0.02
-_LEAST_PILE = 5
-_LEAST_PILE_SHARE = 0.05
-_LEAST_OTHER_VALUES = 6
-# A pile holds this many times the rows of any of its neighbours.
-_PILE_HEIGHT = 3
-
-
-@dataclass(frozen=True)
-class Pile:
-    value: float
-    count: int
-    share: float
-    is_floor: bool
 
 
 @dataclass(frozen=True)
@@ -70,23 +56,6 @@ def drift(model: Model, time: Timeline) -> Drift | None:
         return None
     pvalue = strongest(dependence.serial_tests(refits[best], time))[1]
     return options[best][0] if pvalue > _NO_CORRELATION_ABOVE else None
-
-
-def piles(response: Floats) -> tuple[Pile, ...]:
-    """At the least and the greatest value, the larger first."""
-    ends = [np.count_nonzero(response == end) for end in (response.min(), response.max())]
-    least = max(_LEAST_PILE, _LEAST_PILE_SHARE * len(response))
-    if max(ends) < least:
-        return ()
-    values, counts = np.unique(response, return_counts=True)
-    if len(values) <= _LEAST_OTHER_VALUES:
-        return ()
-    found = [
-        Pile(float(values[end]), int(counts[end]), counts[end] / len(response), end == 0)
-        for end, neighbours in ((0, counts[1:4]), (-1, counts[-4:-1]))
-        if counts[end] >= max(least, _PILE_HEIGHT * neighbours.max())
-    ]
-    return tuple(sorted(found, key=lambda pile: -pile.count))
 
 
 def blamed_rounding(model: Model, unit: float, settings: Settings) -> Rounded | None:

@@ -7,8 +7,8 @@ import pandas as pd
 from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.modes import Modes
-from residnorm._diagnosis.plain_names import Pile
 from residnorm._report.formatting import label_text
+from residnorm._verdict.piles import Pile
 
 _MOST_ROWS_LISTED = 10
 

@@ -26,6 +26,8 @@ _DOMINANT_SHARE = 0.55
 # A gross outlier has this |t|, and is this many times as far out as three quarters of the rows.
 _GROSS_T, _GROSS_SIZE = 10, 20
 _MOST_GROSS = 3
+# In a group of five, the others' residuals are already a quarter of the far one's.
+_DRAGGING_LEVERAGE = 0.15
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,9 @@ def blamed_rows(model: Model, settings: Settings) -> OutlyingRows | None:
 def _suspects(residuals: Floats, errors: ErrorModel, alpha: float, most: int) -> Ints:
     """Among the tested rows: the outliers, or else rows that hide one another from that test."""
     rows, projection = outlying_rows(residuals, errors, alpha)[0], errors.projection
+    # In a triplicate, one far value drags the mean so far that the other two look outlying too.
+    if len(rows) and projection.keep_tested(projection.leverage)[rows[0]] > _DRAGGING_LEVERAGE:
+        return rows[:1]
     is_dense = isinstance(projection, Linear) and projection.is_written_out
     if len(rows) or not is_dense or projection.n < projection.n_rows:
         return rows
