@@ -124,7 +124,7 @@ def test_a_mixed_fit_that_stopped_short_says_so():
 def test_the_rows_that_are_blamed_are_those_left_out():
     perch = data("Stat2Data::Perch")
     report = diagnose(smf.ols("np.log(Weight) ~ np.log(Length) + np.log(Width)", perch).fit())
-    assert "2 outlying rows" in report.checks.finding["shape"]
+    assert "outlying rows 18 and 24" in report.checks.finding["shape"]
     assert report.remedies().causes_after["leaving out 2 outlying rows"] == ()
 
 
