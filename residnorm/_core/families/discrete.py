@@ -231,8 +231,15 @@ class Counts(Discrete):
         size = expected / excess
         if not counts.any():
             return -size * np.log1p(excess)
+        logs = np.asarray(-(size + counts) * np.log1p(excess))
+        # The log-gammas take most of a simulation's time, and cancel for a zero.
+        some = np.broadcast_to(counts != 0, logs.shape)
+        counts, size, excess = (
+            np.broadcast_to(v, logs.shape)[some] for v in (counts, size, excess)
+        )
         ways = gammaln(size + counts) - gammaln(size) - gammaln(counts + 1)
-        return np.asarray(ways + counts * np.log(excess) - (size + counts) * np.log1p(excess))
+        logs[some] += ways + counts * np.log(excess)
+        return logs
 
     def _below(self, counts: Floats, mean: Floats) -> Floats:
         if not self.is_mixed:

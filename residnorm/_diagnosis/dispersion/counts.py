@@ -22,6 +22,8 @@ from residnorm._diagnosis.finding import Finding, Pattern
 from residnorm._inputs.options import Settings
 
 _SHORT_RUN, _LONG_RUN, _LONG_RUN_VALUES = 199, 1999, 600_000
+# Real counts are seldom a close call, and so few draws show that.
+_PILOT_RUN = 39
 _CLEARLY_LARGE, _CLEARLY_SMALL = 0.25, 1e-12
 _LEAST_ROWS_DRAWN, _MOST_ROWS_FOR_RARE_EVENTS = 1500, 50_000
 _ROWS_FOR_EACH_PARAMETER = 10
@@ -40,17 +42,24 @@ def tests(fit: Regression, checks: tuple[str, ...], settings: Settings) -> dict[
         return statistics(responses, *drawn.fitted_to(responses))
 
     observed = statistics(fit.response[None], fit.mean[None], fit.family)[0]
-    longest = min(max(_LONG_RUN_VALUES // len(drawn.response), 2 * _SHORT_RUN + 1), _LONG_RUN)
-    for count in [settings.n_resamples] if settings.n_resamples else [_SHORT_RUN, longest]:
-        draws = simulate(
-            work, drawn.projection, count, settings.seed, Purpose.COUNTS, settings.progress
-        )
+    longest = min(max(_LONG_RUN_VALUES // len(drawn.response), _SHORT_RUN), _LONG_RUN)
+    runs = (
+        [settings.n_resamples]
+        if settings.n_resamples
+        else sorted({_PILOT_RUN, _SHORT_RUN, longest})
+    )
+    made = np.empty((0, len(checks)))
+    for count in runs:
+        more = count - len(made), settings.seed, Purpose.COUNTS, settings.progress
+        key = [len(made)] if len(made) else []
+        made = np.vstack([made, simulate(work, drawn.projection, *more, key=key)])
         # The bias from the fit grows with its rank, and falls with the root of the rows.
         bias = _rank(fit) / _rank(drawn) * math.sqrt(len(drawn.response) / len(fit.response))
-        draws += (bias - 1) * draws.mean(axis=0)
+        draws = made + (bias - 1) * made.mean(axis=0)
         judged = zip(checks, observed, draws.T, strict=True)
         found = {check: _finding(fit, check, value, null) for check, value, null in judged}
-        if not any(_CLEARLY_SMALL < finding.pvalue < _CLEARLY_LARGE for finding in found.values()):
+        large = 2 * _CLEARLY_LARGE if count == _PILOT_RUN else _CLEARLY_LARGE
+        if not any(_CLEARLY_SMALL < finding.pvalue < large for finding in found.values()):
             break
     return {c: replace(f, flagged=f.pvalue <= settings.alpha) for c, f in found.items()}
 
