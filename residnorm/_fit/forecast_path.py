@@ -26,18 +26,26 @@ _GROWS = 0.8
 _SLACK = 0.1
 # A path whose mean is worth more observations than this can be checked as a series.
 _FEW_OBSERVATIONS = 10
-# In log-likelihood: independent errors must be 20 times likelier than a path, or with only the
-# rows' order to go by, its root.
-_DECISIVE = 3.0
+# In deviance. A real path can look like a bias plus independent noise, as the airline passengers'
+# do, so only about 40 independent errors or more can outweigh a scale that grows.
+_DECISIVE = 25.0
 
 
 def recognized(fit: Fit, time: Timeline | None) -> Fit:
     """The forecast as a path, with nothing to check, if its scale and its errors say so."""
     assert fit.claimed_scale is not None
+    assert fit.predictions is not None
+    # An estimator's rows are in no order of their own.
+    if time is None and fit.origin.results is not None:
+        return fit
     if time is not None and (time.units is not None or time.is_shared):
         return fit
     order = (np.arange(len(fit.claimed_scale)) if time is None else time.order)[:_MOST_STEPS]
     scale, errors = fit.claimed_scale[order], fit.observations.whitened()
+    # A forecast that was made for the log has a scale that follows its season.
+    if np.ptp(scale) and (fit.predictions > 0).all():
+        relative = scale / fit.predictions[order]
+        scale = relative if (np.diff(relative) > 0).all() and scale[-1] > scale[0] else scale
     if not _keeps_growing(scale):
         return fit
     correlation = _implied_correlation(scale)
@@ -45,7 +53,7 @@ def recognized(fit: Fit, time: Timeline | None) -> Fit:
     if worth > min(_FEW_OBSERVATIONS, len(order) / 2):
         return fit
     apart, together = (_deviance(errors[order], c) for c in (np.eye(len(order)), correlation))
-    if together - apart > (_DECISIVE if time is None else 2 * _DECISIVE):
+    if together - apart > _DECISIVE:
         return fit
     unchecked = dict.fromkeys(CHECKS, REASON)
     return replace(fit, kind=kinds.PATH, unchecked=unchecked).noting((_note(errors, worth),))

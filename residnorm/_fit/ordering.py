@@ -111,7 +111,7 @@ def discover(fit: Fit) -> tuple[Fit, str]:
         fit = replace(fit, clusters=fit.inference.clusters[0])
     problem = ""
     if fit.time is None:
-        for name, values, is_guessed in _possible_times(fit):
+        for name, values, is_by_name in _possible_times(fit):
             try:
                 line = _timeline(fit, name, values)
             except InputError as error:
@@ -119,7 +119,8 @@ def discover(fit: Fit) -> tuple[Fit, str]:
                 continue
             # A number that merely repeats may as well be a label.
             if not line.is_shared or _is_dated(line.times):
-                fit = replace(fit, time=replace(line, is_guessed=is_guessed))
+                is_guessed = is_by_name and name not in fit.observations.labels.names
+                fit = replace(fit, time=replace(line, is_by_name=is_by_name, is_guessed=is_guessed))
                 break
     if fit.clusters is None:
         fit = replace(fit, clusters=_implied_clusters(fit))

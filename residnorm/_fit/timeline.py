@@ -39,7 +39,9 @@ class Timeline:
     seasons: tuple[int, ...] = USUAL_SEASONS
     #: Each row's time as a number, where the steps do not tell the gaps between the times.
     clock: Floats | None = None
-    #: Only its name suggested that it is a time, so only the check of dependence may use it.
+    #: Only its name suggested that it is a time, which the report must say.
+    is_by_name: bool = False
+    #: It is such a factor of the model, and no index, so only the check of dependence uses it.
     is_guessed: bool = False
 
     @lazy

@@ -12,7 +12,7 @@ def times(diagnosis: Diagnosis) -> list[str]:
     if time is None or not diagnosis.findings["dependence"].tested:
         return []
     name = label_text(time.name)
-    if time.is_guessed:
+    if time.is_by_name:
         return [f"By its name, {name} was taken for the time. To choose another, pass time=."]
     if time.is_shared and time.units is None:
         return [
