@@ -199,23 +199,27 @@ def _parts(columns: Floats, names: Sequence[str]) -> Iterator[Variable | Factor]
         if not _is_product(name) and columns[place].min() < columns[place].max():
             terms.setdefault(_term_and_level(name)[0], []).append(place)
 
-    seen: set[frozenset[str]] = set()
+    numeric: dict[frozenset[str], list[str]] = {}
     loose: list[int] = []
     for term, places in terms.items():
         if len(places) == 1 and term == names[places[0]] and _is_dummy(columns[places[0]]):
             loose.append(places[0])
         elif factor := _coded_factor(term, columns[places], [names[p] for p in places]):
             yield factor
-        elif (source := mentioned(term)) not in seen:
-            seen.add(source)
-            # A spline's columns peak one after another, so this sum rises with its variable.
-            is_spline = re.match(r"(bs|cr|cs|ns)\(", term)
-            rising = np.arange(1.0, len(places) + 1) @ columns[places] if is_spline else None
-            yield Variable(term, columns[places[0]] if rising is None else rising)
+        else:
+            numeric.setdefault(mentioned(term), []).append(term)
+    for forms in numeric.values():
+        # Among x, its log and its square, the plainest stands for all, whatever their order.
+        term = min(forms, key=lambda form: (form.count("(") + form.count("*"), form))
+        own = terms[term]
+        # A spline's columns peak one after another, so this sum rises with its variable.
+        is_spline = re.match(r"(bs|cr|cs|ns)\(", term)
+        rising = np.arange(1.0, len(own) + 1) @ columns[own] if is_spline else columns[own[0]]
+        yield Variable(term, rising)
     yield from _loose_factors(columns, names, loose)
 
     # In a model such as y ~ x:g, a variable occurs in products alone.
-    if not seen:
+    if not numeric:
         for column, name in zip(columns, names, strict=True):
             if _is_product(name) and "[" not in name and not _is_dummy(column):
                 yield Variable(name, column)
@@ -245,16 +249,36 @@ def _coded_factor(term: str, columns: Floats, names: Sequence[str]) -> Factor | 
 
 
 def _loose_factors(columns: Floats, names: Sequence[str], places: list[int]) -> Iterator[Factor]:
-    """Dummies made by hand. Neighbours that never coincide are levels of one factor."""
-    while places:
-        codes, members = np.zeros(columns.shape[1], np.intp), list[str]()
-        while places and not codes[rows := columns[places[0]] == columns[places[0]].max()].any():
-            members.append(names[places.pop(0)])
-            codes[rows] = len(members)
-        stem = members[0].rpartition("_")[0] if members[1:] else members[0]
-        name = (
-            stem
-            if stem and all(member.startswith(stem) for member in members)
-            else f"{members[0]} to {members[-1]}"
-        )
-        yield Factor(name, codes, pd.Index(["the base level", *members]) if members[1:] else None)
+    """Dummies made by hand. Those that never coincide are levels of one factor.
+
+    The commonest are sorted into factors first, since a rare one can miss others by chance.
+    """
+    marked = {place: np.flatnonzero(_marked(columns[place])) for place in places}
+    found: list[tuple[list[int], Mask]] = []
+    for place in sorted(places, key=lambda place: -len(marked[place])):
+        home = next((pair for pair in found if not pair[1][marked[place]].any()), None)
+        if home is None:
+            found.append(home := ([], np.zeros(columns.shape[1], np.bool_)))
+        home[0].append(place)
+        home[1][marked[place]] = True
+    for members in sorted(sorted(members) for members, _ in found):
+        codes, own = np.zeros(columns.shape[1], np.intp), [names[place] for place in members]
+        for level, place in enumerate(members, start=1):
+            codes[marked[place]] = level
+        levels = pd.Index(["the base level", *own]) if own[1:] else None
+        yield Factor(_name_of_dummies(own), codes, levels)
+
+
+def _marked(dummy: Floats) -> Mask:
+    """The rows that it marks, whatever its sign and scale: those not zero, or else the rarer."""
+    is_high = dummy == dummy.max()
+    if dummy.min() == 0 or dummy.max() == 0:
+        return np.asarray(dummy != 0)
+    return np.asarray(is_high if 2 * np.count_nonzero(is_high) <= len(dummy) else ~is_high)
+
+
+def _name_of_dummies(names: Sequence[str]) -> str:
+    stem = names[0].rpartition("_")[0]
+    if names[1:] and stem and all(name.startswith(stem) for name in names):
+        return stem
+    return " or ".join(names) if len(names) <= 3 else f"{names[0]} to {names[-1]}"

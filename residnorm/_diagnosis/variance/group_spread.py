@@ -45,7 +45,7 @@ def strength(model: Model, groups: Grouping) -> float:
     residuals = keep(model.residuals)
     # Large groups are cut up, in an order that the data fix, and that their values do not follow.
     order = (
-        np.lexsort((np.sin(1e4 * residuals / residuals.std()), groups.codes))
+        np.lexsort((np.cos(1e4 * residuals / residuals.std()), groups.codes))
         if (groups.sizes.max() > _PIECE)
         else groups.rows_in_order()
     )
@@ -92,7 +92,9 @@ def _moments_by_chance(values: Floats, sizes: Ints) -> tuple[float, float]:
     count = max(round(_PAIRS_DEALT / np.mean(sizes * (sizes - 1) / 2)), _LEAST_DEALT)
     dealt = np.sort(sizes)[np.linspace(0, len(sizes), count, endpoint=False).astype(np.intp)]
     rng = stream(0, Purpose.PROBES, 200)
-    pieces = _pieces(rng.choice(np.sort(values), dealt.sum()), None, dealt)
+    # The deal is the same for the rows in any order, and for the values negated.
+    ordered = np.sort(values if np.sum(values**3) >= 0 else -values)
+    pieces = _pieces(rng.choice(ordered, dealt.sum()), None, dealt)
     excess = pieces.excess_over(float(np.average(pieces.mean, weights=pieces.rows - 3)))
     terms = excess * (pieces.rows - 3) / np.sum(sizes - 3)
     return len(sizes) * float(np.mean(terms**2)), len(sizes) * float(np.mean(terms**3))
