@@ -1,6 +1,5 @@
 """This adapter reads statsmodels' GLM, and its models of counts and of binary responses."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +9,7 @@ from residnorm._adapters.formulas.regression import zero_weight_notes
 from residnorm._adapters.statsmodels import common, context, generalized_estimates, least_squares
 from residnorm._adapters.statsmodels import generalized_assumptions as assumptions
 from residnorm._adapters.statsmodels.generalized_assumptions import is_whole
+from residnorm._adapters.statsmodels.generalized_scale import source_of_scale
 from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError
 from residnorm._core.families.continuous import Gamma, InverseGaussian, Normal
@@ -80,28 +80,12 @@ def glm(fit: Any) -> Fit:
 
 
 def _scaled(fit: Any, regression: Regression) -> Regression:
-    """With the fit's scale, which is free if it is one of the estimates that statsmodels offers.
-
-    A model that was fitted twice remembers only its last `scale=`, so the value has to tell.
-    """
-    model, family, scale = fit.model, regression.family, float(fit.scale)
-    if scale == 1 and isinstance(family, Discrete):
-        return regression
-    with np.errstate(all="ignore"):
-        deviance = model.family.deviance(
-            model.endog, regression.mean, model.var_weights, model.freq_weights
-        )
-        parts = (regression.response - regression.mean) ** 2 / model.family.variance(
-            regression.mean
-        )
-    pearson = np.sum(parts * model.var_weights * model.freq_weights)
-    by_pearson, by_deviance = (
-        math.isclose(scale * fit.df_resid, total, rel_tol=1e-6) for total in (pearson, deviance)
-    )
-    if not (by_pearson or by_deviance or not math.isfinite(scale)):
-        return replace(regression, family=replace(family, scale=scale))
+    """With the fit's scale, which is free if the fit estimated it."""
+    family, source = regression.family, source_of_scale(fit)
+    if source in ("family", "given"):
+        return replace(regression, family=replace(family, scale=float(fit.scale)))
     # The inverse Gaussian's deviance is exactly χ², and R's statmod uses it too.
-    by_deviance = isinstance(family, InverseGaussian) or not by_pearson
+    by_deviance = isinstance(family, InverseGaussian) or source == "deviance"
     family = replace(family, free=frozenset({"scale"}), by_deviance=by_deviance)
     return replace(regression, family=family)
 
