@@ -388,8 +388,8 @@ def test_a_claim_about_a_refit_comes_from_one(regression):
     report = regression.normality.diagnose("y ~ x", n_resamples=999)
     refit = regression.drop(["r7", "r30"]).normality.diagnose("y ~ x", n_resamples=999)
     assert report.causes == ("shape",)
-    assert "2 outlying rows" in report.checks.finding["shape"]
-    assert f"(p = {refit.pvalue:.3f})" in notes_with(report, ": r7, r30.")[0]
+    assert "outlying rows r7 and r30" in report.checks.finding["shape"]
+    assert f"(p = {refit.pvalue:.3f})" in notes_with(report, "Rows r7 and r30")[0]
 
 
 def test_no_score_is_invented_for_a_row_beside_ties():
@@ -473,7 +473,7 @@ def test_lags_do_not_hide_a_huge_first_value(rng):
     values[0] = 500
     report = residnorm.diagnose(values, time=np.arange(150))
     assert report.causes == ("dependence", "shape")
-    assert "1 outlying row" in report.checks.finding["shape"]
+    assert "outlying row 0" in report.checks.finding["shape"]
 
 
 @pytest.mark.parametrize("errors", ["normal", "lognormal"])
