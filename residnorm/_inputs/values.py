@@ -12,6 +12,7 @@ import pandas as pd
 
 from residnorm._base.arrays import Floats, largest_magnitude
 from residnorm._base.errors import InputError, NotTestableError, counted
+from residnorm._inputs.results import refuse_result
 
 _LOOKS_NUMERIC = re.compile(r"[^\w]*\d[\d.,\s']*([eE][-+]?\d+)?[^\w]*")
 # How laboratories write a value beyond a limit: "<2", "> LOQ", "ND", "0.5 U", "Undetermined".
@@ -36,6 +37,7 @@ def as_series(data: Any, what: str) -> "pd.Series[Any]":
     """One-dimensional input as a Series, under its own labels or its positions."""
     if isinstance(data, pd.Series):
         return data
+    refuse_result(data)
     if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
         return data.iloc[:, 0]
     if isinstance(data, pd.MultiIndex):

@@ -57,7 +57,7 @@ def test_outliers_and_coverage_match_statsmodels():
 def test_a_few_rows_are_blamed_only_when_they_are_the_cause():
     x = pd.Series(ideal(stats.norm(), 100), [f"r{i}" for i in range(100)])
     x["r40"] = 7
-    assert ": r40." in notes_with(residnorm.diagnose(x), "alone causes")[0]
+    assert "Row r40 " in notes_with(residnorm.diagnose(x), "alone causes")[0]
     skewed = residnorm.diagnose(ideal(stats.lognorm(1), 100))
     assert len(skewed.outliers)
     assert not notes_with(skewed, "alone")

@@ -22,13 +22,14 @@ from residnorm._diagnosis.shape import normality as shape
 from residnorm._fit.fit import Fit
 from residnorm._inputs.options import Settings
 from residnorm._verdict.evidence import Evidence
+from residnorm._verdict.fitted import Fitted
 from residnorm._verdict.groups import sarkadi
 from residnorm._verdict.groups.small_groups import SmallGroups, grouping_extremes, small_groups_of
 from residnorm._verdict.piles import Pile, piles
 from residnorm._verdict.verdict import BatteryVerdict, Verdict
 
-#: Scaled by its own spread, a group this small cannot hold a value 2.3 standard deviations out.
-TINY_GROUP = 6
+# Scaled by its own spread, a group this small cannot hold a value 2.3 standard deviations out.
+_TINY_GROUP = 6
 # Sarkadi's choices are repeated this often, which gives their share to within 5 points; but
 # large data get only as many as this many values allow, and no fewer than the least.
 _CHOICES, _LEAST_CHOICES, _VALUES_FOR_CHOICES = 100, 20, 1_000_000
@@ -64,21 +65,19 @@ class GroupsDiagnosis(Diagnosis):
         """A row for each group."""
         return each_group(self.data, self.settings)
 
-    def _pooled_verdict(self, equal_var: bool) -> BatteryVerdict:
+    def _pooled(self, equal_var: bool) -> tuple[Fitted, BatteryVerdict]:
         data = small_groups_of(self.data.groups.sampled, equal_var, "pooled", self.settings)
-        observations = data.observations
-        residuals = observations.residuals()
-        noise = float(residuals.noise[0])
-        return BatteryVerdict(residuals.values[0], noise, observations.errors, self.settings)
+        fitted = Fitted(data.observations, data.observations.residuals())
+        return fitted, BatteryVerdict(fitted.residuals, fitted.noise, fitted.errors, self.settings)
 
     @lazy
-    def with_common_variance(self) -> Verdict | None:
-        """The verdict that `equal_var` would give, where tiny groups pass without it."""
+    def with_common_variance(self) -> tuple[Fitted, Verdict] | None:
+        """The fit and verdict that `equal_var` would give, where tiny groups pass without it."""
         groups = self.data.groups
         sizes = groups.grouping.sizes
-        if groups.equal_var or self.causes or len(sizes) < 2 or np.median(sizes) > TINY_GROUP:
+        if groups.equal_var or self.causes or len(sizes) < 2 or np.median(sizes) > _TINY_GROUP:
             return None
-        return self._pooled_verdict(equal_var=True)
+        return self._pooled(equal_var=True)
 
     @lazy
     def sarkadi_choices(self) -> tuple[int, int] | None:
@@ -153,7 +152,7 @@ class GroupsDiagnosis(Diagnosis):
             return super().shape_under(model)
         # No spread can be fitted to a constant group, so the others are scaled without it.
         try:
-            verdict = self._pooled_verdict(equal_var=False)
+            verdict = self._pooled(equal_var=False)[1]
         except NotTestableError:
             return Finding(check="shape", reason="too few groups vary", allows_for=("variance",))
         finding = shape.finding_of(verdict, verdict.residuals, self.settings.alpha, model)
