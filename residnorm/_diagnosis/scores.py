@@ -70,7 +70,7 @@ def powers(ranks: Floats, degree: int, out: Floats | None = None) -> Floats:
     rows = np.empty((degree, len(ranks))) if out is None else out
     rows[:1] = ranks
     for k in range(1, degree):
-        np.multiply(rows[k - 1], ranks, out=rows[k])
+        np.multiply(rows[k - 1], rows[0], out=rows[k])
     return rows
 
 

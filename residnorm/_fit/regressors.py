@@ -86,7 +86,9 @@ class Variable:
     def ranks(self) -> Floats:
         """The values' ranks, to a close approximation, scaled to run from -1 to 1."""
         knots, ranks, _ = self._profile
-        return np.asarray(np.interp(self.values, knots, ranks))
+        # A large fit keeps one such column for each regressor, and seven digits are plenty.
+        kept = np.float32 if len(self.values) > CACHE_VALUES else np.float64
+        return np.asarray(np.interp(self.values, knots, ranks), kept)
 
     @lazy
     def _centre_and_spread(self) -> tuple[float, float]:

@@ -264,7 +264,6 @@ def test_times_follow_dropped_rows_and_come_in_any_form(rng):
         ({"cluster": np.arange(61)}, "61 values"),
         ({"time": [np.nan, *range(59)]}, "1 missing time"),
         ({"cluster": [None, *range(59)]}, "1 missing label"),
-        ({"time": "g"}, "repeated times.*cluster="),
         ({"time": np.ones(60)}, "one value only"),
         ({"time": list("abcdef") * 10}, "numbers, dates or ordered categories"),
         ({"time": "gg"}, "Did you mean 'g'"),
@@ -291,8 +290,7 @@ def test_a_check_that_does_not_apply_says_why(regression):
     assert "effects of g are fitted" in reason(fitted(absorb="g", cluster="g"), "dependence")
     pairs = np.divmod(np.arange(60), 2)
     assert "too few times" in reason(fitted(absorb=pairs[0], time=pairs[1]), "dependence")
-    twice = regression.set_axis(pd.to_datetime(pairs[0], unit="D"))
-    assert "repeated times" in reason(twice.normality.diagnose("y ~ x"), "dependence")
+    assert "no units are known" in reason(fitted(absorb="g", time="g"), "dependence")
     assert "no numeric regressor" in reason(residnorm.diagnose(regression.y), "mean")
     assert "own" in reason(regression.normality.multisample("y", by="g"), "variance")
 
@@ -554,7 +552,7 @@ def test_absorbed_effects_never_lack_an_intercept(rng):
 
 @pytest.mark.parametrize("pvalues", ["close to the level", "each hidden by the other"])
 def test_what_is_flagged_is_allowed_for(pvalues, regression, monkeypatch):
-    def judge(model, name):
+    def judge(model, name, alpha):
         if name == "dependence":
             return Finding(check=name, reason="no order")
         if pvalues == "close to the level":
