@@ -65,7 +65,7 @@ def _stage(result: Any, remedy: Remedy | None, options: dict[str, Any]) -> Stage
     try:
         is_report = isinstance(result, residnorm.Report)
         report = result if is_report else residnorm.diagnose(result, **options)
-    except (residnorm.UnsupportedModelError, residnorm.NotTestableError):
+    except residnorm.ResidnormError:
         if remedy is None:
             raise
         return Stage(result, None, remedy)

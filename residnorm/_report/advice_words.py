@@ -6,7 +6,8 @@ from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._fit import kinds
 from residnorm._fit.fit import Fit
 from residnorm._fit.mixed_parts import ERRORS
-from residnorm._report.formatting import label_text
+from residnorm._fit.repeated import RepeatedObservations
+from residnorm._report.formatting import label_text, pvalue_phrase
 from residnorm._report.plain_names import rows_text
 
 _ONE_STEP_ERRORS = (
@@ -47,7 +48,7 @@ def before_any_change(diagnosis: Diagnosis) -> list[str]:
     found = []
     if diagnosis.fit.kind.is_out_of_sample and tell_too_little(diagnosis):
         found.append(_ONE_STEP_ERRORS)
-    if outlying := diagnosis.outlying:
+    if (outlying := diagnosis.outlying) and (outlying.dominant or diagnosis.causes == ("shape",)):
         found.append(f"Check {rows_text(outlying.labels)} against the source of the data.")
     if left_out := diagnosis.left_out:
         found.append(f"First decide whether {label_text(left_out.name)} belongs in the model.")
@@ -59,6 +60,8 @@ def before_any_change(diagnosis: Diagnosis) -> list[str]:
 def other_tests(diagnosis: Diagnosis) -> str:
     """For a plain comparison of groups or of pairs, the tests that do without what is flagged."""
     fit, causes = diagnosis.fit, {*diagnosis.causes} - {*handled(diagnosis)}
+    if isinstance(fit.observations, RepeatedObservations) and "dependence" in causes:
+        return _corrected_tests(fit.observations, diagnosis.settings.alpha)
     if not causes or causes - {"variance", "shape"} or diagnosis.rounded or diagnosis.modes:
         return ""
     if fit.kind is kinds.SAMPLE:
@@ -75,13 +78,31 @@ def other_tests(diagnosis: Diagnosis) -> str:
     return ""
 
 
+def _corrected_tests(observations: RepeatedObservations, alpha: float) -> str:
+    tests = [
+        f"for {label_text(effect.name)}, F = {effect.statistic:.3g} on "
+        f"{effect.epsilon * effect.df_num:.3g} and {effect.epsilon * effect.df_den:.3g} gives "
+        f"{pvalue_phrase(effect.corrected_pvalue)}"
+        for effect in observations.effects
+        if effect.pvalue <= alpha
+    ]
+    return (
+        "Use Greenhouse and Geisser's correction, which multiplies both degrees of freedom by "
+        f"ε: {'; '.join(tests)}."
+    )
+
+
 def _levels_compared(fit: Fit) -> list[int]:
     """The sizes of the factors, least first, if a least-squares fit has nothing else."""
     if fit.groups is not None:
         return [fit.groups.grouping.rank]
     regressors, observations = fit.regressors, fit.observations
     is_weighted = observations.row_scale is not None or observations.whiten is not None
-    if fit.kind not in (kinds.REGRESSION, kinds.TABLE) or is_weighted or regressors.variables:
+    if (
+        fit.kind not in (kinds.REGRESSION, kinds.TABLE, kinds.REPEATED)
+        or is_weighted
+        or regressors.variables
+    ):
         return []
     return sorted(factor.size for factor in regressors.factors)
 

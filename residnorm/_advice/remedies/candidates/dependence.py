@@ -7,7 +7,6 @@ from residnorm._advice.remedies.candidates import errors
 from residnorm._advice.remedies.recipe import Remedy
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern
-from residnorm._fit.fit import Fit
 from residnorm._fit.recipe import Estimator, Recipe
 from residnorm._fit.regressors import Factor
 
@@ -26,20 +25,21 @@ def for_dependence(diagnosis: Diagnosis) -> list[Remedy]:
     is_even = fit.time is not None and fit.time.clock is None and not fit.time.is_shared
     if fit.time is None or not is_even or finding.is_within_clusters:
         return robust + models
-    lags, season = lags_and_season(diagnosis)
+    lags, season = correlated_lags(diagnosis), 0 if fit.time.units else finding.season
     if season and not diagnosis.plain.absorbs(Factor("", fit.time.steps % season)):
         models.append(Remedy(f"seasonal terms of period {season}", Recipe(season=season)))
     if present := lags_of_response(fit):
         # Correlated errors bias such a fit's estimates, which no standard errors can mend.
         following = next(lag for lag in itertools.count(1) if lag not in present)
         new = tuple(lag for lag in lags if lag not in present)
-        return models + _lagged(fit, new or (following,))
+        return [*models, _lagged(new or (following,))]
     if fit.time.units is None and max(lags) <= LONGEST_SHORT_LAG:
         recipe = Recipe(estimator=Estimator.AUTOREGRESSIVE, max_lag=max(lags))
         is_filtered = fit.observations.whiten is not None
         name = "a longer autoregression of the errors" if is_filtered else f"AR({max(lags)}) errors"
         models.append(Remedy(name, recipe))
-    models += _lagged(fit, lags)
+    if fit.time.units is None or len(fit.time.steps) >= _LEAST_TIMES_FOR_LAGS * fit.time.units.size:
+        models.append(_lagged(lags))
     is_mild = finding.pattern is Pattern.SERIAL and finding.effect < _STRONG_CORRELATION
     found = robust + models if is_mild or fit.time.units else models + robust
     if drift := diagnosis.drift:
@@ -47,25 +47,18 @@ def for_dependence(diagnosis: Diagnosis) -> list[Remedy]:
     return found
 
 
-def lags_and_season(diagnosis: Diagnosis) -> tuple[tuple[int, ...], int]:
-    """The lags at which the errors are correlated, and the period of a season or else zero."""
-    time, finding = diagnosis.fit.time, diagnosis.findings["dependence"]
-    serial = diagnosis.model.allowed.serial
+def correlated_lags(diagnosis: Diagnosis) -> tuple[int, ...]:
+    """Long ones only if there is a season, since errors that wander are alike at every lag."""
+    finding, serial = diagnosis.findings["dependence"], diagnosis.model.allowed.serial
     lags = (finding.lag,) if serial is None else serial.lags
-    seasons = time.seasons if time is not None and time.units is None else ()
-    season = max((lag for lag in (finding.lag, *lags) if lag in seasons), default=0)
-    if season and (finding.pattern is Pattern.SEASONAL or season > LONGEST_SHORT_LAG):
-        return lags, season
-    return tuple(lag for lag in lags if lag <= LONGEST_SHORT_LAG) or lags, 0
+    short = tuple(lag for lag in lags if lag <= LONGEST_SHORT_LAG)
+    return lags if finding.season or not short else short
 
 
-def _lagged(fit: Fit, lags: tuple[int, ...]) -> list[Remedy]:
-    units = fit.time.units if fit.time else None
-    if units is not None and len(units.codes) < _LEAST_TIMES_FOR_LAGS * units.size:
-        return []
+def _lagged(lags: tuple[int, ...]) -> Remedy:
     name = f"{'lags' if lags[1:] else 'lag'} {', '.join(map(str, lags))} as regressors"
     note = "The first rows are lost, and the slopes become short-run effects."
-    return [Remedy(name, Recipe(lags=lags), note)]
+    return Remedy(name, Recipe(lags=lags), note)
 
 
 def _for_clusters(diagnosis: Diagnosis) -> list[Remedy]:

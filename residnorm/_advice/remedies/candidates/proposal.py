@@ -105,7 +105,7 @@ class Proposal:
                 # No scale makes a few distinct values normal.
                 if diagnosis.plain.is_discrete:
                     self._leading[:0] = discrete_families(diagnosis)
-        self._leading[:0] = variance.for_estimated_weights(diagnosis)
+        self._leading[:0] = variance.for_own_weights(diagnosis)
 
     def _for_cause(self, cause: str) -> list[Remedy]:
         if cause == "shape" and self._diagnosis.rounded:
@@ -123,12 +123,15 @@ class Proposal:
         diagnosis, fit = self._diagnosis, self._diagnosis.fit
         if not (self._could_be_scale and fit.kind.can_rescale):
             return
-        if fit.claimed_scale is not None or diagnosis.piles:
+        # What subjects' own effects leave in the residuals only seems to suit a new scale.
+        has_subjects = fit.kind in (kinds.MIXED, kinds.REPEATED)
+        is_misleading = has_subjects and "dependence" in diagnosis.causes
+        if fit.claimed_scale is not None or diagnosis.piles or is_misleading:
             return
         gains = transforms.with_gains(diagnosis)
-        is_likely = bool(gains) and gains[0][0] > _SHARE_TO_LEAD * _gain_of_findings(diagnosis)
-        # A missing random effect leaves residuals that a new scale only seems to suit.
-        if is_likely and not (fit.random and self._by_cause.get("dependence")):
+        # Where no term would mend the mean, a new scale is the one thing that may.
+        rival = 0.0 if self._by_cause.get("mean") == [] else _gain_of_findings(diagnosis)
+        if gains and gains[0][0] > _SHARE_TO_LEAD * rival:
             self._leading += [remedy for _, remedy in gains]
         else:
             self._further += [remedy for _, remedy in gains]

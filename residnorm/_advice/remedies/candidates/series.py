@@ -1,7 +1,7 @@
 """A model of a series can take more lags, a seasonal part, or a model of its spread."""
 
 from residnorm._advice.estimates.lags import LONGEST_SHORT_LAG
-from residnorm._advice.remedies.candidates.dependence import lags_and_season
+from residnorm._advice.remedies.candidates.dependence import correlated_lags
 from residnorm._advice.remedies.recipe import Remedy
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import FITTED
@@ -12,7 +12,7 @@ _LEAST_ROWS_FOR_GARCH = 100
 
 
 def for_dependence(diagnosis: Diagnosis) -> list[Remedy]:
-    (lags, season), found = lags_and_season(diagnosis), []
+    lags, season, found = correlated_lags(diagnosis), diagnosis.findings["dependence"].season, []
     if season:
         found.append(Remedy(f"a seasonal part of period {season}", Recipe(season=season)))
     if short := max((lag for lag in lags if lag <= LONGEST_SHORT_LAG and lag != season), default=0):

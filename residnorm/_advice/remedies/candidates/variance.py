@@ -10,6 +10,7 @@ from residnorm._advice.remedies.recipe import Remedy
 from residnorm._base.arrays import Floats
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import FITTED, Pattern
+from residnorm._fit.quantile_observations import QuantileObservations
 from residnorm._fit.recipe import Recipe, Weights
 from residnorm._fit.regressors import Factor, Variable
 
@@ -42,7 +43,12 @@ def for_variance(diagnosis: Diagnosis) -> list[Remedy]:
     ] + robust
 
 
-def for_estimated_weights(diagnosis: Diagnosis) -> list[Remedy]:
+def for_own_weights(diagnosis: Diagnosis) -> list[Remedy]:
+    """The fit's standard errors take its weights as known, which these are not."""
+    observations = diagnosis.fit.observations
+    if isinstance(observations, QuantileObservations) and observations.has_class_weights:
+        note = "To catch more of the rare class, lower the threshold on its probability instead."
+        return [Remedy("the fit without its class weights", Recipe(unweighted=True), note)]
     if diagnosis.estimated_weights is None or not errors.has_plain_errors(diagnosis.fit):
         return []
     recipe = Recipe(unweighted=True, cov_type="HC3")
