@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from residnorm._adapters.statsmodels.generalized_scale import source_of_scale
 from residnorm._base.arrays import Ints
 from residnorm._fit.inference import Inference
 from residnorm._fit.regressors import Factor
@@ -18,7 +19,7 @@ def inference_of(results: Any, rows: Ints) -> Inference:
     options, kind = getattr(results, "cov_kwds", None) or {}, cov_type.lower()
     plain = replace(_printed(results), cov_type=cov_type)
     if kind == "nonrobust":
-        is_fixed = isinstance(getattr(results.model, "scaletype", None), float | int)
+        is_fixed = hasattr(results.model, "scaletype") and source_of_scale(results) == "given"
         return replace(plain, cov_type="fixed scale" if is_fixed else kind)
 
     if kind in ("hc0", "hc1", "hc2", "hc3"):
