@@ -11,3 +11,12 @@ def lags_of_response(fit: Fit) -> set[int]:
     time, response, found = fit.time, fit.observations.response, set[int]()
     if time is None or len(response) != len(time.steps):
         return found
+    for lag in {*range(1, LONGEST_SHORT_LAG + 1), *time.seasons}:
+        # A few rows settle it, however many there are.
+        rows = np.flatnonzero(time.earlier(lag) >= 0)[:200]
+        earlier = response[time.earlier(lag)[rows]]
+        if len(rows) and np.ptp(earlier):
+            gaps = np.ptp(fit.regressors.columns[:, rows] - earlier, axis=1)
+            if (gaps <= 1e-6 * np.ptp(earlier)).any():
+                found.add(lag)
+    return found
