@@ -1,5 +1,7 @@
 """This module finds lags of the response among the regressors, which correlated errors bias."""
 
+import numpy as np
+
 from residnorm._fit.fit import Fit
 
 #: Longer lags are taken for seasons, of which a week of days is the longest to lie within this.
