@@ -1,4 +1,4 @@
-"""Regressions with known faults. Several have shapes that no check's basis contains."""
+"""The scenarios are fits with known faults. Several have shapes that no check's basis contains."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import signal
+import statsmodels.api as sm
+from scipy import signal, special
 
 import residnorm
 
@@ -34,9 +35,12 @@ class Data:
 
     def report(self, rng: np.random.Generator) -> residnorm.Report:
         design = residnorm.Design.from_exog(self.exog, absorb=self.absorb)
-        # Each trial has a null of its own, so few draws add no shared error.
-        options = {"tests": "core", "n_resamples": 199, "rng": rng, **self.options}
-        return residnorm.diagnose(self.signal + self.errors, design=design, **options)
+        return quick_report(rng, self.signal + self.errors, design=design, **self.options)
+
+
+def quick_report(rng: np.random.Generator, source: Any, **options: Any) -> residnorm.Report:
+    """Each trial has a null of its own, so few draws add no shared error."""
+    return residnorm.diagnose(source, tests="core", n_resamples=199, rng=rng, **options)
 
 
 def _plain(rng: np.random.Generator, n: int, errors: str, p: int = 3) -> Data:
@@ -202,3 +206,45 @@ def scenario(rng: np.random.Generator, name: str, n: int, errors: str = "normal"
     for fault in faults:
         fault(data, rng)
     return data
+
+
+def _missing_slopes(rng: np.random.Generator, n: int) -> residnorm.Report:
+    """Subjects of ten days each, with the variances of the sleep study (Belenky et al. 2003)."""
+    subject, day = np.divmod(np.arange(n), 10)
+    y = rng.normal(250, 25, n)[subject] + rng.normal(10, 6, n)[subject] * day + rng.normal(0, 25, n)
+    return quick_report(rng, sm.MixedLM(y, sm.add_constant(day), subject).fit())
+
+
+def _irregular_times(rng: np.random.Generator, n: int) -> residnorm.Report:
+    """The correlation falls to 1/e over three mean gaps."""
+    data, gaps = _plain(rng, n, "normal"), rng.exponential(size=n)
+    for row, kept in enumerate(np.exp(-gaps[1:] / 3), 1):
+        data.errors[row] = kept * data.errors[row - 1] + np.sqrt(1 - kept**2) * data.errors[row]
+    data.options = {"time": gaps.cumsum()}
+    return data.report(rng)
+
+
+def _shared_dates(rng: np.random.Generator, n: int) -> residnorm.Report:
+    """Five rows a date, and a random walk over the dates."""
+    data, date = _plain(rng, n, "normal"), np.arange(n) // 5
+    data.errors += rng.standard_normal(n).cumsum()[date]
+    data.options = {"time": date}
+    return data.report(rng)
+
+
+def _unequal_trials(rng: np.random.Generator, n: int) -> residnorm.Report:
+    """A quasi-binomial fit to 8 to 69 trials a row, which have a correlation of 0.2."""
+    trials, x = rng.integers(8, 70, n), rng.uniform(1.5, 4.7, n)
+    chance = special.expit(1.5 - 0.55 * x)
+    shares = rng.binomial(trials, rng.beta(4 * chance, 4 * (1 - chance))) / trials
+    model = sm.GLM(shares, sm.add_constant(x), sm.families.Binomial(), var_weights=trials)
+    return quick_report(rng, model.fit(scale="X2"))
+
+
+#: Scenarios with a fit or times of their own: the true causes, and what gives a report on n rows.
+OTHER_SCENARIOS: dict[str, tuple[set[str], Callable[[np.random.Generator, int], Any]]] = {
+    "missing random slopes": ({"dependence"}, _missing_slopes),
+    "irregular times": ({"dependence"}, _irregular_times),
+    "shared dates": ({"dependence"}, _shared_dates),
+    "unequal trials": ({"variance"}, _unequal_trials),
+}
