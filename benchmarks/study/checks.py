@@ -71,9 +71,7 @@ def _pooled(rates: "pd.Series[str]", trials: int) -> str:
 
 def _refuse_unknown(only: Collection[str], known: Collection[str]) -> None:
     if unknown := [name for name in only if name not in known]:
-        raise SystemExit(f"There is no row {unknown[0]!r}. The rows are:
-" + "
-".join(known))
+        raise SystemExit(f"There is no row {unknown[0]!r}. The rows are: {'; '.join(known)}.")
 
 
 def _level_row(n: int, design: str, errors: str, trials: int) -> dict[str, str]:
@@ -108,7 +106,9 @@ def levels(only: Collection[str] = ()) -> None:
         for (n, errors), some in table.groupby(["n", "errors"], sort=False)
     ]
     cells = [(check, rows[name][check], name) for name in cases for check in _CHECKS[:3]]
-    outside = [f"{c} {rate} ({name})" for c, rate, name in cells if not 3 <= float(rate.split()[0]) <= 7]
+    outside = [
+        f"{c} {rate} ({name})" for c, rate, name in cells if not 3 <= float(rate.split()[0]) <= 7
+    ]
     remark = f"Of the {len(cells)} single rates, {len(outside)} lie outside 3–7%: "
     show("check_levels", pooled, remark + ("; ".join(outside) or "none") + ".")
 
@@ -142,8 +142,9 @@ def _cause_row(name: str, errors: str, true: set[str]) -> dict[str, str]:
 def _published_causes() -> dict[str, dict[str, str]]:
     page = (DOCS / "calibration" / "checks.md").read_text(encoding="utf-8")
     text = page.split("<!-- causes -->")[1].split("<!-- /causes -->")[0]
-    header, _, *lines = ([c.strip() for c in line.split("|")[1:-1]] for line in text.strip().split("
-"))
+    header, _, *lines = (
+        [c.strip() for c in line.split("|")[1:-1]] for line in text.strip().splitlines()
+    )
     return {line[0]: dict(zip(header[1:], line[1:], strict=True)) for line in lines}
 
 
@@ -166,7 +167,9 @@ def causes(only: Collection[str] = ()) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("part", choices=["levels", "causes"])
     parser.add_argument("rows", nargs="*")
     chosen = parser.parse_args()

@@ -14,6 +14,8 @@ from residnorm._report.check_words import WORDS, handled_text
 from residnorm._report.formatting import label_text
 from residnorm._report.plain_names import plain_name
 
+# A second figure that differs by a smaller share would only lengthen the row.
+_ALIKE = 0.05
 _LAYOUTS = {
     Layout.CROSSED: "crossed with the groups",
     Layout.WITHIN: "nested in the groups",
@@ -49,7 +51,7 @@ def departure(finding: Finding) -> str:
         case Pattern.IDENTIFIER:
             return f"{term} is fitted as a slope, but its values act as labels"
         case Pattern.GROWS if finding.term == TRIALS:
-            return f"the extra variance grows with {TRIALS}, and the spread{fold}"
+            return f"the extra variance grows with {TRIALS}"
         case Pattern.GROWS:
             return f"the spread grows{fold} with {term}"
         case Pattern.FALLS:
@@ -95,15 +97,20 @@ def _count_text(expected: float) -> str:
 
 
 def _as_fitted(finding: Finding) -> str:
-    """The figure that the user's own fit gives, where an allowance has changed it."""
-    if math.isnan(finding.as_fitted):
+    """The figure that the user's own fit gives, where an allowance has clearly changed it."""
+    own = finding.as_fitted
+    if math.isnan(own):
         return ""
-    if finding.check == "zeros":
-        own, shown = _count_text(finding.as_fitted), _count_text(finding.expected)
-        seen = "" if finding.flagged else f" of the {finding.observed:,}"
-        return "" if own == shown else f"; the fit itself expects {own}{seen}"
-    own, shown = f"{finding.as_fitted:.3g}", f"{finding.effect:.3g}"
-    return "" if own == shown else f"; the fit's own dispersion is {own}"
+    if finding.check == "dispersion":
+        is_alike = math.isclose(own, finding.effect, rel_tol=_ALIKE)
+        return "" if is_alike else f"; the fit's own dispersion is {own:.3g}"
+    if finding.flagged:
+        is_alike = math.isclose(own, finding.expected, rel_tol=_ALIKE)
+        return "" if is_alike else f"; the fit itself expects {_count_text(own)}"
+    # A count strays from its mean by about its root.
+    if abs(finding.observed - own) <= 2 * math.sqrt(max(own, 1)):
+        return ""
+    return f"; there are {finding.observed:,}, and the fit itself expects {_count_text(own)}"
 
 
 def cause_name(diagnosis: Diagnosis, finding: Finding) -> str:
