@@ -36,6 +36,8 @@ class WithinEffect:
     mauchly_w: float
     #: Of sphericity. NaN for a single contrast, which cannot lack it.
     pvalue: float
+    #: The singular values of the contrasts, from the greatest, which sphericity makes alike.
+    spreads: tuple[float, ...]
 
     @property
     def corrected_pvalue(self) -> float:
@@ -94,6 +96,7 @@ def _effect(name: str, contrasts: Floats) -> WithinEffect:
         df_den=p * (n - 1),
         epsilon=epsilon,
         mauchly_w=w,
+        spreads=tuple(np.sqrt(roots).tolist()),
         pvalue=float(np.clip(pvalue, SMALLEST_PVALUE, 1)),
     )
 
