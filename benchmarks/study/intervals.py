@@ -26,9 +26,9 @@ def half_widths(
 ) -> Any:
     """Of the robust 95% intervals, for whitened data of full rank; NaN where there is none."""
     q, r = np.linalg.qr(exog)
-    weights = np.linalg.solve(r, q.T)[places]
-    lengths = np.linalg.norm(weights, axis=1)
-    given = q.T, weights / lengths[:, None], residuals
+    directions = np.linalg.inv(r)[places]
+    lengths = np.linalg.norm(directions, axis=1)
+    given = q.T, directions / lengths[:, None], residuals
     if steps is not None:
         found = sandwiches.by_cosines(*given, steps)
     elif clusters is not None:

@@ -1,6 +1,7 @@
 """This module gives the estimates as a table, and puts each one into words."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -78,8 +79,16 @@ def lone_text(lone: Lone) -> str:
     return f"one cluster, {label_text(lone.factor)} {label_text(lone.label)}"
 
 
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:#.3g}"
+def _figure(value: float, digits: int = 3) -> str:
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:#.{digits}g}"
+
+
+def _shower(value: float, half_width: float) -> Callable[[float], str]:
+    """It gives an interval's limits the digits to tell them apart, however narrow it is."""
+    if not 0 < 10 * half_width < abs(value):
+        return _figure
+    digits = min(3 + math.floor(math.log10(abs(value) / half_width) - 0.5), 15)
+    return lambda limit: _figure(limit, digits)
 
 
 class Comparison:
@@ -115,9 +124,13 @@ class Comparison:
     def _robustly(self, place: int) -> str:
         if "significance" in (self.changed[place] or ()):
             return "{} becomes {} with robust errors".format(*self._pvalue_phrases(place))
-        value = _figure(self._estimates.values[place])
-        printed, wider = map(_figure, self._halves[place])
-        return f"{value} ± {printed} becomes ± {wider} with robust errors"
+        return f"{self._intervals(place)} with robust errors"
+
+    def _intervals(self, place: int) -> str:
+        value = self._estimates.values[place]
+        show = _shower(value, self._halves[place].min())
+        printed, wider = (f"{show(value - h)} to {show(value + h)}" for h in self._halves[place])
+        return f"the interval {printed} becomes {wider}"
 
     def _pvalue_phrases(self, place: int) -> list[str]:
         printed, wider = self._pvalues[place]
@@ -140,7 +153,7 @@ class Comparison:
         if "estimate" in changed and len(changed) > 1:
             parts.append(self._robustly(place))
         if {"significance", "width"} <= {*changed}:
-            parts.append("± {} becomes ± {}".format(*map(_figure, self._halves[place])))
+            parts.append(self._intervals(place))
         if (own := estimates.own_terms[place]) and not estimates.is_constant[place]:
             parts.append(f"it is an average slope, as the mean lacks {listed(own)}")
         return "; ".join(parts)
@@ -180,9 +193,7 @@ def sentence(estimates: Estimates, term: object) -> str:
         reason = why_no_interval(estimates, place).partition("; ")[0]
         return f"{subject} {found}, and has no robust interval: {reason}."
     half, df = estimates.robust.half_widths(_LEVEL)[place], estimates.robust.df[place]
-    # The limits have the digits to tell them apart, however narrow the interval.
-    digits = 3 + max(math.floor(math.log10(max(abs(value), half) / half)) - 1, 0)
-    show = _figure if digits == 3 else f"{{:.{digits}g}}".format
+    show = _shower(value, half)
     pvalue = estimates.pvalues(estimates.robust)[place]
     text = (
         f"{subject} was {show(value)} ({_LEVEL:.0%} CI {show(value - half)} to "

@@ -95,7 +95,7 @@ def _errors_basis(diagnosis: Diagnosis) -> str:
 
 
 def _with_causes(diagnosis: Diagnosis, impact: Impact) -> list[str]:
-    estimates, kind = impact.estimates, diagnosis.fit.kind
+    estimates = impact.estimates
     sentences, verdicts = list[str](), list[bool | None]()
     if has_robust := estimates.method is not None and not estimates.obstacle:
         sentences, is_changed = _changes(estimates)
@@ -112,8 +112,7 @@ def _with_causes(diagnosis: Diagnosis, impact: Impact) -> list[str]:
     sentences += [text[0].upper() + text[1:] for text in shown]
     verdicts += [is_off for _, is_off in parts]
     if has_robust and _has_wrong_mean(diagnosis):
-        form = "fit of this form" if kind.has_family else "straight-line fit"
-        return [*sentences, f"The intervals are for the population's best {form}"]
+        return [*sentences, "The intervals are for the population's best fit of this form"]
     if _has_wrong_mean(diagnosis):
         has_effects = bool(diagnosis.fit.regressors.absorbed)
         return ["The fitted effects are only averages", *sentences] if has_effects else sentences
@@ -123,50 +122,52 @@ def _with_causes(diagnosis: Diagnosis, impact: Impact) -> list[str]:
 
 def _changes(estimates: Estimates) -> tuple[list[str], bool | None]:
     """Sentences on the estimates, and whether any changes; None if that is not known of some."""
-    words, diagnosis = Comparison(estimates, _LEVEL), estimates.diagnosis
     if estimates.is_biased_by_lags:
         return [f"Yes: {LAG_BIAS}"], True
-    places, lone = _shown(estimates), _lone_clusters(estimates)
-    is_slope = np.flatnonzero(~estimates.is_constant).tolist()
-    # The intercept and a large factor's dummies are spoken of only if nothing else changes.
-    for chosen in (places[_is_slope(estimates, places)].tolist(), is_slope, places.tolist()):
-        if changed := words.by_importance(chosen):
-            break
+    words, lone = Comparison(estimates, _LEVEL), _lone_clusters(estimates)
+    places = _shown(estimates)
+    slopes = places[_is_slope(estimates, places)].tolist()
+    # A large factor's dummies and the intercept are spoken of only if nothing else changes.
+    others = np.flatnonzero(~estimates.is_constant).tolist()
+    changed = words.by_importance(slopes) or words.by_importance(others)
+    same = [place for place in slopes if words.changed[place] == ()]
+    doubt = _beyond_the_model(estimates.diagnosis)
     named = changed[: _MOST_CHANGES - len(lone)]
     sentences = [f"For {name_of(estimates, place)}, yes: {words.change(place)}" for place in named]
-    same = [place for place in places.tolist() if words.changed[place] == ()]
-    if changed:
-        same = [place for place in same if not estimates.is_constant[place]]
+    if more := len(changed) - len(named):
+        sentences.append(f"See estimates() for {counted(more, 'more change')}")
+    elif changed and same and not doubt:
         is_named = len(changed) == len(same) == 1 and not lone
+        rest = name_of(estimates, same[0]) if is_named else counted(len(same), "other term")
+        sentences.append(f"There is little change for {rest}; see estimates()")
+    elif same and not changed:
+        changed = words.by_importance(places.tolist())
+        subject = f"No {'other ' if lone else ''}{'slope' if changed else 'estimate'}"
+        faults = "these faults are" if estimates.diagnosis.causes[1:] else "this fault is"
+        how = "with robust errors" if doubt else f"once {faults} allowed for"
+        sentences.append(f"{subject} changes in size or significance {how}")
+        sentences += [f"For the intercept, {words.change(place)}" for place in changed[:1]]
+    elif not changed and not lone:
         sentences.append(
-            _the_rest(
-                len(changed) - len(named),
-                len(same),
-                name_of(estimates, same[0]) if is_named else "",
-            )
+            f"For {name_of(estimates, slopes[-1])} there is {words.finding(slopes[-1])}"
         )
-    elif same:
-        faults = "these faults are" if diagnosis.causes[1:] else "this fault is"
-        subject = "No other estimate" if lone else "No estimate"
-        sentences.append(f"{subject} changes in size or significance once {faults} allowed for")
-    elif not lone:
-        place = int(places[-1])
-        sentences.append(f"For {name_of(estimates, place)} there is {words.finding(place)}")
     own = next((one for one in estimates.rests_on.values() if one.is_own_effect), None)
-    if own and "dependence" in diagnosis.causes and (changed or same):
-        sentences.append(
-            f"The effects of {label_text(own.factor)} themselves have no robust intervals"
-        )
-    return [*lone, *sentences], True if changed else None if lone or not same else False
+    if own and "dependence" in estimates.diagnosis.causes and (changed or same):
+        sentences.append(f"The effects of {label_text(own.factor)} have no robust intervals")
+    if doubt:
+        sentences = [*sentences, doubt] if named else [doubt, *sentences]
+    is_open = bool(lone or doubt or not same)
+    return [*lone, *sentences], True if changed else None if is_open else False
 
 
-def _the_rest(changed: int, same: int, name: str) -> str:
-    if changed:
-        return f"See estimates() for {counted(changed, 'more change')}"
-    if not same:
-        return "See estimates()"
-    others = name or counted(same, "other term")
-    return f"There is little change for {others}; see estimates()"
+def _beyond_the_model(diagnosis: Diagnosis) -> str:
+    """What can move the estimates although no robust interval shows it."""
+    if diagnosis.apart:
+        return "The rows that are apart move an estimate, which robust errors do not undo"
+    if diagnosis.left_out:
+        name = label_text(diagnosis.left_out.name)
+        return f"Adding {name} could change the estimates, which robust errors cannot show"
+    return ""
 
 
 def _lone_clusters(estimates: Estimates) -> list[str]:

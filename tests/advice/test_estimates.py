@@ -129,8 +129,14 @@ def test_a_mixed_model_is_clustered_by_its_groups_or_by_what_holds_them(panel, m
     expected = dense(whiten @ mixed.model.exog, residuals, g // 2 if cluster == "coarser" else g)
     assert_allclose(robust(report), expected, rtol=1e-6)
     assert report.estimates().with_terms.isna().all()
-    coverage = 1 - 2 * scipy.stats.t.sf(1.959964 * mixed.bse_fe / expected[:, 0], len(g) - 3)
-    assert_allclose(report.impact().coverage["confidence"], coverage, rtol=1e-5)
+
+
+def test_a_faulty_mixed_model_covers_as_the_ratio_of_its_errors_says(panel, mixed):
+    report = diagnose(mixed)
+    assert "variance" in report.causes
+    limits = scipy.stats.norm.isf(0.025) * mixed.bse_fe / robust(report)[:, 0]
+    expected = 1 - 2 * scipy.stats.t.sf(limits, len(panel) - 3)
+    assert_allclose(report.impact().coverage["confidence"], expected)
 
 
 def test_a_factor_crossed_with_the_groups_is_allowed_for(rng):
@@ -193,11 +199,7 @@ def test_one_series_gets_cosines_whatever_the_order_of_its_rows(rng, rows_a_date
         gram = p.T @ p
         variance = np.sum((frame.y @ p) ** 2) * (a @ a) / np.trace(gram)
         expected.append([np.sqrt(variance), np.trace(gram) ** 2 / np.sum(gram**2)])
-    found = robust(diagnose(fit, time="day"))
-    # With shared dates the dates are clusters too, and the wider interval is taken.
-    assert_allclose(found[0], expected[0], rtol=1e-8)
-    if rows_a_date == 1:
-        assert_allclose(found, expected, rtol=1e-8)
+    assert_allclose(robust(diagnose(fit, time="day")), expected, rtol=1e-8)
 
 
 def table_of(fit, alpha=0.05):
@@ -319,6 +321,24 @@ def test_dummies_of_the_clusters_or_of_one_row_have_no_robust_interval(panel):
 def test_a_group_without_spread_gets_no_interval_of_zero_width(panel):
     frame = panel.assign(on=1.0 * (panel.g > 3), y=panel.y * (panel.g > 3))
     assert diagnose("y ~ on", frame).estimates().changed.isna().tolist() == [True, False]
+
+
+def test_a_lag_of_the_response_is_found_under_any_name(rng):
+    series = scipy.signal.lfilter([1], [1, -0.9, 0.6], rng.standard_normal(200))
+    frame = pd.DataFrame({"y": series[1:], "before": series[:-1], "day": range(199)})
+    report = diagnose("y ~ before", frame, time="day")
+    assert "Yes: with correlated errors, the lags" in printed(report)
+    assert "lags of the response" in report.estimates().attrs["notes"][-1]
+
+
+def test_rows_that_turn_a_slope_round_get_no_reassurance():
+    text = printed(
+        diagnose(
+            "log_light ~ log_Te",
+            real("robustbase::starsCYG").rename(columns=lambda name: name.replace(".", "_")),
+        )
+    )
+    assert "apart move an estimate" in text and "little change" not in text
 
 
 def test_a_regressor_called_mean_keeps_its_name(panel):

@@ -79,7 +79,10 @@ def method_for(diagnosis: Diagnosis) -> Method | None:
         return Method(own=own)
     clusters = _coarsest(_known_clusters(diagnosis))
     time = fit.time if fit.time and _is_one_series(diagnosis, fit.time, clusters) else None
-    if time is None and not clusters and fit.time and not fit.time.units:
+    if time is not None:
+        # The cosines allow for whatever the rows of one time share.
+        clusters = tuple(f for f in clusters if not is_nested(f.codes, time.steps))
+    elif not clusters and fit.time and not fit.time.units:
         dates = Factor(fit.time.name, fit.time.steps)
         clusters = (dates,) if dates.size < len(dates.codes) else ()
     return Method(clusters, time, own)

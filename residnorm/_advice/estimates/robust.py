@@ -8,9 +8,9 @@ import scipy
 
 from residnorm._advice.estimates import sandwiches
 from residnorm._advice.estimates.method import FEWEST_CLUSTERS, Method
-from residnorm._advice.estimates.sandwiches import NULL_EIGENVALUE, ROUNDING_SHARE, Variances
+from residnorm._advice.estimates.sandwiches import NULL_EIGENVALUE, ROUNDING_SHARE
 from residnorm._advice.impact.handled import is_nested
-from residnorm._base.arrays import Floats, Ints, row_dots, slices
+from residnorm._base.arrays import Floats, Ints, row_dots
 from residnorm._core.design.basis import orthonormal_basis
 from residnorm._core.design.linear import absorbing
 from residnorm._diagnosis.coefficients import CoefficientWeights
@@ -23,8 +23,6 @@ _MOST_DUMMIES, _MOST_DUMMY_VALUES = 100, 20_000_000
 _SUSPECT_SHARE = 0.25
 # Enough to shrink any part of leverage under 0.8 to rounding error.
 _POWER_STEPS = 40
-#: The weights of many coefficients are made this many values at a time, to bound the memory.
-MOST_WEIGHTS = 12_000_000
 
 APPROXIMATE = (
     "The robust intervals are approximate: the many absorbed levels that cross the clusters are "
@@ -68,6 +66,8 @@ def robust_errors(
     model: Model, weights: CoefficientWeights, method: Method, printed: StandardErrors
 ) -> StandardErrors:
     """`printed` holds the fit's own errors, for a method that passes them through."""
+    if not len(weights.basis):
+        return replace(printed, values=np.full(len(printed.values), np.nan))
     ways = []
     if method.own:
         # Its own clusters can no more judge a lone one than ours can.
@@ -93,35 +93,35 @@ def _one_way(
 ) -> StandardErrors:
     basis, inflation = basis_across(model, weights, clusters)
     residuals, random = model.residuals, model.fit.random
+    source = None
     # Whitening mixes the rows of a group, and so would mix clusters that cut across it.
-    is_raw = bool(clusters and random and not is_nested(random.groups.codes, clusters.codes))
-    if is_raw:
+    if clusters and random and not is_nested(random.groups.codes, clusters.codes):
+        source = model.transform(weights.basis)
         basis = orthonormal_basis(model.fit.regressors.columns.T, None)[0]
         residuals = model.fit.observations.response / model.unit
         residuals = residuals - residuals @ basis.T @ basis
 
-    def variances(a: Floats) -> Variances:
-        if steps is not None:
-            return sandwiches.by_cosines(basis, a, residuals, steps)
-        if clusters is None:
-            return sandwiches.by_rows(basis, a, residuals)
-        a = model.transform(a) if is_raw else a
-        found = sandwiches.by_clusters(basis, a, residuals, clusters.grouping)
-        if inflation == 1:
-            return found
-        return replace(found, lone_rows=np.maximum(found.lone_rows, _lone(model, a, clusters)))
-
-    values, df = np.full((2, len(weights.units)), np.nan)
-    lone_rows, places = np.full(len(values), -1), np.flatnonzero(weights.is_estimable)
-    if inflation == 1 or clusters is None or clusters.size >= FEWEST_CLUSTERS:
-        for batch in slices(len(places), MOST_WEIGHTS // model.n_fit):
-            found, some = variances(weights.weights(places[batch])), places[batch]
-            values[some], df[some], lone_rows[some] = found.values, found.df, found.lone_rows
-    values = np.sqrt(np.where(lone_rows < 0, values * inflation, np.nan)) * weights.units
+    if steps is not None:
+        found = sandwiches.by_cosines(basis, weights.directions, residuals, steps)
+    elif clusters is None:
+        found = sandwiches.by_rows(basis, weights.directions, residuals)
+    else:
+        found = sandwiches.by_clusters(
+            basis, weights.directions, residuals, clusters.grouping, source
+        )
+    values, lone_rows = found.values, found.lone_rows
+    if clusters and inflation != 1:
+        lone_rows = np.maximum(lone_rows, _lone(model, weights, clusters))
+        values = values if clusters.size >= FEWEST_CLUSTERS else np.full(len(values), np.nan)
+    lone_rows = np.where(weights.is_estimable, lone_rows, -1)
+    values = (
+        np.sqrt(np.where(weights.is_estimable & (lone_rows < 0), values * inflation, np.nan))
+        * weights.units
+    )
     lone = {
         int(place): (clusters, int(lone_rows[place])) for place in np.flatnonzero(lone_rows >= 0)
     }
-    return StandardErrors(values, df, lone, inflation != 1)
+    return StandardErrors(values, found.df, lone, inflation != 1)
 
 
 def basis_across(
@@ -147,16 +147,18 @@ def basis_across(
     return np.vstack([weights.basis, orthonormal_basis(columns.T, within)[0]]), 1.0
 
 
-def _lone(model: Model, weights: Floats, clusters: Factor) -> Ints:
+def _lone(model: Model, weights: CoefficientWeights, clusters: Factor) -> Ints:
     """As `Variances.lone_rows`, for a basis that lacks some of the absorbed effects.
 
     Fitting a cluster's weights over and over leaves only the part that the design fits exactly.
     """
-    shares, codes = clusters.grouping.sums(weights * weights), clusters.grouping.codes
-    lone_rows = np.full(len(weights), -1)
-    for place in np.flatnonzero(shares.max(axis=1) > _SUSPECT_SHARE):
-        is_member = codes == shares[place].argmax()
-        part = (weights[place] * is_member)[None]
+    lone_rows = np.full(len(weights.units), -1)
+    for place in np.flatnonzero(weights.is_estimable):
+        a = weights.weights(np.array([place]))
+        if (shares := clusters.grouping.sums(a[0] ** 2)).max() <= _SUSPECT_SHARE:
+            continue
+        is_member = clusters.grouping.codes == shares.argmax()
+        part = a * is_member
         for _ in range(_POWER_STEPS):
             left = model.projection.project(part)
             if (length := float(row_dots(part, part)[0])) <= ROUNDING_SHARE:

@@ -4,8 +4,8 @@ Residuals are smaller than their errors, most of all where a cluster has high le
 undo that exactly for errors of one variance, and Satterthwaite's degrees of freedom say how few
 pieces the result rests on (Bell and McCaffrey 2002; Pustejovsky and Tipton 2018).
 
-Throughout, `basis` is an orthonormal Q with one direction a row, and `weights` holds one a of
-length one in each row.
+Throughout, `basis` is an orthonormal Q with one direction a row. Each row of `directions` gives
+one a, of length one, in terms of the first of them. So the a are made a block of rows at a time.
 """
 
 import math
@@ -26,6 +26,8 @@ NULL_EIGENVALUE = 1e-6
 _SMALL_LEVERAGE, _SERIES_ERROR = 0.01, 1e-12
 # The multiplications that exact degrees of freedom may take. Their lower bound takes none.
 _MOST_WORK = 2e9
+# Fewer rows than this at a time would make slow matrix products.
+_LEAST_BLOCK = 64
 # Past 200 degrees of freedom an interval no longer narrows, and so few cosines are nearly
 # constant over each of this many stretches of a longer series.
 _MOST_COSINES, _MOST_PERIODS = 200, 1 << 14
@@ -41,72 +43,102 @@ class Variances:
     lone_rows: Ints
 
 
-def by_rows(basis: Floats, weights: Floats, residuals: Floats) -> Variances:
+def by_rows(basis: Floats, directions: Floats, residuals: Floats) -> Variances:
     """HC2, which is CR2 with each row a cluster."""
-    leverage = np.einsum("ai,ai->i", basis, basis)
-    is_exact = 1 - leverage < NULL_EIGENVALUE
-    squares, lone_rows = weights * weights, np.full(len(weights), -1)
-    if len(exact := np.flatnonzero(is_exact)):
-        lost = squares[:, exact]
-        lone_rows = np.where(lost.sum(axis=1) > ROUNDING_SHARE, exact[lost.argmax(axis=1)], -1)
-    squares /= np.where(is_exact, np.inf, 1 - leverage)
-    values, mean = squares @ residuals**2, squares @ (1 - leverage)
-    if _affords_exact_df(basis):
-        products = np.zeros((len(weights), len(basis), len(basis)))
-        for rows in slices(len(residuals), max(CACHE_VALUES // products[..., 0].size, 64)):
-            products += (basis[:, rows] * squares[:, None, rows]) @ basis[:, rows].T
-        spread = squares**2 @ (1 - 2 * leverage) + np.square(products).sum(axis=(1, 2))
-    else:
-        spread = np.square(squares, out=squares) @ (1 - leverage)
-    return Variances(values, _satterthwaite(mean, spread), lone_rows)
+    totals = _Totals(basis, len(directions))
+    step = CACHE_VALUES // (len(basis) * (len(directions) if totals.is_exact else 1))
+    for rows in slices(len(residuals), max(step, _LEAST_BLOCK)):
+        q = basis[:, rows]
+        left, squares = 1 - np.einsum("ai,ai->i", q, q), np.square(_weights(directions, q))
+        if (is_null := left < NULL_EIGENVALUE).any():
+            totals.lose(squares[:, is_null].T, rows.start + np.flatnonzero(is_null))
+        squares /= np.where(is_null, np.inf, left)
+        totals.values += squares @ residuals[rows] ** 2
+        totals.mean += squares @ left
+        totals.spread += squares**2 @ (2 * left - 1 if totals.is_exact else left)
+        if totals.is_exact:
+            totals.products += (q * squares[:, None]) @ q.T
+    return totals.variances()
 
 
-def by_clusters(basis: Floats, weights: Floats, residuals: Floats, clusters: Grouping) -> Variances:
-    """CR2. With w = (I - Q_g Q_g')^(-1/2) a_g and u = Q_g'w, each cluster adds (w'e_g)²."""
-    values, mean, spread, most_lost = np.zeros((4, len(weights)))
-    lone_rows, is_exact = np.full(len(weights), -1), _affords_exact_df(basis)
-    products = np.zeros((len(weights), len(basis), len(basis)) if is_exact else (1, 1, 1))
-    for rows, q, w, lost in _adjusted(basis, weights, clusters, -0.5):
+def by_clusters(
+    basis: Floats,
+    directions: Floats,
+    residuals: Floats,
+    clusters: Grouping,
+    source: Floats | None = None,
+) -> Variances:
+    """CR2. With w = (I - Q_g Q_g')^(-1/2) a_g and u = Q_g'w, each cluster adds (w'e_g)².
+
+    `source` takes the place of the basis in making the a, for those that it does not span.
+    """
+    totals = _Totals(basis, len(directions))
+    for rows, q in _batches(basis, clusters):
+        span = q[..., : directions.shape[1]] if source is None else source.T[rows]
+        a = (span.reshape(rows.size, -1) @ directions.T).reshape(*rows.shape, -1)
+        w, lost = _adjusted(q, a, -0.5)
         u = q.swapaxes(1, 2) @ w
         lengths, fitted = np.einsum("gia,gia->ga", w, w), np.einsum("gka,gka->ga", u, u)
-        values += np.square(np.einsum("gi,gia->ga", residuals[rows], w)).sum(axis=0)
-        mean += (lengths - fitted).sum(axis=0)
-        # The clusters' cross terms sum to ‖Σuu'‖² - Σ‖u‖⁴, and to at most Σ‖u‖²(‖w‖² - ‖u‖²).
-        spread += (lengths * (lengths - (2 if is_exact else 1) * fitted)).sum(axis=0)
-        if is_exact:
+        totals.values += np.square(np.einsum("gi,gia->ga", residuals[rows], w)).sum(axis=0)
+        totals.mean += (lengths - fitted).sum(axis=0)
+        totals.spread += (lengths * (lengths - (2 if totals.is_exact else 1) * fitted)).sum(axis=0)
+        if totals.is_exact:
             u = np.ascontiguousarray(u.T)
-            products += u @ u.swapaxes(1, 2)
-        is_lone = lost.max(axis=0) > np.maximum(most_lost, ROUNDING_SHARE)
-        lone_rows[is_lone] = rows[lost.argmax(axis=0)[is_lone], 0]
-        most_lost = np.maximum(most_lost, lost.max(axis=0))
-    spread += np.square(products).sum(axis=(1, 2))
-    return Variances(values, _satterthwaite(mean, spread), lone_rows)
+            totals.products += u @ u.swapaxes(1, 2)
+        totals.lose(lost, rows[:, 0])
+    return totals.variances()
+
+
+class _Totals:
+    """These are the sums over the clusters that give each variance and its degrees of freedom.
+
+    The clusters' cross terms in Satterthwaite's formula sum to ‖Σuu'‖² - Σ‖u‖⁴. Where that costs
+    too much, its bound Σ‖u‖²(‖w‖² - ‖u‖²) lowers the result by no more than the leverage.
+    """
+
+    def __init__(self, basis: Floats, count: int) -> None:
+        self.is_exact = basis.size * len(basis) ** 2 <= _MOST_WORK
+        self.values, self.mean, self.spread = np.zeros((3, count))
+        width = len(basis) if self.is_exact else 0
+        self.products = np.zeros((count, width, width))
+        self._most_lost, self._lone_rows = np.full(count, ROUNDING_SHARE), np.full(count, -1)
+
+    def lose(self, lost: Floats, rows: Ints) -> None:
+        """For some clusters, a row of each and what each a has in its null space."""
+        is_lone = lost.max(axis=0) > self._most_lost
+        self._lone_rows[is_lone] = rows[lost.argmax(axis=0)[is_lone]]
+        self._most_lost = np.maximum(self._most_lost, lost.max(axis=0))
+
+    def variances(self) -> Variances:
+        spread = self.spread + np.square(self.products).sum(axis=(1, 2))
+        return Variances(self.values, _satterthwaite(self.mean, spread), self._lone_rows)
+
+
+def _weights(directions: Floats, basis: Floats) -> Floats:
+    return np.asarray(directions @ basis[: directions.shape[-1]])
 
 
 def jackknife_weights(basis: Floats, weights: Floats, clusters: Grouping) -> Floats:
     """With these w, leaving out a cluster moves the estimate by w'e_g."""
     adjusted = np.empty(weights.shape[::-1])
-    for rows, _, w, _ in _adjusted(basis, weights, clusters, -1.0):
-        adjusted[rows] = w
+    for rows, q in _batches(basis, clusters):
+        adjusted[rows] = _adjusted(q, weights.T[rows], -1.0)[0]
     return np.ascontiguousarray(adjusted.T)
 
 
-def _adjusted(
-    basis: Floats, weights: Floats, clusters: Grouping, power: float
-) -> Iterator[tuple[Ints, Floats, Floats, Floats]]:
-    """For batches of clusters of one size: their rows, Q_g, (I - Q_g Q_g')^power a_g, and the
-    squared length that a_g has in the null space."""
+def _batches(basis: Floats, clusters: Grouping) -> Iterator[tuple[Ints, Floats]]:
+    """The rows and the Q_g of some clusters of one size."""
     order = clusters.rows_in_order()
-    for _, positions in runs_by_size(clusters.sizes, CACHE_VALUES // max(len(basis), 1)):
+    for _, positions in runs_by_size(clusters.sizes, CACHE_VALUES // len(basis)):
         rows = order[positions]
-        q, a = (
-            np.ascontiguousarray(values.take(rows, axis=1).transpose(1, 2, 0))
-            for values in (basis, weights)
-        )
-        if (leverage := float(np.einsum("gik,gik->g", q, q).max())) < _SMALL_LEVERAGE:
-            yield rows, q, _by_series(q, a, power, leverage), np.zeros((len(rows), len(weights)))
-        else:
-            yield rows, q, *_by_eigenvalues(q, a, power)
+        yield rows, np.ascontiguousarray(basis.take(rows, axis=1).transpose(1, 2, 0))
+
+
+def _adjusted(q: Floats, a: Floats, power: float) -> tuple[Floats, Floats]:
+    """(I - Q_g Q_g')^power a_g, and the squared length that a_g has in the null space."""
+    if (leverage := float(np.einsum("gik,gik->g", q, q).max())) < _SMALL_LEVERAGE:
+        return _by_series(q, a, power, leverage), np.zeros(a[:, 0].shape)
+    return _by_eigenvalues(q, a, power)
 
 
 def _by_series(q: Floats, a: Floats, power: float, leverage: float) -> Floats:
@@ -128,12 +160,11 @@ def _by_eigenvalues(q: Floats, a: Floats, power: float) -> tuple[Floats, Floats]
     is_null = 1 - leverages < NULL_EIGENVALUE
     gains = np.where(is_null, np.inf, 1 - leverages) ** power - 1
     parts = vectors.swapaxes(1, 2) @ a
-    return a + vectors @ (gains[..., None] * parts), np.einsum(
-        "gk,gka->ga", 1.0 * is_null, parts**2
-    )
+    lost = np.einsum("gk,gka->ga", 1.0 * is_null, parts**2)
+    return a + vectors @ (gains[..., None] * parts), lost
 
 
-def by_cosines(basis: Floats, weights: Floats, residuals: Floats, steps: Ints) -> Variances:
+def by_cosines(basis: Floats, directions: Floats, residuals: Floats, steps: Ints) -> Variances:
     """For one series, after Lazarus, Lewis, Stock and Watson (2018). Rows may share a step.
 
     With M = I - QQ' and p_j = M(a ∘ cos_j), the variance is Σ(p_j'y)² / tr(S), where S = P'P.
@@ -148,25 +179,22 @@ def by_cosines(basis: Floats, weights: Floats, residuals: Floats, steps: Ints) -
         return np.asarray(scipy.fft.dct(times.sums(values))[..., : 2 * count + 1] / 2)
 
     first, second = np.ogrid[1 : count + 1, 1 : count + 1]
-    values, mean, spread = np.zeros((3, len(weights)))
-    for place, a in enumerate(weights):
+    values, mean, spread = np.zeros((3, len(directions)))
+    for place, direction in enumerate(directions):
+        a = _weights(direction, basis)
         # A product of two cosines is the mean of those at the difference and the sum.
         squares, fitted = transform(a * a), transform(basis * a)[:, 1 : count + 1]
         gram = (squares[abs(first - second)] + squares[first + second]) / 2 - fitted.T @ fitted
         values[place] = np.square(transform(a * residuals)[1 : count + 1]).sum()
         mean[place], spread[place] = np.trace(gram), np.square(gram).sum()
     values /= np.where(mean > ROUNDING_SHARE, mean, np.nan)
-    lone_rows = by_rows(basis, weights, residuals).lone_rows
+    lone_rows = by_rows(basis, directions, residuals).lone_rows
     return Variances(values, _satterthwaite(mean, spread), lone_rows)
 
 
 def cosines_for(times: int) -> int:
     """The paper's rule, 0.4 T^(2/3) rounded down. The margin keeps T = 1,000 at 40."""
     return math.floor(0.4 * math.pow(times, 2 / 3) + 1e-9)
-
-
-def _affords_exact_df(basis: Floats) -> bool:
-    return basis.size * len(basis) ** 2 <= _MOST_WORK
 
 
 def _satterthwaite(mean: Floats, spread: Floats) -> Floats:

@@ -4,11 +4,12 @@ A regressor that is itself in a missing term has no single slope once that term 
 coefficient gets only the terms that it is not in, and keeps its meaning as an average slope.
 """
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
-from residnorm._base.arrays import Floats, Mask, row_dots
+from residnorm._base.arrays import Floats, Mask, row_dots, slices
 from residnorm._diagnosis.allowances import AddedTerms
 from residnorm._diagnosis.coefficients import CoefficientWeights
 from residnorm._diagnosis.mean.curves import MissingTerm
@@ -20,6 +21,8 @@ from residnorm._fit.regressors import Variable
 _MOST_INFLATION = 100.0
 # Of columns of length one: what the design leaves below this is rounding error.
 _LEAST_EIGENVALUE = 1e-10
+# The columns are projected in place, this many values at a time, to bound the memory.
+_MOST_VALUES = 2_000_000
 
 
 def weighted_sums(weights: CoefficientWeights, values: Floats) -> Floats:
@@ -55,12 +58,13 @@ def _by_columns(
     count = len(weights.units)
     if not terms:
         return np.zeros(count), np.zeros((0, count), np.bool_)
-    blocks = [_columns(term, model.n_fit) for term in terms]
-    owners = np.repeat(np.arange(len(terms)), [len(block) for block in blocks])
-    columns = model.transform(np.vstack(blocks))
+    columns, needs = _columns(terms, model.n_fit)
+    columns = model.transform(columns)
     columns /= np.sqrt(np.maximum(row_dots(columns, columns), np.finfo(np.float64).tiny))[:, None]
-    links, left = weighted_sums(weights, columns), model.projection.project(columns)
-    gram, products = left @ left.T, left @ model.residuals
+    links = weighted_sums(weights, columns)
+    for some in slices(len(columns), max(_MOST_VALUES // model.n_fit, 1)):
+        columns[some] = model.projection.project(columns[some])
+    gram, products = columns @ columns.T, columns @ model.residuals
 
     def adding(chosen: Mask) -> tuple[Floats, Floats]:
         """Each coefficient's change, and the factor on its variance."""
@@ -69,21 +73,30 @@ def _by_columns(
         loadings = links[chosen].T @ root
         return -loadings @ (products[chosen] @ root), 1 + row_dots(loadings, loadings)
 
-    is_in = np.array([adding(owners == term)[1] > _MOST_INFLATION for term in range(len(terms))])
+    is_in = np.array([adding(needed)[1] > _MOST_INFLATION for needed in needs])
     changes = np.zeros(count)
     for pattern in np.unique(is_in, axis=1).T:
         if not pattern.all():
             places = (pattern == is_in.T).all(axis=1)
-            changes[places] = adding(~pattern[owners])[0][places]
+            changes[places] = adding(needs[~pattern].any(axis=0))[0][places]
     return changes * weights.units, is_in
 
 
-def _columns(term: MissingTerm, n: int) -> Floats:
-    """With the constant and the term's main effects, whose coefficients it leaves undefined."""
-    blocks = [np.ones((1, n)), term.added.columns]
-    for part in term.parts:
-        if isinstance(part, Variable):
-            blocks.append(part.standardized()[None])
-        else:
-            blocks.append(1.0 * (part.grouping.codes == np.arange(1, part.size)[:, None]))
-    return np.vstack(blocks)
+def _columns(terms: Sequence[MissingTerm], n: int) -> tuple[Floats, Mask]:
+    """All the terms' columns, and which of them each term needs.
+
+    The constant and a term's main effects join it, since it leaves their coefficients undefined.
+    One column in general position shows that for all the dummies of a factor.
+    """
+    parts = list(dict.fromkeys(part for term in terms for part in term.parts))
+    mains = [
+        part.standardized() if isinstance(part, Variable) else np.sin(1.0 + part.codes**2)
+        for part in parts
+    ]
+    own = [[x for x in term.added.columns if np.ptp(x)] for term in terms]
+    owners = np.repeat(np.arange(len(terms)), [len(columns) for columns in own])
+    needs = [
+        [True, *(part in term.parts for part in parts), *(owners == place)]
+        for place, term in enumerate(terms)
+    ]
+    return np.array([np.ones(n), *mains, *itertools.chain(*own)]), np.array(needs)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from residnorm._advice.estimates.estimates import estimates_of
-from residnorm._advice.estimates.robust import MOST_WEIGHTS, basis_across
+from residnorm._advice.estimates.robust import basis_across
 from residnorm._advice.impact.clustered import clustered_tails
 from residnorm._advice.impact.process import Process
 from residnorm._advice.impact.sandwich import Sandwich
@@ -23,6 +23,8 @@ from residnorm._diagnosis.diagnosis import Diagnosis
 _MOST_ROWS_SIMULATED = 2_000
 # A million values take some 30 ms, and 2,000 draws give a coverage to half a point.
 _VALUES, _FEWEST_DRAWS, _MOST_DRAWS = 1_000_000, 2_000, 20_000
+# The weights of many coefficients are made this many values at a time, to bound the memory.
+_MOST_WEIGHTS = 3_000_000
 
 
 def critical_value(level: float, df: float) -> float:
@@ -57,7 +59,7 @@ class Confidence:
         critical = critical_value(level, self._projection.df_resid if df is None else df)
         method = self._counted if n <= _MOST_ROWS_SIMULATED else self._in_large_samples
         tails = np.empty((len(places), 2))
-        for some in slices(len(places), MOST_WEIGHTS // n):
+        for some in slices(len(places), _MOST_WEIGHTS // n):
             weights = self._coefficients.weights(places[some])
             tails[some] = method(
                 weights, critical * self._printed_over_computed(places[some], weights)

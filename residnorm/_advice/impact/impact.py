@@ -85,7 +85,10 @@ class Impact:
     @property
     def _model_holds(self) -> bool:
         """Whether the variances that a generalized or mixed model assumes can be trusted."""
-        is_reweighted = getattr(self._diagnosis.fit.observations, "has_class_weights", False)
+        observations = self._diagnosis.fit.observations
+        is_reweighted = (
+            isinstance(observations, QuantileObservations) and observations.has_class_weights
+        )
         return not is_reweighted and set(self._diagnosis.causes) <= {"shape"}
 
     @lazy
