@@ -21,7 +21,7 @@ from study.following import ROUNDS, WITHOUT_A_SHAPE, Stage, follow
 from study.trials import generator, percent, repeat, show
 
 ROWS, DRAWS = 200, 99
-RUNS, FEW_RUNS = 120, 40
+RUNS, FEW_RUNS = 100, 30
 SWEEP = {"ols": 100, "logit": 12, "poisson": 12, "mixed": 12, "absorbed": 12, "groups": 20}
 MOST_REAL_ROWS = 1000
 _NO_FIT = (residnorm.NotTestableError, residnorm.UnsupportedModelError, np.linalg.LinAlgError)
@@ -199,13 +199,16 @@ def summary(name: str, runs: Any) -> dict[str, Any]:
     }
 
 
+def runs_of(name: str) -> Any:
+    """New terms keep the estimator, and so move a paired coverage little. Wide fits are slow."""
+    design, causes, _ = scenarios.SCENARIOS.get(name, ("", set(), []))
+    needs_few = causes == {"mean"} or design == "60 regressors"
+    return repeat(followed, FEW_RUNS if needs_few else RUNS, name)
+
+
 def coefficients() -> None:
-    """Changes that keep the estimator move a paired coverage little, and need fewer runs."""
-    rows = []
-    for name in [*scenarios.SCENARIOS, *OTHER_FITS]:
-        is_mean_alone = name in scenarios.SCENARIOS and scenarios.SCENARIOS[name][1] == {"mean"}
-        rows.append(summary(name, repeat(followed, FEW_RUNS if is_mean_alone else RUNS, name)))
-    show("advice_coverage", rows)
+    names = [*scenarios.SCENARIOS, *OTHER_FITS]
+    show("advice_coverage", [summary(name, runs_of(name)) for name in names])
 
 
 #: Each has its number of errors, their correlation, their bias, and the scale that is claimed.
