@@ -23,6 +23,12 @@ from residnorm._fit.regressors import Variable
 _Term = TypeVar("_Term")
 #: A column with less than this share of its square left is one that the model already has.
 REDUNDANT = 1e-9
+# Relative to their mean size, values that are this close differ by rounding error alone.
+_TIED = 1e-9
+# Quantiles of a further error. An even number leaves out zero, where a value would meet itself.
+_BLURS = 10
+# Terms that span the same columns differ by less. The first wins, and not rounding error.
+_SAME_STRENGTH = 1e-6
 #: A test leaves this many degrees of freedom to judge its term against.
 LEAST_SPARE_DF = 3
 # As -log p. A term this strong will be added whatever the others show, so a weaker one can wait.
@@ -49,19 +55,18 @@ def normal_scores(values: Floats, doubt: Floats | None = None) -> Floats:
     A value with a further normal error, of standard deviation `doubt`, gets its mean rank.
     """
     order, n = np.argsort(values), len(values)
-    ordered = values[order]
-    starts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > 1e-9 * np.abs(values).mean())
-    ties = np.diff(starts, append=n)
-    scores = np.empty(n)
-    by_value = scipy.special.ndtri((starts + ties / 2) / n)
-    scores[order] = by_value if len(starts) == n else np.repeat(by_value, ties)
+    ordered, scores = values[order], np.empty(n)
+    is_first = np.diff(ordered, prepend=-np.inf) > _TIED * np.abs(values).mean()
+    shares = (np.arange(n) + 0.5) / n
+    if not is_first.all():
+        starts = np.flatnonzero(is_first)
+        ties = np.diff(starts, append=n)
+        shares = np.repeat((starts + ties / 2) / n, ties)
+    scores[order] = scipy.special.ndtri(shares, out=shares)
     if doubt is not None and len(rows := np.flatnonzero(doubt)):
-        blurred = values[rows] + np.outer(
-            scipy.special.ndtri((np.arange(9) + 0.5) / 9), doubt[rows]
-        )
-        scores[rows] = scipy.special.ndtri(
-            (np.searchsorted(ordered, blurred).mean(0) + 0.5) / (n + 1)
-        )
+        errors = scipy.special.ndtri((np.arange(_BLURS) + 0.5) / _BLURS)
+        ranks = np.searchsorted(ordered, values[rows] + np.outer(errors, doubt[rows]))
+        scores[rows] = scipy.special.ndtri((ranks.mean(axis=0) + 0.5) / (n + 1))
     return scores
 
 
@@ -187,7 +192,7 @@ def strongest(
     for place, family in enumerate(known):
         count = used * (len(family) + (untried[place] if untried else 0))
         for term, strength in family:
-            if strength - math.log(count) > top:
+            if strength - math.log(count) > top + _SAME_STRENGTH:
                 best, top = term, strength - math.log(count)
                 alone = min(math.exp(-strength), 1 - 1e-16)
                 pvalue = max(-math.expm1(count * math.log1p(-alone)), SMALLEST_PVALUE)

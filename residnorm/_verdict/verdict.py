@@ -12,7 +12,7 @@ from residnorm._core.battery.registry import TESTS
 from residnorm._core.design.error_model import ErrorModel
 from residnorm._core.nulls.choice import null_for
 from residnorm._core.nulls.null import Null
-from residnorm._core.nulls.sequential import SequentialNull
+from residnorm._core.nulls.sequential import SequentialNull, only_deciding
 from residnorm._inputs.options import Settings
 from residnorm._verdict.evidence import Evidence, method_names
 from residnorm._verdict.rounding import ties
@@ -79,9 +79,9 @@ class BatteryVerdict(Verdict):
             method_names(self.evidence.method, verdict.extended, self._approximate)[0]
         )
 
-    def _judged(self, settings: Settings, decides_at: float = 0.0) -> tuple[Evidence, Null]:
+    def _judged(self, settings: Settings) -> tuple[Evidence, Null]:
         evidence, only = Evidence(np.array([len(self.residuals)]), settings), np.array([0])
-        null = null_for(self._errors, settings.tests, settings, decides_at)
+        null = null_for(self._errors, settings.tests, settings)
         batch = Batch(self.residuals[None], self._noise)
         evidence.record(only, ties.spread_out(batch, self._tie_widths))
         evidence.judge(only, null)
@@ -106,11 +106,11 @@ class BatteryVerdict(Verdict):
 
     @lazy
     def _shape(self) -> str:
-        evidence, settings = self.evidence, self._settings
-        if isinstance(self.null, SequentialNull) and self.null.stops_early:
-            # The words need no more draws than it takes to see which tests reject.
-            evidence = self._judged(settings.for_verdict(), decides_at=settings.alpha)[0]
-        return str(evidence.shapes()[0])
+        if not (isinstance(self.null, SequentialNull) and self.null.stops_early):
+            return str(self.evidence.shapes()[0])
+        # The words need no more draws than it takes to see which tests reject.
+        with only_deciding(self._settings.alpha):
+            return str(self._judged(self._settings.for_verdict())[0].shapes()[0])
 
     def fixes(self, test: str) -> bool:
         """Whether the design gives this statistic one value, whatever the data."""

@@ -63,13 +63,8 @@ def passes_for_plain(errors: ErrorModel) -> bool:
     return abs(errors.mean_b2() - plain.mean) <= LARGEST_MEAN_SHIFT * math.sqrt(plain.variance)
 
 
-def null_for(
-    errors: ErrorModel, tests: Sequence[Test], settings: NullSettings, decides_at: float = 0.0
-) -> Null:
-    """The null of these tests and of the verdict. Draws are made when they are first needed.
-
-    With `decides_at`, a single test's p-value need only fall on the right side of that level.
-    """
+def null_for(errors: ErrorModel, tests: Sequence[Test], settings: NullSettings) -> Null:
+    """The null of these tests and of the verdict. Draws are made when they are first needed."""
     projection = errors.projection
     if settings.uses_tables(errors):
         return TabulatedNull(projection.n, is_plain=errors.is_plain)
@@ -84,9 +79,7 @@ def null_for(
             ),
         )
     stops_early = settings.n_resamples is None
-    return SequentialNull(
-        errors, with_core(tests), real, large, settings.progress, stops_early, decides_at
-    )
+    return SequentialNull(errors, with_core(tests), real, large, settings.progress, stops_early)
 
 
 def _remembered(errors: ErrorModel, key: _Key, make: Callable[[], Simulation]) -> Simulation:

@@ -7,8 +7,10 @@ most alpha only if the first (for alpha above the threshold) or the last (below 
 level holds. Where a data set stops depends on it alone, not on the others that share the null.
 """
 
+import contextlib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -34,6 +36,20 @@ _BEARABLE_RUN = 10_000_000
 _VERDICT_RUN = 20_000_000
 # A draw from the large-sample distribution takes as long as one of this many rows.
 _LARGE_SAMPLE_WORK = 1500
+_ONLY_DECIDING = ContextVar("only_deciding", default=0.0)
+
+
+@contextlib.contextmanager
+def only_deciding(alpha: float) -> Iterator[None]:
+    """Within this, a run stops once a p-value is clearly on one side of alpha.
+
+    That is two standard errors for a two-sided test, and nearly three for the verdict.
+    """
+    token = _ONLY_DECIDING.set(alpha)
+    try:
+        yield
+    finally:
+        _ONLY_DECIDING.reset(token)
 
 
 @dataclass
@@ -46,8 +62,6 @@ class SequentialNull(Null):
     large: Simulation | None
     progress: bool | None
     stops_early: bool
-    #: A single test's p-value that is clearly below this level stands too.
-    decides_at: float = 0.0
     _verdict_draws: int = field(default=0, init=False)
 
     def __post_init__(self) -> None:
@@ -88,6 +102,8 @@ class SequentialNull(Null):
         simulation = self._simulation(test)
         if not self.stops_early:
             return [simulation.most]
+        if _ONLY_DECIDING.get():
+            return [*(run for run in _SHORT_RUNS if run < simulation.most), simulation.most]
         if simulation is self.large:
             return [_SHORT_RUNS[-1], DEFAULT_DRAWS]
         values = self._work(test)
@@ -109,7 +125,6 @@ class SequentialNull(Null):
         tests: Sequence[Test],
         size: int,
         judge: Callable[[SimulatedNull, Test, Ints], Probability],
-        level: float = 0.0,
     ) -> tuple[list[Probability], int]:
         """judge(null, test, data sets) on longer runs until all stand; the longest run used."""
         results = {t: Probability(np.empty(size), np.empty(size, np.bool_)) for t in tests}
@@ -125,9 +140,7 @@ class SequentialNull(Null):
                 found = judge(null, test, sets)
                 del runs[test][0]
                 if runs[test]:
-                    large = _LARGEST_USUAL_LEVEL + _margin(_LARGEST_USUAL_LEVEL, draws)
-                    doubtful = found.value <= large
-                    doubtful &= found.value > level - _margin(level, draws)
+                    doubtful = _is_in_doubt(found.value, draws)
                     if self._work(test) * runs[test][-1] > _BEARABLE_RUN:
                         far = found.value < _SETTLED_BELOW**2
                         found.value[far], doubtful[far] = np.sqrt(found.value[far]), False
@@ -142,7 +155,7 @@ class SequentialNull(Null):
         def judge(null: SimulatedNull, test: Test, sets: Ints) -> Probability:
             return null.pvalue(test, statistics[test.name][sets])
 
-        return self._settle(tests, size, judge, self.decides_at)[0]
+        return self._settle(tests, size, judge)[0]
 
     def pvalue(self, test: Test, values: Floats) -> Probability:
         return self.pvalues([test], {test.name: values})[0]
@@ -169,6 +182,11 @@ class SequentialNull(Null):
         return self._null([test], self._runs(test)[-1]).quantiles(test, levels)
 
 
-def _margin(level: float, draws: int) -> float:
-    """Four standard errors of a two-sided p-value at this level."""
-    return 4 * math.sqrt(level * (2 - level) / draws)
+def _is_in_doubt(pvalues: Floats, draws: int) -> Mask:
+    def error(level: float) -> float:
+        """The standard error of a two-sided p-value at this level."""
+        return math.sqrt(level * (2 - level) / draws)
+
+    if alpha := _ONLY_DECIDING.get():
+        return np.asarray(np.abs(pvalues - alpha) < 2 * error(alpha))
+    return np.asarray(pvalues <= _LARGEST_USUAL_LEVEL + 4 * error(_LARGEST_USUAL_LEVEL))

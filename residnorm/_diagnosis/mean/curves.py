@@ -15,6 +15,7 @@ from residnorm._diagnosis.mean.survey import Survey, survey
 from residnorm._diagnosis.mean.terms import Part, Term
 from residnorm._diagnosis.model import LEAST_DF_LEFT, FittedValues, Model
 from residnorm._diagnosis.scores import sum_of_squares
+from residnorm._fit.regressors import Variable
 
 # This bounds the time that a model with many faults can take.
 _MOST_TERMS_ADDED = 8
@@ -195,19 +196,25 @@ def _allowance(model: Model, term: Term) -> AddedTerms:
         model = model.adding(AddedTerms(constant))
     columns, simplest = term.columns(model), None
     if term.pattern is Pattern.CURVE:
-        parabola, *richer = mean_ladder(term.variable)
-        raw = np.zeros(model.n_fit)
-        raw[model.rows] = model.residuals / (1.0 if model.row_scale is None else model.row_scale)
-        columns = best_function(
-            [parabola, *richer],
-            term.variable,
-            raw,
-            lambda rung: model.further(rung, model.residuals).unexplained,
-            model.projection.df_resid,
-        )
-        if columns is not parabola and model.fit.time is not None:
-            simplest = AddedTerms(np.vstack([constant, parabola(ALL)]))
+        ladder = mean_ladder(term.variable)
+        if (rung := _best_curve(model, term.variable, ladder)) is not None:
+            columns = rung
+        if columns is not ladder[0] and model.fit.time is not None:
+            simplest = AddedTerms(np.vstack([constant, ladder[0](ALL)]))
     return AddedTerms(np.vstack([constant, _as_added(model, columns)]), simplest=simplest)
+
+
+def _best_curve(model: Model, variable: Variable, ladder: list[Columns]) -> Columns | None:
+    """None if the model has that curve already, so that only the tested columns can help."""
+
+    @functools.cache
+    def unexplained(rung: Columns) -> float:
+        return model.further(rung, model.residuals).unexplained
+
+    raw = np.zeros(model.n_fit)
+    raw[model.rows] = model.residuals / (1.0 if model.row_scale is None else model.row_scale)
+    rung = best_function(ladder, variable, raw, unexplained, model.projection.df_resid)
+    return rung if unexplained(rung) < 1 else None
 
 
 def _on_fit_rows(model: Model, values: Floats | float) -> Floats:

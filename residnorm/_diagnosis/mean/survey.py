@@ -52,7 +52,7 @@ def survey(model: Model, expected: Mapping[Term, float], floor: float, with_fitt
     curves, more_curves = terms.curves(model, values)
     products, more_products = terms.products(model, values)
     fitted = terms.curve_in_fitted(model) if with_fitted else []
-    families = [fitted, curves, products, terms.identifiers(model)]
+    families = [curves, products, fitted, terms.identifiers(model)]
 
     def strength(term: Term) -> float:
         return _strength(model, term, values, robust)
@@ -60,7 +60,7 @@ def survey(model: Model, expected: Mapping[Term, float], floor: float, with_fitt
     every = [term for family in families for term in family]
     strengths = dict(intercept) | scores.strengths_of(every, strength, expected, floor)
     tested = [[Tested(term, strengths[term]) for term in family] for family in families]
-    best, pvalue = scores.strongest([*tested, intercept], [0, more_curves, more_products, 0, 0])
+    best, pvalue = scores.strongest([*tested, intercept], [more_curves, more_products, 0, 0, 0])
     if intercept and intercept[0].strength > -math.log(_INTERCEPT_FIRST_BELOW):
         best = intercept[0].term
     return Survey(best, pvalue, strengths)
