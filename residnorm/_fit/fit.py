@@ -54,7 +54,8 @@ class Fit:
         """Whether its residuals have a null distribution, to which a plot could hold them."""
         if isinstance(self.observations, QuantileObservations):
             return self.observations.has_distribution
-        return "shape" not in self.unchecked
+        # A forecast path is not judged, but can be drawn beside independent errors.
+        return "shape" not in self.unchecked or self.kind.is_out_of_sample
 
     def noting(self, notes: tuple[str, ...]) -> "Fit":
         """With these notes before its own."""
