@@ -20,7 +20,8 @@ def influence_table(diagnosis: Diagnosis) -> pd.DataFrame:
     leverage, t, distance = row_measures(diagnosis)
     terms, dfbetas, apart = np.full(n, None, object), np.full(n, np.nan), np.zeros(n, np.bool_)
     notes = []
-    if fit.regressors.names and fit.kind.has_own_rows and diagnosis.coefficients.is_estimable.any():
+    is_named = fit.kind.has_coefficients and fit.kind.has_own_rows and fit.regressors.names
+    if is_named and diagnosis.coefficients.is_estimable.any():
         places, weights = _largest_weights(diagnosis.coefficients)
         with np.errstate(invalid="ignore"):
             dfbetas = weights * t / np.sqrt(1 - leverage)

@@ -10,7 +10,7 @@ from residnorm._report import forecast_wording
 from residnorm._report.check_words import WORDS
 from residnorm._report.formatting import label_text, pvalue_phrase
 from residnorm._report.plain_names import plain_name, rows_text, told_apart
-from residnorm._report.wording import hypothesis, listed, term_text
+from residnorm._report.wording import cause_name, hypothesis, listed, shape_scope, term_text
 
 _CAUSES_BY_PATTERN = {
     Pattern.INTERCEPT: "a missing intercept",
@@ -24,6 +24,7 @@ _CAUSES_BY_PATTERN = {
 def misshapen(diagnosis: Diagnosis) -> list[str]:
     """What the shape check flagged, as nouns: one for each such part of a mixed model."""
     what = diagnosis.fit.part or ("residuals" if diagnosis.fit.assumed else "errors")
+    what += shape_scope(diagnosis)
     return [f"{f.shape} {f.part or what}" for f in diagnosis.shapes if f.flagged]
 
 
@@ -36,7 +37,10 @@ def cause_names(diagnosis: Diagnosis) -> list[str]:
     by_pattern = _CAUSES_BY_PATTERN | (
         forecast_wording.CAUSES if diagnosis.fit.kind.is_out_of_sample else {}
     )
-    names = {c: by_pattern.get(f.pattern, WORDS[c].cause) for c, f in findings.items()}
+    names = {
+        check: cause_name(diagnosis, finding) or by_pattern.get(finding.pattern, WORDS[check].cause)
+        for check, finding in findings.items()
+    }
     if findings["mean"].pattern is Pattern.IDENTIFIER:
         names["mean"] = f"a label used as a slope ({term_text(findings['mean'])})"
     if "shape" in causes:
@@ -51,9 +55,12 @@ def headline(diagnosis: Diagnosis) -> str:
         opening = _apart(diagnosis.apart, diagnosis.causes)
         return f"{opening} With {them}, {verdict[0].lower()}{verdict[1:]}"
     fit = diagnosis.fit
-    if diagnosis.outlying or fit.kind.has_family or not fit.kind.has_own_rows:
+    observations = fit.observations if fit.groups is None else fit.groups.recorded
+    # A verdict that rejects has seen such a row, unless each group was scaled by its own spread.
+    is_seen = diagnosis.verdict.pvalue <= diagnosis.settings.alpha and observations.errors.is_linear
+    if is_seen or diagnosis.outlying or fit.kind.has_family or not fit.kind.has_own_rows:
         return verdict
-    gross = gross_rows(fit.observations if fit.groups is None else fit.groups.recorded)
+    gross = gross_rows(observations)
     if not len(gross):
         return verdict
     lies = "they lie" if len(gross) > 1 else "it lies"

@@ -16,7 +16,8 @@ from matplotlib import dates
 from matplotlib.collections import PolyCollection, QuadMesh
 from matplotlib.text import Text
 from numpy.testing import assert_allclose
-from scipy import signal, stats
+from scipy import linalg, signal, stats
+from statsmodels.stats.anova import AnovaRM
 from statsmodels.tsa.stattools import acf
 
 import residnorm
@@ -442,6 +443,15 @@ def test_a_binary_model_is_calibrated_against_its_outcomes(rng):
     points = points_of(ax)
     shares = frame.assign(p=fit.predict()).groupby("g")[["p", "y"]].mean()
     assert_allclose(points[points[:, 0].argsort()], shares)
+    assert leaves_band(ax)
+
+
+def test_a_lack_of_sphericity_shows_in_the_spreads_of_the_contrasts(rng):
+    values = rng.normal(size=(20, 4)) * [1, 1, 1, 6]
+    frame = pd.DataFrame(values).rename_axis("s").melt(ignore_index=False).reset_index()
+    ax = residnorm.diagnose(AnovaRM(frame, "value", "s", ["variable"])).plot("overview")[2]
+    spreads = np.sqrt(np.linalg.eigvalsh(np.cov(linalg.helmert(4) @ values.T)))
+    assert_allclose(np.sort(points_of(ax)[:, 1]), spreads / spreads.mean())
     assert leaves_band(ax)
 
 

@@ -44,3 +44,10 @@ def draw_calibration(ax: "Axes", bins: Curve, alpha: float) -> None:
     legend(ax, "upper left")
     groups = counted(len(bins.expected), "group")
     set_finding(ax, f"Calibration: the outcomes in {groups}, by prediction", is_bold=False)
+
+
+def draw_sphericity(ax: "Axes", spreads: Curve, alpha: float) -> None:
+    ax.plot(spreads.expected, spreads.expected, color=REFERENCE, lw=1)
+    draw_in_band(ax, spreads.expected, spreads.observed, spreads.lower, spreads.upper, alpha)
+    ax.set(xlabel="Expected under sphericity", ylabel="Relative spread of each contrast")
+    legend(ax, "upper left")

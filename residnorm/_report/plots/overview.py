@@ -13,9 +13,15 @@ from numpy.typing import NDArray
 
 from residnorm._base.errors import InputError, NotTestableError
 from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.finding import Pattern
 from residnorm._report.headline import headline
 from residnorm._report.plots import canvas
-from residnorm._report.plots.claims import draw_calibration, draw_dispersion, draw_frequencies
+from residnorm._report.plots.claims import (
+    draw_calibration,
+    draw_dispersion,
+    draw_frequencies,
+    draw_sphericity,
+)
 from residnorm._report.plots.data import claims
 from residnorm._report.plots.data.null_shapes import ordered_residuals
 from residnorm._report.plots.data.scatters import scatter_of
@@ -106,13 +112,21 @@ def _draw_check(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
 
 
 def _calibration(ax: "Axes", diagnosis: Diagnosis) -> None:
-    alpha = diagnosis.settings.alpha
-    draw_calibration(ax, claims.calibration(diagnosis.fit, alpha), alpha)
+    draw_calibration(ax, claims.calibration(diagnosis), diagnosis.settings.alpha)
 
 
 def _scatter(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
     scatter = scatter_of(diagnosis.behind(check), check, at_finding=True)
     draw_scatter(ax, scatter, diagnosis.settings.alpha)
+
+
+def _dependence(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
+    finding = diagnosis.findings[check]
+    if finding.pattern is Pattern.SPHERICITY:
+        spreads = claims.contrast_spreads(diagnosis, finding.term)
+        draw_sphericity(ax, spreads, diagnosis.settings.alpha)
+    else:
+        _scatter(ax, diagnosis, check)
 
 
 def _dispersion(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
@@ -133,7 +147,7 @@ def _qq(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
 PANELS = {
     "mean": _scatter,
     "variance": _scatter,
-    "dependence": _scatter,
+    "dependence": _dependence,
     "dispersion": _dispersion,
     "zeros": _frequencies,
     "shape": _qq,

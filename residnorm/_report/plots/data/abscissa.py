@@ -8,7 +8,7 @@ import pandas as pd
 
 from residnorm._base.arrays import Floats, Ints
 from residnorm._base.errors import InputError
-from residnorm._diagnosis.finding import FITTED
+from residnorm._diagnosis.finding import FITTED, TRIALS
 from residnorm._diagnosis.model import Model
 from residnorm._fit.fit import Fit
 from residnorm._fit.ordering import values_for
@@ -114,6 +114,8 @@ def of_term(model: Model, name: str) -> Abscissa | None:
     if name == FITTED:
         shown = fit.kind.fitted
         return of_numbers(shown, model.fitted.values) if model.fitted.distinct > 1 else None
+    if name == TRIALS and fit.generalized is not None:
+        return of_numbers(name, fit.generalized.family.weights)
     if fit.time is not None and name == fit.time.name:
         return of_time(fit.time)
     parts: list[Variable | Factor] = [*fit.regressors.variables, *fit.regressors.factors]

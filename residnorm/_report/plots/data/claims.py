@@ -1,4 +1,4 @@
-"""The plots of dispersion, zeros and calibration show the data beside their model's claims."""
+"""These are the data, beside what a model claims of their spread, zeros and probabilities."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from residnorm._base.arrays import Floats
-from residnorm._base.streams import Purpose
+from residnorm._base.streams import Purpose, stream
 from residnorm._core.families.discrete import Discrete, Proportions
 from residnorm._core.families.regression import Regression
 from residnorm._core.nulls.draws import simulate
@@ -15,9 +15,12 @@ from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.dispersion import widening
 from residnorm._diagnosis.generalized.model import GeneralizedModel
 from residnorm._fit.fit import Fit
-from residnorm._report.plots.data.null_bands import Curve
+from residnorm._fit.repeated import RepeatedObservations
+from residnorm._report.plots.data.null_bands import Curve, banded
 
 _MOST_BINS = 20
+# The draws under sphericity that make its band.
+_SPHERES = 999
 # Enough to fix each expected frequency to the width of its marker.
 _DRAWN_VALUES = 400_000
 # A calibration plot has about √n / 2 groups, so that both they and their rows grow in number.
@@ -70,13 +73,15 @@ def has_probabilities(fit: Fit) -> bool:
     return is_binomial and bool(np.isin(fit.observations.response, (0, 1)).all())
 
 
-def calibration(fit: Fit, alpha: float) -> Curve:
+def calibration(diagnosis: Diagnosis) -> Curve:
     """The share of ones in groups of like prediction, with binomial limits that share alpha.
 
     They are a little wide, since the model was fitted to these outcomes.
     """
-    model = fit.generalized
-    assert model is not None
+    # As the checks see it, which is without any class weights.
+    judged = diagnosis.model.allowing(mean=None, variance=None, dependence=None)
+    assert isinstance(judged, GeneralizedModel)
+    model, alpha = judged.regression, diagnosis.settings.alpha
     count = min(max(math.isqrt(len(model.mean)) // 2, _FEWEST_GROUPS), _MOST_GROUPS)
     # Rows with one prediction stay in one group, whatever their order.
     ranks = scipy.stats.rankdata(model.mean.round(12)) - 0.5
@@ -90,6 +95,22 @@ def calibration(fit: Fit, alpha: float) -> Curve:
     tail = alpha / (2 * len(rows))
     lower, upper = scipy.stats.binom.ppf([[tail], [1 - tail]], rows, expected) / rows
     return Curve(observed, expected, lower, upper)
+
+
+def contrast_spreads(diagnosis: Diagnosis, term: str) -> Curve:
+    """The spreads of a within effect's principal contrasts, from the least, over their mean."""
+    observations, settings = diagnosis.fit.observations, diagnosis.settings
+    assert isinstance(observations, RepeatedObservations)
+    effect = next(effect for effect in observations.effects if effect.name == term)
+    count, longer = sorted([observations.subjects.size - 1, effect.df_num])
+    # By Bartlett's decomposition, this triangle has the singular values of such a normal table.
+    rng = stream(settings.seed, Purpose.BAND, 7)
+    triangles = np.tril(rng.standard_normal((_SPHERES, count, count)), -1)
+    squares = rng.chisquare(longer - np.arange(count), (_SPHERES, count))
+    triangles += np.sqrt(squares)[..., None] * np.eye(count)
+    spreads = np.vstack([effect.spreads[:count], np.linalg.svd(triangles, compute_uv=False)])
+    spreads = spreads[:, ::-1] / spreads.mean(axis=1, keepdims=True)
+    return banded(spreads[0], spreads[1:], settings.alpha)
 
 
 def _judged(diagnosis: Diagnosis, check: str, other: str) -> Regression:

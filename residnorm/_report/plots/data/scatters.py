@@ -17,7 +17,7 @@ from residnorm._base.streams import Purpose, stream
 from residnorm._core.design.error_model import ErrorModel
 from residnorm._core.design.grouping import Grouping
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._diagnosis.finding import FITTED, Finding, Pattern
+from residnorm._diagnosis.finding import FITTED, TRIALS, Finding, Pattern
 from residnorm._diagnosis.generalized.model import GeneralizedModel
 from residnorm._diagnosis.model import Model
 from residnorm._fit import ordering
@@ -74,6 +74,8 @@ def scatter_of(
     The band then allows for that choice among terms, as the check's p-value does.
     """
     finding, model = diagnosis.findings[check], diagnosis.model.allowing(**{check: None})
+    if finding.term == TRIALS:  # its allowance is a wider family
+        model = diagnosis.plain.allowing(mean=model.allowed.mean)
     if model.allowed.names and model.is_exhausted:
         raise NotTestableError("Nothing is left to plot after the other findings.")
     is_scaled = not diagnosis.fitted.errors.is_linear
