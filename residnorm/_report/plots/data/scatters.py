@@ -36,8 +36,6 @@ _MOST_LEVELS, _MOST_RANKS = 30, 400
 _MOST_CHOICES = 3
 # In mean distances from the median. Normal errors hardly reach it, and an outlier counts no more.
 _LARGEST_SIZE = 5.0
-# In standard errors: how far the fitted values' share of their own errors may move the smooth.
-_BEARABLE_BIAS = 0.5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -134,7 +132,7 @@ def _default(shuffler: Shuffler, finding: Finding, found: bool) -> tuple[Absciss
     names = [FITTED, finding.term, *(v.name for v in variables), *(f.name for f in factors)]
     if len(factors) == 1 and not variables and factors[0].size <= _MOST_LEVELS:
         names.insert(0, factors[0].name)
-    if finding.check == "variance" and _fitted_values_mislead(shuffler):
+    if finding.check == "variance" and model.fitted.follow_own_errors(model.standardized):
         names = [*(variable.name for variable in variables), *names[1:], FITTED]
     if found:
         names.insert(0, finding.term)
@@ -150,12 +148,6 @@ def _default(shuffler: Shuffler, finding: Finding, found: bool) -> tuple[Absciss
             "Give a value for each row with against=."
         )
     return x, None
-
-
-def _fitted_values_mislead(shuffler: Shuffler) -> bool:
-    """Each holds a little of its own row's error, whose size goes with its sign if it is skewed."""
-    fitted = shuffler.model.fitted
-    return _skew(shuffler) * math.sqrt(fitted.rank) > _BEARABLE_BIAS * math.sqrt(fitted.ratio)
 
 
 def _skew(shuffler: Shuffler) -> float:
