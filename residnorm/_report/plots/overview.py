@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from residnorm._base.errors import InputError, NotTestableError
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern
+from residnorm._fit import kinds
 from residnorm._report.headline import headline
 from residnorm._report.plots import canvas
 from residnorm._report.plots.claims import (
@@ -74,6 +75,8 @@ def draw_overview(diagnosis: Diagnosis, given: Any) -> NDArray[Any]:
 def _further_panels(diagnosis: Diagnosis) -> list[_Panel]:
     """What may fill a free place, the most useful first."""
     fit, panels = diagnosis.fit, list[_Panel]()
+    if fit.kind is kinds.PATH:
+        panels.append(functools.partial(_scatter, check="dependence"))
     if claims.has_probabilities(fit):
         panels.append(_calibration)
     if diagnosis.apart or (diagnosis.plain.rank > 1 and not fit.kind.is_about_shape):
