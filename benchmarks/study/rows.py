@@ -148,7 +148,7 @@ def sweep() -> None:
                     "rows": f"{len(rows.rows)} of {len(case.frame):,}",
                     "term": f"`{moved.term}`",
                     "with": f"{moved.estimate:.3g}",
-                    "without": f"{moved.without:.3g}",
+                    "without": f"{moved.new:.3g}",
                 }
             )
     count, trials = len(fires), 100

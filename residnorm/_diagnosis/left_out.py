@@ -15,13 +15,18 @@ import scipy
 
 from residnorm._base.arrays import Floats, Ints
 from residnorm._core.design.grouping import Grouping
+from residnorm._diagnosis.allowances import AddedTerms
+from residnorm._diagnosis.coefficients import CoefficientWeights
 from residnorm._diagnosis.model import Model
+from residnorm._diagnosis.moves import Move, largest_move
 from residnorm._diagnosis.rows.trimming import evenly_by_rank
 from residnorm._fit.regressors import Factor, mentioned
 
 _LEAST_SHARE = 0.2
 # A column that leaves nothing is the response again, computed with some of the regressors.
 _RESTATED = 0.99
+# So is one that sorts the rows as the response does, but for this share of slips.
+_OUT_OF_BAND = 0.02
 # Beyond doubt is this p-value, times the number of columns tried.
 _DOUBT = 1e-3
 # Columns are screened on a sample that holds some hundreds of pairs from groups of any size.
@@ -43,13 +48,17 @@ class LeftOut:
     name: Any
     share: float
     levels: int
+    #: What those means would do to an estimate, if anything that matters.
+    moved: Move | None
 
 
 def left_out_column(plain: Model) -> LeftOut | None:
     """The column that holds most. A quick screen leaves only a few to refit."""
     fit, n = plain.fit, plain.n_fit
     frame, positions, observations = fit.origin.frame, fit.origin.positions, fit.observations
-    is_plain = observations.whiten is None and observations.errors.is_linear
+    is_plain = observations.whiten is None and (
+        fit.kind.has_family or observations.errors.is_linear
+    )
     if frame is None or positions is None or len(positions) != n or not is_plain:
         return None
     used = _used(plain)
@@ -58,8 +67,8 @@ def left_out_column(plain: Model) -> LeftOut | None:
         return None
     sample = evenly_by_rank(plain.residuals, max(_SAMPLE, _SAMPLE_PER_ROOT * math.isqrt(n)))
     ranks, screened = scipy.stats.rankdata(plain.residuals[sample]), []
-    for place in places:
-        column = frame.iloc[:, place].take(positions[sample])
+    some = frame.take(positions[sample]).iloc[:, places]
+    for place, (_, column) in zip(places, some.items(), strict=True):
         if (codes := _codes(column)) is None:
             continue
         share = _between(codes, ranks)[0]
@@ -135,7 +144,14 @@ def _refitted(plain: Model, name: Any, factor: Factor) -> LeftOut | None:
     left = wider.project(plain.residuals[None])[0]
     ratio = (left @ left) / (plain.residuals @ plain.residuals)
     share = 1 - ratio * plain.projection.df_resid / max(wider.df_resid, 1)
-    return LeftOut(name, float(share), factor.size) if _LEAST_SHARE <= share < _RESTATED else None
+    if not _LEAST_SHARE <= share < _RESTATED:
+        return None
+    moved = None
+    if plain.fit.kind.has_coefficients and not plain.fit.kind.has_family:
+        within = CoefficientWeights(plain.adding(AddedTerms(np.empty((0, plain.n_fit)), (factor,))))
+        shifts = within.units * (within.directions @ (within.basis @ plain.residuals))
+        moved = largest_move(plain, CoefficientWeights(plain), shifts * within.is_estimable)
+    return LeftOut(name, float(share), factor.size, moved)
 
 
 def _lies_within(outer: Grouping, inner: Grouping) -> bool:
@@ -147,4 +163,4 @@ def _restates(groups: Grouping, plain: Model) -> bool:
     response = plain.fit.observations.as_recorded
     means = groups.to_rows(groups.sums(response) / groups.sizes)
     in_order = means[np.lexsort((means, response))]
-    return np.count_nonzero(np.diff(in_order)) < 2 * np.unique(means).size
+    return bool(np.mean(in_order != np.sort(in_order)) <= _OUT_OF_BAND)

@@ -8,8 +8,8 @@ from residnorm._diagnosis.rows.apart import RowsApart
 from residnorm._diagnosis.rows.outlying import gross_rows
 from residnorm._report import forecast_wording
 from residnorm._report.check_words import WORDS
-from residnorm._report.formatting import label_text, pvalue_phrase
-from residnorm._report.plain_names import plain_name, rows_text, told_apart
+from residnorm._report.formatting import pvalue_phrase
+from residnorm._report.plain_names import move_text, plain_name, rows_text
 from residnorm._report.wording import cause_name, hypothesis, listed, shape_scope, term_text
 
 _CAUSES_BY_PATTERN = {
@@ -52,7 +52,7 @@ def headline(diagnosis: Diagnosis) -> str:
     verdict = _verdict(diagnosis)
     if diagnosis.apart:
         them = "them" if len(diagnosis.apart.labels) > 1 else "it"
-        opening = _apart(diagnosis.apart, diagnosis.causes)
+        opening = _apart(diagnosis, diagnosis.apart)
         return f"{opening} With {them}, {verdict[0].lower()}{verdict[1:]}"
     fit = diagnosis.fit
     observations = fit.observations if fit.groups is None else fit.groups.recorded
@@ -67,17 +67,15 @@ def headline(diagnosis: Diagnosis) -> str:
     return f"Check {rows_text(gross)}: {lies} far from the rest. {verdict}"
 
 
-def _apart(apart: RowsApart, causes: tuple[str, ...]) -> str:
+def _apart(diagnosis: Diagnosis, apart: RowsApart) -> str:
     do, them = ("they do", "them") if len(apart.labels) > 1 else ("it does", "it")
-    moved = apart.moved
     names = ["non-normal errors" if c == "shape" else WORDS[c].cause for c in apart.remaining]
-    estimate, without = told_apart(moved.estimate, moved.without)
     left = f"the checks find {listed(names)}" if names else "no cause remains"
-    if names[1:] and {*apart.remaining} == {*causes}:
+    if names[1:] and {*apart.remaining} == {*diagnosis.causes}:
         left = "the same causes remain"
     return (
-        f"Check {rows_text(apart.labels)}: {do} not fit the rest. Without {them}, the estimate "
-        f"for {label_text(moved.term)} goes from {estimate} to {without}, and {left}."
+        f"Check {rows_text(apart.labels)}: {do} not fit the rest. Without {them}, "
+        f"{move_text(diagnosis, apart.moved)}, and {left}."
     )
 
 

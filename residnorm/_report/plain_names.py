@@ -7,6 +7,7 @@ import pandas as pd
 from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.modes import Modes
+from residnorm._diagnosis.moves import Move
 from residnorm._report.formatting import label_text
 from residnorm._verdict.piles import Pile
 
@@ -24,6 +25,13 @@ def modes_text(modes: Modes) -> str:
     if modes.places is None:
         return "two modes"
     return "two modes, near {} and {}".format(*told_apart(*modes.places))
+
+
+def move_text(diagnosis: Diagnosis, moved: Move) -> str:
+    is_sample = diagnosis.fit.kind.is_about_shape
+    what = "the mean" if is_sample else f"the estimate for {label_text(moved.term)}"
+    estimate, new = told_apart(moved.estimate, moved.new)
+    return f"{what} goes from {estimate} to {new}"
 
 
 def told_apart(first: float, second: float) -> tuple[str, str]:

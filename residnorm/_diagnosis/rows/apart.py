@@ -9,12 +9,10 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy
 
-from residnorm._base.arrays import Floats, Ints, Mask
+from residnorm._base.arrays import Floats, Mask
 from residnorm._base.errors import NotTestableError
-from residnorm._diagnosis.coefficients import CoefficientWeights
-from residnorm._diagnosis.model import Model
+from residnorm._diagnosis.moves import Move, estimate_of, largest_move
 from residnorm._diagnosis.rows.outlying import OutlyingRows
 from residnorm._diagnosis.rows.rivals import Rivals
 from residnorm._diagnosis.rows.trimming import (
@@ -27,15 +25,6 @@ from residnorm._fit.origin import Origin
 
 if TYPE_CHECKING:
     from residnorm._diagnosis.diagnosis import Diagnosis
-
-
-@dataclass(frozen=True)
-class Move:
-    """A coefficient has this `estimate` with the rows, and another `without` them."""
-
-    term: str
-    estimate: float
-    without: float
 
 
 @dataclass(frozen=True)
@@ -70,7 +59,8 @@ def rows_apart(diagnosis: "Diagnosis") -> RowsApart | None:
         diagnosis.fit.observations,
     )
     for rows in standing_clear(weights.basis, plain.residuals, diagnosis.settings.alpha):
-        if (moved := _largest_move(plain, weights, rows)) is None:
+        shifts = weights.directions @ fit_without(weights.basis, plain.residuals, rows)[0]
+        if (moved := largest_move(plain, weights, weights.units * shifts)) is None:
             continue
         rivals = Rivals(plain, weights.basis, rows)
         if _is_mostly_one_value(observations.as_recorded[rivals.kept]) or rivals.explain():
@@ -81,34 +71,11 @@ def rows_apart(diagnosis: "Diagnosis") -> RowsApart | None:
             rest = type(diagnosis)(fit, fit.observations.residuals(), diagnosis.settings)
         except NotTestableError:
             return RowsApart(*named, perfect=True, moved=moved, remaining=())
+        # The refit keeps the digits that a row far out in its regressors takes from the shift.
+        place = (fit.regressors.names or ()).index(moved.term)
+        moved = replace(moved, new=estimate_of(rest.plain, rest.coefficients, place))
         return RowsApart(*named, moved=moved, remaining=rest.causes)
     return None
-
-
-def _largest_move(plain: Model, weights: CoefficientWeights, rows: Ints) -> Move | None:
-    """Of the coefficients that leave their printed 95% intervals; a slope, if one does."""
-    inference, regressors, df = plain.fit.inference, plain.fit.regressors, plain.projection.df_resid
-    errors = inference.standard_errors
-    if errors is None:
-        errors = weights.units * math.sqrt(plain.residuals @ plain.residuals / df)
-    half_widths = errors * scipy.special.stdtrit(inference.df or df, 0.975)
-    shifts = weights.directions @ fit_without(weights.basis, plain.residuals, rows)[0]
-    shifts *= weights.units
-    places = np.flatnonzero(weights.is_estimable & (np.abs(shifts) > half_widths))
-    if plain.units is not None and len(places):
-        # The effects of many small units are no result, and any outlier moves that of its own.
-        columns = regressors.columns[places]
-        within = np.abs(plain.units.grouping.remove(columns)).max(axis=1)
-        places = places[within > 1e-9 * np.abs(columns).max(axis=1)]
-    if not len(places):
-        return None
-    with np.errstate(divide="ignore"):
-        sizes = np.abs(shifts[places]) / half_widths[places]
-    place = places[np.lexsort((sizes, np.ptp(regressors.columns[places], axis=1) > 0))[-1]]
-    response = plain.fit.observations.whitened() / plain.unit
-    estimate = weights.units[place] * weights.directions[place] @ (weights.basis @ response)
-    assert regressors.names is not None
-    return Move(regressors.names[place], float(estimate), float(estimate + shifts[place]))
 
 
 def _is_mostly_one_value(response: Floats) -> bool:

@@ -4,14 +4,14 @@ import math
 
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._report.formatting import label_text, pvalue_phrase
-from residnorm._report.plain_names import rows_text
+from residnorm._report.plain_names import move_text, rows_text
 
 # Up to this many groups are better added as terms than treated as clusters.
 _FEW_GROUPS = 12
 
 
 def outlying(diagnosis: Diagnosis) -> list[str]:
-    """Rows that are apart need no note, as the headline has them."""
+    """Only what the headline does not say: how much rests on the rows, if that is known."""
     if (rows := diagnosis.outlying) is None or diagnosis.apart:
         return []
     lead = "R" + rows_text(rows.labels)[1:]
@@ -24,7 +24,7 @@ def outlying(diagnosis: Diagnosis) -> list[str]:
     if rows.perfect:
         return [f"{lead} alone {cause} the rejection. The others are fitted perfectly."]
     if math.isnan(rows.pvalue):
-        return [f"{lead} may be all that is wrong with the shape. Check {them}."]
+        return []
     return [
         f"{lead} alone {cause} the rejection. Without {them}, there is no evidence against "
         f"normality ({pvalue_phrase(rows.pvalue)})."
@@ -42,8 +42,11 @@ def left_out(diagnosis: Diagnosis) -> list[str]:
         ]
     add = "add it as a factor"
     first, second = (add, cluster) if column.levels <= _FEW_GROUPS else (cluster, add)
+    # Rows that are apart would decide the new estimate too.
+    moved = None if diagnosis.apart else column.moved
+    effect = f"; with it, {move_text(diagnosis, moved)}" if moved else ""
     return [
         f"The column {name} is not in the model, but its {column.levels:,} groups hold "
-        f"{column.share:.0%} of the residual variance. Unless it is a consequence of the "
+        f"{column.share:.0%} of the residual variance{effect}. Unless it is a consequence of the "
         f"response, {first}, or {second}."
     ]

@@ -1,0 +1,50 @@
+"""A move is a change in a coefficient that takes it outside the interval that the fit prints."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from residnorm._base.arrays import Floats
+from residnorm._diagnosis.coefficients import CoefficientWeights
+from residnorm._diagnosis.model import Model
+
+
+@dataclass(frozen=True)
+class Move:
+    """The coefficient of `term` goes from the fit's `estimate` to a `new` one."""
+
+    term: str
+    estimate: float
+    new: float
+
+
+def largest_move(plain: Model, weights: CoefficientWeights, shifts: Floats) -> Move | None:
+    """Of a least-squares fit's coefficients that leave their 95% intervals; a slope, if any."""
+    inference, regressors, df = plain.fit.inference, plain.fit.regressors, plain.projection.df_resid
+    errors = weights.units * math.sqrt(plain.residuals @ plain.residuals / df)
+    if inference.standard_errors is not None:
+        # One wild row widens a robust interval by as much as it moves the estimate, and so would
+        # never leave it. The usual interval then counts too.
+        errors = np.fmin(errors, inference.standard_errors)
+    half_widths = errors * scipy.special.stdtrit(min(inference.df or df, 1e9), 0.975)
+    places = np.flatnonzero(weights.is_estimable & (np.abs(shifts) > half_widths))
+    if len(places) and plain.units is not None:
+        # The effects of many small units are no result, and any outlier moves that of its own.
+        columns = regressors.columns[places]
+        within = np.abs(plain.units.grouping.remove(columns)).max(axis=1)
+        places = places[within > 1e-9 * np.abs(columns).max(axis=1)]
+    if not len(places) or regressors.names is None:
+        return None
+    with np.errstate(divide="ignore"):
+        sizes = np.abs(shifts[places]) / half_widths[places]
+    is_slope = [np.ptp(regressors.columns[place]) > 0 for place in places]
+    place = places[np.lexsort((sizes, is_slope))[-1]]
+    estimate = estimate_of(plain, weights, place)
+    return Move(regressors.names[place], estimate, float(estimate + shifts[place]))
+
+
+def estimate_of(plain: Model, weights: CoefficientWeights, place: int) -> float:
+    coordinates = weights.basis @ (plain.fit.observations.whitened() / plain.unit)
+    return float(weights.units[place] * (weights.directions[place] @ coordinates))
