@@ -19,6 +19,7 @@ from study import (
     models,
     papers,
     refinements,
+    rows,
     small_groups,
     smooths,
 )
@@ -35,6 +36,10 @@ PARTS = {
     "tails": refinements.tails,
     "band": refinements.band,
     "smooths": smooths.levels,
+    "apart": rows.scenarios,
+    "apart_sweep": rows.sweep,
+    "modes": rows.two_modes,
+    "left_out": rows.left_out,
     "impact": impact.coverage,
     "rounding": refinements.rounding,
     "max_w": refinements.max_w,

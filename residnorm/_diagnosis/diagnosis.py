@@ -115,7 +115,7 @@ class Diagnosis:
     def __getstate__(self) -> dict[str, object]:
         # A saved report loses the user's objects, and must still give the same advice.
         writers = self.writers
-        return {**vars(self), "writers": writers}
+        return {**vars(self), "writers": writers, "left_out": self.left_out}
 
     @property
     def given_clusters(self) -> Factor | None:
