@@ -64,11 +64,9 @@ def from_table(
         projection = TwoWay(*shape, cells)
     else:
         projection = absorbing(np.empty((len(kept), 0)), [rows, columns])
-        notes += (
-            f"The table has {counted(size - filled, 'empty cell')} and "
-            f"{counted(len(kept) - filled, 'repeated observation')}, so it was fitted as a "
-            "general additive design.",
-        )
+        odd = {"empty cell": size - filled, "repeated observation": len(kept) - filled}
+        found = " and ".join(counted(count, what) for what, count in odd.items() if count)
+        notes += (f"With {found}, the table was fitted as a general additive design.",)
     observations = Observations(
         response=values[kept],
         design=Design(projection, labels[kept]),

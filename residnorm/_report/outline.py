@@ -26,21 +26,24 @@ def outline_of(diagnosis: Diagnosis, impact: Impact, notes: list[str], with_test
     # The shape comes last, and has a row for each part of a mixed model.
     findings = [f for f in diagnosis.findings.values() if f.check != "shape"] + [*diagnosis.shapes]
     tested = [finding for finding in findings if finding.tested]
-    tables = []
+    tables, behind = [], ""
     if diagnosis.fit.kind.is_about_shape and not diagnosis.verdict.obstacle:
-        tables.append(_verdict_table(diagnosis))
+        if {*diagnosis.causes} - {"shape"}:
+            behind = _in_a_line(_verdict_table(diagnosis))  # the other causes need the room
+        else:
+            tables.append(_verdict_table(diagnosis))
         if len(tested) == 1 and not tested[0].allows_for:
             tested = []  # the headline has said it all
     if tested:
         tables.append(_checks_table(diagnosis, tested))
     return Outline(
-        headline=" ".join([*groups.coarse_gauge(diagnosis), headline(diagnosis)]),
+        headline=groups.headline_for_gauge(diagnosis) or headline(diagnosis),
         alarming=bool(diagnosis.causes),
         tables=tables,
         unchecked=_unchecked([finding for finding in findings if not finding.tested]),
         sections=[*upshot.sections(diagnosis, impact), *next_step(diagnosis, impact)],
         notes=notes,
-        facts=_facts(diagnosis),
+        facts=_facts(diagnosis, behind),
         tests=_tests_table(diagnosis.verdict) if with_tests or is_chosen else None,
     )
 
@@ -65,10 +68,16 @@ def _verdict_table(diagnosis: Diagnosis) -> Table:
         (name, detects, number_text(statistic), pvalue_text(pvalue, is_bound))
         for name, detects, statistic, pvalue, is_bound in results
     ]
-    marked = [
-        place for place, result in enumerate(results) if max(result[3], verdict.pvalue) <= alpha
-    ]
+    is_blamed = "shape" in diagnosis.causes
+    marked = [place for place, result in enumerate(results) if is_blamed and result[3] <= alpha]
     return Table("", ("test", "looks at", "statistic", "p-value"), rows, range(2, 4), marked)
+
+
+def _in_a_line(tests: Table) -> str:
+    return "; ".join(
+        f"{name} {statistic}, p {f'< {p[1:]}' if p.startswith('<') else f'= {p}'}"
+        for name, _, statistic, p in tests.rows
+    )
 
 
 def _checks_table(diagnosis: Diagnosis, findings: Sequence[Finding]) -> Table:
@@ -89,7 +98,8 @@ def _unchecked(findings: Sequence[Finding]) -> str:
         return ""
     lead = f"{wording.listed(names)} not checked"
     if len(set(reasons)) == 1:
-        return f"{lead}: {reasons[0]}"
+        line = f"{lead}: {reasons[0]}"
+        return line if len(line) <= WIDTH - 2 else line.partition("; ")[0]
     for first in range(len(names)):
         explained = zip(names[first:], reasons[first:], strict=True)
         line = "; ".join([lead, *(f"{name}: {reason}" for name, reason in explained)])
@@ -98,17 +108,18 @@ def _unchecked(findings: Sequence[Finding]) -> str:
     return f"{lead}; .checks says why"
 
 
-def _facts(diagnosis: Diagnosis) -> list[tuple[str, str]]:
+def _facts(diagnosis: Diagnosis, tests: str) -> list[tuple[str, str]]:
     fitted, verdict = diagnosis.fitted, diagnosis.verdict
     size = f"n = {fitted.projection.n:,}"
     if not fitted.projection.is_plain:
-        size += f", with {fitted.projection.df_resid:,} residual degrees of freedom"
-    source = "" if verdict.obstacle else f"{verdict.source}; .table has every test"
+        size += f", df = {fitted.projection.df_resid:,}"
+    source = "" if verdict.obstacle else f"{verdict.source}; see .table"
     facts = [
         ("data", f"{fitted.subject}; {size}"),
         ("groups", groups.departing(diagnosis)),
         *_moments(diagnosis.parts.get(ERRORS, diagnosis), _which_residuals(diagnosis)),
         ("outliers", _outliers(diagnosis)),
+        ("tests", tests),
         ("verdict", source),
     ]
     return [fact for fact in facts if fact[1]]
@@ -131,10 +142,12 @@ def _moments(diagnosis: Diagnosis, which: str) -> list[tuple[str, str]]:
     skewness, kurtosis = "", f"b2 = {b2.statistic:.2f}, whatever the data"
     if not battery.fixes("skewness"):
         skewness = f"skewness {round(battery.evidence.skewness[0], 2) + 0.0:.2f}"
-    if not battery.fixes("kurtosis"):
+    if b2.moments.variance > 0 and not battery.fixes("kurtosis"):
         source = "if right" if diagnosis.fit.assumed else "normal"
         null = f"{b2.moments.mean:.2f} ± {math.sqrt(b2.moments.variance):.2g}"
-        z = "" if math.isnan(b2.zscore) else f"; Anscombe–Glynn z = {round(b2.zscore, 2) + 0.0:.2f}"
+        z = "" if math.isnan(b2.zscore) else "; Anscombe–Glynn z is off the scale"
+        if math.isfinite(b2.zscore):
+            z = f"; Anscombe–Glynn z = {round(b2.zscore, 2) + 0.0:.2f}"
         kurtosis = f"b2 = {b2.statistic:.2f} ({source}: {null}{z})"
     figures = "; ".join(filter(None, [skewness, kurtosis]))
     name = "values" if diagnosis.fit.kind is kinds.SAMPLE else "residuals"
@@ -153,10 +166,12 @@ def _outliers(diagnosis: Diagnosis) -> str:
         f"row {label_text(label)}" + ("" if math.isnan(t) else f" at t = {t:.3g}")
         for label, t in zip(labels, studentized, strict=False)
     ]
+    lead = "as fitted: " if shown and any(f.allows_for for f in diagnosis.shapes) else ""
+    if lead and len(rows) > len(shown):
+        shown.pop()  # to stay within one line
     if more := len(rows) - len(shown):
         shown.append(f"and {more:,} more")
-    is_other = shown and any(finding.allows_for for finding in diagnosis.shapes)
-    return ("as fitted: " if is_other else "") + "; ".join(shown)
+    return lead + "; ".join(shown)
 
 
 def _tests_table(verdict: Verdict) -> Table:

@@ -113,7 +113,7 @@ class Cells:
             order = order_by_code(codes)[grouped]
             self._test_on_design(values, codes[order] - 1, order, errors)
         ties.restate(self.evidence, self._as_given)
-        self.approximate = self._grids.declared | (self._grids.tie_unit > 0)
+        self.approximate = self._grids.declared | self._grids.spread_ties
 
     def _count(self, flags: Mask, sizes: Ints) -> Ints:
         """How many flags are set in each cell; they run group by group."""

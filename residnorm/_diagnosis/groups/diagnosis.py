@@ -34,6 +34,8 @@ _TINY_GROUP = 6
 # large data get only as many as this many values allow, and no fewer than the least.
 _CHOICES, _LEAST_CHOICES, _VALUES_FOR_CHOICES = 100, 20, 1_000_000
 _CHOICES_FOR_EACH_UNROUNDING = 5
+# On a coarse gauge the p-value is partly noise, and only one this small is laid to the shape.
+_CLEAR = 0.001
 
 
 class GroupsDiagnosis(Diagnosis):
@@ -72,10 +74,11 @@ class GroupsDiagnosis(Diagnosis):
 
     @lazy
     def with_common_variance(self) -> tuple[Fitted, Verdict] | None:
-        """The fit and verdict that `equal_var` would give, where tiny groups pass without it."""
+        """The fit and verdict that `equal_var` would give, where the groups are tiny."""
         groups = self.data.groups
         sizes = groups.grouping.sizes
-        if groups.equal_var or self.causes or len(sizes) < 2 or np.median(sizes) > _TINY_GROUP:
+        is_tiny = len(sizes) > 1 and np.median(sizes) <= _TINY_GROUP
+        if groups.equal_var or not is_tiny or self.data.gauge.is_coarse or self.piles:
             return None
         return self._pooled(equal_var=True)
 
@@ -149,7 +152,11 @@ class GroupsDiagnosis(Diagnosis):
 
     def shape_under(self, model: Model) -> Finding:
         if self.constant_finding is None:
-            return super().shape_under(model)
+            finding = super().shape_under(model)
+            # Sarkadi's values are not drawn to suit a coarse gauge, so it can cause any p.
+            is_clear = finding.pvalue < _CLEAR and self.data.groups.approach != "sarkadi"
+            is_doubtful = self.data.gauge.is_coarse and not is_clear
+            return replace(finding, flagged=False) if is_doubtful else finding
         # No spread can be fitted to a constant group, so the others are scaled without it.
         try:
             verdict = self._pooled(equal_var=False)[1]

@@ -11,10 +11,11 @@ from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.groups.diagnosis import GroupsDiagnosis
 from residnorm._report.formatting import label_text, pvalue_phrase
+from residnorm._report.headline import headline
 from residnorm._report.plain_names import rows_text
 from residnorm._report.wording import listed
 
-_GROUPS_NAMED = 4
+_GROUPS_NAMED, _LONGEST_NAMES = 4, 50
 # Ties on a grid can give a p-value of exactly one, which has no normal score.
 _LARGEST_PVALUE = 0.999
 
@@ -26,12 +27,15 @@ def notes(diagnosis: Diagnosis) -> list[str]:
 
 
 def _named(diagnosis: GroupsDiagnosis, labels: "pd.Index[Any]") -> str:
-    """Such as "Month 5 and 9"."""
+    """Such as "groups 5 and 9 of Month"."""
     names = [label_text(label) for label in labels[:_GROUPS_NAMED].tolist()]
+    while len(names) > 1 and len("".join(names)) > _LONGEST_NAMES:
+        names.pop()
     if more := len(labels) - len(names):
         names.append(f"{more:,} more")
     factor = diagnosis.data.groups.sampled.factor.name
-    return f"{'groups' if factor == 'group' and names[1:] else label_text(factor)} {listed(names)}"
+    of = "" if factor == "group" else f" of {label_text(factor)}"
+    return f"{'groups' if names[1:] else 'group'} {listed(names)}{of}"
 
 
 def departing(diagnosis: Diagnosis) -> str:
@@ -56,16 +60,21 @@ def departing(diagnosis: Diagnosis) -> str:
     return f"{_named(diagnosis, labels)} {verb}{others}; see .groups"
 
 
-def coarse_gauge(diagnosis: Diagnosis) -> list[str]:
-    """It comes before the verdict, which says little."""
+def headline_for_gauge(diagnosis: Diagnosis) -> str:
+    """Empty unless the gauge is too coarse, which matters more than a verdict that says little."""
     if not isinstance(diagnosis, GroupsDiagnosis) or not diagnosis.data.gauge.is_coarse:
-        return []
-    gauge = diagnosis.data.gauge
+        return ""
+    gauge, verdict = diagnosis.data.gauge, diagnosis.verdict
     unit = f" of {gauge.unit:.6g}" if gauge.widths is None else ""
-    return [
+    rest = headline(diagnosis)
+    if not diagnosis.causes and verdict.pvalue <= diagnosis.settings.alpha:
+        rest = (
+            f"The verdict ({pvalue_phrase(verdict.pvalue, verdict.is_bound)}) may be due to that."
+        )
+    return (
         f"The gauge is too coarse to tell most shapes apart: its unit{unit} is more than the "
-        "groups' standard deviation. Record another digit."
-    ]
+        f"groups' standard deviation, so record another digit. {rest}"
+    )
 
 
 def _constant(diagnosis: GroupsDiagnosis) -> list[str]:
@@ -91,7 +100,7 @@ def _hidden(diagnosis: GroupsDiagnosis) -> list[str]:
         if len(rows := fitted.outliers(diagnosis.settings.alpha)[0]):
             shown += f". The farthest value is then in {rows_text(fitted.labels[rows[:1]])}"
     else:
-        shown = f"can see them, and finds no evidence either ({pvalue})"
+        shown = f"can see them, and does not reject ({pvalue})"
     return [
         f"Groups of {size} with their own variances hide heavy tails and outliers. With a common "
         f"variance, equal_var=True {shown}."

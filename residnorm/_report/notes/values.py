@@ -2,10 +2,21 @@
 
 from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._fit import kinds
 from residnorm._report.formatting import pvalue_phrase
 from residnorm._verdict.verdict import BatteryVerdict
 
 LITTLE_POWER_BELOW_DF = 30
+
+
+def from_reading(diagnosis: Diagnosis) -> list[str]:
+    """What was noted as the data were read, less advice on a grid that has since been tried."""
+    notes, rounding = diagnosis.fitted.notes, diagnosis.rounding
+    if rounding is None or diagnosis.fit.kind is kinds.SAMPLE or not rounding.distorts:
+        return list(notes)
+    # If `resolution` would remove the rejection, another note says so.
+    is_tried = diagnosis.findings["shape"].flagged and not diagnosis.parts
+    return [note for note in notes if not (is_tried and note in rounding.advice)]
 
 
 def piles(diagnosis: Diagnosis) -> list[str]:

@@ -10,6 +10,7 @@ from residnorm._core.battery.batch import Batch
 from residnorm._core.design.residuals import Residuals
 from residnorm._fit.observations import Observations
 from residnorm._inputs.options import Settings
+from residnorm._verdict.rounding import wording
 from residnorm._verdict.rounding.detect import units_for
 from residnorm._verdict.rounding.grids import Grids
 
@@ -30,6 +31,12 @@ class Rounding:
     tie_width: float
     #: The same in words, and any ties that no grid explains.
     notes: tuple[str, ...]
+
+    @property
+    def advice(self) -> tuple[str, ...]:
+        """The note that suggests `resolution`, if there is a grid to suggest."""
+        unit = np.array([self.unit or 0.0])
+        return sentences(wording.coarse_grid(unit, unit > 0))
 
 
 def allow_for_rounding(

@@ -9,7 +9,7 @@ from residnorm._core.design.error_model import ErrorModel
 from residnorm._inputs.options import Settings
 from residnorm._verdict.piles import Pile, piles_by_row
 from residnorm._verdict.rounding import precision, ties, undo, wording
-from residnorm._verdict.rounding.detect import is_off_grid
+from residnorm._verdict.rounding.detect import LEAST_DISTINCT, is_off_grid
 from residnorm._verdict.rounding.noise import Keys
 
 
@@ -29,8 +29,8 @@ class Grids:
         #: The unit in standard deviations of the residuals, up to a thousand.
         self.coarseness: Floats = np.full(size, np.nan)
         self.off_grid, self.undone = np.zeros((2, size), np.bool_)
-        #: The cell over which the ties of a small sample were spread, in its own units; or 0.
-        self.tie_unit: Floats = np.zeros(size)
+        #: The ties of a small sample were spread over their cell.
+        self.spread_ties = np.zeros(size, np.bool_)
         #: The larger pile of each data set that has one.
         self.piles: dict[int, Pile] = {}
         self._n, self._distinct_values, self._distinct_residuals = np.zeros((3, size), np.intp)
@@ -59,10 +59,7 @@ class Grids:
             return np.zeros(len(sets))
         widths = ties.tie_widths(residuals, samples)
         widths[self.declared[sets]] = 0
-        if (tied := widths > 0).any():
-            share = widths[tied] / np.ptp(residuals.z[tied], axis=1)
-            with np.errstate(over="ignore"):
-                self.tie_unit[sets[tied]] = share * np.ptp(samples[tied], axis=1)
+        self.spread_ties[sets] = widths > 0
         return widths
 
     def restored(
@@ -97,7 +94,7 @@ class Grids:
         return either
 
     def notes(self, tested: Mask) -> tuple[Texts, ...]:
-        unexplained = tested & ~self.declared & (self.tie_unit == 0)
+        unexplained = tested & ~self.declared & ~self.spread_ties
         unexplained[list(self.piles)] = False
         repeated = wording.few_values(self._n, self._distinct_values)
         # Ties in the response do no harm where regressors part them.
@@ -105,15 +102,15 @@ class Grids:
         repeated[unexplained & is_tied & np.isnan(self.unit) & (repeated == "")] = (
             wording.TIES_OFF_GRID
         )
-        is_large_sample = is_tied & (self._n > ties.MOST_VALUES)
+        is_too_coarse = is_tied & (self._distinct_values < LEAST_DISTINCT)
         return (
             repeated,
-            wording.too_few_to_tell(self._distinct_values, unexplained & is_large_sample),
-            wording.spread_ties(self.tie_unit, tested & (self.tie_unit > 0)),
+            wording.where(unexplained & is_too_coarse, wording.TOO_FEW_TO_TELL),
+            wording.where(tested & self.spread_ties, wording.TIES_ALLOWED_FOR),
             wording.coarse_grid(self.unit, unexplained & self.distorts()),
             wording.off_grid(self.unit, tested & self.off_grid),
             wording.unrounded(self.unit, tested & self.undone),
-            wording.too_coarse(self.coarseness, tested & self.undone),
+            wording.where(tested & self.undone & (self.coarseness > 2), wording.UNDER_HALF_A_UNIT),
         )
 
 

@@ -84,7 +84,7 @@ def _are_counts(x: Floats) -> bool:
 def _from_ties(x: Floats, grouping: Grouping, varies: Mask) -> Gauge:
     """Ties within groups show a grid that is uneven, or has too few points to be found."""
     is_free = varies[grouping.codes] & ~np.isin(x, [pile.value for pile in piles(x)])
-    if not _count_ties(x[is_free], grouping.codes[is_free]):
+    if not len(_repeats(x[is_free], grouping.codes[is_free])):
         return Gauge(np.nan)
     ordered = np.unique(x)
     distinct = ordered[np.diff(ordered, prepend=-np.inf) > 2 * NOISE * largest_magnitude(x)]
@@ -98,8 +98,9 @@ def _from_ties(x: Floats, grouping: Grouping, varies: Mask) -> Gauge:
     return Gauge(unit, nearby[places] / unit, is_plain=False)
 
 
-def _count_ties(x: Floats, codes: Ints) -> int:
-    return int(pd.DataFrame({"group": codes, "x": x}).duplicated().sum())
+def _repeats(x: Floats, codes: Ints) -> Floats:
+    """The values that repeat an earlier one of their group."""
+    return x[pd.DataFrame({"group": codes, "x": x}).duplicated().to_numpy()]
 
 
 def allow_for_rounding_in_groups(
@@ -150,7 +151,8 @@ def _tie_notes(
     units, distinct = np.array([unit]), count_distinct(np.sort(x)[None])
     notes = wording.few_values(np.array([len(x)]), distinct)
     is_free = ~np.isin(x, [pile.value for pile in piles(x)])
-    ties = _count_ties(x[is_free], grouping.codes[is_free])
+    tied = _repeats(x[is_free], grouping.codes[is_free])
+    ties = len(tied)
     cells = unit * grouping.sums(widths) / grouping.sizes
     # Two normal values share a cell with probability about 0.28 cell / σ, and σ is near range / 2.
     pairs = grouping.sizes * (grouping.sizes - 1) / 2
@@ -159,7 +161,9 @@ def _tie_notes(
         points, counts = np.unique(x[is_free], return_counts=True)
         if counts.max() > _HEAP * np.sort(counts)[-3:][0] and 2 * counts.max() > ties:
             notes[0] = wording.ONE_VALUE_TIED.format(counts.max(), points[counts.argmax()])
-        else:
-            notes[0] = wording.TIES_OFF_GRID if np.isnan(unit) else wording.MIXED_PRECISION
+        elif not np.isnan(unit) and not is_off_grid(tied[None], 10 * unit)[0]:
+            notes[0] = wording.MIXED_PRECISION
+        elif 2 * ties > len(x) or np.median(grouping.sizes) <= MOST_VALUES:
+            notes[0] = wording.TIES_OFF_GRID
     coarse = wording.coarse_grid(units, np.array([ties > 0 and unit > 0 and not declared]))
     return sentences(notes, coarse)

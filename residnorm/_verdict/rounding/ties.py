@@ -51,7 +51,10 @@ def tie_widths(batch: Batch, recorded: Floats | None = None) -> Floats:
     if recorded is not None and (two := tied & (steps == 1)).any():
         low, high = recorded[two].min(axis=1), recorded[two].max(axis=1)
         is_coded = np.isin(low, (0, 1)) & (batch.n > _MOST_OF_TWO_KINDS)
-        widths[two] = np.where(is_coded, 0, widths[two] / _steps_between(low, high))
+        # A lone value may be a slip, many steps from the others.
+        is_lone = is_step[two][:, [0, -1]].any(axis=1)
+        widths[two] /= np.where(is_lone, _steps_between(low, high), 1)
+        widths[two] *= ~is_coded
     if batch.n > _ANY_TIE_MATTERS:
         widths[batch.n * widths**2 < 1] = 0
     return widths

@@ -3,9 +3,11 @@
 import numpy as np
 
 from residnorm._base.arrays import Floats, Ints, Mask, Texts
-from residnorm._base.texts import phrases
+from residnorm._base.texts import blank, phrases
 
 _FEW_VALUES = {2: "two", 3: "three", 4: "four"}
+TIES_ALLOWED_FOR = "the p-values allow for ties, which are taken to come from rounding"
+TOO_FEW_TO_TELL = "if they are rounded readings, the gauge is too coarse to tell their shape"
 MIXED_PRECISION = (
     "more values are tied than one rounding unit explains, which can cause a rejection by itself: "
     "if some were rounded more than others, pass the coarsest unit as resolution"
@@ -15,33 +17,24 @@ ONE_VALUE_TIED = (
     "a limit, these tests cannot tell the shape"
 )
 TIES_OFF_GRID = (
-    "more values are tied than any even grid explains, which can cause a rejection by itself"
+    "more values are tied than an even grid explains, which can cause a rejection by itself"
 )
 NOT_TAKEN_AS_ROUNDED = (
     "They were tested as they are. If they are readings and not counts or scores, the gauge is "
     "too coarse to tell much: pass resolution={:.6g}."
 )
+UNDER_HALF_A_UNIT = (
+    "the spread is under half a rounding unit, so neither a pass nor a rejection is reliable"
+)
 UNEVEN_GRID = (
     "The values are tied on an uneven grid, as after a transformation of rounded ones. They were "
-    "spread at random within their cells, so the p-values are approximate."
+    "spread at random within their cells."
 )
 
 
 def few_values(n: Ints, distinct: Ints) -> Texts:
     few = (distinct >= 2) & (distinct <= max(_FEW_VALUES)) & (n >= np.maximum(3 * distinct - 3, 4))
     return phrases(distinct, few, lambda count: f"only {_FEW_VALUES[count]} distinct values occur")
-
-
-def too_few_to_tell(distinct: Ints, chosen: Mask) -> Texts:
-    phrase = "if they are rounded readings, the gauge is too coarse to tell their shape"
-    return phrases(distinct, chosen & np.isin(distinct, (2, 3)), lambda _: phrase)
-
-
-def spread_ties(units: Floats, chosen: Mask) -> Texts:
-    phrase = "the p-values allow for ties, as from rounding to {:.3g}"
-    # Units that differ by rounding error alone are worded once.
-    mantissas, exponents = np.frexp(units)
-    return phrases(np.ldexp(np.floor(mantissas * 1e6) / 1e6, exponents), chosen, phrase.format)
 
 
 def coarse_grid(units: Floats, chosen: Mask) -> Texts:
@@ -57,8 +50,7 @@ def unrounded(units: Floats, chosen: Mask) -> Texts:
     return phrases(
         units,
         chosen,
-        "values rounded to {:.6g} were spread at random within their rounding cells, "
-        "so the p-values are approximate".format,
+        "values rounded to {:.6g} were spread at random within their rounding cells".format,
     )
 
 
@@ -70,8 +62,7 @@ def off_grid(units: Floats, chosen: Mask) -> Texts:
     return phrases(units, chosen, phrase.format)
 
 
-def too_coarse(coarseness: Floats, chosen: Mask) -> Texts:
-    phrase = (
-        "the spread is under half a rounding unit, so neither a pass nor a rejection is reliable"
-    )
-    return np.where(chosen & (coarseness > 2), phrase, "").astype(object)
+def where(chosen: Mask, note: str) -> Texts:
+    notes = blank(len(chosen))
+    notes[chosen] = note
+    return notes
