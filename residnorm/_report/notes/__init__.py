@@ -24,4 +24,7 @@ def notes_on(diagnosis: Diagnosis) -> list[str]:
         groups.notes,
         mixed.notes,
     )
-    return [*diagnosis.fitted.notes, *(note for remark in remarks for note in remark(diagnosis))]
+    return [
+        *values.from_reading(diagnosis),
+        *(note for remark in remarks for note in remark(diagnosis)),
+    ]
