@@ -256,10 +256,10 @@ def test_errors_that_allow_for_more_are_passed_through(cov_type):
 
 
 def test_frequency_weights_are_repeated_rows(panel):
-    copies, family = panel.w.round().astype(int), sm.families.Binomial()
-    frame = panel.assign(won=1 * (panel.y > 0))
-    weighted = smf.glm("won ~ x", frame, family=family, freq_weights=copies).fit()
-    repeated = smf.glm("won ~ x", frame.loc[frame.index.repeat(copies)], family=family).fit()
+    frame, family = panel.assign(won=1 * (panel.y > 0)), sm.families.Binomial()
+    cells = frame.groupby(["t", "won"], as_index=False).size()
+    weighted = smf.glm("won ~ t", cells, family=family, freq_weights=cells["size"]).fit()
+    repeated = smf.glm("won ~ t", frame, family=family).fit()
     assert_allclose(robust(diagnose(weighted)), robust(diagnose(repeated)), rtol=1e-6)
 
 

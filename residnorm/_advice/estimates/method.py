@@ -62,7 +62,7 @@ def why_not_robust(fit: Fit) -> str:
     if fit.predictions is not None:
         return (
             "the model's parameters are not least-squares coefficients; "
-            'refit it with cov_type="robust" for errors that allow for the shape and spread'
+            "use the library's robust covariance, if it has one, or a bootstrap"
         )
     if fit.generalized is not None and getattr(fit.generalized.family, "is_inflated", False):
         return "the coefficients depend on the model of the extra zeros too; bootstrap the fit"

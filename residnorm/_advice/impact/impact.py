@@ -86,10 +86,9 @@ class Impact:
     def _model_holds(self) -> bool:
         """Whether the variances that a generalized or mixed model assumes can be trusted."""
         observations = self._diagnosis.fit.observations
-        is_reweighted = (
-            isinstance(observations, QuantileObservations) and observations.has_class_weights
-        )
-        return not is_reweighted and set(self._diagnosis.causes) <= {"shape"}
+        if isinstance(observations, QuantileObservations) and not observations.has_distribution:
+            return False  # as with class weights: nothing could check them
+        return set(self._diagnosis.causes) <= {"shape"}
 
     @lazy
     def _process(self) -> Process:
@@ -161,6 +160,8 @@ class Impact:
             df = np.full(len(errors), self._df_of_scale)
             if fit.inference.cov_type in ROBUST:
                 sizes = [factor.size for factor in fit.inference.clusters]
+                if fit.inference.periods is not None and fit.inference.series is None:
+                    sizes.append(int(fit.inference.periods.max()) + 1)
                 df = np.minimum(estimates.robust.df, min(sizes, default=np.inf) - 1)
         tail = scipy.special.stdtr(df, -printed.half_widths(level) / errors)[places]
         return np.column_stack([tail, tail])
