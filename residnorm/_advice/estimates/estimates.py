@@ -176,7 +176,8 @@ class Estimates:
     @lazy
     def robust(self) -> StandardErrors:
         if self.method is None or not len(self.places):
-            return StandardErrors(*np.full((2, len(self.places)), np.nan), {})
+            unknown = np.full(len(self.places), np.nan)
+            return StandardErrors(unknown, unknown, {})
         errors = robust_errors(self.recorded, self.weights, self.method, self._printed)
         # Residuals that cancel exactly, as those of a constant group do, show no error at all.
         is_known = errors.values > ROUNDING_SHARE * self._usual_errors
@@ -201,7 +202,7 @@ class Estimates:
             is_own = factor is not None and any(
                 is_constant_within(f, column) for f in inner[factor]
             )
-            found[place] = Lone(factor and factor.name, self._label(factor, row), is_own)
+            found[place] = Lone(factor.name if factor else None, self._label(factor, row), is_own)
         return found
 
     def _label(self, factor: Factor | None, row: int) -> object:

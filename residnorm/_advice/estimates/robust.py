@@ -71,7 +71,7 @@ def robust_errors(
     ways = []
     if method.own:
         # Its own clusters can no more judge a lone one than ours can.
-        lone = {}
+        lone: dict[int, tuple[Factor | None, int]] = {}
         for factor in model.fit.inference.clusters:
             lone |= _one_way(model, weights, factor).lone
         is_known = weights.is_estimable & ~np.isin(np.arange(len(printed.values)), list(lone))
@@ -81,7 +81,7 @@ def robust_errors(
     elif method.clusters:
         ways.append(_one_way(model, weights, method.clusters[0]))
     if method.time or not ways:
-        ways.append(_one_way(model, weights, None, method.time and method.time.steps))
+        ways.append(_one_way(model, weights, None, method.time.steps if method.time else None))
     errors = ways[0]
     for other in ways[1:]:
         errors = errors.or_wider(other)

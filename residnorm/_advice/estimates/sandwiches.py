@@ -178,13 +178,14 @@ def by_cosines(basis: Floats, directions: Floats, residuals: Floats, steps: Ints
         """Sums against the cosines of frequency 0 and up."""
         return np.asarray(scipy.fft.dct(times.sums(values))[..., : 2 * count + 1] / 2)
 
-    first, second = np.ogrid[1 : count + 1, 1 : count + 1]
+    waves = np.arange(1, count + 1)
+    differences, sums = np.abs(np.subtract.outer(waves, waves)), np.add.outer(waves, waves)
     values, mean, spread = np.zeros((3, len(directions)))
     for place, direction in enumerate(directions):
         a = _weights(direction, basis)
         # A product of two cosines is the mean of those at the difference and the sum.
         squares, fitted = transform(a * a), transform(basis * a)[:, 1 : count + 1]
-        gram = (squares[abs(first - second)] + squares[first + second]) / 2 - fitted.T @ fitted
+        gram = (squares[differences] + squares[sums]) / 2 - fitted.T @ fitted
         values[place] = np.square(transform(a * residuals)[1 : count + 1]).sum()
         mean[place], spread[place] = np.trace(gram), np.square(gram).sum()
     values /= np.where(mean > ROUNDING_SHARE, mean, np.nan)

@@ -84,7 +84,7 @@ def counted_tails(
 ) -> dict[str, Floats]:
     """The shares of these standardized errors that lie beyond the limits of a t distribution."""
     distinct, which = np.unique(df, return_inverse=True)
-    errors = errors / scipy.stats.t.isf((1 - level) / 2, distinct)[which]
+    errors = errors / np.array([critical_value(level, one) for one in distinct])[which]
     return {
         name: np.array([np.mean(errors[rows] < -1), np.mean(errors[rows] > 1)])
         for name, rows in _row_sets(sigma).items()
