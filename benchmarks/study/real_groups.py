@@ -1,4 +1,4 @@
-"""Columns and groups as laboratories record them: rounded, counted, and from the sweep."""
+"""This part tries columns and groups as they are recorded: rounded, counted, and in the sweep."""
 
 from typing import Any
 

@@ -119,7 +119,7 @@ def test_a_constant_group_is_evidence_of_unequal_spread(constant, rng):
 
 
 def test_the_share_of_sarkadis_choices_that_reject():
-    y, groups = np.tile(ideal(stats.gamma(2.5), 18), 3), np.repeat(range(3), 18)
+    y, groups = np.tile(ideal(stats.gamma(3.2), 18), 3), np.repeat(range(3), 18)
     report = multisample(y, groups, approach="sarkadi")
     share = int(re.search(r"(\d+)% of 100 such choices", text(report))[1]) / 100
     transformed = [residnorm.sarkadi(y, groups, rng=seed).to_numpy() for seed in range(100)]

@@ -56,7 +56,7 @@ def read_sampled(values: Any, groups: Any, nan_policy: str) -> Sampled:
 def _factor_of(groups: Any, values: Any) -> tuple[Factor, Ints]:
     """The combinations of one or more keys, and the order in which to show them."""
     if isinstance(groups, GroupKeys):
-        codes = pd.factorize(pd.arrays.IntegerArray(groups.codes, groups.codes < 0))[0]
+        codes = pd.Series(groups.codes).where(groups.codes >= 0).factorize()[0]
         places = groups.codes[_examples(codes)]
         keys, order = [key.iloc[places] for _, key in groups.keys.items()], np.argsort(places)
     else:

@@ -87,9 +87,8 @@ def _keys(frame: pd.DataFrame | None, groups: Any) -> str:
         return "groups"
     labels = groups.keys.columns.tolist()
     are_columns = {*labels} == {*groups.columns} and all(is_label(frame, k) for k in labels)
-    if not are_columns or not np.array_equal(
-        *(pd.factorize(keys.codes)[0] for keys in (groups, read_groups(frame, labels)))
-    ):
+    # A column can also be binned, as by a Grouper.
+    if not are_columns or len(read_groups(frame, labels).keys) != len(groups.keys):
         return "groups"
     return f"df[{literal(labels if labels[1:] else labels[0])}]"
 

@@ -32,8 +32,8 @@ def transformed_values(data: SmallGroups, seed: int | None) -> tuple[Floats, Mas
     grouping, equal_var = data.groups.grouping, data.groups.equal_var
     tied = np.zeros(grouping.rank, np.bool_)
     low, high = grouping_extremes(data.values, grouping)
-    x = data.values - grouping.to_rows(low)
-    x = grouping.remove(x if equal_var else x / grouping.to_rows(high - low))
+    above = data.values - grouping.to_rows(low)
+    x = grouping.remove(above if equal_var else above / grouping.to_rows(high - low))
     rows = np.arange(len(x)) if seed is None else stream(seed, Purpose.SHUFFLE).permutation(len(x))
     rows = rows[order_by_code(grouping.codes[rows])]
     n, spent = grouping.sizes, 1 if equal_var else 2

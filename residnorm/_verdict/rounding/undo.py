@@ -67,7 +67,7 @@ def _within_cell(residuals: Floats, sd: Floats, half: Floats | float, uniform: F
     drawn = sd * special.ndtri_exp(near + np.log(uniform + (1 - uniform) * np.exp(far - near)))
     inward = np.clip(drawn + distance, -half, half)
     # The tolerance keeps rounding noise in a zero residual from choosing the side.
-    return np.where(residuals > 1e-4, -inward, inward)
+    return np.asarray(np.where(residuals > 1e-4, -inward, inward))
 
 
 def on_design(
