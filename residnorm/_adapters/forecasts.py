@@ -1,4 +1,4 @@
-"""Values, predictions that were not fitted to them, and the spread claimed for the errors."""
+"""A forecast is read from values, predictions not fitted to them, and any claimed spread."""
 
 from typing import Any
 

@@ -76,12 +76,14 @@ def _allow(model: Model, finding: Finding, alpha: float) -> tuple[Model, Finding
 
 
 def _without(model: Model, name: str, findings: dict[str, Finding], alpha: float) -> Model:
-    added = model.allowed.mean
-    if name == "mean" and model.allowed.serial and added and added.simplest:
+    added, time = model.allowed.mean, model.fit.time
+    by_date = model.allowed.dependence and time and time.is_shared
+    if name == "mean" and (model.allowed.serial or by_date) and added and added.simplest:
         # A flexible trend soaks up serial correlation, and would then be confirmed by the
         # little that it left.
         simpler = model.allowing(mean=added.simplest, dependence=None)
-        model = dependence.allow(simpler, findings["dependence"], alpha)
+        found = dependence.check(simpler, alpha) if by_date else findings["dependence"]
+        model = dependence.allow(simpler, found, alpha)
     return model.allowing(**{name: None})
 
 

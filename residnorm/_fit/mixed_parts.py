@@ -1,4 +1,4 @@
-"""A mixed model taken apart: a fit for its errors, and one for each term's random effects.
+"""A mixed model is taken apart into a fit for its errors, and one for each term's effects.
 
 What the fixed regressors and every group's own columns leave is an exact design for the errors.
 A group's own least-squares coefficient is its effect plus noise of known variance, so over its
@@ -36,12 +36,13 @@ from residnorm._fit.random_effects import RandomTerm, Whitener
 from residnorm._fit.regressors import Factor, Regressors
 
 ERRORS = "errors"
+# With this share of their variance from the errors, coefficients keep a sixth of a skewness.
 _MOSTLY_NOISE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
 class _Coefficients:
-    """The standardized coefficients of one term, a few for each group that has any."""
+    """These are the standardized coefficients of one term, a few for each group that has any."""
 
     #: Sparse: from the rows' values to the coefficients.
     loadings: Any
@@ -55,6 +56,8 @@ class _Coefficients:
 
 
 class MixedParts:
+    """This makes the fit of each part of a mixed model."""
+
     def __init__(self, fit: Fit) -> None:
         assert fit.random is not None
         self._fit, self.random = fit, fit.random

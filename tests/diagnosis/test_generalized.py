@@ -403,3 +403,66 @@ def test_a_costly_refit_gets_fewer_draws(frame):
     errors = diagnose(fit)._diagnosis.model.tested_residuals()[1]
     assert errors.regression.family.free == {"alpha", "odds"}
     assert null_for(errors, CORE, NullSettings()).real.most == 2999
+
+
+def said(report):
+    return " ".join(str(report).split())
+
+
+@pytest.mark.parametrize("argument", ["freq_weights", "var_weights"])
+def test_class_weights_are_recognized(argument, rng):
+    exog = sm.add_constant(rng.normal(size=(2000, 2)))
+    y = rng.binomial(1, stats.logistic.cdf(exog @ [-3.5, 0.7, 0.3]))
+    weighted = sm.GLM(y, exog, sm.families.Binomial(), **{argument: np.where(y, 25, 1)}).fit()
+    report, plain = diagnose(weighted), diagnose(sm.GLM(y, exog, sm.families.Binomial()).fit())
+    assert report.n == 2000 and "weights follow the response" in said(report)
+    assert report.checks.pvalue["mean"] == pytest.approx(plain.checks.pvalue["mean"], rel=0.02)
+    assert report.causes == plain.causes
+
+
+def test_only_weights_that_could_be_counts_repeat_binary_rows(rng):
+    x = rng.normal(size=300)
+    y, weights = rng.binomial(1, stats.logistic.cdf(x)), rng.integers(2, 30, 300)
+    survey = sm.GLM(y, sm.add_constant(x), sm.families.Binomial(), freq_weights=weights).fit()
+    assert diagnose(survey).n == 300
+    table = pd.DataFrame({"x": x.round(1), "y": y}).value_counts().reset_index()
+    counted = smf.glm("y ~ x", table, family=sm.families.Binomial(), freq_weights=table["count"])
+    assert diagnose(counted.fit()).n == 300
+
+
+@pytest.mark.parametrize(("scale", "cause"), [("X2", "variance"), (None, "dispersion")])
+def test_extra_variance_that_grows_with_the_trials(scale, cause, rng):
+    trials, x = rng.integers(8, 70, 300), rng.uniform(1.5, 4.7, 300)
+    p = stats.logistic.cdf(1.5 - 0.55 * x)
+    shares = rng.binomial(trials, rng.beta(4 * p, 4 * (1 - p))) / trials
+    fit = sm.GLM(shares, sm.add_constant(x), sm.families.Binomial(), var_weights=trials)
+    report = diagnose(fit.fit(scale=scale), alpha=0.01, n_resamples=199)
+    assert report.causes == (cause,) and "number of trials" in report.checks.finding[cause]
+
+
+def test_a_fixed_alpha_is_named_with_its_estimate(rng):
+    exog = sm.add_constant(rng.normal(size=300))
+    y = rng.poisson(np.exp(exog @ [2, 0.5]) * rng.gamma(5, 0.2, 300))
+    fit = sm.GLM(y, exog, sm.families.NegativeBinomial(alpha=1.0)).fit()
+    alpha = sm.NegativeBinomial(y, exog).fit(disp=0).params[-1]
+    (note,) = (note for note in diagnose(fit, n_resamples=49).notes if "alpha" in note)
+    assert float(note.split("give ")[1].split(":")[0]) == pytest.approx(alpha, rel=0.01)
+
+
+def test_the_fits_own_dispersion_is_stated_beside_the_one_that_is_left(rng):
+    x = rng.normal(size=300)
+    y = rng.poisson(np.exp(1 + x * x / 3) * rng.gamma(3, 1 / 3, 300))
+    fit = sm.GLM(y, sm.add_constant(x), sm.families.Poisson()).fit()
+    finding = diagnose(fit, n_resamples=99).checks.finding["dispersion"]
+    assert f"own dispersion is {fit.pearson_chi2 / fit.df_resid:.3g}" in finding
+
+
+@pytest.mark.parametrize("family", [sm.families.Poisson(), sm.families.Gaussian()])
+@pytest.mark.parametrize(("first", "later"), [(None, "X2"), (None, 2.0), (2.0, None)])
+def test_a_later_fit_of_the_model_changes_no_report(family, first, later, rng):
+    x = rng.normal(size=80)
+    model = sm.GLM(rng.poisson(np.exp(1 + x) * rng.gamma(2, 0.5, 80)), sm.add_constant(x), family)
+    fit = model.fit(scale=first)
+    before = diagnose(fit, n_resamples=19).impact()
+    model.fit(scale=later)
+    pd.testing.assert_frame_equal(diagnose(fit, n_resamples=19).impact(), before)

@@ -1,4 +1,4 @@
-"""Refuse a generalized fit whose estimates do not exist, or are not its model's own."""
+"""A generalized fit is refused if its estimates do not exist, or are not its model's own."""
 
 import math
 from typing import Any
@@ -15,7 +15,9 @@ from residnorm._core.families.regression import Regression
 HOW_TO_CONVERGE = "Centre and scale the regressors, and call fit(method='bfgs', maxiter=2000)"
 # In units of χ²: a fit that could still gain this much is not at its maximum.
 _UNCONVERGED = 0.1
+# In counts: how near its outcome the optimizer leaves a row whose estimate is infinite.
 _FITTED_AS_CERTAIN = 1e-3
+# The relative step of a numerical derivative.
 _NUDGE = 1e-3
 
 

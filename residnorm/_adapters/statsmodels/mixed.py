@@ -1,4 +1,4 @@
-"""MixedLM: generalized least squares with the fitted covariance, and the terms behind that."""
+"""A MixedLM is read as generalized least squares, with the terms behind its covariance."""
 
 from dataclasses import replace
 from typing import Any

@@ -1,1 +1,1 @@
-"""Generalized linear models: their distributions, their fit, and their quantile residuals."""
+"""This folder holds generalized linear models: their families, fit and quantile residuals."""

@@ -1,4 +1,4 @@
-"""The normal, gamma and inverse Gaussian families."""
+"""The normal, gamma and inverse Gaussian families are those of a continuous response."""
 
 from dataclasses import dataclass
 
@@ -10,6 +10,7 @@ from residnorm._core.families.family import TINY, Family
 
 # Nearer to one than this, a probability has lost half of its digits.
 FAR = 1e-7
+#: A smaller probability is about to underflow, and is found from its logarithm.
 UNDERFLOWING = 1e-290
 
 
@@ -21,6 +22,8 @@ def normal_deviate(log_below: Floats, log_above: Floats) -> Floats:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Normal(Family):
+    """The variance does not depend on the mean."""
+
     name = "normal"
     limits = (-1 / TINY, 1 / TINY)
 
@@ -39,6 +42,8 @@ class Normal(Family):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Gamma(Family):
+    """The variance grows with the square of the mean."""
+
     name = "gamma"
 
     @property
@@ -75,6 +80,8 @@ class Gamma(Family):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class InverseGaussian(Family):
+    """The variance grows with the cube of the mean."""
+
     name = "inverse Gaussian"
 
     def unit_variance(self, mean: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Counts and proportions, with more spread or more zeros than the Poisson or the binomial.
+"""Counts and proportions may have more spread or more zeros than the Poisson or the binomial.
 
 A response times its weight is a count. Its variance is `ratio` times the plain distribution's:
 the scale of a quasi-likelihood, times 1 + alpha × growth. A ratio above one gives the negative
@@ -18,12 +18,16 @@ from residnorm._core.families.family import TINY, Family, Parameter
 
 # An excess of variance that no data could show, but whose log-gammas keep their digits.
 _LEAST_EXCESS = 1e-5
+# The relative step of a numerical derivative.
 _NUDGE = 1e-3
+# Further from both ends, a beta distribution gives the beta-binomial's tail as well as a sum.
 _LONGEST_SUM = 150
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Discrete(Family):
+    """A discrete family gives each whole count a probability."""
+
     alpha: Floats | float = 0.0
     #: The odds of a structural zero are odds × odds_pattern.
     odds: Floats | float = 0.0

@@ -9,12 +9,13 @@ import numpy as np
 from residnorm._base.arrays import Floats, Ints, Mask
 
 Parameter = Literal["scale", "alpha", "odds"]
+#: Means are kept this far from zero, so that their cubes do not underflow.
 TINY = 1e-100
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Family(ABC):
-    """A response with variance scale × spread × V(mean) / weights.
+    """A family describes a response with variance scale × spread × V(mean) / weights.
 
     Responses and means are batches, one data set a row. A parameter is a number, or a column
     with one for each data set; a one-dimensional array has a value for each observation.

@@ -1,4 +1,4 @@
-"""Quantile residuals (Dunn and Smyth 1996), and their null: responses drawn from the fit."""
+"""Quantile residuals (Dunn and Smyth 1996) are judged against responses drawn from the fit."""
 
 import math
 import zlib
@@ -18,8 +18,11 @@ from residnorm._core.design.sample import PlainSample
 from residnorm._core.families.discrete import Discrete
 from residnorm._core.families.regression import Regression
 
+# From this many rows, the calibration study finds that the tables keep their level.
 _TABLES_FROM = 2000
+# For the moments of b2: enough draws for their standard deviation to be right to a few percent.
 _MOMENT_DRAWS, _MOMENT_VALUES = 2000, 200_000
+# Degrees of freedom that make a t distribution normal.
 _KNOWN_EXACTLY = 1e12
 # Of a refitted draw, by the number of parameters that it estimates beside the mean and scale.
 _COSTS = (12, 40, 120)

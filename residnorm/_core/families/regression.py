@@ -1,4 +1,4 @@
-"""A fitted generalized linear model, and how to fit it again to one response or to a batch.
+"""A fitted generalized linear model can be fitted again here, to one response or to a batch.
 
 Reweighted least squares would factor a new matrix for each data set. Here the projection at the
 fit's own weights preconditions conjugate gradients for all of them, at a few projections each.
@@ -16,13 +16,16 @@ from residnorm._core.families.family import Family
 
 # In units of χ²: what another step may still gain, on average for a batch and for real data.
 _NEAR_ENOUGH, _CONVERGED = 0.02, 1e-4
+# These bound the time of a fit that is separated, and never converges.
 _MOST_STEPS, _MOST_REWEIGHTINGS = 8, 20
+# On the predictor's scale. A longer step can overshoot so far that the weights vanish.
 _LONGEST_STEP = 3.0
+# Relative to the largest, so that a row that is fitted as certain can still be divided by.
 _LEAST_ROW_SCALE = 1e-8
 
 
 class Link(Protocol):
-    """As in statsmodels."""
+    """A link maps the linear predictor to the mean, as in statsmodels."""
 
     def inverse(self, z: Floats) -> Floats: ...
 
@@ -31,7 +34,7 @@ class Link(Protocol):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Regression:
-    """`response` is a proportion for the binomial, and a rate for weighted counts."""
+    """A regression holds one fit. A binomial response is a proportion, a weighted count a rate."""
 
     response: Floats
     #: The linear predictor, with any offset.

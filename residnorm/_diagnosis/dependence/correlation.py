@@ -96,24 +96,17 @@ def _with_season(
     """The strongest finding in time. It is seasonal only if the short lags do not explain it."""
     best = scores.strongest([short, seasonal])[0]
     (first, first_pvalue), (peak, peak_pvalue) = (scores.strongest([f]) for f in (short, seasonal))
+    time = model.fit.time
     assert best is not None
+    assert time is not None
     if peak is None or peak_pvalue > alpha:
         return best
     if first is None or first_pvalue > alpha:
         return replace(peak, season=peak.lag)
-    series = _series(model)
-    assert series is not None
-    assert series.fit.time is not None
-    if peak.effect > 0 and is_season(series.scores, series.fit.time, peak.lag, _SHORT_LAGS, alpha):
+    if peak.effect > 0 and is_season(model.scores, time, peak.lag, _SHORT_LAGS, alpha):
         return replace(best, season=peak.lag)
     # Differencing away a season that was not there leaves a negative correlation at its lag.
     return best if peak.effect < -abs(first.effect) and model.fit.kind is kinds.SERIES else first
-
-
-def _series(model: Model) -> Model | None:
-    """With one row for each unit and time."""
-    time = model.fit.time
-    return by_occasion(model, time) if time is not None and time.is_shared else model
 
 
 def _shared_means(model: Model) -> list[Tested[Finding]]:

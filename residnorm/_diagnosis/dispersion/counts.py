@@ -21,10 +21,14 @@ from residnorm._core.nulls.tails import SMALLEST_PVALUE
 from residnorm._diagnosis.finding import Finding, Pattern
 from residnorm._inputs.options import Settings
 
+# The longer run is for a close call, and gives a p-value of 0.05 to a tenth of itself.
 _SHORT_RUN, _LONG_RUN, _LONG_RUN_VALUES = 199, 1999, 600_000
 # Real counts are seldom a close call, and so few draws show that.
 _PILOT_RUN = 39
+# No longer run could bring such p-values near the level.
 _CLEARLY_LARGE, _CLEARLY_SMALL = 0.25, 1e-12
+# A sample of the rows must be large enough for its statistics to be nearly normal, as all the
+# rows' are: so many rows, so many for each coefficient, and so many counts that can show a spread.
 _LEAST_ROWS_DRAWN, _MOST_ROWS_FOR_RARE_EVENTS = 1500, 50_000
 _ROWS_FOR_EACH_PARAMETER = 10
 _ENOUGH_INFORMATION = 50
@@ -59,6 +63,7 @@ def tests(fit: Regression, checks: tuple[str, ...], settings: Settings) -> dict[
         judged = zip(checks, observed, draws.T, strict=True)
         found = {check: _finding(fit, check, value, null) for check, value, null in judged}
         large = 2 * _CLEARLY_LARGE if count == _PILOT_RUN else _CLEARLY_LARGE
+        large = max(large, 2 * settings.alpha)
         if not any(_CLEARLY_SMALL < finding.pvalue < large for finding in found.values()):
             break
     return {c: replace(f, flagged=f.pvalue <= settings.alpha) for c, f in found.items()}

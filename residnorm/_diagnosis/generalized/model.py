@@ -27,6 +27,7 @@ from residnorm._fit.regressors import Factor
 # The model's variance leaves a score as skewed as its terms, and their own squares make it twice
 # as skewed the other way, with short tails. This share of the squares keeps false alarms near 5%.
 _OBSERVED_SHARE = 0.04
+# In standard deviations. A rare event's Pearson residual would otherwise decide a test alone.
 _LARGEST_SCORE = 5.0
 
 

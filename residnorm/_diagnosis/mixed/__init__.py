@@ -1,1 +1,1 @@
-"""How the checks are run on a mixed model, part by part."""
+"""The checks are run on a mixed model part by part."""
