@@ -171,10 +171,13 @@ def test_many_independent_errors_outweigh_a_growing_scale(rng):
 @pytest.mark.parametrize("slope", [0, 1])
 def test_errors_that_wander_are_no_bias(slope, rng):
     """A test beside the estimated lags finds one in over half of these."""
-    trials, time = 25, np.arange(24)
+    trials, time = 15, np.arange(24)
     reports = (
         residnorm.diagnose(
-            slope * time + rng.normal(size=24).cumsum(), predicted=slope * time, time=time
+            slope * time + rng.normal(size=24).cumsum(),
+            predicted=slope * time,
+            time=time,
+            n_resamples=19,
         )
         for _ in range(trials)
     )

@@ -28,6 +28,8 @@ _LEAST_SHARE_PAIRED = 0.15
 _FEW_DF = 300
 # Dependence with a smaller p-value is strong enough to make the clusters' slopes differ too.
 _BEYOND_DOUBT = 1e-4
+# Slopes that leave the lags a larger p-value explain them. The reverse test has little power.
+_NO_HINT = 0.1
 
 
 def check(model: Model, alpha: float) -> Finding:
@@ -82,11 +84,16 @@ def _do_slopes_lead(
     time = model.fit.time
     if other is None or time is None or other.is_within_clusters or pvalue > alpha:
         return not pvalue <= max(_BEYOND_DOUBT, slopes.pvalue)
-    sloped, filtered = cluster_slopes.allow(model, alpha), _filtered(model, 1.0)
-    if sloped.own_slopes is model.own_slopes or sloped.is_exhausted or filtered.is_exhausted:
+    sloped = cluster_slopes.allow(model, alpha)
+    if sloped.own_slopes is model.own_slopes or sloped.is_exhausted:
         return pvalue > max(_BEYOND_DOUBT, slopes.pvalue)
     serial_left = scores.strongest(serial_tests(sloped, time))[1]
-    slopes_left = scores.strongest([cluster_slopes.tests(filtered)])[1]
+    if serial_left > _NO_HINT:
+        return True
+    filtered = _filtered(model, 1.0)
+    slopes_left = (
+        1.0 if filtered.is_exhausted else scores.strongest([cluster_slopes.tests(filtered)])[1]
+    )
     return slopes_left < max(serial_left, _BEYOND_DOUBT)
 
 
