@@ -42,6 +42,14 @@ class PartsVerdict(Verdict):
         self.method = worst.method.removesuffix(", approximate") + ", approximate"
 
     @property
+    def is_bound(self) -> bool:
+        return self._worst.is_bound
+
+    @property
+    def bounded_tests(self) -> set[str]:
+        return self._whole.battery.bounded_tests
+
+    @property
     def shape(self) -> str:
         return self._worst.shape
 
