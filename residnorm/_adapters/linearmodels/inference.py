@@ -46,8 +46,7 @@ def inference_of(results: Any, regressors: Regressors, index: "pd.Index[Any]") -
         series = pd.factorize(index.get_level_values(0))[0] if kind == "ACCovariance" else None
         lagged = _with_lags(printed, estimator._kernel_weights(bandwidth, count - 1))
         return replace(lagged, periods=periods, series=series)
-    reason = f"its covariance, {kind}, is not one that residnorm knows"
-    return replace(printed, cov_type=kind, unknown=reason)
+    return replace(printed, cov_type=kind)
 
 
 def _with_lags(printed: Inference, weights: Any) -> Inference:

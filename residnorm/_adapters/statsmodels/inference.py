@@ -29,7 +29,7 @@ def inference_of(results: Any, rows: Ints) -> Inference:
         return replace(plain, cov_type="cluster", clusters=clusters, is_jackknife=kind != "cluster")
     if kind in ("hac", "hac-panel", "hac-groupsum"):
         return _with_lags(plain, kind, options, rows)
-    return replace(plain, unknown=f"its cov_type, {cov_type!r}, is not one that residnorm knows")
+    return replace(plain, cov_type="fixed scale") if kind == "fixed_scale" else plain
 
 
 def _printed(results: Any) -> Inference:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from residnorm._advice.estimates.sandwiches import cosines_for
-from residnorm._advice.impact.handled import is_nested, spans_dependence
+from residnorm._advice.impact.handled import ROBUST, is_nested, spans_dependence
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._fit.fit import Fit
 from residnorm._fit.regressors import Factor
@@ -25,10 +25,6 @@ class Method:
     time: Timeline | None = None
     #: What the fit's own errors allow for, if they allow for more than these intervals could.
     own: str = ""
-
-    @property
-    def name(self) -> str:
-        return "own" if self.own else "cosine" if self.time else "CR2" if self.clusters else "HC2"
 
     @property
     def text(self) -> str:
@@ -93,7 +89,9 @@ def _own_errors(fit: Fit) -> str:
     if len(_coarsest(list(inference.clusters))) > 1:
         return "two-way clustered"
     if inference.cov_type != "HAC":
-        return ""
+        # One that residnorm does not know may allow for anything.
+        is_known = inference.cov_type in ("nonrobust", "fixed scale", *ROBUST)
+        return "" if is_known else inference.cov_type
     periods = inference.periods
     if periods is not None and inference.series is None and periods.max() + 1 < len(periods):
         return "Driscoll–Kraay"
@@ -107,7 +105,8 @@ def _known_clusters(diagnosis: Diagnosis) -> list[Factor]:
     if fit.random is not None:
         # Crossed effects are fitted as variance components within a single group.
         groups = [fit.random.groups] if fit.random.groups.size > 1 else fit.random.factors
-        return [*(factor for factor in groups if factor.size > 1), *known] or [fit.random.groups]
+        known += [f for f in (*groups, fit.clusters) if f is not None and f.size > 1]
+        return known or [fit.random.groups]
     units = fit.time.units if fit.time else None
     if known and units is not None and not any(is_nested(units.codes, f.codes) for f in known):
         is_whitened = fit.observations.whiten is not None
@@ -135,6 +134,8 @@ def _is_one_series(diagnosis: Diagnosis, time: Timeline, clusters: tuple[Factor,
         return False
     if any(not is_nested(factor.codes, time.steps) for factor in clusters):
         # Clusters that span several times may explain the dependence by themselves.
-        return diagnosis.fit.random is None and diagnosis.model.allowed.serial is not None
+        finding = diagnosis.searched["dependence"]
+        is_serial = finding.flagged and not finding.is_within_clusters
+        return is_serial or diagnosis.model.allowed.serial is not None
     is_allowed_for = diagnosis.fit.inference.cov_type == "HAC"
     return is_allowed_for or diagnosis.searched["dependence"].pvalue < SERIAL_BELOW
