@@ -66,6 +66,10 @@ def _true_coefficients(data: scenarios.Data, faults: list[Any]) -> dict[str, flo
     return truth
 
 
+def _with_own_times(rng: np.random.Generator, name: str) -> Case:
+    return scenarios.OTHER_SCENARIOS[name][1](rng, ROWS), {}, {"x0": 1, "x1": 0.75, "x2": 0.5}
+
+
 def _missing_slopes(rng: np.random.Generator) -> Case:
     d = pd.DataFrame({"g": np.repeat(range(18), 10), "x": np.tile(range(10), 18)})
     d["y"] = rng.normal(0, 1, 18)[d.g] + rng.normal(0.4, 0.25, 18)[d.g] * d.x + rng.normal(size=180)
@@ -115,6 +119,8 @@ OTHER_FITS: dict[str, Callable[[np.random.Generator], Case]] = {
     "no fault": lambda rng: regression(rng, "3 regressors"),
     "lognormal errors": lambda rng: regression(rng, "3 regressors", "lognormal"),
     "t4 errors": lambda rng: regression(rng, "3 regressors", "t4"),
+    "irregular times": lambda rng: _with_own_times(rng, "irregular times"),
+    "shared dates": lambda rng: _with_own_times(rng, "shared dates"),
     "dummies for sites, AR(1)": _sites,
     "mixed, missing slopes": _missing_slopes,
     "mixed, missing crossed factor": _crossed,
@@ -206,9 +212,25 @@ def runs_of(name: str) -> Any:
     return repeat(followed, FEW_RUNS if needs_few else RUNS, name)
 
 
+def _where_all_was_well(studies: dict[str, Any]) -> str:
+    """One scenario is too noisy to show a loss of two points, so those with most to lose pool."""
+    gains = []
+    for runs in studies.values():
+        rates = pd.concat(run["covered"] for run in runs)[0].groupby(level=0).mean()
+        tables = [run["covered"][rates.reindex(run["covered"].index) >= 0.92] for run in runs]
+        gains += [table[[ROUNDS, "estimates"]].sub(table[0], axis=0).mean() for table in tables]
+    table = 100 * pd.DataFrame(gains)
+    changes, robust = (f"{table[c].mean():+.1f} ± {table[c].sem():.1f}" for c in table)
+    return (
+        f"Pooled over the coefficients that were covered in 92% or more of their runs, the changes "
+        f"gain {changes} points, and `estimates()` gains {robust}."
+    )
+
+
 def coefficients() -> None:
-    names = [*scenarios.SCENARIOS, *OTHER_FITS]
-    show("advice_coverage", [summary(name, runs_of(name)) for name in names])
+    studies = {name: runs_of(name) for name in [*scenarios.SCENARIOS, *OTHER_FITS]}
+    rows = [summary(name, runs) for name, runs in studies.items()]
+    show("advice_coverage", rows, _where_all_was_well(studies))
 
 
 #: Each has its number of errors, their correlation, their bias, and the scale that is claimed.

@@ -51,6 +51,9 @@ def follow(result: Any, **options: Any) -> list[Stage]:
         except Exception as error:
             last.fault = f"does not run: {name}: {error!r}"
             break
+        # A volatility model knows its order, and keeps no frame to look a column up in.
+        if remedy.recipe.estimator is Estimator.GARCH:
+            options = {key: options[key] for key in options.keys() - {"time", "cluster"}}
         stages.append(_stage(result, remedy, options))
         if fault := _fault(stages):
             stages[-1].fault = f"{fault}: {name}"
@@ -59,9 +62,6 @@ def follow(result: Any, **options: Any) -> list[Stage]:
 
 
 def _stage(result: Any, remedy: Remedy | None, options: dict[str, Any]) -> Stage:
-    # A volatility model knows its order, and keeps no frame to look a column up in.
-    if remedy is not None and remedy.recipe.estimator is Estimator.GARCH:
-        options = {key: options[key] for key in options.keys() - {"time", "cluster"}}
     try:
         is_report = isinstance(result, residnorm.Report)
         report = result if is_report else residnorm.diagnose(result, **options)

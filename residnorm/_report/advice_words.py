@@ -35,6 +35,10 @@ _FOR_BLOCKS = "Compare the treatments by Friedman's rank test (scipy.stats.fried
 _FOR_TWO_GROUPS = (
     "Compare the two groups by Welch's t test (scipy.stats.ttest_ind, equal_var=False), or by {}."
 )
+_FOR_A_PILE = (
+    "Compare the groups by {}, which takes the pile as ties. If it hides values beyond a limit, "
+    "means need a censored (Tobit) model."
+)
 _MANN_WHITNEY = "Mann and Whitney's rank test (scipy.stats.mannwhitneyu)"
 _BRUNNER_MUNZEL = "Brunner and Munzel's rank test (scipy.stats.brunnermunzel)"
 _WELCH = "Compare the groups by Welch's ANOVA (statsmodels.stats.oneway.anova_oneway)"
@@ -65,8 +69,10 @@ def other_tests(diagnosis: Diagnosis) -> str:
     if not causes or causes - {"variance", "shape"} or diagnosis.rounded or diagnosis.modes:
         return ""
     if fit.kind is kinds.SAMPLE:
-        return _FOR_A_SAMPLE if causes == {"shape"} else ""
+        return _FOR_A_SAMPLE if causes == {"shape"} and not diagnosis.piles else ""
     sizes = _levels_compared(fit)
+    if len(sizes) == 1 and diagnosis.piles:
+        return _FOR_A_PILE.format(_MANN_WHITNEY if sizes == [2] else _KRUSKAL_WALLIS)
     # Ranks compare whole distributions, so most rank tests mistake unequal spreads for a shift.
     is_unequal = "variance" in causes
     if sizes == [2]:

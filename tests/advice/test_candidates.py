@@ -266,6 +266,20 @@ def test_groups_get_a_new_scale():
     assert "Kruskal" in step(report) and report.refit("np.log(y)").causes == ()
 
 
+def test_a_typo_is_checked_and_not_transformed_away():
+    y = 100 + 5 * rows(40).e
+    report = residnorm.diagnose(y.where(y.index != 5, 1000))
+    assert step(report).startswith("Check row 5") and "remedies()" not in step(report)
+
+
+def test_class_weights_are_dropped():
+    df = rows(600).assign(y=lambda d: 1 * (d.z + 1.8 * d.e > 2.5))
+    model = smf.glm("y ~ z", df, family=sm.families.Binomial(), freq_weights=1 + 7 * df.y)
+    report = residnorm.diagnose(model.fit())
+    assert step(report).startswith("Try the fit without its class weights")
+    assert report.refit(proposed(report)[0]).fittedvalues.mean() == pytest.approx(df.y.mean())
+
+
 def test_two_modes_get_no_change_of_model():
     report = residnorm.diagnose(real("datasets::faithful").eruptions)
     assert "separates the modes" in step(report) and proposed(report) == []

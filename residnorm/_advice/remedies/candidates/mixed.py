@@ -18,10 +18,14 @@ def for_mean(diagnosis: Diagnosis) -> list[Remedy]:
 
 
 def for_dependence(diagnosis: Diagnosis) -> list[Remedy]:
-    finding = diagnosis.findings["dependence"]
-    if finding.pattern is Pattern.SLOPES:
-        return [Remedy(f"random slopes of {finding.term}", Recipe(random_slopes=(finding.term,)))]
+    fit, finding = diagnosis.fit, diagnosis.findings["dependence"]
+    assert fit.random is not None
     if finding.pattern is Pattern.CLUSTERS:
         name = f"random intercepts for {finding.term} too, by vc_formula"
         return [Remedy(name, Recipe(cluster_variance=True))]
-    return []
+    # MixedLM has no model of serial correlation, but a slope in time can be all there is to it.
+    has_slope = finding.term in (variable.name for variable in fit.regressors.variables)
+    is_random = finding.term in (term.name for term in fit.random.terms)
+    if is_random or not (has_slope or finding.pattern is Pattern.SLOPES):
+        return []
+    return [Remedy(f"random slopes of {finding.term}", Recipe(random_slopes=(finding.term,)))]

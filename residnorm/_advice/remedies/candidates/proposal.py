@@ -22,8 +22,10 @@ from residnorm._advice.remedies.candidates.mean import for_mean
 from residnorm._advice.remedies.reach import obstacle
 from residnorm._advice.remedies.recipe import Remedy
 from residnorm._base.arrays import lazy
+from residnorm._diagnosis.allowances import AddedTerms
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern
+from residnorm._diagnosis.scores import sum_of_squares
 from residnorm._fit import kinds
 from residnorm._fit.kinds import Kind
 from residnorm._fit.recipe import Estimator
@@ -131,7 +133,7 @@ class Proposal:
         gains = transforms.with_gains(diagnosis)
         # Where no term would mend the mean, a new scale is the one thing that may.
         rival = 0.0 if self._by_cause.get("mean") == [] else _gain_of_findings(diagnosis)
-        if gains and gains[0][0] > _SHARE_TO_LEAD * rival:
+        if gains and gains[0][0] > max(_SHARE_TO_LEAD * rival, _gain_of_rows(diagnosis)):
             self._leading += [remedy for _, remedy in gains]
         else:
             self._further += [remedy for _, remedy in gains]
@@ -192,14 +194,20 @@ class Proposal:
 
 
 def _gain_of_findings(diagnosis: Diagnosis) -> float:
-    """In log-likelihood: what the terms, the spread and the outlying rows found are worth."""
+    """In log-likelihood: what the terms and the spread found are worth."""
     n, mean = diagnosis.plain.n_fit, diagnosis.findings["mean"]
     gain = n / 2 * math.log1p(mean.effect**2) if mean.flagged and mean.effect > 0 else 0.0
     if (spread := diagnosis.behind("variance").model.allowed.variance) is not None:
         variances = spread.sigma**2
         gain += n / 2 * float(np.log(variances.mean()) - np.log(variances).mean())
-    if diagnosis.outlying and diagnosis.causes == ("shape",):
-        squares = np.sort(diagnosis.plain.residuals**2)
-        rest = squares[: -len(diagnosis.outlying.labels)].mean()
-        gain += n / 2 * math.log(squares.mean() / max(rest, 1e-300))
     return gain
+
+
+def _gain_of_rows(diagnosis: Diagnosis) -> float:
+    """Likewise for outlying rows that are the only fault. A strong power would hide a typo."""
+    if diagnosis.causes != ("shape",) or not diagnosis.outlying:
+        return 0.0
+    plain = diagnosis.plain
+    dummies = 1.0 * (diagnosis.outlying.rows[:, None] == np.arange(plain.n_fit))
+    left = sum_of_squares(plain.adding(AddedTerms(dummies)).residuals)
+    return plain.n_fit / 2 * math.log(sum_of_squares(plain.residuals) / max(left, 1e-300))
