@@ -32,7 +32,7 @@ def _repeated(
     model: Model, observations: RepeatedObservations, alpha: float
 ) -> tuple[dict[str, Finding], Model]:
     """Sphericity is judged first, on the data as they are, since the ANOVA's tests rest on it."""
-    found = sphericity.check(observations)
+    found = sphericity.check(observations, alpha)
     if not found.pvalue <= alpha:
         findings, model = _in_turn(model, alpha)
         return findings | {"dependence": found}, model

@@ -51,6 +51,7 @@ class RepeatedObservations(Observations):
     """Each subject has one row in each cell of the within factors."""
 
     subjects: Factor
+    within: tuple[Factor, ...]
     cells: Factor
     #: From the main effects to the highest interaction.
     effects: tuple[WithinEffect, ...]

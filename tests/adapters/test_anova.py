@@ -102,7 +102,7 @@ def test_a_scipy_result_says_what_to_pass(data):
 def test_a_remedy_runs_on_the_models_data(data, within):
     model = AnovaRM(data, "y", "id", within, aggregate_func="mean")
     best = residnorm.diagnose(model, n_resamples=99).remedies().iloc[0]
-    after = eval(best.how, {"df": model.data, "np": np, "residnorm": residnorm, "smf": smf})
+    after = eval(best.how, {"df": model.data, "np": np, "residnorm": residnorm, "sm": sm})
     assert "log" in best.how and after.causes == best.causes_after
 
 

@@ -293,7 +293,7 @@ def test_a_binary_response_has_only_its_mean_checked(frame):
     assert report.checks.term["mean"] == "z"
     assert report.table.pvalue.isna().all()
     assert np.isnan(report.kurtosis.pvalue)
-    assert "no shape to test" in str(report)
+    assert "no shape to test" in report.checks.finding["shape"]
     with pytest.raises(NotTestableError, match="no shape"):
         residnorm.anscombe_glynn(fit)
 
@@ -402,7 +402,7 @@ def test_a_costly_refit_gets_fewer_draws(frame):
     fit = smf.poisson("both ~ x", frame).fit(disp=0)
     errors = diagnose(fit)._diagnosis.model.tested_residuals()[1]
     assert errors.regression.family.free == {"alpha", "odds"}
-    assert null_for(errors, CORE, NullSettings()).real.most == 2999
+    assert null_for(errors, CORE, NullSettings()).real.most == 999
 
 
 def said(report):

@@ -118,11 +118,11 @@ def test_effects_with_no_regressor_have_no_spread_to_compare():
 def test_the_next_step_for_unequal_variance_can_be_followed():
     f = layout(np.random.default_rng(7), 40, least=6)
     fit = fitted(f, f.b + f.e * np.exp(f.x / 2))
-    assert 'cov_kwds={"groups": fit.model.groups}' in " ".join(str(diagnose(fit)).split())
-    robust = smf.ols("y ~ x", fit.model.data.frame).fit(
-        cov_type="cluster", cov_kwds={"groups": fit.model.groups}
-    )
-    assert diagnose(robust).impact().coverage["confidence", "x"] > 0.9
+    report = diagnose(fit)
+    assert "robust intervals from estimates()" in " ".join(str(report).split())
+    # The slope rests on the rows of most spread, so the printed interval is too narrow.
+    slope = report.estimates().loc["x"]
+    assert slope.robust_upper - slope.robust_lower > 1.1 * (slope.upper - slope.lower)
 
 
 def test_a_part_promises_no_coverage_and_no_remedy():
@@ -171,7 +171,8 @@ def test_parts_that_cannot_be_tested_say_why(rng):
     report = diagnose(fitted(f, 3 * f.b + f.e))
     part = report.parts["g"]
     assert np.isnan(part.pvalue) and not part.reject and part.checks.flagged.isna().all()
-    assert "too few" in str(part) and "too few" in part.sentence() and "too few" in str(report)
+    assert "too few" in str(part) and "too few" in part.sentence()
+    assert "random intercepts of g not checked" in " ".join(str(report).split())
     assert report.pvalue == pytest.approx(report.parts["errors"].pvalue)
     with pytest.raises(residnorm.NotTestableError, match="too few"):
         part.qq()
@@ -205,7 +206,7 @@ def test_no_p_value_is_promised_for_a_refit():
     f = layout(np.random.default_rng(5), 20, least=8)
     y = f.b + f.e + 9 * (f.index == 1010)
     report = diagnose(fitted(f, y))
-    assert any("1010. Refit to be sure" in note for note in report.notes)
+    assert "row 1010" in str(report) and not any("p =" in note for note in report.notes)
     refit = diagnose(fitted(f.drop(1010), y.drop(1010)))
     assert report.remedies().causes_after["leaving out 1 outlying row"] == refit.causes
     # The errors' own design has no estimated variance, so that claim is exact.

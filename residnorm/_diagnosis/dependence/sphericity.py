@@ -1,6 +1,7 @@
 """In a repeated-measures ANOVA, the dependence that matters is a lack of sphericity."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,16 +13,15 @@ from residnorm._diagnosis import scores
 from residnorm._diagnosis.allowances import Dependence
 from residnorm._diagnosis.finding import Finding, Pattern
 from residnorm._diagnosis.model import Model
-from residnorm._fit.repeated import RepeatedObservations
+from residnorm._fit.repeated import RepeatedObservations, WithinEffect, within_effects
 
 #: Why the other checks are not made. Cells of unequal spread are themselves a lack of it.
 WOULD_DISTORT = "the lack of sphericity would distort it"
 
 
-def check(observations: RepeatedObservations) -> Finding:
+def check(observations: RepeatedObservations, alpha: float) -> Finding:
     """The effect is epsilon, of the within effect that most surely lacks sphericity."""
-    tests = [scores.Tested(effect, -math.log(effect.pvalue)) for effect in observations.effects]
-    worst, pvalue = scores.strongest([tests])
+    worst, pvalue = _worst(observations.effects)
     if worst is None:
         has_contrasts = any(effect.df_num > 1 for effect in observations.effects)
         reason = "too few subjects" if has_contrasts else "two levels cannot lack sphericity"
@@ -32,7 +32,21 @@ def check(observations: RepeatedObservations) -> Finding:
         pattern=Pattern.SPHERICITY,
         term=worst.name,
         effect=worst.epsilon,
+        rival="shape" if pvalue <= alpha and _may_need_a_log(observations, alpha) else "",
     )
+
+
+def _worst(effects: Sequence[WithinEffect]) -> tuple[WithinEffect | None, float]:
+    return scores.strongest([[scores.Tested(e, -math.log(e.pvalue)) for e in effects]])
+
+
+def _may_need_a_log(observations: RepeatedObservations, alpha: float) -> bool:
+    """Mauchly's test also rejects for skewed errors, and then passes on their log."""
+    response = observations.response
+    if response.min() <= 0:
+        return False
+    logged = within_effects(np.log(response), observations.subjects, observations.within)
+    return _worst(logged)[1] > alpha
 
 
 def allow(model: Model, observations: RepeatedObservations) -> Model:

@@ -61,6 +61,10 @@ def drift(diagnosis: Diagnosis) -> list[str]:
 
 
 def rivals(diagnosis: Diagnosis) -> list[str]:
+    if diagnosis.findings["dependence"].rival:
+        return [
+            "The log of the response shows no lack of sphericity: skewed errors can imitate it."
+        ]
     if not any(finding.rival for finding in diagnosis.findings.values()):
         return []
     return [
