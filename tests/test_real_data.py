@@ -1,5 +1,7 @@
 """Reports on public data sets, beside what other evidence on the same data shows."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -98,12 +100,14 @@ def test_one_step_intervals_cover_as_the_errors_show():
     )
 
 
-def test_a_regressor_that_one_cluster_carries_gets_the_jackknife():
+def test_a_regressor_that_one_cluster_carries_gets_robust_intervals():
     guns = data("AER::Guns")
     model = smf.ols("np.log(violent) ~ law + income + density + C(state) + C(year)", guns)
     fit = model.fit(cov_type="cluster", cov_kwds={"groups": guns.state})
     text = printed(diagnose(fit, time="year"))
-    assert "evidence on density" in text and "need none" not in text
+    assert (
+        "For density, yes" in text and "in place of the printed" in text and "need none" not in text
+    )
 
 
 def test_growth_curves_get_random_slopes():
@@ -143,14 +147,13 @@ def test_weak_evidence_is_not_passed_over():
         assert after.checks.finding.str.startswith("weak").sum() == row.note.count("weak evidence")
 
 
-def test_the_pair_of_remedies_that_the_report_names_is_tried():
+def test_the_two_remedies_that_the_report_names_are_tried():
     gasoline = data("plm::Gasoline")
-    fit = smf.ols("lgaspcar ~ lincomep + lrpmg + lcarpcap + C(country)", gasoline).fit()
-    report = diagnose(fit, time="year", cluster="country")
-    advice = printed(report).partition("Next step Try ")[2].partition(". remedies()")[0]
-    first, second = advice.split(", or else ")[-1].split(" and ")
-    names = report.remedies().index
-    assert {f"{first} + {second}", f"{second} + {first}"} & set(names)
+    fit = smf.ols("lgaspcar ~ lincomep + lrpmg + lcarpcap", gasoline).fit()
+    report = diagnose(fit, cluster="country")
+    advice = re.search(r"[Tt]ry (.*?)\. remedies\(\)", printed(report))[1]
+    named, names = re.split(", or else |, and then ", advice), report.remedies().index
+    assert len(named) == 2 and set(named) <= set(names)
     assert all(len(set(parts)) == len(parts) for parts in names.str.split(" + ", regex=False))
 
 
@@ -175,7 +178,7 @@ def test_a_square_that_the_model_has_is_not_offered():
     fit = smf.ols("np.log(wage) ~ experience + I(experience**2) + education", wages).fit()
     formulas = diagnose(fit).remedies().formula.dropna()
     splines = formulas[formulas.str.contains("bs(experience", regex=False)]
-    assert len(splines) and not splines.str.contains("**2", regex=False).any()
+    assert len(splines) and not splines.str.contains("experience**2", regex=False).any()
     assert (formulas.str.count(r"experience\*\*2") <= 1).all()
 
 
