@@ -1,1 +1,1 @@
-"""Errors, limits, random streams and threads: what every layer shares."""
+"""Every layer shares these errors, limits, random streams and threads."""

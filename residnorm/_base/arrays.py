@@ -1,4 +1,4 @@
-"""Array types and small array helpers."""
+"""These are the array types, and small helpers for arrays."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -21,7 +21,7 @@ _Value = TypeVar("_Value")
 
 
 class lazy(Generic[_Value]):
-    """A cached property. The standard one shares a lock among all instances in Python 3.11."""
+    """This is a cached property. In Python 3.11 the standard one shares a lock among instances."""
 
     def __init__(self, compute: Callable[[Any], _Value]) -> None:
         self._compute = compute

@@ -1,4 +1,4 @@
-"""Sizes past which a request is refused before anything is allocated."""
+"""Past these sizes, a request is refused before anything is allocated."""
 
 from residnorm._base.errors import LimitError
 

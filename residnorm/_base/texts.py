@@ -1,4 +1,4 @@
-"""Arrays of text, with one entry for each data set and '' for nothing to say."""
+"""These build arrays of text, with an entry for each data set and '' for nothing to say."""
 
 from collections.abc import Callable
 from typing import Any

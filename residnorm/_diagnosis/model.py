@@ -1,4 +1,4 @@
-"""The fit, refitted to allow for some faults, so that a check can look for another.
+"""A model is the fit, refitted to allow for some faults, so that a check can look for another.
 
 The response here is the fit's own residual. It differs from the user's response by something
 that the regressors span, so any linear refit leaves the same residuals, and keeps more digits.
@@ -10,17 +10,17 @@ from typing import Any, cast
 
 import numpy as np
 
-from residnorm._base.arrays import Floats, Ints, lazy, median, quantiles_of_sorted
+from residnorm._base.arrays import Floats, Ints, lazy
 from residnorm._core.design.basis import orthonormal_basis
 from residnorm._core.design.linear import Linear, absorbing
 from residnorm._core.design.projection import Projection
 from residnorm._core.design.residuals import Residuals
 from residnorm._core.design.span import Span
 from residnorm._diagnosis.allowances import AddedTerms, Allowances, Dependence
-from residnorm._diagnosis.finding import FITTED
+from residnorm._diagnosis.fitted_values import FittedValues
 from residnorm._diagnosis.further import Columns, Further, widened
-from residnorm._diagnosis.scores import negligible_gain, normal_scores, sum_of_squares
-from residnorm._diagnosis.variance.sizes import sizes_of
+from residnorm._diagnosis.ranking import Ranking
+from residnorm._diagnosis.scores import negligible_gain, sum_of_squares
 from residnorm._fit import kinds
 from residnorm._fit.fit import Fit
 from residnorm._fit.random_effects import OwnSlopes
@@ -36,29 +36,19 @@ MANY_LEVELS = 30
 _MOST_COLUMNS_WRITTEN_OUT = 64
 # Models that have the same terms in their mean share these.
 _SET_BY_THE_MEAN = ("_span", "fitted")
+# For `is_large` and `can_merge`.
 _LARGE_DF, _BEARABLE_SHIFT = 5000, 1 / 3
-_FEW_VALUES = 15
-_PILE_SHARE = 0.1
-_HUBER_STEPS = 4
-# In median absolute deviations: 1.5 standard deviations of normal errors.
-_HUBER_REACH = 2.2
-_TILT_FADES = 200
-# In mean leverages; and in median absolute deviations, for a leverage of one.
-_USUAL_LEVERAGES, _ERROR_OF_FIT = 2, 2.5
-# A leverage that is unusual by less blurs a row by under a twentieth of that deviation.
-_LEAST_UNUSUAL = 4e-4
-_QUARTILES = np.array([0.75, 0.25])
-# The standard deviation, over the one that the quartiles suggest.
-_TAME_RATIO, _WILD_RATIO = 1.05, 1.35
-# Fitted values whose F statistic is smaller are constant, up to rounding error.
-_LEAST_RATIO = 1e-6
-# In standard errors: how far the fitted values' share of their own errors may bias a test of
-# the mean, and of the variance.
-_BEARABLE_NOISE, _BEARABLE_BIAS = 0.25, 0.3
+# A response is discrete with this few values, or with this share and number of its rows at an end.
+_FEW_VALUES, _PILE_SHARE, _LEAST_PILE = 15, 0.1, 5
+# Residuals within this many times their rounding error are those of a perfect fit.
+_PERFECT_FIT = 100
 
 
 class Model:
-    """`residuals` and the projection cover `rows` of the fit; lags can cost the first ones."""
+    """This is a fit with its allowances, which `allowed` lists.
+
+    `residuals` and the projection cover `rows` of the fit, since lags can cost the first ones.
+    """
 
     def __init__(self, fit: Fit, residuals: Residuals) -> None:
         self.fit, self.allowed, self._plain = fit, Allowances(), self
@@ -282,8 +272,9 @@ class Model:
         """
         return self.is_large and count <= _BEARABLE_SHIFT * math.sqrt(self.projection.df_resid)
 
-    @lazy
+    @property
     def _shares(self) -> Floats:
+        """Each tested residual's standard deviation, over that of its error."""
         return np.sqrt(1 - self.projection.keep_tested(self.projection.leverage))
 
     @lazy
@@ -292,31 +283,13 @@ class Model:
         return self.projection.keep_tested(self.residuals) / self._shares
 
     @lazy
-    def _wildness(self) -> float:
-        """From 0 for errors that look normal to 1 for those whose variance lies in their tails."""
-        residuals = self.standardized
-        core = float(np.subtract(*quantiles_of_sorted(np.sort(residuals), _QUARTILES))) / 1.349
-        ratio = float(residuals.std()) / max(core, 1e-300)
-        return min(max((ratio - _TAME_RATIO) / (_WILD_RATIO - _TAME_RATIO), 0.0), 1.0)
+    def _ranking(self) -> Ranking:
+        return Ranking(self.projection, self.residuals, self.standardized)
 
-    @lazy
+    @property
     def resistant(self) -> Floats:
-        """As `standardized`, but as near Huber's fit of the same terms as the errors are wild.
-
-        One large error tilts a least-squares fit, and the tilt looks like a pattern in the rest.
-        """
-        has_faded = self.projection.df_resid > _TILT_FADES * self.rank**2
-        if self.is_discrete or has_faded or not self._wildness:
-            return self.standardized
-        residuals = self.residuals[None].copy()
-        for _ in range(_HUBER_STEPS):
-            tested = self.projection.keep_tested(residuals)[0]
-            centre = median(tested)
-            reach = _HUBER_REACH * median(np.abs(tested - centre))
-            clipped = np.clip(residuals - centre, -reach, reach)
-            residuals -= clipped - self.projection.project(clipped)
-        huber = self.projection.keep_tested(residuals)[0] / self._shares
-        return np.asarray(self.standardized + self._wildness * (huber - self.standardized))
+        """As `standardized`, but from a fit that a few large errors do not tilt."""
+        return self.standardized if self.is_discrete else self._ranking.resistant
 
     @lazy
     def resistant_order(self) -> Ints:
@@ -336,42 +309,27 @@ class Model:
     @lazy
     def scores(self) -> Floats:
         """Residuals as they would be with normal errors, so that F tests hold for any errors."""
-        if self.is_discrete:
-            return self.residuals
-        scores = np.zeros(self.projection.n_rows)
-        # With wild errors, a row of high leverage would owe an extreme rank to the fit's own error.
-        ranked = self.resistant * self._shares**self._wildness
-        scores[self.projection.tested] = normal_scores(ranked, self._doubt(ranked)) * self._shares
-        return np.asarray(self.projection.project(scores[None])[0])
-
-    def _doubt(self, residuals: Floats) -> Floats | None:
-        """The fit's own error, which can push a row of high leverage past a sharp edge."""
-        if not self._wildness:
-            return None
-        leverage, spread = 1 - self._shares**2, median(np.abs(residuals - median(residuals)))
-        unusual = np.maximum(leverage - _USUAL_LEVERAGES * leverage.mean(), 0)
-        unusual[unusual < _LEAST_UNUSUAL] = 0
-        return np.asarray(self._wildness * _ERROR_OF_FIT * spread * np.sqrt(unusual))
+        return self.residuals if self.is_discrete else self._ranking.scores()
 
     @lazy
     def is_discrete(self) -> bool:
-        """With few values or a pile of them, the errors' shape must change with the mean."""
+        """Whether few values, or a pile of them, make the errors' shape change with the mean."""
         if self is not self._plain:
             return self._plain.is_discrete
         response = self.fit.observations.response
         distinct = Variable("", response).distinct
         piled = max(np.count_nonzero(response == end) for end in (response.min(), response.max()))
         few = distinct <= min(_FEW_VALUES, len(response) / 3)
-        return bool(few or piled >= max(_PILE_SHARE * len(response), 5))
+        return bool(few or piled >= max(_PILE_SHARE * len(response), _LEAST_PILE))
 
     @property
     def is_exhausted(self) -> bool:
         """Whether the allowances have left nothing to test."""
         spread = np.sqrt(np.mean(self.residuals**2))
-        return self.projection.df_resid < LEAST_DF_LEFT or not spread > 100 * self.noise
+        return self.projection.df_resid < LEAST_DF_LEFT or not spread > _PERFECT_FIT * self.noise
 
     @lazy
-    def fitted(self) -> "FittedValues":
+    def fitted(self) -> FittedValues:
         """With the terms added to the mean, and no other allowance."""
         if self.allowed.names not in ((), ("mean",)):
             return self.allowing(variance=None, dependence=None).fitted
@@ -403,29 +361,6 @@ class Model:
         return FittedValues(values * self.unit + observations.offset, rank - 1, signal / noise)
 
 
-class FittedValues(Variable):
-    """`ratio` is the F statistic of the `rank` parameters behind them."""
-
-    def __init__(self, values: Floats, rank: int, ratio: float) -> None:
-        super().__init__(FITTED, values)
-        self.rank, self.ratio = rank, ratio
-
-    def follow_own_errors(self, residuals: Floats | None = None) -> bool:
-        """Whether they hold so much of their own rows' errors that they would show a pattern.
-
-        With `residuals`, the pattern is one in the sizes of those. An error's size goes with its
-        sign if the errors are skewed, so that much less is then too much.
-        """
-        noise = self.rank / max(self.ratio, 1e-300)
-        if self.ratio < _LEAST_RATIO or noise > _BEARABLE_NOISE * math.sqrt(len(self.values)):
-            return True
-        if residuals is None or math.sqrt(noise) < _BEARABLE_BIAS:
-            return False
-        sizes = sizes_of(residuals)
-        skew = abs(np.corrcoef(sizes, residuals)[0, 1]) if np.ptp(sizes) else 0.0
-        return bool(skew * math.sqrt(noise) >= _BEARABLE_BIAS)
-
-
 def has_many_levels(factor: Factor) -> bool:
-    """Enough to judge a statistic by its spread over the levels, or too small to trust."""
+    """Whether its levels are enough to judge a statistic by, or each too small to trust."""
     return factor.size >= MANY_LEVELS or 10 <= factor.size > len(factor.codes) / 10

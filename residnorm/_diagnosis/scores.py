@@ -1,4 +1,4 @@
-"""Tests of whether some columns explain a set of scores: what the three checks share.
+"""The checks share these tests of whether some columns explain a set of scores.
 
 A term is a few columns. Its first column is the simplest pattern, such as a parabola, and
 is tested alone; the others are tested together. The two p-values are independent under the
@@ -39,7 +39,7 @@ _NEGLIGIBLE_SHARE, _NEGLIGIBLE_SHIFT = 0.002, 0.3
 
 
 class Tested(NamedTuple, Generic[_Term]):
-    """`strength` is -log p, which still ranks terms whose p-values underflow."""
+    """This is a term and its strength: -log p, which ranks even p-values that underflow."""
 
     term: _Term
     strength: float
@@ -49,10 +49,10 @@ def sum_of_squares(values: Floats) -> float:
     return float(np.vdot(values, values))
 
 
-def normal_scores(values: Floats, doubt: Floats | None = None) -> Floats:
+def normal_scores(values: Floats, blur: Floats | None = None) -> Floats:
     """Values that differ by rounding error alone share a score.
 
-    A value with a further normal error, of standard deviation `doubt`, gets its mean rank.
+    A value with a further normal error, of standard deviation `blur`, gets its mean rank.
     """
     order, n = np.argsort(values), len(values)
     ordered, scores = values[order], np.empty(n)
@@ -63,9 +63,9 @@ def normal_scores(values: Floats, doubt: Floats | None = None) -> Floats:
         ties = np.diff(starts, append=n)
         shares = np.repeat((starts + ties / 2) / n, ties)
     scores[order] = scipy.special.ndtri(shares, out=shares)
-    if doubt is not None and len(rows := np.flatnonzero(doubt)):
+    if blur is not None and len(rows := np.flatnonzero(blur)):
         errors = scipy.special.ndtri((np.arange(_BLURS) + 0.5) / _BLURS)
-        ranks = np.searchsorted(ordered, values[rows] + np.outer(errors, doubt[rows]))
+        ranks = np.searchsorted(ordered, values[rows] + np.outer(errors, blur[rows]))
         scores[rows] = scipy.special.ndtri((ranks.mean(axis=0) + 0.5) / (n + 1))
     return scores
 

@@ -1,4 +1,4 @@
-"""The regressors of a fit, and the variables and factors behind their columns."""
+"""This module holds a fit's regressors, and finds the variables and factors behind them."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -20,7 +20,7 @@ _IDENTIFIER = r"(?<![\w.'\"])([^\W\d]\w*)\b(?!\s*[(.=])"
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """Rows in groups. `codes` run from 0, and `levels` names them if their names are known."""
+    """A factor puts rows in groups. `codes` run from 0, and `levels` names them if it can."""
 
     name: str
     codes: Ints
@@ -64,7 +64,7 @@ class Factor:
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """One number for each row."""
+    """A variable has one number for each row."""
 
     name: str
     values: Floats
@@ -109,7 +109,7 @@ class Variable:
 
 
 class Regressors:
-    """A model's mean before any whitening: its own copy of the columns, and absorbed factors.
+    """These make a model's mean before any whitening: a copy of its columns, and its factors.
 
     `columns` holds one regressor a row. Without `names` they only span the design, as for a
     matrix q, and none of them is a variable that could be looked at.

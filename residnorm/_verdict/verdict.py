@@ -1,4 +1,4 @@
-"""The tests of normality on one set of residuals, and their combined p-value."""
+"""The verdict is one p-value for normality, from several tests of one set of residuals."""
 
 from abc import ABC, abstractmethod
 
@@ -19,7 +19,7 @@ from residnorm._verdict.rounding import ties
 
 
 class Verdict(ABC):
-    """One p-value for the normality of the errors, and the tests behind it."""
+    """A verdict has one p-value for the normality of the errors, and the tests behind it."""
 
     #: The words of the table's `method` column.
     method: str
@@ -56,7 +56,7 @@ class Verdict(ABC):
 
 
 class BatteryVerdict(Verdict):
-    """Shapiro–Wilk, X_APD and kurtosis, calibrated together. Other tests wait until asked for."""
+    """This calibrates Shapiro–Wilk, X_APD and kurtosis together. Other tests wait until read."""
 
     def __init__(
         self,

@@ -1,1 +1,1 @@
-"""The matrix q that turns observations into residuals, and the moments of b2 under it."""
+"""A design is the matrix q that turns observations into residuals. It sets the moments of b2."""

@@ -1,4 +1,4 @@
-"""An orthonormal basis for the regressors, with their true rank."""
+"""This module finds an orthonormal basis for the regressors, and their true rank."""
 
 import math
 from typing import Protocol
@@ -21,7 +21,7 @@ _PROJECTION_TOLERANCE = 1e-8
 
 
 class Removable(Protocol):
-    """Columns that are fitted first."""
+    """These are columns that are fitted first, such as absorbed groups."""
 
     def remove(self, values: Floats) -> Floats: ...
 

@@ -1,4 +1,4 @@
-"""Columns that each live within one group, such as its own intercept and slopes.
+"""Blocks are columns that each live within one group, such as its own intercept and slopes.
 
 They are packed: row j of `columns` holds every group's j-th column, and zeros where it has none.
 """
@@ -15,7 +15,10 @@ NO_LENGTH = 1e-9
 
 
 class Blocks(Crossed):
-    """Each group's first direction is `largest`, and the others add `rank` and `leverage`."""
+    """This removes each group's own columns.
+
+    Each group's first direction is `largest`, and the others add `rank` and `leverage`.
+    """
 
     probes = 0
 

@@ -1,4 +1,4 @@
-"""Several absorbed factors, such as workers and firms, without dense dummies.
+"""This module absorbs several factors, such as workers and firms, without dense dummies.
 
 The largest factor, G, is removed by group means. What is left of the others' indicators D is
 B = D - GG'D, and their share of the hat matrix is B S⁻¹ B' with S = B'B. Any `root` with
@@ -25,7 +25,10 @@ _AT_A_TIME = 8
 
 
 class Crossed:
-    """`rank` and `leverage` are what the other factors add to those of `largest`."""
+    """This removes several factors at once.
+
+    `rank` and `leverage` are what the other factors add to those of `largest`.
+    """
 
     def __init__(self, largest: Grouping, others: Sequence[Grouping]) -> None:
         self.largest, self.others = largest, others

@@ -1,4 +1,4 @@
-"""The sums of `terms.TERMS` from the n × n matrix q itself."""
+"""This module computes the sums of `terms.TERMS` from the n × n matrix q itself."""
 
 import numpy as np
 

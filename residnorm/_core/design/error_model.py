@@ -1,4 +1,4 @@
-"""How errors are drawn under the null, and what is estimated again on each draw."""
+"""An error model says how errors are drawn under the null, and what each draw refits."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from residnorm._core.design.projection import Projection
 
 
 class ErrorModel:
-    """Independent normal errors of one variance, with only the projection's mean fitted.
+    """These are independent normal errors of one variance, with only the mean fitted.
 
     A subclass that fits more, such as variances, must repeat that fit in `residuals`: a null
     that took the estimates as known would be wrong. Batches hold one data set a row.

@@ -1,4 +1,4 @@
-"""Normal scores under a distribution whose parameters were estimated from the same errors.
+"""This is the null of normal scores whose distribution was fitted to the same errors.
 
 Fitting the tails pulls the scores' kurtosis toward 3, so the null of a plain sample would hardly
 ever reject. Each draw is therefore fitted too, by one step of Fisher scoring. If a unit change of
@@ -24,7 +24,10 @@ SCORES = np.linspace(-_REACH, _REACH, round(2 * _REACH / _STEP) + 1)
 
 
 class FittedShape(ErrorModel):
-    """`shifts` has a row for each parameter. The first can move only within `room`."""
+    """These errors are normal scores under a fitted distribution.
+
+    `shifts` has a row for each parameter. The first can move only within `room`.
+    """
 
     cost = 6
 

@@ -1,4 +1,4 @@
-"""Errors whose spread was fitted as a log-linear function of some terms."""
+"""This module fits the errors' spread to some terms, and gives the null that repeats that fit."""
 
 import math
 
@@ -55,7 +55,7 @@ def fit_log_spread(
 
 
 class FittedVariances(ErrorModel):
-    """Residuals of a fit that was weighted by such a spread, over what is left of it.
+    """These are the residuals of a weighted fit, over what is left of its fitted spread.
 
     Fitting the spread shortens the tails, so each draw is fitted too. With many rows for each
     parameter that is undone instead, and the null is then the projection's own.

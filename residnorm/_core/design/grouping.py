@@ -1,4 +1,4 @@
-"""A factor's indicator columns, used without building them."""
+"""A grouping stands for a factor's indicator columns, without building them."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from residnorm._base.arrays import CACHE_VALUES, Floats, Ints, Mask, order_by_co
 
 
 class Grouping:
-    """Orthonormal columns with disjoint supports: row i has `loadings[i]` in column `codes[i]`.
+    """These columns are orthonormal and disjoint: row i has `loadings[i]` in column `codes[i]`.
 
     Without `entries` these are plain indicators, and removing them subtracts group means.
     """

@@ -1,4 +1,4 @@
-"""The null of normal random effects, seen through errors that are not normal."""
+"""This is the null of normal random effects, seen through errors that are not normal."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""The general design: q = I - GG' - WW' - UU'.
+"""The general linear design has q = I - GG' - WW' - UU'.
 
 G is the largest absorbed factor, W what is left of any others, and U of the regressors.
 """
@@ -30,7 +30,7 @@ _ALL = slice(None)
 
 
 class Linear(Projection):
-    """Least-squares residuals. `basis` holds the columns of U as rows.
+    """This design gives least-squares residuals. `basis` holds the columns of U as rows.
 
     `grouping` is the largest absorbed factor, and `crossed` holds it with any others.
     """

@@ -1,4 +1,4 @@
-"""The sums behind three moments of b2, without an n × n matrix.
+"""This module finds the sums behind three moments of b2, without an n × n matrix.
 
 The moments need sums over every pair or triple of rows, such as Σ q_ij⁴. Take a line through the
 origin, where q = I - uu' for a unit vector u. Off the diagonal q_ij⁴ = u_i⁴ u_j⁴, so the sum over
@@ -33,7 +33,7 @@ _PIECE = 64
 
 
 class LeadingTerms:
-    """The O(np²) part of the sums. `omitted` bounds what Σ q_ij⁴ lacks."""
+    """This is the part of the sums that costs O(np²). `omitted` bounds what Σ q_ij⁴ lacks."""
 
     def __init__(self, basis: Floats, grouping: Grouping | None, leverage: Floats) -> None:
         self._basis, self._grouping, self._h = basis, grouping, leverage

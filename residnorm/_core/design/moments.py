@@ -1,4 +1,4 @@
-"""Moments of b2 from sums over q, and the normal deviate (Anscombe and Glynn 1983)."""
+"""Sums over q give the moments of b2, and its normal deviate (Anscombe and Glynn 1983)."""
 
 import functools
 import math

@@ -1,4 +1,4 @@
-"""The entries of q that matter in a large design: those between rows of one absorbed group.
+"""In a large design, the entries of q that matter lie between rows of one absorbed group.
 
 Since q is a projection, the squares in row i sum to its diagonal entry d_i. So the total of the
 entries that are not listed is known for each row, and it is enough to share that total out
@@ -18,7 +18,9 @@ _PIECE = 16
 
 
 class NearPairs:
-    """`blocks` holds rows of pieces of one size, and q within each, with a zero diagonal.
+    """This holds the entries of q within groups.
+
+    `blocks` holds rows of pieces of one size, and q within each, with a zero diagonal.
 
     `coordinates(rows)` gives vectors whose dot products are the rest of the hat matrix.
     """

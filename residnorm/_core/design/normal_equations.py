@@ -25,7 +25,10 @@ _QUICK_TO_FACTORIZE = 3000
 
 
 class DenseEquations:
-    """For few levels. `root` @ `root`.T inverts S, and has a column for each unit of rank."""
+    """This solves the equations for few levels.
+
+    `root` @ `root`.T inverts S, and has a column for each unit of rank.
+    """
 
     def __init__(self, gram: Sparse, links: Sparse, *, full_rank: bool) -> None:
         levels, least = gram.shape[0], 16 * EPS if full_rank else _EXPLAINED
@@ -46,7 +49,7 @@ class DenseEquations:
 
 
 class SparseEquations:
-    """For many levels: conjugate gradients, or a sparse factorization where they stall.
+    """This solves for many levels, by conjugate gradients or, if they stall, a factorization.
 
     The two suit opposite designs. Well-mixed levels converge in a few steps and would fill a
     factorization; long thin chains of levels converge slowly and hardly fill it.

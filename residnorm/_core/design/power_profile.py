@@ -1,4 +1,4 @@
-"""The likelihood of Box and Cox's power, with the mean and the variance profiled out.
+"""This is the likelihood of Box and Cox's power, with the mean and variance profiled out.
 
 Suppose that (y^λ - 1) / λ follows a linear model with normal errors. Dividing it by g^(λ - 1),
 where g is the geometric mean of y, makes the Jacobian one. The log-likelihood is then
@@ -30,7 +30,10 @@ _PERFECT = 1e-7
 
 @dataclass(frozen=True)
 class PowerEstimate:
-    """An end of `interval` is infinite if the likelihood does not fall that far."""
+    """This is the likeliest power, with its interval.
+
+    An end of `interval` is infinite if the likelihood does not fall that far.
+    """
 
     power: float
     interval: tuple[float, float]
@@ -38,7 +41,9 @@ class PowerEstimate:
 
 
 class PowerProfile:
-    """For a positive `response` that varies. `projection` applies to whiten(transformed values).
+    """This finds the likelihood of each power.
+
+    For a positive `response` that varies. `projection` applies to whiten(transformed values).
 
     `whiten` is linear. If it drops the first rows, the likelihood is conditional on them.
     """

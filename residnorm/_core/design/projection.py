@@ -1,4 +1,4 @@
-"""What every form of q offers."""
+"""A projection is any form of q. This module says what each form must offer."""
 
 from abc import ABC, abstractmethod
 
@@ -17,7 +17,7 @@ LEAST_DF = 2
 
 
 class Projection(ABC):
-    """The map from observations to residuals. Batches hold one data set a row.
+    """This maps observations to residuals. Batches hold one data set a row.
 
     `n_rows` counts all observations, and `n` those that are tested: all but the ones of
     leverage one.

@@ -1,4 +1,4 @@
-"""Residuals of real data, kept clear of overflow and told apart from rounding noise."""
+"""This module finds the residuals of real data, clear of overflow and of rounding noise."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ FLAT = 32 * EPS
 
 @dataclass(frozen=True)
 class Residuals:
-    """The tested residuals of a batch, each row divided by its `scale`."""
+    """These are the tested residuals of a batch, each row divided by its `scale`."""
 
     values: Floats
     scale: Floats

@@ -1,4 +1,4 @@
-"""The plain sample, whose q only subtracts the mean."""
+"""A plain sample is the design whose q only subtracts the mean."""
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from residnorm._core.design.terms import centring_sums
 
 
 class PlainSample(Projection):
+    """This design fits nothing but a mean."""
+
     is_plain = True
 
     def __init__(self, n: int) -> None:

@@ -1,4 +1,4 @@
-"""Groups with separate variances: each is centred and then scaled to mean square one."""
+"""Where groups have separate variances, each is centred and scaled to mean square one."""
 
 import math
 

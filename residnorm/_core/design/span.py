@@ -18,7 +18,7 @@ _ALL = slice(None)
 
 
 class Span(Linear):
-    """The rows of `parts` are orthonormal together, until they are multiplied by `row_scale`."""
+    """This design is spanned by `parts`, whose rows are orthonormal until they are rescaled."""
 
     _factors = crossed = grouping = None
     _probes, _is_one_way = 0, False

@@ -1,4 +1,4 @@
-"""The sums over q that make up the cumulants of Σz⁴, and their closed forms.
+"""Sums over q make up the cumulants of Σz⁴. This module lists them, with their closed forms.
 
 A term is a product of entries of q, summed over all its indices: "ii jj ij ij" stands for
 Σ q_ii q_jj q_ij². Every such sum adds over the blocks of a block-diagonal q and multiplies
@@ -18,6 +18,8 @@ Sums: TypeAlias = Sequence[float | Fraction]
 
 
 class Term(NamedTuple):
+    """This is one sum, and its weight in the cumulant of its order."""
+
     order: int
     weight: int
     factors: str

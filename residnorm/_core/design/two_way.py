@@ -1,4 +1,4 @@
-"""The additive two-way table, whose q is a Kronecker product of centring matrices."""
+"""An additive two-way table has a q that is a Kronecker product of centring matrices."""
 
 import numpy as np
 
@@ -10,7 +10,10 @@ from residnorm._core.design.terms import two_way_sums
 
 
 class TwoWay(Projection):
-    """One observation a cell. `cells` gives their row-major places, if they are out of order."""
+    """This design has one observation in each cell of a table.
+
+    `cells` gives their row-major places, if they are out of order.
+    """
 
     def __init__(self, rows: int, columns: int, cells: Ints | None = None) -> None:
         self._cells = cells

@@ -1,4 +1,4 @@
-"""Errors to which nothing was fitted, such as those of forecasts."""
+"""Errors to which nothing was fitted, such as those of forecasts, are their own residuals."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from residnorm._core.design.sample import PlainSample
 
 
 class Unfitted(Projection):
-    """q is the identity, so a bias stays in the residuals for the checks to find.
+    """Here q is the identity, so a bias stays in the residuals for the checks to find.
 
     Statistics of shape centre their values, and so have the null of a plain sample.
     """

@@ -1,4 +1,4 @@
-"""A simultaneous band for the ordered residuals, with equal local levels.
+"""This module finds a simultaneous band for the ordered residuals, with equal local levels.
 
 A pilot simulation gives each order statistic a smooth scale of normal scores. A second,
 independent one finds the score that a whole data set exceeds with probability alpha; since
@@ -34,7 +34,7 @@ _Sampler = Callable[[np.random.Generator, int], Floats]
 
 
 class Band(NamedTuple):
-    """For each rank, in standard deviations: the null's median, and the limits."""
+    """A band gives each rank the null's median and limits, in standard deviations."""
 
     expected: Floats
     lower: Floats

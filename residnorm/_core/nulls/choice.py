@@ -1,4 +1,4 @@
-"""Which null serves a design, and the cache of simulated ones."""
+"""This module picks the null that serves a design, and remembers the simulated ones."""
 
 import math
 import threading
@@ -32,7 +32,7 @@ _cache_lock = threading.Lock()
 
 @dataclass(frozen=True, kw_only=True)
 class NullSettings:
-    """How to get a null distribution."""
+    """These options say how to get a null distribution."""
 
     method: str = "auto"
     n_resamples: int | None = None

@@ -91,7 +91,7 @@ def workload_of(large: LargeSample) -> Projection:
 
 
 class Simulation:
-    """The statistics drawn so far for one design and seed, out of `most` draws.
+    """This holds the statistics drawn so far for one design and seed, out of `most` draws.
 
     It does not hold the design, so that a cache can let go of both.
     """

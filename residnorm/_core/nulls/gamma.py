@@ -1,4 +1,4 @@
-"""The tail of a statistic that is known only by its first three moments."""
+"""A gamma curve gives the tail of a statistic that is known only by three moments."""
 
 import numpy as np
 import scipy

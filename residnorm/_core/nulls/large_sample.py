@@ -36,7 +36,7 @@ _TABLE_SCORES = np.linspace(-8, 8, 321)
 
 
 class _Mixture:
-    """Centred normal distributions, one for each class of similar variances."""
+    """This mixes centred normal distributions, one for each class of similar variances."""
 
     def __init__(self, variances: Floats, width: float) -> None:
         bins = (np.sqrt(variances) / width).astype(np.intp)
@@ -57,7 +57,7 @@ class _Mixture:
 
 
 class LargeSample:
-    """Holds nothing of the design's size. `ranks` count from 0, and are symmetric."""
+    """This draws sorted residuals at some `ranks`, which count from 0 and are symmetric."""
 
     def __init__(self, projection: Projection, ranks: Ints) -> None:
         n, variances = projection.n, projection.keep_tested(projection.near_pairs.diagonal)

@@ -54,7 +54,10 @@ def only_deciding(alpha: float) -> Iterator[None]:
 
 @dataclass
 class SequentialNull(Null):
-    """`real` projects normal errors. `large`, if there is one, serves the tests that it can."""
+    """This null draws longer runs only while a p-value is in doubt.
+
+    `real` projects normal errors. `large`, if there is one, serves the tests that it can.
+    """
 
     errors: ErrorModel
     tests: Sequence[Test]

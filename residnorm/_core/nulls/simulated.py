@@ -1,4 +1,4 @@
-"""Exact Monte Carlo p-values, from draws projected through the design.
+"""Draws that are projected through the design give exact Monte Carlo p-values.
 
 Under the null, the data are one more draw. So with 19 draws, a statistic that two of them match
 or pass is equally likely to have had any of 20 ranks, and gets p = (1 + 2) / 20.
@@ -27,7 +27,7 @@ _LEAST_DRAWS_TO_EXTEND = 99
 
 
 class _Side:
-    """One tail of one statistic, signed so that large is extreme."""
+    """This is one tail of one statistic, signed so that large is extreme."""
 
     def __init__(self, test: Test, sign: int, draws: Floats, n: int) -> None:
         self.name, self.sign, self.weight = test.name, sign, 2 if test.tail == "both" else 1
@@ -61,6 +61,8 @@ class _Side:
 
 
 class SimulatedNull(Null):
+    """This null is a fixed set of draws of each statistic."""
+
     method = "simulated"
 
     def __init__(self, draws: Mapping[str, Floats], n: int) -> None:

@@ -9,11 +9,12 @@ import numpy as np
 from residnorm._base.arrays import Floats
 from residnorm._diagnosis.allowances import AddedTerms
 from residnorm._diagnosis.finding import Finding, Pattern
+from residnorm._diagnosis.fitted_values import FittedValues
 from residnorm._diagnosis.further import ALL, Columns, count_of, written_out
 from residnorm._diagnosis.mean.splines import ADD_BELOW, MOST_GROWTH, best_function, mean_ladder
 from residnorm._diagnosis.mean.survey import Survey, survey
 from residnorm._diagnosis.mean.terms import Part, Term
-from residnorm._diagnosis.model import LEAST_DF_LEFT, FittedValues, Model
+from residnorm._diagnosis.model import LEAST_DF_LEFT, Model
 from residnorm._diagnosis.scores import sum_of_squares
 from residnorm._fit.regressors import Variable
 
@@ -35,7 +36,7 @@ class MissingTerm:
 
 @dataclass(frozen=True)
 class _Selection:
-    """`model` has the `terms` that were chosen so far, and `survey` shows what it still lacks."""
+    """These are the terms chosen so far, the model with them, and a survey of what it lacks."""
 
     model: Model
     terms: tuple[MissingTerm, ...]

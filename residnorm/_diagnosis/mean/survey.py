@@ -27,7 +27,7 @@ _USUAL_ROWS_OF_A_CODE = 3
 
 @dataclass(frozen=True)
 class Survey:
-    """`pvalue` is that of the `best` term, adjusted for all. A strength is -log p."""
+    """This holds each term's -log p, and the `best` term's p-value, adjusted for them all."""
 
     best: Term | None
     pvalue: float

@@ -24,6 +24,8 @@ _MOST_LEVELS_CROSSED = 12
 # allows, within these limits. Five regressors have ten products.
 _VALUES_TESTED = 2_000_000
 _LEAST_PRODUCTS, _MOST_PRODUCTS, _LEAST_CURVES = 2, 10, 12
+# From each number of degrees of freedom, the powers of the ranks that a curve can afford.
+_POWERS = ((0, 2), (40, 3), (120, 4), (300, 6))
 # With fewer values, the curve's own test has a column for each.
 _LEAST_IDENTIFIER_LEVELS = 6
 # Ranks that share this much of their variance give nearly the same test.
@@ -68,7 +70,7 @@ class Term:
 
 def _curve(variable: Variable, df: int, with_line: bool) -> Columns:
     """A parabola, and as many powers of the ranks as the rows can spare."""
-    degree = min(2 if df < 40 else 3 if df < 120 else 4 if df < 300 else 6, variable.distinct - 1)
+    degree = min(max(k for least, k in _POWERS if df >= least), variable.distinct - 1)
 
     def columns(rows: Rows) -> Floats:
         z = variable.standardized(rows)

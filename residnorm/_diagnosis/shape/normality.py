@@ -1,4 +1,4 @@
-"""Are the errors normal, once the flagged faults are allowed for?"""
+"""The shape check is the verdict on what the allowances for the flagged faults leave."""
 
 import math
 
@@ -17,6 +17,7 @@ from residnorm._fit.regressors import Factor, Variable
 from residnorm._inputs.options import Settings
 from residnorm._verdict.verdict import BatteryVerdict, Verdict
 
+# Known weights leave groups' variances as nearly equal as this in one fit in 10,000.
 _TOO_EQUAL = 1e-4
 
 

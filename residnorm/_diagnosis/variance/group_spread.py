@@ -1,4 +1,4 @@
-"""Do many small groups differ in spread? A test that heavy or skewed errors cannot mislead.
+"""This tests whether many small groups differ in spread, whatever the shape of the errors.
 
 In a group of five, one large error moves the mean and so enlarges every residual, which looks
 like a large variance. But the difference of two residuals is free of the mean, and two
@@ -18,9 +18,13 @@ from residnorm._core.design.grouping import Grouping
 from residnorm._core.nulls.gamma import skewed_tail
 from residnorm._diagnosis.model import Model
 
+# Two differences with no row in common take four rows.
 _LEAST_ROWS = 4
+# With fewer, the estimate's tail is too far from the gamma curve that stands in for it.
 _LEAST_GROUPS = 8
+# The pairs grow with the square of a group's rows, so a larger group is cut into pieces.
 _PIECE = 48
+# The null's moments come from this many pairs of rows, in at least this many pieces.
 _PAIRS_DEALT, _LEAST_DEALT = 60_000, 400
 # The fit's other terms disturb the residuals a little. This is about a 6% difference in spread.
 _NEGLIGIBLE = 1e-3
@@ -29,7 +33,7 @@ _NEGLIGIBLE_IF_FILTERED = 6e-3
 
 
 class _Pieces(NamedTuple):
-    """Each piece's rows, and its means of the differences' logs and of their disjoint products."""
+    """This holds each piece's rows, and its mean log difference and mean disjoint product."""
 
     rows: Floats
     mean: Floats

@@ -1,5 +1,6 @@
-"""Is the variance one? Looks at the fitted values, regressors, factors, time and past errors."""
+"""The variance check names what the spread follows, and weights the rows to allow for it."""
 
+import bisect
 import math
 from dataclasses import dataclass, replace
 
@@ -31,14 +32,20 @@ from residnorm._diagnosis.variance.sizes import sizes_of
 from residnorm._fit.regressors import Factor, Variable
 
 RECENT_ERRORS = "recent errors"
+# This bounds the time that a model with many faults can take.
 _MOST_TERMS_ADDED = 5
 # Scoring ends once a step moves log σ by this little: the next would move it far less.
 _MOST_STEPS, _SETTLED_STEP = 6, 0.02
+# A shorter series cannot show that large errors come in runs.
 _LEAST_SERIES = 30
 # The weight of the last error in an average of all before it.
 _FADINGS_TESTED = (0.9, 0.2)
 _FADINGS_FITTED = (1.0, 0.6, 0.4, 0.28, 0.19, 0.12, 0.06)
 
+# In typical squared errors: the most that one counts in that average, and the floor under it.
+_LARGEST_SQUARE, _FLOOR = 1e3, 0.5
+# A term gets one more power of its ranks from each of these degrees of freedom, after two.
+_DF_FOR_POWERS = (60, 200, 2000)
 # The polynomials of degree 1 to 4 in terms of powers, less their constants.
 _LEGENDRE = np.array([[8, 0, 0, 0], [0, 12, 0, 0], [-12, 0, 20, 0], [0, -30, 0, 35]]) / 8
 
@@ -47,7 +54,7 @@ _Term = Variable | Factor
 
 @dataclass(frozen=True)
 class _Candidates:
-    """Families of terms, on the rows of the fit."""
+    """These are the families of terms that the spread may follow, on the rows of the fit."""
 
     fitted: list[_Term]
     regressors: list[_Term]
@@ -200,11 +207,11 @@ def _recent_errors(model: Model, fadings: tuple[float, ...]) -> list[Variable]:
     order, by_row = model.fit.time.order, np.full(model.n_fit, np.nan)
     by_row[model.tested_rows] = model.standardized**2
     typical = float(np.mean(sizes_of(model.standardized) ** 2))
-    past = pd.Series(np.append(typical, np.minimum(by_row[order[:-1]], 1e3 * typical)))
+    past = pd.Series(np.append(typical, np.minimum(by_row[order[:-1]], _LARGEST_SQUARE * typical)))
     variables = []
     for fading in fadings:
         values = np.empty(model.n_fit)
-        values[order] = np.log(past.ewm(alpha=fading, adjust=False).mean() + 0.5 * typical)
+        values[order] = np.log(past.ewm(alpha=fading, adjust=False).mean() + _FLOOR * typical)
         variables.append(Variable(RECENT_ERRORS, values))
     return variables
 
@@ -225,7 +232,7 @@ def _strongest_term(
         if isinstance(term, Factor):
             return spread_tests.between_levels(model, term, units)
         df = model.projection.df_resid
-        degree = min(2 if df < 60 else 3 if df < 200 else 4 if df < 2000 else 5, term.distinct - 1)
+        degree = min(2 + bisect.bisect(_DF_FOR_POWERS, df), term.distinct - 1)
         degree = min(degree, 2) if term.name == RECENT_ERRORS else degree
         ranks = term.ranks[model.tested_rows]
         if units is not None:
@@ -251,6 +258,7 @@ def _pattern(model: Model, term: _Term) -> Pattern:
     sizes = sizes_of(model.standardized)
     moments = scores.powers(term.ranks[model.tested_rows], 4) @ (sizes - sizes.mean())
     line, *bends = _LEGENDRE @ moments
+    # The polynomial of degree k has the mean square 1 / (2k + 1).
     if 3 * line**2 < np.array([5, 7, 9]) @ np.square(bends):
         return Pattern.BENDS
     return Pattern.GROWS if line > 0 else Pattern.FALLS

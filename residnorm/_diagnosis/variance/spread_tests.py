@@ -1,4 +1,7 @@
-"""Do the residuals' sizes follow a variable or a factor? Each test gives -log p, or NaN."""
+"""These test whether the residuals' sizes follow a factor, or follow anything beside units.
+
+Each gives -log p, or NaN.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,11 +18,13 @@ from residnorm._fit.regressors import Factor
 
 # Units of this many rows or more count as alike, and so do rows this deep in a unit.
 _MOST_KINDS = 8
+# In a group with fewer rows, one large error enlarges the others' residuals enough to mislead.
+_ROWS_OF_A_LARGE_GROUP = 20
 
 
 @dataclass(frozen=True)
 class Units:
-    """Absorbed units; and those of one size together, whose residuals have one mean size."""
+    """These are absorbed units. Those with as many rows are `alike` in their residuals' sizes."""
 
     each: Grouping
     alike: Grouping
@@ -92,7 +97,7 @@ def _shuffled_covariance(sizes: Floats, columns: Floats, units: Units) -> Floats
 def between_levels(model: Model, factor: Factor, units: Units | None) -> float:
     groups = factor.on(model.tested_rows).grouping
     n = len(groups.codes)
-    if has_many_levels(factor) and n < groups.rank * max(20, groups.rank / 2):
+    if has_many_levels(factor) and n < groups.rank * max(_ROWS_OF_A_LARGE_GROUP, groups.rank / 2):
         if model.has_own_slopes or (model.units is not None and model.units.size > factor.size):
             return math.nan
         return group_spread.strength(model, groups)
