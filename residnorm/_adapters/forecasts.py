@@ -77,9 +77,7 @@ def from_predictions(
         regressors=Regressors(np.empty((len(rows), 0)), []),
         predictions=predictions,
         claimed_scale=claimed,
-        inference=Inference(
-            unknown="forecasts have no coefficients", claims_scale=claimed is not None
-        ),
+        inference=Inference(claims_scale=claimed is not None),
         origin=Origin(
             response_name=name or "y",
             frame=None if frame is None else frame.copy(deep=False),

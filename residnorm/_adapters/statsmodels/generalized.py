@@ -195,5 +195,4 @@ def _adapted(
         result,
         unchecked=unchecked,
         assumed="" if isinstance(family, Normal) else f"the {family.name} distribution",
-        inference=replace(result.inference, unknown="the fit is not one of least squares"),
     )
