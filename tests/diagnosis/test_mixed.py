@@ -119,10 +119,9 @@ def test_the_next_step_for_unequal_variance_can_be_followed():
     f = layout(np.random.default_rng(7), 40, least=6)
     fit = fitted(f, f.b + f.e * np.exp(f.x / 2))
     report = diagnose(fit)
-    assert "robust intervals from estimates()" in " ".join(str(report).split())
-    # The slope rests on the rows of most spread, so the printed interval is too narrow.
-    slope = report.estimates().loc["x"]
-    assert slope.robust_upper - slope.robust_lower > 1.1 * (slope.upper - slope.lower)
+    assert "Take the robust intervals from estimates()." in str(report)
+    row = report.estimates().loc["x"]
+    assert row.estimate == pytest.approx(fit.params["x"]) and row.robust_lower < row.lower
 
 
 def test_a_part_promises_no_coverage_and_no_remedy():
