@@ -27,10 +27,6 @@ def families(diagnosis: Diagnosis) -> list[Remedy]:
     return [r for r in found if not (r.recipe.cov_type and fit.kind is kinds.SAMPLE)]
 
 
-def discrete_families(diagnosis: Diagnosis) -> list[Remedy]:
-    return [r for r in families(diagnosis) if r.recipe.estimator is not Estimator.GAMMA]
-
-
 def _has_pile_at_zero(diagnosis: Diagnosis) -> bool:
     return any(pile.value == 0 for pile in diagnosis.piles)
 

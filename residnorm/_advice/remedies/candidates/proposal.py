@@ -17,7 +17,7 @@ from residnorm._advice.remedies.candidates import (
     transforms,
     variance,
 )
-from residnorm._advice.remedies.candidates.families import discrete_families, families
+from residnorm._advice.remedies.candidates.families import families
 from residnorm._advice.remedies.candidates.mean import for_mean
 from residnorm._advice.remedies.reach import obstacle
 from residnorm._advice.remedies.recipe import Remedy
@@ -77,12 +77,12 @@ FINDERS: dict[Kind, _Finders] = {
     kinds.GROUPS: {"variance": variance.separate_variances},
 }
 # A new scale leads if it gains this share of the likelihood that the other findings would. On
-# the sweep, asking for none of it or for all moves the causes left by under a standard error.
+# the sweep the share hardly matters, but at 1, Box and Cox's own wool data lose their log.
 _SHARE_TO_LEAD = 0.5
 
 
 class Proposal:
-    """Changes to the model: for several causes at once, for each cause, and further ones."""
+    """A proposal ranks changes: those that mend several causes, each cause's, and further ones."""
 
     def __init__(self, diagnosis: Diagnosis) -> None:
         self._diagnosis, self._finders = diagnosis, FINDERS[diagnosis.fit.kind]
@@ -103,10 +103,12 @@ class Proposal:
             self._by_cause = {cause: self._for_cause(cause) for cause in causes}
             self._add_new_scales()
             if is_least_squares and self._could_be_scale:
-                self._further += families(diagnosis)
+                self._further += (others := families(diagnosis))
                 # No scale makes a few distinct values normal.
                 if diagnosis.plain.is_discrete:
-                    self._leading[:0] = discrete_families(diagnosis)
+                    self._leading[:0] = [
+                        r for r in others if r.recipe.estimator is not Estimator.GAMMA
+                    ]
         self._leading[:0] = variance.for_own_weights(diagnosis)
 
     def _for_cause(self, cause: str) -> list[Remedy]:

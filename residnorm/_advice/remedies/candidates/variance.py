@@ -115,7 +115,7 @@ def nearest_weights(variable: Variable, log_variance: Floats) -> tuple[str, Floa
     options = [(0.0, f"np.exp({-slope:g} * {code})", slope * shifted)]
     if spans_a_ratio(x):
         slope = slope_on(np.log(x))
-        options.append((-1.0, f"{{0}} ** {-slope!r}", slope * np.log(x)))
+        options.append((0.0, f"{{0}} ** {-slope!r}", slope * np.log(x)))
     if variable.distinct > 2:
         z = variable.standardized()
         curve, line, _ = np.linalg.lstsq(np.column_stack([z * z, z, z**0]), centred, rcond=None)[0]
