@@ -28,10 +28,12 @@ def outline_of(diagnosis: Diagnosis, impact: Impact, notes: list[str], with_test
     tested = [finding for finding in findings if finding.tested]
     tables, behind = [], ""
     if diagnosis.fit.kind.is_about_shape and not diagnosis.verdict.obstacle:
-        if {*diagnosis.causes} - {"shape"}:
-            behind = _in_a_line(_verdict_table(diagnosis))  # the other causes need the room
+        table = _verdict_table(diagnosis)
+        if {*diagnosis.causes} - {"shape"} and len(table.rows) > 1:
+            # The other causes need the room.
+            behind = "p-values: " + ", ".join(f"{row[0]} {row[-1]}" for row in table.rows)
         else:
-            tables.append(_verdict_table(diagnosis))
+            tables.append(table)
         if len(tested) == 1 and not tested[0].allows_for:
             tested = []  # the headline has said it all
     if tested:
@@ -71,13 +73,6 @@ def _verdict_table(diagnosis: Diagnosis) -> Table:
     is_blamed = "shape" in diagnosis.causes
     marked = [place for place, result in enumerate(results) if is_blamed and result[3] <= alpha]
     return Table("", ("test", "looks at", "statistic", "p-value"), rows, range(2, 4), marked)
-
-
-def _in_a_line(tests: Table) -> str:
-    return "; ".join(
-        f"{name} {statistic}, p {f'< {p[1:]}' if p.startswith('<') else f'= {p}'}"
-        for name, _, statistic, p in tests.rows
-    )
 
 
 def _checks_table(diagnosis: Diagnosis, findings: Sequence[Finding]) -> Table:
