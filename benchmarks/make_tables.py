@@ -2,28 +2,36 @@
 
     python benchmarks/make_tables.py hosking   # the constants of Hosking's statistic
     python benchmarks/make_tables.py nulls     # then the null distributions
+    python benchmarks/make_tables.py tails     # then their far tails
 
-Both are seeded. The second takes about half an hour on two cores.
+All are seeded. The second takes about half an hour on two cores, and the third 20 minutes on one.
+That keeps each size in build/tails/ and resumes from there: empty it if a statistic has changed.
 """
 
 import argparse
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from rare_samples import rare_samples
 from scipy import special, stats
 
 from residnorm._base.arrays import Floats
+from residnorm._base.parallel import keep_freed_memory
 from residnorm._base.streams import Purpose, stream
 from residnorm._core.battery import registry, robust
 from residnorm._core.battery.batch import Batch
+from residnorm._core.battery.entry import Test
 from residnorm._core.design.error_model import ErrorModel
 from residnorm._core.design.sample import PlainSample
 from residnorm._core.nulls import table_file
 from residnorm._core.nulls.draws import simulate, simulate_statistics
 
 PACKAGE = Path(__file__).resolve().parents[1] / "residnorm"
+TABLES = PACKAGE / "_core" / "nulls" / table_file.FILE_NAME
 SEED = 1983
 
 # Between 50 and 500 the sizes cycle through the residues modulo 4, for the medcouples.
@@ -48,14 +56,30 @@ SETTLED = {
     "pearson_chi2",
 }
 
+# These are extreme in ways of their own, so they get their own far samples.
+ROBUST = {"brys_bonett_seier", "brys_hubert_struyf", "lilliefors"}
+# The largest sizes with far tails, as time allows. Pearson's discrete statistic has none.
+ROBUST_REACH, BATTERY_REACH, CORE_REACH = 205, 10_000, 30_000
+# Past this size, Brys, Hubert and Struyf's test has more ways to be extreme than the sampler
+# finds: most runs are imprecise, so the few that seem precise are not to be trusted.
+MEDCOUPLE_REACH = 30
+# A far tail is shipped if the relative standard error of each of its probabilities is below
+# the first. One that is below the second is tried again, on samples of its own.
+PRECISE, PROMISING = 0.1, 0.3
+CHECKPOINTS = PACKAGE.parent / "build" / "tails"
 
-def quantiles_at(n: int) -> dict[str, Floats]:
-    """One row of every table that has this size."""
-    tests = [
+
+def tests_at(n: int) -> list[Test]:
+    return [
         test
         for test in registry.TESTS.values()
         if test.applies(n) and (n <= SETTLED_AT or test.name not in SETTLED)
     ]
+
+
+def quantiles_at(n: int) -> dict[str, Floats]:
+    """One row of every table that has this size."""
+    tests = tests_at(n)
     # Adding n to the seed gives each size its own draws.
     values = simulate_statistics(
         ErrorModel(PlainSample(n)), tests, DRAWS[n], SEED + n, False, Purpose.TABLES
@@ -70,7 +94,7 @@ def quantiles_at(n: int) -> dict[str, Floats]:
             jitter = stream(SEED + n, Purpose.ROUNDING).uniform(-0.5, 0.5, DRAWS[n])
             values[test.name] += jitter * test.step(np.array(float(n)))
     values[table_file.VERDICT_KEY] = np.log(np.min(pvalues, axis=0))
-    levels = special.ndtr(table_file.SCORES)
+    levels = special.ndtr(table_file.BODY_SCORES)
     return {
         name: np.quantile(np.minimum(draws, 1e100), levels, method="weibull")
         for name, draws in values.items()
@@ -89,7 +113,75 @@ def write_nulls() -> None:
         )
         for name, row in rows.items()
     }
-    table_file.save(PACKAGE / "_core" / "nulls" / table_file.FILE_NAME, tables)
+    table_file.save_bodies(TABLES, tables)
+
+
+def far_quantiles(values: Floats, weights: Floats) -> Floats:
+    """The upper quantiles at FAR_SCORES; and the relative standard errors of their tails."""
+    order = np.argsort(-values)
+    values, weights = values[order], weights[order]
+    beyond, levels = np.cumsum(weights), special.ndtr(-table_file.FAR_SCORES)
+    # The sample that straddles a level counts in full.
+    squares = np.cumsum(weights**2)[np.searchsorted(beyond, levels)]
+    return np.array([np.interp(levels, beyond - weights / 2, values), np.sqrt(squares) / levels])
+
+
+def far_run(n: int, tests: Sequence[Test], run: int) -> dict[str, Floats]:
+    """`far_quantiles` for each side of these tests, and of the verdict if they include its own."""
+    path = CHECKPOINTS / f"{run}-{n}.npz"
+    if not path.exists():
+        count = 100_000 if run else 200_000 if n < 2000 else 120_000
+        draws = rare_samples(n, tests, count, stream(SEED + n, Purpose.TABLES, run, 0))
+        sides = {
+            table_file.side_key(test.name, sign): sign * draws.statistics[test.name]
+            for test in tests
+            for sign in test.signs
+        }
+        components = [test for test in registry.VERDICT if test.applies(n)]
+        if set(components) <= set(tests):
+            smallest = np.min([draws.pvalues(test) for test in components], axis=0)
+            sides[table_file.side_key(table_file.VERDICT_KEY, -1)] = -np.log(smallest)
+        rows: dict[str, Any] = {key: far_quantiles(v, draws.weights) for key, v in sides.items()}
+        np.savez(path, **rows)
+    with np.load(path) as kept:
+        return dict(kept)
+
+
+def far_rows(n: int) -> dict[tuple[str, int], Floats]:
+    """The far quantiles of every side that can be measured precisely at this size."""
+    print(f"n = {n}", flush=True)
+    tests = [test for test in tests_at(n) if not test.step]
+    shared = [test for test in tests if test.name not in ROBUST]
+    found = far_run(n, shared if n <= BATTERY_REACH else registry.CORE, 0)
+    if n <= ROBUST_REACH and (robust_tests := [test for test in tests if test.name in ROBUST]):
+        found |= far_run(n, robust_tests, 1)
+    if n > MEDCOUPLE_REACH:
+        found.pop(table_file.side_key("brys_hubert_struyf", 1), None)
+    sides = {(test.name, sign): [test] for test in tests for sign in test.signs}
+    sides[table_file.VERDICT_KEY, -1] = [test for test in tests if test in registry.VERDICT]
+    rows = {}
+    for run, (side, needed) in enumerate(sides.items(), 2):
+        if (key := table_file.side_key(*side)) in found:
+            quantiles, errors = found[key]
+            if PRECISE < errors.max() < PROMISING:
+                quantiles, errors = far_run(n, needed, run)[key]
+            if errors.max() <= PRECISE:
+                rows[side] = quantiles
+    return rows
+
+
+def write_tails() -> None:
+    keep_freed_memory()
+    CHECKPOINTS.mkdir(parents=True, exist_ok=True)
+    rows = {n: far_rows(n) if n <= CORE_REACH else {} for n in DRAWS}
+    missing = np.full(len(table_file.FAR_SCORES), np.nan)
+    tails = {
+        (name, sign): np.array(
+            [rows[n].get((name, sign), missing) for n in table_file.load(name).sizes]
+        )
+        for name, sign in sorted({side for row in rows.values() for side in row})
+    }
+    table_file.add_tails(TABLES, tails)
 
 
 def hosking_row(n: int) -> tuple[float, ...]:
@@ -111,7 +203,7 @@ def write_hosking() -> None:
 
 
 if __name__ == "__main__":
-    jobs = {"hosking": write_hosking, "nulls": write_nulls}
+    jobs = {"hosking": write_hosking, "nulls": write_nulls, "tails": write_tails}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=jobs)
     jobs[parser.parse_args().table]()

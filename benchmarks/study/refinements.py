@@ -14,7 +14,6 @@ from residnorm._core.design.error_model import ErrorModel
 from residnorm._core.design.sample import PlainSample
 from residnorm._core.nulls.draws import simulate_statistics
 from residnorm._core.nulls.simulated import SimulatedNull
-from residnorm._core.nulls.tabulated import TabulatedNull
 from study.levels import groups_of, with_constant
 from study.trials import at_each_level, generator, percent, repeat, show
 
@@ -45,29 +44,24 @@ def tails() -> None:
             )
             for k in range(_NULLS)
         ]
-        for nulls in ([TabulatedNull(n)], simulated):
-            counts = [
-                [
-                    np.sum(p.value <= _FAR_LEVEL)
-                    for p in (
-                        *(null.pvalue(t, values[t.name]) for t in tests),
-                        null.verdict(values),
-                    )
-                ]
-                for null in nulls
+        counts = [
+            [
+                np.sum(p.value <= _FAR_LEVEL)
+                for p in (*null.pvalues(tests, values), null.verdict(values))
             ]
-            *each, verdict = np.mean(counts, axis=0)
-            rows.append(
-                {
-                    "n": n,
-                    "null": nulls[0].method,
-                    "tests": len(tests),
-                    "expected": f"{trials * _FAR_LEVEL:.0f} ± {np.sqrt(trials * _FAR_LEVEL):.1f}",
-                    "verdict": f"{verdict:.0f}",
-                    "median test": f"{np.median(each):.0f}",
-                    "most of any test": f"{max(each):.0f} (`{tests[np.argmax(each)].name}`)",
-                }
-            )
+            for null in simulated
+        ]
+        *each, verdict = np.mean(counts, axis=0)
+        rows.append(
+            {
+                "n": n,
+                "tests": len(tests),
+                "expected": f"{trials * _FAR_LEVEL:.0f} ± {np.sqrt(trials * _FAR_LEVEL):.1f}",
+                "verdict": f"{verdict:.0f}",
+                "median test": f"{np.median(each):.0f}",
+                "most of any test": f"{max(each):.0f} (`{tests[np.argmax(each)].name}`)",
+            }
+        )
     show("tails", rows)
 
 

@@ -1,4 +1,4 @@
-"""Anscombe and Glynn's test of the kurtosis alone."""
+"""Users call Anscombe and Glynn's test here, when they want the kurtosis alone."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The list of tests, and each one's null distribution."""
+"""Users can list the tests here, and look up each one's null distribution."""
 
 from __future__ import annotations
 
@@ -57,7 +57,7 @@ def available_tests() -> pd.DataFrame:
 
 
 class NullDistribution:
-    """One statistic's distribution under normal errors. Made by `null_distribution`."""
+    """This is one statistic's distribution under normal errors. `null_distribution` makes it."""
 
     def __init__(self, test: str, n: int, null: Marginals) -> None:
         self.test, self.n, self._null = test, n, null

@@ -1,4 +1,4 @@
-"""Statistics and p-values for any number of data sets, and the table that shows them."""
+"""The statistics and p-values of any number of data sets are gathered here, and tabulated."""
 
 import math
 from collections.abc import Sequence
@@ -22,6 +22,10 @@ FIXED_BY_DESIGN = "not testable: this design fixes the statistic, whatever the d
 UNDEFINED = "not testable: too many values are tied at the median"
 # The variance of sqrt(n) (mean - median) / sd for normal data.
 _ASYMMETRY_VARIANCE = math.pi / 2 - 1
+# That ratio's two-sided 5% point.
+_ASYMMETRY_LIMIT = 1.96
+# A moment with a larger p-value is too ordinary to lend its name to a departure.
+_LARGEST_HINT = 0.2
 _SKEWNESS, _KURTOSIS = registry.TESTS["skewness"], registry.TESTS["kurtosis"]
 
 
@@ -30,7 +34,7 @@ def _unknown(size: int) -> Probability:
 
 
 class Evidence:
-    """Filled in for some data sets at a time, by `record` and then `judge`.
+    """Evidence is filled in for some data sets at a time, by `record` and then `judge`.
 
     A data set that is never recorded stays NaN, and `reason` says why. The last call of each
     does only what the verdict needs, and leaves the other tests until they are read.
@@ -109,11 +113,12 @@ class Evidence:
             np.nan_to_num(pvalues[test.name].value, nan=1) for test in (_SKEWNESS, _KURTOSIS)
         )
         # The verdict can reject where neither moment does; the nearer one then gives a hint.
-        level = np.maximum(self.settings.alpha, np.minimum(np.minimum(p_skewness, p_tails), 0.2))
+        nearer = np.minimum(p_skewness, p_tails)
+        level = np.maximum(self.settings.alpha, np.minimum(nearer, _LARGEST_HINT))
         skewed, tailed = p_skewness <= level, p_tails <= level
         # Heavy tails alone inflate the skewness. So the median has to confirm it, or else it
         # has to account for much of the kurtosis, as it does when only one tail is long.
-        confirmed = self._asymmetry * np.sign(self.skewness) > 1.96
+        confirmed = self._asymmetry * np.sign(self.skewness) > _ASYMMETRY_LIMIT
         one_sided = self.skewness**2 > (self.kurtosis - 1) / 3
         skewed &= ~(tailed & self._heavy) | confirmed | one_sided
         sides, tails = ("", "left-skewed", "right-skewed"), ("", "light-tailed", "heavy-tailed")

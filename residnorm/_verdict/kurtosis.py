@@ -1,4 +1,4 @@
-"""Anscombe and Glynn's test of b2."""
+"""Anscombe and Glynn's test compares the kurtosis b2 with its exact moments on the design."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ ALTERNATIVES = ("two-sided", "greater", "less")
 
 @dataclass(frozen=True, kw_only=True)
 class KurtosisResult:
-    """The kurtosis of residuals, against its distribution under normal errors on their design.
+    """This compares the kurtosis of residuals with what normal errors give on their design.
 
     Attributes
     ----------

@@ -90,7 +90,8 @@ def test_tables_are_small_and_hold_no_pickles():
     path = ROOT / "residnorm" / "_core" / "nulls" / table_file.FILE_NAME
     assert path.stat().st_size < 2_000_000
     with np.load(path, allow_pickle=False) as arrays:
-        assert all(np.isfinite(arrays[key]).all() for key in arrays)
+        assert all(arrays[key].dtype.kind in "if" for key in arrays)
+        assert all(np.isfinite(arrays[key]).all() for key in arrays if key.endswith("offsets"))
 
 
 def test_the_table_for_three_values_matches_the_exact_law():

@@ -1,1 +1,1 @@
-"""The test statistics, by family, as kernels on a batch of samples; and their registry."""
+"""Each test's statistic is a function of a batch of samples, and the registry lists them all."""

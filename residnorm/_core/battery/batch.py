@@ -1,4 +1,4 @@
-"""Samples of one size, sorted and standardized once for every statistic."""
+"""Samples of one size are sorted and standardized once, for every statistic to share."""
 
 import functools
 import math
@@ -18,7 +18,7 @@ _Value = TypeVar("_Value")
 
 
 class Batch:
-    """One sample a row. `z` is sorted, with mean 0 and mean square 1.
+    """A batch holds one sample in each row. `z` is sorted, with mean 0 and mean square 1.
 
     The rows must vary, and be of moderate magnitude. `noise` is the rounding error that
     each row carries, in its own units.

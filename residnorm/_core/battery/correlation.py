@@ -1,4 +1,4 @@
-"""Tests that correlate the ordered sample with normal scores."""
+"""These tests correlate the ordered sample with normal scores."""
 
 import functools
 import math

@@ -1,4 +1,4 @@
-"""D'Agostino's (1971) D and its Cornish-Fisher approximation, with the misprints corrected."""
+"""This is D'Agostino's (1971) D and its Cornish-Fisher approximation, with misprints corrected."""
 
 import math
 

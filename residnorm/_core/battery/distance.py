@@ -1,4 +1,4 @@
-"""Tests that compare the sample with the fitted normal distribution function; and the range."""
+"""These tests compare the sample with the fitted normal distribution, or measure its range."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""What the registry knows about a test."""
+"""The registry keeps one of these records for each test."""
 
 import math
 from collections.abc import Callable
@@ -18,7 +18,7 @@ Tail = Literal["lower", "upper", "both"]
 
 @dataclass(frozen=True)
 class Classical:
-    """A published approximation, for independent samples of `least_n` to `most_n` values.
+    """A test's published approximation holds for plain samples of `least_n` to `most_n` values.
 
     `tails(statistic, n)` gives the probabilities below and above the statistic.
     """
@@ -55,9 +55,10 @@ def chi_squared(df: int, least_n: int = 3) -> Classical:
 
 @dataclass(frozen=True, eq=False)
 class Test:
-    """One entry of the registry."""
+    """A test is a statistic, the tail in which it rejects, and what is known of its null."""
 
     name: str
+    #: Computes the statistic of each sample in a batch.
     kernel: Callable[[Batch], Floats]
     tail: Tail
     detects: str

@@ -1,4 +1,4 @@
-"""Very large samples, known only at a few hundred ranks.
+"""A very large sample can be described by its values at a few hundred ranks.
 
 Between two such ranks, or knots, a sorted sample is nearly a straight line. So each
 mean over its n values becomes a weighted mean over the knots, and the usual kernels apply.
@@ -26,7 +26,7 @@ def spaced_ranks(n: int) -> Ints:
 
 
 class Knots:
-    """For samples that stay near `quantile(normal scores)`, which must be antisymmetric."""
+    """Knots serve samples that stay near `quantile(normal scores)`, which must be antisymmetric."""
 
     def __init__(self, n: int, ranks: Ints, quantile: Callable[[Floats], Floats]) -> None:
         self.n, self.ranks = n, ranks
@@ -100,7 +100,7 @@ def _even_terms(x: Floats, p: Floats) -> list[Floats]:
 
 
 class KnotBatch(Batch):
-    """One sorted sample a row, at the knots."""
+    """This batch holds one sorted sample in each row, at the knots alone."""
 
     def __init__(self, ordered: Floats, knots: Knots) -> None:
         self.n, self.knots, self.results = knots.n, knots, {}

@@ -1,4 +1,4 @@
-"""The exact medcouple of Brys, Hubert and Struyf (2004), in O(n log n).
+"""The medcouple is a robust skewness (Brys, Hubert and Struyf 2004), found here in O(n log n).
 
 For distances a above and b below the median, the kernel (a - b) / (a + b) equals
 tanh((log a - log b) / 2). So the medcouple comes from the median of all log a - log b.

@@ -1,4 +1,4 @@
-"""Tests built on sample moments. Formulas as in Domański and Szczepocki (2020), corrected."""
+"""These tests rest on sample moments, as in Domański and Szczepocki (2020), with corrections."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Order statistics of all the sums a_i + b_j, for a batch, without forming the sums.
+"""The order statistics of all the sums a_i + b_j are found here without forming the sums.
 
 Sorting the values t - a_i together with the b_j tells how many sums are at most t. That
 count is nearly smooth in t, so a few secant steps bracket the wanted rank, and the few sums

@@ -1,4 +1,4 @@
-"""Every test, and the named sets of them."""
+"""Every test is listed here, with the named sets that users can ask for."""
 
 import copyreg
 import math

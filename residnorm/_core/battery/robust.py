@@ -1,4 +1,4 @@
-"""Tests built on L-moments and medcouples."""
+"""These tests rest on L-moments and medcouples."""
 
 import functools
 import math

@@ -1,4 +1,4 @@
-"""Royston's (1982) W and its normalizing transformation, with the misprints corrected."""
+"""This is Royston's (1982) W and its normalizing transformation, with misprints corrected."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""How each statistic's null distribution moves with n.
+"""Each statistic's null distribution moves with n in a way that is roughly known.
 
 A scaling maps a statistic to a form whose distribution barely depends on n. The tables
 interpolate in that form, and hold it fixed, or move it to its known limit, past their last n.
@@ -23,7 +23,10 @@ def _unchanged(values: Floats, n: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Scaling:
-    """Maps of (values, n) to the steady form and back; `limit` maps normal scores to quantiles."""
+    """A scaling maps (values, n) to the steady form and back.
+
+    `limit` gives that form's quantiles at normal scores, for an infinite sample.
+    """
 
     to_steady: _Map = _unchanged
     from_steady: _Map = _unchanged

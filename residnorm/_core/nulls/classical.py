@@ -1,4 +1,4 @@
-"""The published approximations, in the form of a null distribution."""
+"""The published approximations are offered here in the form of a null distribution."""
 
 import numpy as np
 
@@ -7,11 +7,14 @@ from residnorm._core.battery.entry import Test
 from residnorm._core.nulls.null import Marginals, Probability
 from residnorm._core.nulls.tabulated import TabulatedNull
 
+# A quantile is sought within so many interquartile ranges of the median, to full precision.
 _SEARCH_REACH = 1e3
 _BISECTIONS = 80
 
 
 class ClassicalNull(Marginals):
+    """This null is each test's published approximation for a plain sample of n values."""
+
     method = "classical"
 
     def __init__(self, n: int) -> None:

@@ -1,4 +1,4 @@
-"""What a null distribution offers, and the p-values that follow from it."""
+"""A null distribution gives tail probabilities and quantiles, and p-values follow from those."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -21,7 +21,7 @@ class Probability(NamedTuple):
 
 
 class Marginals(ABC):
-    """The null distribution of each kernel's value."""
+    """Marginals give the null distribution of each statistic on its own."""
 
     method: str
 
@@ -55,7 +55,7 @@ class Marginals(ABC):
 
 
 class Null(Marginals):
-    """The joint null distribution, which also calibrates the verdict."""
+    """A null knows the statistics' joint distribution, so it can also calibrate the verdict."""
 
     @abstractmethod
     def verdict(self, statistics: Mapping[str, Floats]) -> Probability:

@@ -1,8 +1,10 @@
-"""The layout of the shipped null tables.
+"""The shipped null tables are written and read here.
 
 For each test the file holds `sizes`, and for each size the quantiles at the normal scores
-SCORES, as a float64 `median` plus float32 `offsets`. The verdict's entry is the log of the
-smallest component p-value.
+BODY_SCORES, as a float64 `median` plus float32 `offsets`. A side on which the test rejects goes
+on to FAR_SCORES, in `upper` or `lower`. Those hold the steps from each quantile to the next,
+which keep their digits as a bounded statistic nears its bound, and NaN where a row was not
+extended. The verdict's entry is the log of the smallest component p-value.
 """
 
 import functools
@@ -16,26 +18,51 @@ import numpy as np
 
 from residnorm._base.arrays import Floats, Ints
 
-SCORES = np.linspace(-3.5, 3.5, 101)
-MIDDLE = len(SCORES) // 2
+# Out to a probability of 2.3e-4; and from there to 1.9e-8.
+BODY_SCORES, FAR_SCORES = np.linspace(-3.5, 3.5, 101), np.linspace(3.7, 5.5, 13)
+SCORES = np.concatenate([-FAR_SCORES[::-1], BODY_SCORES, FAR_SCORES])
 VERDICT_KEY = "verdict"
 FILE_NAME = "tables.npz"
 
 
 class Table(NamedTuple):
+    """A table has a row of `quantiles` at SCORES for each size, and the `draws` behind its body."""
+
     sizes: Ints
     quantiles: Floats
     draws: Ints
 
 
-def save(path: Path, tables: Mapping[str, Table]) -> None:
+def side_key(name: str, sign: int) -> str:
+    return f"{name}.{'upper' if sign > 0 else 'lower'}"
+
+
+def save_bodies(path: Path, tables: Mapping[str, Table]) -> None:
+    """Start the file afresh, from quantiles at BODY_SCORES alone."""
     arrays: dict[str, Any] = {}
     for name, (sizes, quantiles, draws) in tables.items():
-        median = quantiles[:, [MIDDLE]]
+        median = quantiles[:, [len(BODY_SCORES) // 2]]
         arrays[f"{name}.sizes"], arrays[f"{name}.draws"] = sizes, draws
         arrays[f"{name}.median"] = median
         arrays[f"{name}.offsets"] = (quantiles - median).astype(np.float32)
     np.savez(path, **arrays)
+
+
+def add_tails(path: Path, tails: Mapping[tuple[str, int], Floats]) -> None:
+    """For each name and sign, `tails` has the quantiles of sign × statistic at FAR_SCORES."""
+    with np.load(path) as archive:
+        arrays = dict(archive)
+    for (name, sign), quantiles in tails.items():
+        edge = sign * _body(arrays, name)[:, ::sign][:, -1:]
+        steps = np.diff(quantiles, prepend=edge)
+        if (steps < 0).any():
+            raise ValueError(f"{side_key(name, sign)} starts inside the body of its table.")
+        arrays[side_key(name, sign)] = steps.astype(np.float32)
+    np.savez(path, **arrays)
+
+
+def _body(arrays: Mapping[str, Any], name: str) -> Floats:
+    return np.asarray(arrays[f"{name}.median"] + arrays[f"{name}.offsets"])
 
 
 @functools.cache
@@ -47,5 +74,12 @@ def _archive() -> Any:
 @functools.cache
 def load(name: str) -> Table:
     arrays = _archive()
-    quantiles = arrays[f"{name}.median"] + arrays[f"{name}.offsets"]
+    body = _body(arrays, name)
+
+    def outwards(sign: int) -> Floats:
+        if (key := side_key(name, sign)) in arrays.files:
+            return np.asarray(np.cumsum(arrays[key], axis=1, dtype=np.float64))
+        return np.full((len(body), len(FAR_SCORES)), np.nan)
+
+    quantiles = np.hstack([body[:, :1] - outwards(-1)[:, ::-1], body, body[:, -1:] + outwards(1)])
     return Table(arrays[f"{name}.sizes"], quantiles, arrays[f"{name}.draws"])

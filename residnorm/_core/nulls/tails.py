@@ -1,4 +1,4 @@
-"""Continue a null distribution past its most extreme simulated value.
+"""Continue a null distribution past its most extreme simulated or tabulated value.
 
 Without this, no p-value could fall below 1 / (draws + 1), and no adjustment over thousands
 of groups could reject. Let d be the distance from the median. The continued log-probability
@@ -19,22 +19,27 @@ from residnorm._base.arrays import Floats
 from residnorm._core.battery.entry import Test
 
 SMALLEST_PVALUE = 1e-300
+# The slope is taken a little gentler than it was seen, since it comes from few draws.
 _SAFETY = 0.85
 
 
 @dataclass(frozen=True)
 class ContinuedTail:
-    """log P(distance ≥ d) = log level - slope ((d / edge) ** growth - 1) / growth, for d ≥ edge."""
+    """A continued tail bounds the probability of a distance d beyond `edge`, which has `level`.
+
+    log P(distance ≥ d) = log level - slope ((d / edge) ** growth - 1) / growth
+    """
 
     edge: Floats
-    level: float
+    level: Floats | float
     slope: Floats
     growth: float
 
     @classmethod
     def fitted(
-        cls, test: Test, n: Floats, edge: Floats, level: float, seen: Floats
+        cls, test: Test, n: Floats, edge: Floats, level: Floats | float, seen: Floats
     ) -> "ContinuedTail":
+        # Solves n P(|z| > x) = level, nearly.
         outlier_squared = 2 * np.log(n / level) - 4
         slope = _SAFETY * np.minimum(seen, outlier_squared / test.outlier_degree)
         return cls(edge, level, slope, 1 / test.outlier_degree)

@@ -1,4 +1,4 @@
-"""The class that users hold: a projection, with the labels of its rows and its regressors."""
+"""Users hold a Design, which wraps a projection with its rows' labels and its regressors."""
 
 from __future__ import annotations
 
