@@ -7,7 +7,6 @@ import pandas as pd
 from rare_samples import rare_samples
 from scipy import stats
 
-from residnorm._analyses.groups.adjustment import adjusted_pvalues
 from residnorm._base.arrays import Floats, slices
 from residnorm._base.parallel import keep_freed_memory
 from residnorm._core.battery import registry
@@ -15,6 +14,7 @@ from residnorm._core.battery.batch import Batch
 from residnorm._core.battery.entry import Test
 from residnorm._core.nulls.null import Probability
 from residnorm._core.nulls.tabulated import TabulatedNull
+from residnorm._verdict.groups.adjustment import adjusted_pvalues
 from study.trials import generator, show
 
 _CORE = ("verdict", "shapiro_wilk", "x_apd", "kurtosis", "skewness")
