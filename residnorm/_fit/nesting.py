@@ -7,9 +7,7 @@ from residnorm._fit.regressors import Factor
 
 def is_nested(inner: Factor, outer: Factor) -> bool:
     """Whether each level of `inner` lies within one of `outer`."""
-    home = np.zeros(inner.codes.max() + 1, outer.codes.dtype)
-    home[inner.codes] = outer.codes
-    return bool((home[inner.codes] == outer.codes).all())
+    return inner.fixes(outer.codes)
 
 
 def are_same(first: Factor, second: Factor) -> bool:

@@ -71,7 +71,7 @@ def within_effects(
                 scipy.linalg.helmert(f.size, full=True)[slice(1, None) if f in chosen else slice(1)]
                 for f in within
             )
-            contrasts = table @ functools.reduce(np.kron, parts).T
+            contrasts = table @ functools.reduce(lambda a, b: np.asarray(np.kron(a, b)), parts).T
             if contrasts.size and np.ptp(contrasts, axis=0).max() > _NOTHING:
                 effects.append(_effect(":".join(factor.name for factor in chosen), contrasts))
     return tuple(effects)

@@ -33,7 +33,8 @@ def against_wandering(model: Model, finding: Finding) -> Finding:
     if time is None or time.is_shared or model.n_fit > _LONGEST_SERIES:
         return finding
     plain = model.allowing(dependence=None)
-    order, terms = canonical_order(plain, time), np.ones((1, model.n_fit))
+    order = canonical_order(plain, time)
+    terms: Floats = np.ones((1, model.n_fit))
     if finding.pattern is not Pattern.INTERCEPT:
         terms = np.vstack([terms, scores.powers(plain.fitted.standardized(), 2)])
     terms, is_first = plain.transform(terms)[:, order], time.earlier(1)[order] < 0

@@ -35,7 +35,8 @@ _NO_HINT = 0.1
 def check(model: Model, alpha: float) -> Finding:
     time = model.fit.time
     short, seasonal = ([], []) if time is None else serial_tests(model, time)
-    best, pvalue = scores.strongest([short, seasonal, _shared_means(model)])
+    families: list[list[Tested[Finding]]] = [short, seasonal, _shared_means(model)]
+    best, pvalue = scores.strongest(families)
     slopes = cluster_slopes.finding(model, alpha)
     if slopes is not None and _do_slopes_lead(model, slopes, best, pvalue, alpha):
         return replace(slopes, pvalue=float(np.fmin(pvalue, slopes.pvalue)))
@@ -101,8 +102,9 @@ def _with_season(
     model: Model, short: list[Tested[Finding]], seasonal: list[Tested[Finding]], alpha: float
 ) -> Finding:
     """The strongest finding in time. It is seasonal only if the short lags do not explain it."""
-    best = scores.strongest([short, seasonal])[0]
-    (first, first_pvalue), (peak, peak_pvalue) = (scores.strongest([f]) for f in (short, seasonal))
+    families = [short, seasonal]
+    best = scores.strongest(families)[0]
+    (first, first_pvalue), (peak, peak_pvalue) = (scores.strongest([f]) for f in families)
     time = model.fit.time
     assert best is not None
     assert time is not None

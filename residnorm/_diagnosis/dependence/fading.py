@@ -82,8 +82,11 @@ def fitted_fading(errors: Floats, time: Timeline, has_unit_means: bool) -> Fadin
 
     start = min(np.array(_STARTS), key=deviance)
     simplex = start - np.array([[0, 0], [1, 0], [0, 1]])
-    options = {"initial_simplex": simplex, "xatol": 0.05, "fatol": 0.05}
     best = scipy.optimize.minimize(
-        deviance, start, method="Nelder-Mead", bounds=_BOUNDS, options=options
+        deviance,
+        start,
+        method="Nelder-Mead",
+        bounds=_BOUNDS,
+        options={"initial_simplex": simplex, "xatol": 0.05, "fatol": 0.05},
     )
     return fading(best.x)

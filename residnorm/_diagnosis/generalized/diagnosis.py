@@ -130,7 +130,7 @@ class GeneralizedDiagnosis(Diagnosis):
         model, widened = given, None
         for _ in range(_MOST_ROUNDS):
             assert isinstance(given, GeneralizedModel)
-            found, wide, beyond = {}, given.regression, ""
+            found, wide, beyond = dict[str, Finding](), given.regression, ""
             if fit.has_distribution:
                 found, wide, beyond = widening.judge(given.regression, checks, settings)
             found = {

@@ -18,7 +18,8 @@ from residnorm._core.families.quantile_errors import QuantileErrors
 from residnorm._core.families.regression import Regression
 from residnorm._diagnosis import scores
 from residnorm._diagnosis.allowances import Allowances
-from residnorm._diagnosis.model import FittedValues, Model
+from residnorm._diagnosis.fitted_values import FittedValues
+from residnorm._diagnosis.model import Model
 from residnorm._diagnosis.variance.spread import spread_terms
 from residnorm._fit.fit import Fit
 from residnorm._fit.quantile_observations import QuantileObservations
