@@ -1,1 +1,1 @@
-"""Front doors: the pandas and Dask accessors, and the statsmodels mixin."""
+"""Users reach the analyses through these pandas and Dask accessors, and a statsmodels mixin."""

@@ -1,4 +1,4 @@
-"""Register the accessor with Dask whenever Dask is imported, without importing it ourselves."""
+"""The accessor is registered whenever Dask is imported, without our importing it."""
 
 import importlib.util
 import sys
@@ -23,7 +23,7 @@ def _register_now() -> None:
 
 
 class _AfterImport:
-    """A finder that leaves the finding to the others, and adds a step to one module's loader."""
+    """This finder leaves the finding to the others, and adds a step to one module's loader."""
 
     def __init__(self) -> None:
         self._asking = False
@@ -42,6 +42,8 @@ class _AfterImport:
 
 
 class _Loader:
+    """This loads a module as usual, and then takes that step."""
+
     def __init__(self, spec: ModuleSpec, hook: _AfterImport) -> None:
         self._spec, self._loader, self._hook = spec, spec.loader, hook
 

@@ -1,4 +1,4 @@
-"""The `.normality` accessor of DataFrames."""
+"""This is the `.normality` accessor of DataFrames."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _ORDERING: tuple[Literal["time", "cluster"], ...] = ("time", "cluster")
 
 
 class FrameNormality:
-    """`df.normality`: tests of columns, of groups, and of regressions on the frame.
+    """`df.normality` tests columns, groups, and regressions on the frame.
 
     Examples
     --------

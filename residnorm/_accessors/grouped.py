@@ -1,4 +1,4 @@
-"""The `.normality` accessor of a groupby."""
+"""This is the `.normality` accessor of a groupby."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from residnorm._report.report import Report
 
 
 class GroupedNormality:
-    """`df.groupby(keys).normality`, also on selected columns: `df.normality` with `by=keys`.
+    """`df.groupby(keys).normality` is `df.normality` with `by=keys`, also on selected columns.
 
     The groups are the groupby's own, so `level`, `dropna` and `sort` apply. Empty groups are
     omitted, and the keys go in the index whatever `as_index` is.

@@ -1,4 +1,4 @@
-"""The keywords that an accessor passes on to a function, for type checkers."""
+"""These tell type checkers which keywords an accessor passes on to a function."""
 
 from typing import Literal, TypedDict
 

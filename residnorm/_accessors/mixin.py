@@ -1,4 +1,4 @@
-"""Normality methods on statsmodels results."""
+"""The mixin gives statsmodels results their normality methods."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from residnorm._verdict.kurtosis import KurtosisResult
 
 
 class NormalityMixin:
-    """Adds three methods to a statsmodels results class. For one fit, use `with_normality`."""
+    """This adds three methods to a statsmodels results class. For one fit, use `with_normality`."""
 
     @shared_parameters
     def normality(self, **options: Unpack[FitOptions]) -> Report:

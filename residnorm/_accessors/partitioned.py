@@ -1,4 +1,4 @@
-"""`.normality.test` and `.summary` on a Dask DataFrame.
+"""`.normality.test` and `.summary` also work on a Dask DataFrame.
 
 The rows are shuffled so that each group lies in one partition, which the pandas code then
 tests. Only the result tables, and a little evidence about rounding, come back to the client.
@@ -25,7 +25,7 @@ from residnorm._verdict.rounding.detect import find_units, grid_evidence
 
 
 class PartitionedNormality:
-    """`ddf.normality`. The methods compute at once, and return pandas DataFrames."""
+    """The methods of `ddf.normality` compute at once, and return pandas DataFrames."""
 
     def __init__(self, frame: Any) -> None:
         self._frame = frame

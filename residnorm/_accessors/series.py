@@ -1,4 +1,4 @@
-"""The `.normality` accessor of Series."""
+"""This is the `.normality` accessor of Series."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ from residnorm._verdict.kurtosis import KurtosisResult
 
 
 class SeriesNormality:
-    """`series.normality`: the frame's methods for one column, and the transformations."""
+    """`series.normality` has the frame's methods for one column, and the transformations."""
 
     def __init__(self, series: pd.Series[Any]) -> None:
         self._series = series

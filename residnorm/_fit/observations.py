@@ -1,4 +1,4 @@
-"""One data set, ready to test: a response, its design, and what to tell the user about them."""
+"""Observations are one data set, ready to test: a response, its design, and notes on them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Names for what the public interface accepts and returns.
+"""These are names for what the public interface accepts and returns.
 
 The modules that use them postpone their annotations, so that help() shows the names.
 """
@@ -14,17 +14,17 @@ if TYPE_CHECKING:
 
 
 class FittedModel(Protocol):
-    """The results of a fit that `diagnose` accepts. Their libraries share no class or method."""
+    """This is any fit that `diagnose` accepts. Their libraries share no class or method."""
 
 
 class FrozenDistribution(Protocol):
-    """A SciPy distribution with its parameters set."""
+    """This is a SciPy distribution with its parameters set."""
 
     def rvs(self, *, size: Any, random_state: Any) -> Any: ...
 
 
 class RandomVariable(Protocol):
-    """One of SciPy's newer distributions, such as `scipy.stats.Normal()`."""
+    """This is one of SciPy's newer distributions, such as `scipy.stats.Normal()`."""
 
     def sample(self, shape: Any, /, *, rng: Any) -> Any: ...
 

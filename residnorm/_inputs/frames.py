@@ -1,4 +1,4 @@
-"""Choose and read the columns of a frame."""
+"""The columns of a frame are chosen and read here."""
 
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from residnorm._inputs.values import NotNumericError, as_floats, is_plain_number
 
 @dataclass(frozen=True)
 class Columns:
-    """`values` has a row for each column; `problems` says why some could not be read."""
+    """These are columns as rows of `values`; `problems` says why some could not be read."""
 
     labels: "pd.Index[Any]"
     values: Floats

@@ -1,4 +1,4 @@
-"""A pandas groupby, as the rows that it holds and the groups that it formed."""
+"""A pandas groupby is read here, as the rows that it holds and the groups that it formed."""
 
 from typing import Any
 

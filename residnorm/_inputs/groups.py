@@ -1,4 +1,4 @@
-"""The `by` argument, with the meanings that `groupby` gives it."""
+"""The `by` argument is read here, with the meanings that `groupby` gives it."""
 
 import copy
 from collections.abc import Hashable
@@ -16,7 +16,7 @@ from residnorm._inputs.labels import combined_codes, factor_codes
 
 @dataclass(frozen=True)
 class GroupKeys:
-    """`codes` is each row's place in `keys`, or -1 if its key is missing."""
+    """These are a frame's groups. `codes` is each row's place in `keys`, or -1 for none."""
 
     codes: Ints
     #: One row a group, in the order of the results; no columns if the frame is not grouped.

@@ -1,4 +1,4 @@
-"""Row labels and group labels."""
+"""Rows are aligned by their labels here, and group labels become codes."""
 
 from typing import Any
 

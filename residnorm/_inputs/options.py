@@ -1,4 +1,4 @@
-"""The options that mean the same wherever they apply."""
+"""The options that mean the same wherever they apply are checked here."""
 
 import datetime
 import functools
@@ -34,7 +34,7 @@ _R = TypeVar("_R")
 
 
 class NullOptions(TypedDict, total=False):
-    """Keyword options that choose the null distribution."""
+    """These keyword options choose the null distribution."""
 
     method: Literal["auto", "simulated"]
     n_resamples: int | None
@@ -42,6 +42,8 @@ class NullOptions(TypedDict, total=False):
 
 
 class OptionsButResolution(NullOptions, total=False):
+    """These serve the calls whose `resolution` has a default of its own."""
+
     tests: str | Iterable[str]
     alpha: float
     rng: Rng
@@ -49,14 +51,14 @@ class OptionsButResolution(NullOptions, total=False):
 
 
 class Options(OptionsButResolution, total=False):
-    """Keyword options of `diagnose` and its relatives."""
+    """These are the keyword options of `diagnose` and its relatives."""
 
     resolution: Resolution
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(NullSettings):
-    """Checked options."""
+    """Settings are the options, once they have been checked."""
 
     test_names: tuple[str, ...]
     alpha: float

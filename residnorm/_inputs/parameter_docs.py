@@ -1,4 +1,4 @@
-"""The entries that the Parameters sections of public docstrings share.
+"""The Parameters sections of public docstrings share these entries.
 
 There, a line of bare names with no description under it stands for their entries here.
 """

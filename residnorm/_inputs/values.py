@@ -1,4 +1,4 @@
-"""Read anything that holds numbers as float64, with NaN for what is missing."""
+"""Anything that holds numbers is read here as float64, with NaN for what is missing."""
 
 import datetime
 import numbers

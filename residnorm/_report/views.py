@@ -12,7 +12,7 @@ WIDTH = 88
 
 @dataclass(frozen=True)
 class Table:
-    """A table of text. Its `numeric` columns are set flush right, and `marked` rows stand out."""
+    """A table sets its `numeric` columns flush right, and makes its `marked` rows stand out."""
 
     title: str
     header: Sequence[str]

@@ -1,1 +1,1 @@
-"""The analyses of many columns, and of many groups."""
+"""These analyses test many columns, or many groups."""

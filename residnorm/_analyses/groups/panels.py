@@ -1,4 +1,4 @@
-"""A panel for each column within each group."""
+"""`.normality.plot` draws a panel for each column within each group."""
 
 import math
 import textwrap

@@ -1,4 +1,4 @@
-"""Wilk and Shapiro's (1968) joint test, from each group's own W."""
+"""Wilk and Shapiro's (1968) joint test combines each group's own W."""
 
 import math
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ _W = TESTS["shapiro_wilk"]
 
 
 class JointVerdict(Verdict):
-    """For observations in groups with separate variances."""
+    """This verdict is their G, for observations in groups with separate variances."""
 
     def __init__(self, observations: Observations, settings: Settings) -> None:
         errors = observations.errors

@@ -1,1 +1,1 @@
-"""The searches for a transformation that makes a response normal."""
+"""These analyses search for a transformation that makes a response normal."""

@@ -1,4 +1,4 @@
-"""Box and Cox's power transformation of a response, by maximum likelihood."""
+"""Box and Cox's method chooses a power of the response by maximum likelihood."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ _AMPLE_GROUP = 15
 
 @dataclass(frozen=True, kw_only=True)
 class BoxCoxResult:
-    """A fitted power λ in ((x + shift) ** λ - 1) / λ, which is log(x + shift) at λ = 0.
+    """This is a fitted power λ in ((x + shift) ** λ - 1) / λ, which is log(x + shift) at λ = 0.
 
     Attributes
     ----------

@@ -15,7 +15,7 @@ Curve = Callable[[Ints, Floats], Floats]
 
 
 class Transformation(ABC):
-    """The search runs in coordinates that are free of the data's units, over a box."""
+    """A family of transformations is searched over a box, free of the data's units."""
 
     dimensions = 1
     #: The search starts from the best of these in each coordinate, and stays within them.
@@ -45,7 +45,7 @@ def _from_each_end(samples: Floats) -> tuple[Floats, Floats]:
 
 
 class Lognormal3(Transformation):
-    """log(s (x - c)). The coordinate is log((max - c) / (min - c)), which is 0 for no skew."""
+    """This is log(s (x - c)). Its coordinate, log((max - c) / (min - c)), is 0 for no skew."""
 
     starts = np.linspace(-24, 24, 13)
 
@@ -72,7 +72,7 @@ class Lognormal3(Transformation):
 
 
 class JohnsonSB(Transformation):
-    """log((x - lower) / (upper - x)). The coordinates are the log margins beyond the data."""
+    """This is log((x - lower) / (upper - x)), searched by its log margins beyond the data."""
 
     dimensions = 2
     starts = np.linspace(-17, 7, 7)
@@ -96,7 +96,7 @@ class JohnsonSB(Transformation):
 
 
 class BoxCox(Transformation):
-    """((x / scale) ** λ - 1) / λ. The coordinate is asinh λ, for powers of any size."""
+    """This is ((x / scale) ** λ - 1) / λ. The coordinate is asinh λ, for powers of any size."""
 
     def __init__(self, reach: float = 5) -> None:
         self.starts = math.asinh(reach) * np.linspace(-1, 1, 11)

@@ -39,7 +39,7 @@ FamilyName = Literal["lognormal3", "johnson_sb", "box_cox"]
 
 @dataclass(frozen=True, kw_only=True)
 class MaxWResult:
-    """A fitted transformation to normality.
+    """This is a fitted transformation to normality.
 
     Attributes
     ----------

@@ -39,7 +39,7 @@ _CLEAR = 0.001
 
 
 class GroupsDiagnosis(Diagnosis):
-    """`data` are the groups behind the fit, which for Sarkadi's approach has other rows."""
+    """This diagnosis also holds the groups, as `data`, whose rows Sarkadi's fit does not keep."""
 
     def __init__(
         self,

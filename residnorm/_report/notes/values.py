@@ -6,6 +6,7 @@ from residnorm._fit import kinds
 from residnorm._report.formatting import pvalue_phrase
 from residnorm._verdict.verdict import BatteryVerdict
 
+#: Below this, the verdict finds Gumbel or Laplace errors less than half of the time.
 LITTLE_POWER_BELOW_DF = 30
 
 

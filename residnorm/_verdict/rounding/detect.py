@@ -7,7 +7,9 @@ from residnorm._core.design.residuals import NOISE
 
 #: The grid is judged from this many of the smallest distinct values.
 GRID_EVIDENCE = 1000
+# A step is sought down to this fraction of the least gap. A finer one would distort no test.
 _FINEST_DIVISION = 20
+# Twice the spacing of single-precision numbers near 1.
 _FLOAT32_ERROR = 2.4e-7
 # Any shares of three neighbouring cells fit some rounded normal, so undoing it would pass anything.
 LEAST_DISTINCT = 4

@@ -17,7 +17,7 @@ from residnorm._verdict.rounding.grids import Grids
 
 @dataclass(frozen=True, kw_only=True)
 class Rounding:
-    """What was found in the response as recorded."""
+    """This is what was found in the response as recorded."""
 
     #: The step of its grid, or None if it has none.
     unit: float | None

@@ -1,4 +1,4 @@
-"""Random numbers that depend on the data and the seed, and not on the order of the rows."""
+"""These random numbers depend on the data and the seed, and not on the order of the rows."""
 
 import numpy as np
 import pandas as pd

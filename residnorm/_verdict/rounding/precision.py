@@ -11,6 +11,7 @@ from residnorm._verdict.rounding.detect import LEAST_DISTINCT
 _COINCIDENCE = 1.1e-3
 # In steps: how far a value may be from its grid point.
 _STEP_ERROR = 0.02
+# One digit leaves a code, and six leave too fine a grid to matter.
 _SIGNIFICANT_DIGITS = range(2, 6)
 
 

@@ -21,7 +21,7 @@ _SWEEPS = 12
 
 @dataclass(frozen=True)
 class FittedNormal:
-    """Each value's residual and its variance, in cells, and the df for each fitted mean."""
+    """This has each value's residual and variance, in cells, and the df for each fitted mean."""
 
     residuals: Floats
     variance: Floats
@@ -30,7 +30,7 @@ class FittedNormal:
 
 @dataclass(frozen=True)
 class Placed:
-    """Rounded values in cells of some `width`. `keys` and `places` choose each one's noise."""
+    """These values lie in cells of some `width`. `keys` and `places` choose their noise."""
 
     values: Floats
     width: Floats
