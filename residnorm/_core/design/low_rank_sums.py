@@ -43,7 +43,8 @@ class LeadingTerms:
 
         self._inner = np.zeros((p, p))
         for rows in blocks:
-            self._inner += (basis[:, rows] * d[rows]) @ basis[:, rows].T
+            scaled = basis[:, rows] * np.sqrt(d[rows])
+            self._inner += scaled @ scaled.T
         # m = (H∘H) d
         m = np.concatenate(
             [np.einsum("ai,ai->i", self._inner @ basis[:, rows], basis[:, rows]) for rows in blocks]

@@ -117,9 +117,9 @@ def _resumed(first: _Selection, model: Model, with_fitted: bool) -> _Selection:
     """Go on in another model that has those terms. Their own shapes may need mending."""
     if len(first.terms) == _MOST_TERMS_ADDED or model.is_exhausted:
         return replace(first, model=model)
-    taken = [term.parts for term in first.terms]
+    taken = {Term(term.pattern, term.parts) for term in first.terms}
     others = first.survey.strengths.items()
-    expected = {term: MOST_GROWTH * known for term, known in others if term.parts not in taken}
+    expected = {term: MOST_GROWTH * known for term, known in others if term not in taken}
     found = survey(model, expected, model.negligible_strength, with_fitted)
     return _extended(replace(first, model=model, survey=found), with_fitted)
 
@@ -164,6 +164,9 @@ def _expected(found: Survey, model: Model, wider: Model) -> dict[Term, float]:
     """What a term would explain stays much the same, and counts for more as less is left."""
     growth = max(sum_of_squares(model.residuals) / sum_of_squares(wider.residuals), 1.0)
     expected = {term: growth * strength for term, strength in found.strengths.items()}
+    if found.best and (growth - 1) * model.projection.df_resid < 2 * model.negligible_strength:
+        # The ranks show a pattern that least squares, held by some large errors, will not follow.
+        expected[found.best] = 0.0
     for term in expected:
         # The effects of very many codes pass for noise, and would slow every later refit.
         is_code = term.pattern is Pattern.IDENTIFIER

@@ -113,7 +113,8 @@ def curves(model: Model, values: Floats) -> tuple[list[Term], int]:
     """The likeliest curves in the regressors, and how many more were screened."""
     variables = [variable for variable in model.fit.regressors.variables if variable.distinct > 2]
     terms = [Term(Pattern.CURVE, (variable,)) for variable in variables]
-    count = max(_VALUES_TESTED // model.n_fit, _LEAST_CURVES)
+    # The test of a curve costs in proportion to the rank too, once that is more than its columns.
+    count = max(_VALUES_TESTED // (model.n_fit * (1 + model.rank // 20)), _LEAST_CURVES)
     if len(terms) <= count:
         return terms, 0
     spread, scale = _on_all_rows(model, values)
