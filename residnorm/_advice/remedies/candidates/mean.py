@@ -60,7 +60,7 @@ def _forms(model: Model, variable: Variable) -> list[tuple[Form, str, Floats]]:
     if variable.distinct < 3:
         return []
     name, z = variable.name, variable.standardized()
-    forms = [(Form.SQUARE, f"the square of {name}", (z * z)[None])]
+    forms: list[tuple[Form, str, Floats]] = [(Form.SQUARE, f"the square of {name}", (z * z)[None])]
     if can_be_logged(variable):
         forms.append((Form.LOG, f"the log of {name}", np.log(variable.values)[None]))
     room = model.projection.df_resid / (_ROWS_FOR_A_COEFFICIENT + 1)

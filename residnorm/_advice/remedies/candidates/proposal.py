@@ -121,6 +121,7 @@ class Proposal:
         """Whether a cause is one that the wrong scale for the response can produce."""
         diagnosis, causes = self._diagnosis, self._diagnosis.causes
         is_shape = "shape" in causes and not (diagnosis.rounded or diagnosis.modes)
+        is_shape |= diagnosis.findings["dependence"].rival == "shape"
         return is_shape or "mean" in causes or "variance" in causes
 
     def _add_new_scales(self) -> None:
@@ -129,7 +130,8 @@ class Proposal:
             return
         # What subjects' own effects leave in the residuals only seems to suit a new scale.
         has_subjects = fit.kind in (kinds.MIXED, kinds.REPEATED)
-        is_misleading = has_subjects and "dependence" in diagnosis.causes
+        dependence = diagnosis.findings["dependence"]
+        is_misleading = has_subjects and dependence.flagged and not dependence.rival
         if fit.claimed_scale is not None or diagnosis.piles or is_misleading:
             return
         gains = transforms.with_gains(diagnosis)
