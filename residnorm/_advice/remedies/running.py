@@ -29,13 +29,13 @@ class LineError(Exception):
     """A line failed in the user's library or on the user's data. The message is that error."""
 
 
-def modules() -> dict[str, Any]:
+def _modules() -> dict[str, Any]:
     return {name: importlib.import_module(path) for name, path in _MODULES.items()}
 
 
 def run(writer: Writer, line: Line) -> Any:
     """As if the user had pasted it."""
-    return eval(line.how, {**writer.names, **modules()})
+    return eval(line.how, {**writer.names, **_modules()})
 
 
 def attempt(work: Callable[[], Any]) -> Any:
@@ -125,7 +125,7 @@ class Runner:
 
     def diagnosed(self, result: Any, line: Line, recipe: Recipe | None = None) -> Diagnosis:
         """Of what a line gave, as the user would ask for it."""
-        package, own = modules()["residnorm"], self._diagnosis
+        package, own = importlib.import_module("residnorm"), self._diagnosis
         if isinstance(result, package.Report):
             return self._opened(result)
         settings = own.settings

@@ -18,12 +18,12 @@ from residnorm._advice.remedies.running import (
     Runner,
     attempt,
     has_converged,
-    modules,
     run,
 )
 from residnorm._base.arrays import lazy
-from residnorm._base.errors import InputError, UnsupportedModelError, counted, unknown_name
+from residnorm._base.errors import InputError, counted, unknown_name
 from residnorm._base.parallel import tracked
+from residnorm._core.nulls.sequential import only_deciding
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._fit.recipe import Estimator, Recipe
 from residnorm._fit.writer import Line, UnwritableError, Writer
@@ -32,11 +32,12 @@ COLUMNS = ("how", "formula", "causes_after", "note")
 OPTIMISTIC = "P-values after a choice made on the same data are optimistic."
 _SAVED = "A saved report has no fit to change."
 _FAILS = "It fails here, with"
-_MOST_STEPS = 4
-_BUILT_ON = 2
-_MOST_SINGLES, _MOST_SEQUELS, _MOST_COMBINATIONS = 10, 4, 3
-_MOST_TRIALS, _LEAST_TRIALS = 30, 5
-# About rows times regressors, over all the trials.
+_UNTRIED = "Not tried, to save time."
+# For a table that can be read at a glance.
+_MOST_COMBINATIONS = 3
+# The likeliest changes to try on top of one trial, before turning to the best trial again.
+_MOST_SEQUELS = 4
+_MOST_TRIALS = 30
 _WORK = 3_000_000
 
 
@@ -45,7 +46,6 @@ class Trial:
     """A trial is a remedy with its line. Without `after`, `remark` says why it is unchecked."""
 
     remedy: Remedy
-    writer: Writer | None
     line: Line | None
     after: Diagnosis | None = None
     remark: str = ""
@@ -56,16 +56,12 @@ class Trial:
             return None
         return tuple(cause for cause in self.after.causes if not handles(self.after, cause))
 
-    @lazy
-    def evidence(self) -> float:
-        """How much is left against the refit, but for the shape, whose test is the slow one."""
-        assert self.after is not None
-        flagged = [f for f in self.after.searched.values() if f.flagged]
-        return sum(
-            (1 + (f.check == "mean")) * math.log(-math.log(max(f.pvalue, 1e-300)) + 2)
-            for f in flagged
-            if not handles(self.after, f.check)
-        )
+    @property
+    def promise(self) -> tuple[float, ...]:
+        """Least for the trial that is best to build on: the fewest causes, then the faintest."""
+        assert self.after is not None and self.causes is not None
+        pvalues = [self.after.findings[cause].pvalue for cause in self.causes]
+        return len(pvalues), -sum(math.log(max(pvalue, 1e-300)) for pvalue in pvalues)
 
     @property
     def rank(self) -> tuple[float, ...]:
@@ -106,101 +102,94 @@ class Remedies:
     """These are the remedies for one diagnosis. `opened` gives the diagnosis inside a Report."""
 
     def __init__(self, diagnosis: Diagnosis, opened: Callable[[Any], Diagnosis]) -> None:
-        self._diagnosis = diagnosis
+        self._diagnosis, self._runner = diagnosis, Runner(diagnosis, opened)
+        #: Those in the table, once that is made.
+        self._listed: list[Remedy] = []
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_runner": None}
+
+    @property
+    def _is_saved(self) -> bool:
+        return not self._diagnosis.fit.origin.n_given
+
+    @lazy
+    def table(self) -> pd.DataFrame:
         with quietly():
-            trials = _trials(diagnosis, opened)
-            rows = {trial.remedy.name: trial.row for trial in trials}
+            proposal, settings = Proposal(self._diagnosis), self._diagnosis.settings
+            search = _Search(self._diagnosis, self._runner, proposal)
+            with only_deciding(settings.alpha):
+                if proposal.remedies and self._is_saved:
+                    note = f"{_SAVED} Its new report will have remedies."
+                    again = Remedy("a new diagnosis", Recipe(), note)
+                    trials = [Trial(again, Line("residnorm.diagnose(fit)"))]
+                else:
+                    list(tracked(search.run(), search.budget, "remedies", settings.progress))
+                    trials = search.listed()
+                rows = {trial.remedy.name: trial.row for trial in trials}
+            self._listed = [trial.remedy for trial in trials]
             index = pd.Index(list(rows), name="remedy", dtype=object)
-            self.table = pd.DataFrame(list(rows.values()), index, list(COLUMNS), dtype=object)
-        # The refits themselves can be large, and are let go.
-        self._lines = {
-            t.remedy.name: (t.writer, Line(t.line.how) if t.line else None) for t in trials
-        }
+            return pd.DataFrame(list(rows.values()), index, list(COLUMNS), dtype=object)
 
     def refit(self, name: str) -> Any:
-        if not self._lines:
-            raise InputError(
-                "This report has no remedies to refit. Its next step is in words, if it has one."
-            )
-        if _is_saved(self._diagnosis):
+        if not (singles := Proposal(self._diagnosis).remedies) and not self._listed:
+            raise InputError("This report has no remedies to refit. Any advice is in its words.")
+        if self._is_saved:
             raise InputError(f"{_SAVED} Diagnose the fit again, and refit from that report.")
-        if not isinstance(name, str) or name not in self._lines:
-            raise unknown_name("remedy", name, self._lines)
-        writer, line = self._lines[name]
-        if writer is None or line is None:
-            raise InputError(f"The remedy {name!r} has no line. {self.table.note[name]}")
-        return run(writer, line)
-
-
-def _is_saved(diagnosis: Diagnosis) -> bool:
-    return not diagnosis.fit.origin.n_given
-
-
-def _trials(diagnosis: Diagnosis, opened: Callable[[Any], Diagnosis]) -> list[Trial]:
-    proposal = Proposal(diagnosis)
-    if not proposal.remedies:
-        return []
-    if _is_saved(diagnosis):
-        again = Remedy("a new diagnosis", Recipe(), f"{_SAVED} Its new report will have remedies.")
-        return [Trial(again, None, Line("residnorm.diagnose(fit)"))]
-    modules()
-    search = _Search(diagnosis, Runner(diagnosis, opened))
-    trials = search.run(proposal)
-    for _ in tracked(trials, search.budget, "remedies", diagnosis.settings.progress):
-        pass
-    return search.listed()
+        # Only a combination needs the trials, which find it.
+        known = {remedy.name: remedy for remedy in singles}
+        if not (isinstance(name, str) and (name in known or name in self.table.index)):
+            raise unknown_name("remedy", name, self.table.index)
+        remedy = (known | {remedy.name: remedy for remedy in self._listed})[name]
+        try:
+            return run(*self._runner.line_for(remedy.recipe))
+        except UnwritableError as error:
+            raise InputError(f"The remedy {name!r} has no line, since {error}.") from None
 
 
 class _Search:
-    """This tries single changes first, and then adds a change at a time to the best."""
+    """This tries single changes first, and then adds a change at a time to the best so far."""
 
-    def __init__(self, diagnosis: Diagnosis, runner: Runner) -> None:
-        self._diagnosis, self._runner = diagnosis, runner
+    def __init__(self, diagnosis: Diagnosis, runner: Runner, proposal: Proposal) -> None:
+        self._diagnosis, self._runner, self._named = diagnosis, runner, proposal.named
+        self._proposed = list(dict.fromkeys([*self._named, *proposal.remedies]))
         self._singles: list[Trial] = []
         self._combined: list[Trial] = []
-        self._named: list[Remedy] = []
-        self._seen: set[str] = set()
-        columns = diagnosis.fit.regressors.columns
-        size = columns.shape[1] * (5 + len(columns) + len(columns) ** 2 // 20)
-        self.budget = int(np.clip(_WORK // size, _LEAST_TRIALS, _MOST_TRIALS))
+        self._seen: set[Recipe | str] = set()
+        self.budget = max(_affordable_trials(diagnosis), len(self._named))
 
-    def run(self, proposal: Proposal) -> Iterator[Trial]:
-        """Yields each trial as it ends."""
-        self._named, left = proposal.named, self.budget
-        most_singles = max(min(left * 2 // 3, _MOST_SINGLES), len(self._named))
-        for remedy in dict.fromkeys([*self._named, *proposal.remedies]):
-            is_affordable = self.budget - left < most_singles
-            if trial := self._trial(remedy, is_affordable):
+    def run(self) -> Iterator[None]:
+        """Yields as each trial ends. A third of them are kept for combinations."""
+        done, most_singles = 0, max(math.ceil(self.budget * 2 / 3), len(self._named))
+        for remedy in self._proposed:
+            if trial := self._trial(remedy, done < most_singles):
                 self._singles.append(trial)
-                if is_affordable:
-                    left -= 1
-                    yield trial
-        latest = [trial for trial in self._singles if trial.after is not None]
-        for _ in range(_MOST_STEPS - 1):
-            if left <= 0 or any(map(_is_final, latest)):
-                return
-            firsts, latest = _promising(latest), []
-            for first in firsts:
-                for remedy in self._sequels(first)[: min(left, _MOST_SEQUELS)] if left else ():
-                    if trial := self._trial(remedy, True):
-                        self._combined.append(trial)
-                        latest += [] if trial.after is None else [trial]
-                        left -= 1
-                        yield trial
+                if done < most_singles:
+                    done += 1
+                    yield
+        # Standard errors come last, as they change nothing that a later step could build on.
+        open_trials = [trial for trial in self._singles if _can_be_built_on(trial)]
+        while open_trials and done < self.budget and not any(map(_is_final, open_trials)):
+            first = min(open_trials, key=lambda trial: trial.promise)
+            open_trials.remove(first)
+            for remedy in self._sequels(first)[: min(self.budget - done, _MOST_SEQUELS)]:
+                if trial := self._trial(remedy, True):
+                    self._combined.append(trial)
+                    open_trials += filter(_can_be_built_on, [trial])
+                    done += 1
+                    yield
 
     def _sequels(self, first: Trial) -> list[Remedy]:
         assert first.after is not None
         both = (first.remedy.then(later) for later in Proposal(first.after).remedies)
-        return [r for r in both if r and not obstacle(self._diagnosis, r.recipe)]
+        new = (remedy for remedy in both if remedy and remedy.recipe not in self._seen)
+        return [remedy for remedy in new if not obstacle(self._diagnosis, remedy.recipe)]
 
     def listed(self) -> list[Trial]:
         """Every single change, and the combinations that beat them all or that failed."""
         singles = [t for t in self._singles if t.remedy in self._named or not t.misleads]
         least = min((trial.rank[:2] for trial in singles), default=(0,))
-        checked = sorted((t for t in self._combined if t.after), key=lambda t: t.evidence)
-        better = [
-            t for t in checked[: 2 * _MOST_COMBINATIONS] if t.rank[:2] < least and not t.misleads
-        ]
+        better = [t for t in self._combined if t.rank[:2] < least and not t.misleads]
         better = sorted(better, key=lambda trial: trial.rank)[:_MOST_COMBINATIONS]
         failed = [trial for trial in self._combined if trial.remark.startswith(_FAILS)]
         return sorted(singles + better + failed, key=lambda trial: trial.rank)
@@ -210,31 +199,25 @@ class _Search:
         try:
             writer, line = self._runner.line_for(remedy.recipe)
         except UnwritableError as error:
-            return Trial(remedy, None, None, remark=f"Make this change yourself, since {error}.")
+            return Trial(remedy, None, remark=f"Make this change yourself, since {error}.")
         if line.how in self._seen and remedy not in self._named:
             return None
-        self._seen.add(line.how)
-        if not is_affordable:
-            return Trial(remedy, writer, line, remark="Not tried, to save time.")
+        self._seen |= {line.how, remedy.recipe}
         try:
-            outcome = self._outcome(remedy.recipe, writer, line)
+            outcome = self._outcome(remedy.recipe, writer, line) if is_affordable else _UNTRIED
         except LineError as error:
-            has_no_null = isinstance(error.__cause__, UnsupportedModelError)
-            is_distribution_free = remedy.recipe.estimator in (Estimator.ROBUST, Estimator.MEDIAN)
-            outcome = (
-                "This kind of fit assumes no shape to check."
-                if has_no_null and is_distribution_free
-                else f"{_FAILS} {error}."
-            )
+            outcome = f"{_FAILS} {error}."
         if isinstance(outcome, str):
-            return Trial(remedy, writer, line, remark=outcome)
-        return Trial(remedy, writer, line, outcome)
+            return Trial(remedy, line, remark=outcome)
+        return Trial(remedy, line, outcome)
 
     def _outcome(self, recipe: Recipe, writer: Writer, line: Line) -> Diagnosis | str:
         """The refit's diagnosis, or why there is none."""
         result = attempt(lambda: run(writer, line))
         if not has_converged(result):
             return "It does not converge here."
+        if recipe.estimator in (Estimator.ROBUST, Estimator.MEDIAN):
+            return "This kind of fit assumes no shape to check."
         if recipe.estimator is Estimator.POISSON and recipe.cov_type:
             return "It claims no distribution to check."
         after = self._runner.diagnosed(result, line, recipe)
@@ -244,20 +227,17 @@ class _Search:
         return after
 
 
-def _changes_only_errors(trial: Trial) -> bool:
+def _affordable_trials(diagnosis: Diagnosis) -> int:
+    columns = diagnosis.fit.regressors.columns
+    size = columns.shape[1] * (5 + len(columns) + len(columns) ** 2 // 20)
+    return int(np.clip(_WORK // size, 1, _MOST_TRIALS))
+
+
+def _can_be_built_on(trial: Trial) -> bool:
     recipe = trial.remedy.recipe
-    return bool(recipe.cov_type and not recipe.weights)
+    return trial.after is not None and not (recipe.cov_type and not recipe.weights)
 
 
 def _is_final(trial: Trial) -> bool:
-    """Robust errors and dropped rows leave room for a model that needs neither."""
-    return not (
-        trial.evidence or _changes_only_errors(trial) or trial.remedy.recipe.dropped or trial.causes
-    )
-
-
-def _promising(trials: list[Trial]) -> list[Trial]:
-    """Standard errors come last, as they change nothing that a later step could build on."""
-    changed = [trial for trial in trials if not _changes_only_errors(trial)]
-    changed.sort(key=lambda t: t.evidence + 2 * (not t.remedy.recipe.is_formula_only))
-    return [trial for trial in changed[:_BUILT_ON] if trial.causes]
+    """Dropped rows leave room for a model that needs none dropped."""
+    return not (trial.causes or trial.remedy.recipe.dropped)
