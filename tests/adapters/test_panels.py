@@ -11,8 +11,8 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 from residnorm import InputError, diagnose
-from residnorm._advice.impact.influence import Influence
 from residnorm._advice.impact.sandwich import Sandwich
+from residnorm._diagnosis.coefficients import CoefficientWeights
 
 pytestmark = pytest.mark.filterwarnings(r"ignore:(?s).*(missing values|singleton|absorbed)")
 QUICK = {"tests": "core", "n_resamples": 99}
@@ -208,7 +208,7 @@ def test_feols_lags_run_within_units_or_over_their_sums(vcov, kind, rng):
     options = {"lag": 2, "time_id": "year", "panel_id": "firm"}
     fit = pytest.importorskip("pyfixest").feols("y ~ x", frame, vcov=vcov, vcov_kwargs=options)
     plain = diagnose(fit, **QUICK)._diagnosis.plain
-    influence, sandwich = Influence(plain), Sandwich(plain.fit.inference, plain.projection)
+    influence, sandwich = CoefficientWeights(plain), Sandwich(plain.fit.inference, plain.projection)
     variances = sandwich.variances(influence.weights(np.arange(2)), plain.residuals[None])[0]
     keys = {"groups": firm} if vcov == "NW" else {"time": year}
     expected = sm.OLS(frame.y, sm.add_constant(frame.x)).fit(

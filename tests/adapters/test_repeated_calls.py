@@ -319,3 +319,9 @@ def test_errors_that_allow_for_dependence_are_not_given_up_for_a_robust_fit():
     assert "no such standard errors" in obstacle(diagnosis, Recipe(estimator=Estimator.ROBUST))
     diagnosis = residnorm.diagnose(errors("HC1")("x"))._diagnosis
     assert "its own" in line_for(diagnosis, Recipe(estimator=Estimator.ROBUST))[1].caveat
+
+
+def test_a_poisson_fit_takes_the_square_of_large_values():
+    df = DF.assign(x=900 + 70 * DF.x)
+    again = pasted(smf.poisson("count ~ x", df).fit(disp=0), SQUARE)
+    assert again.llf == pytest.approx(counts(sm.Poisson)("x + I(x**2)").llf)

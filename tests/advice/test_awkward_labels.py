@@ -105,11 +105,12 @@ def plain():
     return residuals(panel(), {role: role for role in ROLES})
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(
     st.lists(LABELS, min_size=6, max_size=6, unique=True),
     st.lists(LABELS, min_size=2, max_size=2, unique=True),
 )
+@example(['it\'s "odd" ~', "x]:", "a,b)", "`mark()`", "µg", "{0}"], ["\\", "]:"])
 @example(["a\nb", "x'+mark()+'", "firm id", "mark()", "mark(1)", "mark(2)"], ["a", "b\nmark()"])
 def test_awkward_labels_give_the_same_refits(marks, plain, labels, levels):
     names, df = dict(zip(ROLES, labels, strict=True)), panel()

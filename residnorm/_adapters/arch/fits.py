@@ -83,7 +83,14 @@ def from_arch(results: Any, nan_policy: str) -> Fit:
         predictions=_without_noise(response - errors, largest_magnitude(response)),
         unchecked={"mean": "the model's mean is its own forecast"},
         assumed=_DISTRIBUTIONS[kind],
-        inference=Inference(unknown="they are those of a volatility model", claims_scale=True),
+        inference=Inference(
+            estimates=np.array(results.params, np.float64),
+            # A model with fixed parameters has no errors.
+            standard_errors=np.full(len(results.params), getattr(results, "std_err", np.nan)),
+            names=tuple(map(str, results.params.index)),
+            df=np.inf,
+            claims_scale=True,
+        ),
         origin=Origin(
             results=results,
             response_name=name,

@@ -160,6 +160,7 @@ class ModelData(ABC):
         """None if the rows are in order already."""
         if (time := self.fit.time) is None:
             raise UnwritableError("the fit has no order in time")
+        require(not time.is_shared, "several of its rows share a time")
         starts = 1 if time.units is None else time.units.size
         gaps = np.count_nonzero(time.earlier(1) < 0) - starts + len(recipe.dropped)
         most_gaps = 0 if recipe.season else _MOST_GAPS * self.n

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from residnorm._adapters.formulas.engines import Engine
+from residnorm._adapters.formulas.text import backticks_as_q
 from residnorm._base.arrays import Mask
 from residnorm._base.errors import InputError
 from residnorm._inputs.frames import column_or_values
@@ -53,7 +54,7 @@ class FormulaFactor:
     def __init__(
         self, code: str, frame: pd.DataFrame, caller: Mapping[str, Any], engine: Engine
     ) -> None:
-        code = re.sub(r"""'[^']*'|"[^"]*"|`([^`]*)`""", _backticks_as_q, code).strip()
+        code = backticks_as_q(code).strip()
         self.code, self._tree = code, ast.parse(code, mode="eval")
         self._index, self._engine = frame.index, engine
         labels = column_names(frame)
@@ -285,10 +286,6 @@ def _parts_of(value: Any, engine: Engine) -> list[Any]:
 
 def _mixed_column(error: InputError) -> InputError:
     return InputError(f"{error} If they are the levels of a factor, put the column in C().")
-
-
-def _backticks_as_q(match: re.Match[str]) -> str:
-    return match[0] if match[1] is None else f"Q({match[1]!r})"
 
 
 def _is_call(node: Any, name: str) -> Any:

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from residnorm._adapters.formulas.text import QUOTED
 from residnorm._base.errors import InputError, unknown_name
 
-_QUOTED = r"""'[^']*'|"[^"]*"|`[^`]*`"""
 _FROM_R = {"factor": "C", "as.factor": "C", "ln": "np.log", "ns": "cr"}
 
 
 def _sides(formula: str) -> tuple[str, str]:
     """The text on each side of the tilde."""
-    tildes = (m.start() for m in re.finditer(_QUOTED + "|~", formula) if m[0] == "~")
+    tildes = (m.start() for m in re.finditer(QUOTED + "|~", formula) if m[0] == "~")
     place = next(tildes, 0)
     return formula[:place].strip(), formula[place + 1 :].strip()
 
@@ -23,7 +23,7 @@ def _sides(formula: str) -> tuple[str, str]:
 def _own_syntax(text: str) -> str:
     """The text with a letter in place of each call and each quoted name."""
     outside, depth = "", 0
-    for token in re.findall(_QUOTED + r"|\w+\s*\(|\w+|.", text):
+    for token in re.findall(QUOTED + r"|\w+\s*\(|\w+|.", text):
         opens = token[-1] in "([{"
         if depth or (opens and token != "("):
             outside += "" if depth else "f"
@@ -74,7 +74,7 @@ def power_notes(formula: str) -> tuple[str, ...]:
     right = _sides(formula)[1]
     if power := re.search(r"(?<![\w.])([^\W\d]\w*)\s*(\*\*|\^)\s*(\d+)", _own_syntax(right)):
         base = power[1] if power[0] in right else "x"
-    elif power := re.search(r"([\w)])\s*(\^)\s*(\d+)", re.sub(_QUOTED, "", right)):
+    elif power := re.search(r"([\w)])\s*(\^)\s*(\d+)", re.sub(QUOTED, "", right)):
         # A sum in brackets, to a power, asks for its interactions.
         if power[2] in _own_syntax(right):
             return ()
@@ -115,7 +115,7 @@ def _with_known_functions(formula: str, unknown: str | None) -> str:
             return _FROM_R[name]
         return f"np.{name}" if name and isinstance(getattr(np, name, 0), np.ufunc) else match[0]
 
-    calls = _QUOTED + r"|(?<![\w.])([\w.]+)(?=\s*\()"
+    calls = QUOTED + r"|(?<![\w.])([\w.]+)(?=\s*\()"
     is_known = unknown in _FROM_R or isinstance(getattr(np, unknown or "", 0), np.ufunc)
     return re.sub(calls, respelt, formula) if is_known else formula
 
@@ -141,7 +141,7 @@ def _quoting_error(formula: str, names: Collection[Any]) -> InputError | None:
         return f"Q({name!r})"
 
     either = "|".join(map(re.escape, sorted(awkward, key=len, reverse=True)))
-    pattern = rf"`({either})`|(?<![\w.])({either})(?!\w)|{_QUOTED}"
+    pattern = rf"`({either})`|(?<![\w.])({either})(?!\w)|{QUOTED}"
     respelt = re.sub(pattern, quoted, formula)
     if not found:
         return None

@@ -11,11 +11,11 @@ from typing import Any
 
 from residnorm._fit.writer import UnwritableError
 
-_QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`[^`]*`"""
+QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`[^`]*`"""
 
 
 def sides(formula: str) -> tuple[str, str]:
-    place = next(m.start() for m in re.finditer(_QUOTED + "|~", formula) if m[0] == "~")
+    place = next(m.start() for m in re.finditer(QUOTED + "|~", formula) if m[0] == "~")
     left, right = (re.sub("[\r\n]", " ", side) for side in (formula[:place], formula[place + 1 :]))
     return left.strip(), right.strip()
 
@@ -23,7 +23,7 @@ def sides(formula: str) -> tuple[str, str]:
 def _spans(text: str) -> Iterator[tuple[int, int]]:
     """Where each factor starts and ends. Brackets that only group terms are not part of one."""
     start, end, depth = None, 0, 0
-    for token in re.finditer(_QUOTED + r"|\S", text):
+    for token in re.finditer(QUOTED + r"|\S", text):
         if not depth and (token[0] in "+-*/:^)|" or (token[0] == "(" and start is None)):
             if start is not None:
                 yield start, end
@@ -39,10 +39,13 @@ def factors(text: str) -> list[str]:
     return [text[start:end] for start, end in _spans(text)]
 
 
+def backticks_as_q(code: str) -> str:
+    return re.sub(QUOTED, lambda m: f"Q({m[0][1:-1]!r})" if m[0][0] == "`" else m[0], code)
+
+
 def _tree(code: str) -> ast.Expression:
-    python = re.sub(_QUOTED, lambda m: f"Q({m[0][1:-1]!r})" if m[0][0] == "`" else m[0], code)
     try:
-        return ast.parse(re.sub(r"^\{(.*)\}$", r"I(\1)", python), mode="eval")
+        return ast.parse(re.sub(r"^\{(.*)\}$", r"I(\1)", backticks_as_q(code)), mode="eval")
     except SyntaxError:
         raise UnwritableError(f"the term {code} of its formula is not Python") from None
 
@@ -70,14 +73,14 @@ def column_of(code: str) -> Any:
 
 def _squeezed(code: str) -> str:
     """The engines respace a term's code in its name."""
-    return re.sub(rf"({_QUOTED})|\s+", lambda match: match[1] or "", code)
+    return re.sub(rf"({QUOTED})|\s+", lambda match: match[1] or "", code)
 
 
 def spelling(right: str, name: str) -> str:
     """How the formula writes the regressor or factor with this name; empty if it does not."""
     for code in factors(right):
         coded = re.fullmatch(r"C\((.*)\)", code)
-        written = [code, *(re.findall(rf"(?:{_QUOTED}|[^,])+", coded[1])[:1] if coded else ())]
+        written = [code, *(re.findall(rf"(?:{QUOTED}|[^,])+", coded[1])[:1] if coded else ())]
         node: Any = _tree(code).body
         # formulaic also chooses its own quotes, and drops the backticks around a name.
         written += map(
@@ -99,7 +102,7 @@ def without_terms(right: str, is_unwanted: Callable[[str], object]) -> str:
     """Less the unwanted factors that are added on their own."""
     for start, end in reversed(list(_spans(right))):
         before, after = right[:start].rstrip(), right[end:].lstrip()
-        outside = re.sub(_QUOTED, "", before)
+        outside = re.sub(QUOTED, "", before)
         is_alone = (
             before[-1:] in "+" and after[:1] in "+" and outside.count("(") == outside.count(")")
         )

@@ -160,8 +160,13 @@ def _repeated(frequencies: Any) -> Ints:
 def _inference(fit: Any, data: pd.DataFrame | None, rows: Ints | slice) -> Inference:
     if not fit._vcov_type:
         return Inference()
-    errors = foreign.by_name(fit._se, fit._coefnames, list(fit._Xd.columns))
-    printed, detail = Inference(standard_errors=errors, df=float(fit._df_t)), fit._vcov_type_detail
+    names, detail = list(fit._Xd.columns), fit._vcov_type_detail
+    printed = Inference(
+        estimates=foreign.by_name(fit._beta_hat, fit._coefnames, names),
+        standard_errors=foreign.by_name(fit._se, fit._coefnames, names),
+        names=tuple(map(str, names)),
+        df=float(fit._df_t),
+    )
     if fit._vcov_type == "iid":
         return printed
     if fit._vcov_type == "hetero":
@@ -170,11 +175,13 @@ def _inference(fit: Any, data: pd.DataFrame | None, rows: Ints | slice) -> Infer
         # Two-way clustering appends the intersection as a third column.
         columns = list(fit._cluster_df.items())[: len(fit._clustervar)]
         clusters = tuple(Factor.of(name, column).on(rows) for name, column in columns)
-        return replace(printed, cov_type="cluster", clusters=clusters)
+        return replace(
+            printed, cov_type="cluster", clusters=clusters, is_jackknife=detail == "CRV3"
+        )
     if fit._vcov_type == "HAC" and data is not None:
         periods = pd.factorize(data[fit._time_id], sort=True)[0][rows]
         lags = math.floor((periods.max() + 1) ** 0.25) if fit._lag is None else int(fit._lag)
         by_unit = detail == "NW" and fit._panel_id is not None
         series = pd.factorize(data[fit._panel_id])[0][rows] if by_unit else None
         return replace(printed, cov_type="HAC", lags=lags, periods=periods, series=series)
-    return replace(printed, cov_type=detail, unknown=f"it kept no data for its {detail} covariance")
+    return replace(printed, cov_type=detail)

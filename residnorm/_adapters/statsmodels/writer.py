@@ -23,6 +23,7 @@ from residnorm._adapters.formulas.data import FormulaData
 from residnorm._adapters.statsmodels.covariance import Covariance
 from residnorm._adapters.statsmodels.estimators import Call, replacement
 from residnorm._adapters.statsmodels.random_part import RandomPart
+from residnorm._base.arrays import largest_magnitude
 from residnorm._fit.fit import Fit
 from residnorm._fit.recipe import ANY_CHANGE, Estimator, Recipe
 from residnorm._fit.writer import LOOSE, Line, Writer
@@ -101,6 +102,9 @@ class _RegressionWriter(Writer):
         model = self.model(recipe, replace(estimator, per_row=per_row), rows)
         fitting = estimator.fitting | self._covariance.keywords(data, recipe, estimator, rows)
         how = call(f"{model.how}.{estimator.method}", **fitting)
+        if self._may_overflow(recipe, rows):
+            start = "np.linalg.lstsq(model.exog, fit.fittedvalues, rcond=None)[0]"
+            how = f"(lambda model: {call('model.fit', start_params=start, **fitting)})({model.how})"
         if self.random and self.random.has_fixed_parameters:
             how = self.random.fitted_as_free(model.how, fitting, recipe)
         if recipe.resolution:
@@ -109,6 +113,13 @@ class _RegressionWriter(Writer):
         is_lost = not estimator.takes_cov_type and self._covariance.cov_type != "nonrobust"
         caveat = "Its standard errors are its own, and not of your kind." if is_lost else ""
         return Line(how, model.formula, data.ordering(rows), caveat)
+
+    def _may_overflow(self, recipe: Recipe, rows: Selection) -> bool:
+        """Poisson starts each slope at 0.001, which is far too much for a large square."""
+        is_poisson = self.own.model == "Poisson" and recipe.estimator is Estimator.SAME
+        if not (is_poisson and (recipe.forms or recipe.products)) or rows.index or recipe.lags:
+            return False
+        return bool(largest_magnitude(self.fit.regressors.columns).max() ** 2 * 0.001 > 1)
 
     def _garch(self, recipe: Recipe, rows: Selection) -> Line:
         regressors = self.fit.regressors

@@ -25,8 +25,10 @@ def line_for(diagnosis: Diagnosis, recipe: Recipe) -> tuple[Writer, Line]:
 def _line(writer: Writer, recipe: Recipe) -> Line:
     if writer.failure:
         raise UnwritableError(writer.failure)
-    writer.unchanged()
-    return writer.line(recipe)
+    unchanged, line = writer.unchanged(), writer.line(recipe)
+    if line.how == unchanged.how:
+        raise UnwritableError("the fit has that already")
+    return line
 
 
 def obstacle(diagnosis: Diagnosis, recipe: Recipe) -> str:

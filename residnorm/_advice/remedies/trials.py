@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from residnorm._adapters.quiet import quietly
@@ -37,8 +36,8 @@ _UNTRIED = "Not tried, to save time."
 _MOST_COMBINATIONS = 3
 # The likeliest changes to try on top of one trial, before turning to the best trial again.
 _MOST_SEQUELS = 4
-_MOST_TRIALS = 30
-_WORK = 3_000_000
+# About how long the trials may take. Those that the report names are tried whatever they cost.
+_SECONDS = 3.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +155,7 @@ class _Search:
         self._singles: list[Trial] = []
         self._combined: list[Trial] = []
         self._seen: set[Recipe | str] = set()
-        self.budget = max(_affordable_trials(diagnosis), len(self._named))
+        self.budget = max(_affordable_trials(diagnosis), len(self._named), 1)
 
     def run(self) -> Iterator[None]:
         """Yields as each trial ends. A third of them are kept for combinations."""
@@ -228,9 +227,19 @@ class _Search:
 
 
 def _affordable_trials(diagnosis: Diagnosis) -> int:
-    columns = diagnosis.fit.regressors.columns
-    size = columns.shape[1] * (5 + len(columns) + len(columns) ** 2 // 20)
-    return int(np.clip(_WORK // size, 1, _MOST_TRIALS))
+    """By the size of the fit and not by the clock, so that the table is the same everywhere.
+
+    The costs are rough medians over the sweep, in seconds on one core.
+    """
+    fit = diagnosis.fit
+    values, n = fit.regressors.columns.size, len(fit.observations.labels)
+    # The null is drawn less often as the rows grow, so its cost levels off.
+    seconds = 0.2 + 0.5 * min(n / 1500, 1) + 1.5e-6 * values
+    if fit.kind.has_family:
+        seconds += 0.6 * min(values / 2000, 1)
+    if fit.random:
+        seconds += 0.01 * fit.random.groups.size
+    return int(_SECONDS / seconds)
 
 
 def _can_be_built_on(trial: Trial) -> bool:
