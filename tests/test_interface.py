@@ -14,6 +14,10 @@ from residnorm._inputs.options import Options
 
 TABLE = ["statistic", "zscore", "pvalue", "pvalue_classical", "method", "n", "note"]
 REMEDIES = ["how", "formula", "causes_after", "note"]
+ESTIMATES = ["estimate", "lower", "upper", "pvalue", "robust_lower", "robust_upper"]
+ESTIMATES += ["robust_pvalue", "robust_df", "with_terms", "changed", "finding"]
+INFLUENCE = ["leverage", "studentized", "cooks_distance", "term", "dfbetas", "apart"]
+GROUPS = ["n", "mean", "std", "skewness", "shapiro_wilk", "pvalue", "pvalue_adjusted"]
 
 
 def signature(name, function):
@@ -52,6 +56,9 @@ def test_output_columns(regression):
         (report.impact(), ["interval", "term"], ["below", "above", "coverage"]),
         (report.remedies(), ["remedy"], REMEDIES),
         (residnorm.diagnose(np.exp(regression.x)).remedies(), ["remedy"], REMEDIES),
+        (report.estimates(), ["term"], ESTIMATES),
+        (report.influence(), [None], INFLUENCE),
+        (regression.normality.multisample("y", by="g").groups, ["g"], GROUPS),
         (report.outliers, [None], ["residual", "studentized", "pvalue"]),
         (report.qq(), [None], ["expected", "observed", "lower", "upper"]),
         (

@@ -112,7 +112,8 @@ def test_output_columns_and_checks_are_named(regression):
     assert listed("Report", "column of `table`") == {*report.table}
     assert listed("Checks", "column") == {*report.checks}
     assert listed("Checks", "check") == {*report.checks.index, "dispersion", "zeros"}
+    assert listed("Estimates", "column") == {*report.estimates()}
     assert listed("Remedies", "column") == {*report.remedies()}
-    for frame in (report.impact(), report.outliers, report.qq()):
+    for frame in (report.impact(), report.outliers, report.qq(), report.influence(), report.groups):
         assert {*frame} <= names(SECTIONS["Report"])
     assert {*regression.normality.summary()} <= names(SECTIONS["The accessor"])
