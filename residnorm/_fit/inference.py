@@ -29,8 +29,6 @@ class Inference:
     names: tuple[str, ...] = ()
     #: Of the t quantile in the intervals: infinite for a normal one, None for the residual df.
     df: float | None = None
-    #: Why the coefficients' intervals cannot be judged as those of least squares, if so.
-    unknown: str = ""
     #: Then correlated errors bias the coefficients.
     has_lagged_response: bool = False
     #: Its prediction intervals take the whitened errors to be standard normal as they stand.
