@@ -30,6 +30,8 @@ _SIZES = [
 _LEVELS = DOCS / "calibration" / "checks.csv"
 # The trials of each scenario, by its rows.
 _RUNS = {100: 300, 500: 400, 3000: 100}
+# The other scenarios are slower, since some of their fits and nulls iterate.
+_OTHER_RUNS = {100: 100, 500: 200}
 
 
 def _trial(rng: np.random.Generator, name: str, n: int, errors: str, usual: bool) -> list[float]:
@@ -123,11 +125,12 @@ def _other_trial(rng: np.random.Generator, name: str, n: int) -> list[bool]:
 def _cause_row(name: str, errors: str, true: set[str]) -> dict[str, str]:
     row, truth = dict[str, str](), [check in true for check in _CHECKS]
     is_shape_innocent = bool(true) and errors == "normal"
-    for n in _RUNS if is_shape_innocent else [500]:
+    runs = _OTHER_RUNS if name in OTHER_SCENARIOS else _RUNS
+    for n in runs if is_shape_innocent else [500]:
         if name in OTHER_SCENARIOS:
-            exact, shape = repeat(_other_trial, _RUNS[n], name, n).T
+            exact, shape = repeat(_other_trial, runs[n], name, n).T
         else:
-            results = repeat(_trial, _RUNS[n], name, n, errors, n == 500)
+            results = repeat(_trial, runs[n], name, n, errors, n == 500)
             exact, shape = (results[:, 4:8] == truth).all(axis=1), results[:, 7]
             if n == 500:
                 row["usual tests"] = _rate((results[:, 9:] == truth).all(axis=1))
@@ -162,7 +165,8 @@ def causes(only: Collection[str] = ()) -> None:
     columns = ["fault", "residnorm", "usual tests", "residnorm, n = 3,000", *shapes]
     known = [{"fault": fault} | rows[fault] for fault in cases if fault in rows]
     table = pd.DataFrame(known, columns=columns).fillna("")
-    pooled = {"fault": "all"} | {column: _pooled(table[column], k) for column, k in shapes.items()}
+    alike = table[table.fault.isin(SCENARIOS)]
+    pooled = {"fault": "all with 400 runs"} | {c: _pooled(alike[c], k) for c, k in shapes.items()}
     show("causes", pd.concat([table, pd.DataFrame([pooled])]).fillna(""))
 
 

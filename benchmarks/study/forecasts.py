@@ -1,4 +1,4 @@
-"""False alarms and power for forecasts, volatility models, and linearmodels' random effects."""
+"""These parts measure false alarms and power for forecasts, volatility and random effects."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Mixed models: each part's false alarms and power, and the checks that rest on the parts."""
+"""This part measures the false alarms and power of a mixed model's parts, and of its checks."""
 
 from types import SimpleNamespace
 from typing import Any
@@ -75,7 +75,10 @@ def simulated(rng: np.random.Generator, second: str, skewed: str, size: float) -
         model=sm.MixedLM(y, exog, g, exog[:, :k], exog_vc=cells),
         reml=True,
         scale=scale,
-        params=variances,
+        # Only the checks are studied, so the coefficients and their errors need not be estimated.
+        params=np.ones(exog.shape[1]),
+        cov_params=lambda: np.eye(exog.shape[1]),
+        df_resid=len(y) - exog.shape[1],
         cov_re=np.diag(variances[:k]),
         vcomp=variances[k:],
     )
