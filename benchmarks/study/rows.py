@@ -1,6 +1,8 @@
 """How often rows are called apart, two modes are named, and a left-out column is noted."""
 
 import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 from unittest import mock
 
@@ -9,6 +11,7 @@ import pandas as pd
 import statsmodels.api as sm
 
 import residnorm
+from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.modes import modes
 from residnorm._diagnosis.rows import rivals, trimming
 from residnorm._diagnosis.rows.rivals import Rivals
@@ -78,11 +81,14 @@ def data_set(rng: np.random.Generator, name: str, n: int) -> tuple[Any, Any, int
     return sm.add_constant(np.column_stack([x, z])), y, count
 
 
-def outcome(rng: np.random.Generator, name: str, n: int) -> tuple[bool, bool, bool]:
+def outcome(
+    rng: np.random.Generator, name: str, n: int, variant: str = "as it is"
+) -> tuple[bool, bool, bool]:
     """Whether any rows are apart, whether the miscoded ones are, and whether those move a term."""
     exog, y, count = data_set(rng, name, n)
     fit = sm.OLS(y, exog).fit()
-    found = residnorm.diagnose(fit, **QUICK)._diagnosis.apart
+    with _varied(variant):
+        found = residnorm.diagnose(fit, **QUICK)._diagnosis.apart
     rows = set() if found is None else set(found.rows.tolist())
     lower, upper = fit.conf_int().T
     without = np.linalg.lstsq(exog[count:], y[count:], rcond=None)[0]
@@ -108,22 +114,41 @@ def scenarios() -> None:
     show("apart_miscoded", miscoded)
 
 
-def _varied(name: str) -> Any:
+@contextlib.contextmanager
+def _varied(name: str) -> Iterator[None]:
+    """The causes that remain play no part either, and would take most of the time."""
     change = VARIANTS[name]
-    return contextlib.nullcontext() if change is None else mock.patch.object(*change)
+    varied = contextlib.nullcontext() if change is None else mock.patch.object(*change)
+    with varied, mock.patch.object(Diagnosis, "causes", ()):
+        yield
 
 
 def varied_outcomes(rng: np.random.Generator, name: str) -> list[bool]:
-    seed, outcomes = rng.integers(2**31), []
+    seed, which = rng.integers(2**31), int(name in MISCODED)
+    return [outcome(np.random.default_rng(seed), name, 100, v)[which] for v in VARIANTS]
+
+
+def planted(case: real_fits.Case, fit: Any) -> list[bool]:
+    """For each variant, whether rows miscoded in the case's strongest regressor are found."""
+    frame, n = case.frame.reset_index(drop=True), len(case.frame)
+    slopes = fit.tvalues[[t for t in case.terms if t in fit.tvalues and frame[t].nunique() > 5]]
+    if not 100 <= n <= 10_000 or not slopes.abs().max() >= 5:
+        return []
+    rng, term = generator("planted", case.dataset), slopes.abs().idxmax()
+    bad = rng.choice(n, rng.integers(1, n // 20 + 1), replace=False)
+    frame[term] = frame[term].astype(float)
+    frame.loc[bad, term] = frame[term].max() + 30 * frame[term].std()
+    fit, found = replace(case, frame=frame).fit(), []
     for variant in VARIANTS:
         with _varied(variant):
-            outcomes.append(outcome(np.random.default_rng(seed), name, 100)[name in MISCODED])
-    return outcomes
+            rows = case.report(fit, **QUICK)._diagnosis.apart
+        found.append(rows is not None and set(bad) <= set(rows.rows))
+    return found
 
 
 def sweep() -> None:
     """The real fits, and what each constant is worth on those and on the scenarios."""
-    fires, listed, notes, same = [], [], [], []
+    fires, listed, notes, same, finds = [], [], [], [], []
     for case in real_fits.cases("ols"):
         fit, found = case.fit(), []
         try:
@@ -135,9 +160,10 @@ def sweep() -> None:
                 diagnosis = case.report(fit, **QUICK)._diagnosis
                 found.append(diagnosis.apart)
         fires.append([rows is not None for rows in found])
+        finds += filter(None, [planted(case, fit)])
         notes.append(diagnosis.left_out is not None)
         shuffled = case.frame.sample(frac=1, random_state=generator(case.dataset))
-        again = residnorm.diagnose(case.formula, shuffled, rng=1, **QUICK)._diagnosis.apart
+        again = replace(case, frame=shuffled).report(rng=1, **QUICK)._diagnosis.apart
         same.append(set(again.labels if again else ()) == set(found[0].labels if found[0] else ()))
         if rows := found[0]:
             moved = rows.moved
@@ -162,6 +188,7 @@ def sweep() -> None:
     rates = {
         "the sweep": np.array(fires),
         "no bad rows": np.vstack([repeat(varied_outcomes, trials, name) for name in GOOD]),
+        "planted in real fits, found": np.array(finds),
         "miscoded x, found": np.vstack([repeat(varied_outcomes, trials, m) for m in MISCODED[:4]]),
     }
     show(
@@ -170,7 +197,9 @@ def sweep() -> None:
             {"rule": variant} | {k: percent(v[:, place].mean(), len(v)) for k, v in rates.items()}
             for place, variant in enumerate(VARIANTS)
         ],
-        f"The scenarios are pooled, with {trials} data sets of 100 rows from each.",
+        f"The scenarios are pooled, with {trials} data sets of 100 rows from each. Rows are planted "
+        f"in the {len(finds)} real fits with 100 to 10,000 rows and a slope of |t| ≥ 5: in up to 5% "
+        "of the rows, that regressor is set 30 standard deviations past its greatest value.",
     )
 
 

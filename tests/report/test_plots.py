@@ -468,6 +468,7 @@ def test_the_influence_plot_marks_and_labels_the_rows_that_are_apart(rng):
     lines = {line.get_label(): line.get_xydata() for line in ax.lines}
     assert len(lines["apart from the rest"]) == 2
     assert {text.get_text() for text in ax.texts} == {"0", "1"}
+    assert {text.get_text() for text in report.plot("fitted").texts} == {"0", "1"}
     leverage, t = lines["Cook's distance 0.5"][150]
     internal = t**2 * 38 / (37 + t**2)
     assert_allclose(internal * leverage / (1 - leverage) / 2, 0.5)

@@ -97,11 +97,10 @@ def _suspects(residuals: Floats, errors: ErrorModel, alpha: float, most: int) ->
     # In a triplicate, one far value drags the mean so far that the other two look outlying too.
     if len(rows) and projection.keep_tested(projection.leverage)[rows[0]] > _DRAGGING_LEVERAGE:
         return rows[:1]
-    is_dense = isinstance(projection, Linear) and projection.is_written_out
-    if len(rows) or not is_dense or projection.n < projection.n_rows:
+    if len(rows) or not isinstance(projection, Linear) or not projection.is_written_out:
         return rows
-    assert isinstance(projection, Linear)
-    hidden = standing_clear(projection.basis, residuals, alpha)
+    is_whole = projection.n == projection.n_rows
+    hidden = standing_clear(projection.basis, residuals, alpha) if is_whole else []
     return next((some for some in hidden if len(some) <= most), rows)
 
 

@@ -96,7 +96,7 @@ class Rivals:
                 own = self._against_the_rest(new)
                 best = (own[self.kept] @ self._errors[self.kept]) ** 2 / self._squares(own)
                 clear = scipy.special.chdtri(1, _CLEAR) * (line - best) / self._df
-                needed = max(clear, best / 2)
+                needed = float(max(clear, best / 2))
             gain = line - self._squares(residuals)
             if gain > needed and not stand_clear(np.abs(residuals), self._rows):
                 return True

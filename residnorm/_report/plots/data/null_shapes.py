@@ -20,7 +20,7 @@ from residnorm._diagnosis.shape import normality as shape
 from residnorm._fit.quantile_observations import QuantileObservations
 from residnorm._inputs.options import Settings
 from residnorm._inputs.values import not_testable
-from residnorm._verdict.fitted import outlying_rows
+from residnorm._report.plots.data.labelled import labelled
 
 # Budgets of simulated values, which bound the time for a density and for a band.
 _POOLED_VALUES, _BAND_VALUES = 1_000_000, 5_000_000
@@ -51,9 +51,7 @@ def ordered_residuals(diagnosis: Diagnosis, as_checked: bool) -> Ordered:
         residuals, errors = _as_checked(model)
         labels = model.fit.observations.labels[model.tested_rows]
         band = simultaneous_band(errors, settings.alpha, _thrifty(settings, errors))
-        # Only the verdict's own rule for outliers knows the jumps of a count.
-        rows = outlying_rows(residuals, errors, settings.alpha)[0]
-        rows = rows if diagnosis.fit.generalized is None else rows[:0]
+        rows = labelled(diagnosis, model, np.arange(model.n_fit)[model.tested_rows])
     else:
         residuals, labels, band = fitted.residuals, fitted.labels, diagnosis.band
         rows = fitted.outliers(settings.alpha)[0]

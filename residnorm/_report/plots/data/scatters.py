@@ -4,7 +4,7 @@ Each takes the residuals that its check judged, which allow for the other flagge
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,6 @@ import scipy
 from residnorm._base.arrays import Floats, Ints
 from residnorm._base.errors import NotTestableError
 from residnorm._base.streams import Purpose, stream
-from residnorm._core.design.error_model import ErrorModel
 from residnorm._core.design.grouping import Grouping
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import FITTED, TRIALS, Finding, Pattern
@@ -26,9 +25,9 @@ from residnorm._inputs.options import Settings
 from residnorm._report.plots.data import abscissa, smooths
 from residnorm._report.plots.data.abscissa import Abscissa
 from residnorm._report.plots.data.correlogram import Lags
+from residnorm._report.plots.data.labelled import labelled
 from residnorm._report.plots.data.null_bands import Curve, Shuffler, banded
 from residnorm._report.plots.data.smooths import SLOT, Smoother
-from residnorm._verdict.fitted import outlying_rows
 
 # More levels cannot be named on an axis, and are sorted; more ranks of those cannot be seen.
 _MOST_LEVELS, _MOST_RANKS = 30, 400
@@ -46,7 +45,9 @@ class Scatter:
     y: Floats
     labels: "pd.Index[Any]"
     #: Positions of the points to label, worst first.
-    outliers: Ints
+    outliers: Ints = field(default_factory=lambda: np.empty(0, np.intp))
+    #: Where the points are among the rows of the fit, if they are rows.
+    rows: Ints | None = None
     against: Abscissa
     #: `y` is the size of the residuals.
     of_sizes: bool
@@ -80,6 +81,8 @@ def scatter_of(
     if check == "variance" and check in model.fit.unchecked and is_scaled:
         raise NotTestableError(f"These residuals do not show the spread: {finding.reason}.")
     scatter = scatter_under(model, finding, diagnosis.settings, against, at_finding)
+    if scatter.rows is not None:
+        scatter = replace(scatter, outliers=labelled(diagnosis, model, scatter.rows))
     widened = model.widened if isinstance(model, GeneralizedModel) else ()
     return replace(scatter, allows_for=model.allowed.names + widened)
 
@@ -188,16 +191,11 @@ def _scatter(shuffler: Shuffler, against: Abscissa, of_sizes: bool, alpha: float
             alpha = None
 
     x = _positions(against)
-    tested = model.projection.keep_tested(model.residuals)
-    rows = outlying_rows(tested, ErrorModel(model.projection), shuffler.settings.alpha)[0]
-    # A count's Pearson residuals have long tails, and no row is an outlier for that.
-    rows = rows if model.fit.generalized is None else rows[:0]
-    shown = np.arange(len(residuals))[known]
     points = Scatter(
         x=x,
         y=(_distances(residuals[None])[0] if of_sizes else residuals)[known],
         labels=model.fit.observations.labels[model.tested_rows][known],
-        outliers=np.searchsorted(shown, rows[np.isin(rows, shown)]),
+        rows=np.arange(model.n_fit)[model.tested_rows][known],
         against=against,
         of_sizes=of_sizes,
         kind=shuffler.kind,
