@@ -18,7 +18,7 @@ from residnorm._diagnosis.rows.rivals import Rivals
 from study import real_fits
 from study.trials import generator, percent, repeat, show
 
-TRIALS = {30: 200, 100: 400, 1000: 200, 10_000: 60}
+TRIALS = {30: 200, 100: 200, 1000: 100, 10_000: 40}
 # The verdict plays no part in which rows are apart.
 QUICK: dict[str, Any] = {"n_resamples": 99, "tests": "core"}
 GOOD = [
@@ -197,9 +197,10 @@ def sweep() -> None:
             {"rule": variant} | {k: percent(v[:, place].mean(), len(v)) for k, v in rates.items()}
             for place, variant in enumerate(VARIANTS)
         ],
-        f"The scenarios are pooled, with {trials} data sets of 100 rows from each. Rows are planted "
-        f"in the {len(finds)} real fits with 100 to 10,000 rows and a slope of |t| ≥ 5: in up to 5% "
-        "of the rows, that regressor is set 30 standard deviations past its greatest value.",
+        f"The scenarios are pooled, with {trials} data sets of 100 rows from each. Rows are "
+        f"planted in the {len(finds)} real fits with 100 to 10,000 rows and a slope of |t| ≥ 5: in "
+        "up to 5% of the rows, that regressor is set 30 standard deviations past its greatest "
+        "value.",
     )
 
 
