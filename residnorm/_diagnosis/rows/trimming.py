@@ -74,9 +74,12 @@ def studentized_without(basis: Floats, residuals: Floats, out: Ints) -> Floats:
     """Every row's |t|, against the fit that leaves out both that row and those in `out`."""
     rank, n = basis.shape
     coefficients, root = fit_without(basis, residuals, out)
-    squares, leverage = (residuals - coefficients @ basis) ** 2, np.empty(n)
-    for rows in slices(n, CACHE_VALUES // max(rank, 1)):
-        leverage[rows] = np.square(root @ basis[:, rows]).sum(axis=0)
+    squares, leverage = (residuals - coefficients @ basis) ** 2, np.einsum("ai,ai->i", basis, basis)
+    # Leaving out k rows raises the leverages along k directions at most, which come first.
+    root = root[: len(out)]
+    root = root * np.sqrt(np.maximum(1 - 1 / np.square(root).sum(axis=1), 0))[:, None]
+    for rows in slices(n, max(CACHE_VALUES // max(rank, 1), 1024)):
+        leverage[rows] += np.square(root @ basis[:, rows]).sum(axis=0)
     df = n - rank - len(out)
     # Where the rest are fitted perfectly, their rounding error is no spread to judge by.
     least = _RIDGE * float(squares.sum()) + 1e-300
