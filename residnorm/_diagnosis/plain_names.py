@@ -16,6 +16,7 @@ from residnorm._fit.timeline import Timeline
 from residnorm._inputs.options import Settings
 from residnorm._verdict.rounding.entry import allow_for_rounding
 
+# This is about the level at which the search flags dependence: 5%, shared among three checks.
 _NO_CORRELATION_ABOVE = 0.02
 
 
@@ -29,7 +30,7 @@ class Rounded:
 
 @dataclass(frozen=True)
 class Drift:
-    """A straight trend in time, or a shift of level after this many distinct times."""
+    """A drift is a straight trend in time, or a shift of level after this many distinct times."""
 
     name: str
     shift_after: int = 0

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 # The customary line, past which one row moves the coefficients about as far as chance does.
 _COOKS_LINE = 0.5
+# More labels than these cannot be told apart.
 _LABELLED, _MOST_APART_LABELLED = 3, 10
 
 
