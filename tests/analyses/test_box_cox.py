@@ -105,7 +105,7 @@ def test_a_report_brings_its_weights_and_absorbed_effects(skewed):
         box_cox("y ~ x")
     with pytest.raises(residnorm.InputError, match="without resolution"):
         box_cox(skewed.round(1).normality.diagnose("y ~ x", resolution=0.1, **options))
-    pooled = skewed.normality.multisample("y", by="g", equal_var=True, **options)
+    pooled = skewed.normality.multisample("y", by="g", equal_var=True, n_resamples=19)
     assert_allclose(box_cox(pooled).power, box_cox(skewed.y, design=dummies(skewed.g)).power)
 
 
