@@ -99,6 +99,7 @@ def test_a_call_that_is_not_given_back_gets_words():
         report.refit(SQUARE)
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
 def test_a_frame_sorted_after_the_diagnosis_is_not_used():
     df = frame()
     report = curved(df)

@@ -19,7 +19,7 @@ MODULES = {"np": np, "sm": sm, "smf": smf, "residnorm": residnorm}
 
 @pytest.fixture(autouse=True)
 def few_draws(monkeypatch):
-    monkeypatch.setattr("residnorm._core.nulls.choice.default_draws", lambda n: 199)
+    monkeypatch.setattr("residnorm._core.nulls.choice.default_draws", lambda *_: 199)
 
 
 def followed(report, options=None, **names):
