@@ -1,4 +1,4 @@
-"""What any adapter may need, whichever library made the fit."""
+"""These functions serve any adapter, whichever library made the fit."""
 
 from collections.abc import Sequence
 from typing import Any

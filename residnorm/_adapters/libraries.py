@@ -1,4 +1,4 @@
-"""Which other library a fit is from. None of them is imported to find out."""
+"""This tells which other library a fit is from, without importing any of them."""
 
 from collections.abc import Callable, Mapping
 from typing import Any

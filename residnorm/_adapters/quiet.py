@@ -19,6 +19,8 @@ _THREADS: list[int] = []
 
 
 class _ByThread(type):
+    """This makes the test of a warning's category ask which thread raised it."""
+
     def __subclasscheck__(cls, subclass: type) -> bool:
         return subclass is cls or threading.get_ident() in _THREADS
 

@@ -1,4 +1,4 @@
-"""Why a fit is refused, and what to do. Code in backticks runs as it is, with the fit as `fit`."""
+"""These texts say why a fit is refused, and what to do. Code in backticks runs as it stands."""
 
 _INSTRUMENTS = (
     "instrumental-variable residuals are not least-squares residuals, so their null distribution "

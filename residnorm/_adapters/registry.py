@@ -1,4 +1,4 @@
-"""Which adapter serves which model, and why the others are refused."""
+"""This says which adapter serves which model, and why the others are refused."""
 
 from collections.abc import Callable
 from typing import Any

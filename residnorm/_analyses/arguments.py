@@ -1,4 +1,4 @@
-"""Which kind of input a call of `diagnose` describes, and whether its arguments go together."""
+"""This finds which kind of input a call of `diagnose` describes, and checks its arguments."""
 
 from typing import Any
 

@@ -1,1 +1,1 @@
-"""The adapter for the volatility models of arch."""
+"""This adapter serves the volatility models of arch."""

@@ -1,4 +1,4 @@
-"""Volatility models of the arch package, tested against the distribution that they assume."""
+"""A volatility model of the arch package is tested against the distribution that it assumes."""
 
 import copy
 from dataclasses import replace

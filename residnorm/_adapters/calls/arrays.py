@@ -1,4 +1,4 @@
-"""The data of a model that was made from arrays or frames, with no formula, as code."""
+"""This writes as code the data of a model that was made from arrays, with no formula."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -13,7 +13,7 @@ from residnorm._fit.recipe import SPLINE_DF, Form, Recipe
 
 
 class ArrayData(ModelData):
-    """The regressors keep their places, and so their names. New ones follow them."""
+    """This writes a response and its regressors, which keep their places. New ones follow."""
 
     def __init__(
         self, fit: Fit, endog: tuple[str, Any], exog: tuple[str, Any], **details: Any

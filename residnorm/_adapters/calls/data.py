@@ -1,4 +1,4 @@
-"""A regression's data, as code: its rows, its times and clusters, and new weights for it.
+"""This writes a regression's data as code: its rows, times and clusters, and new weights.
 
 Formulas and arrays share all this. Code for values covers the rows that the user's model kept,
 in their order.

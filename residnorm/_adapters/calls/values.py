@@ -41,7 +41,7 @@ def forecast_writers(fit: Fit, settings: Settings) -> Iterator[Writer]:
 
 
 class ForecastWriter(Writer):
-    """`y`, `predicted`, `scale`, `time` and `cluster` stand for values, however they were given."""
+    """This repeats a call on forecasts. Its names stand for values, however those were given."""
 
     changes = ("response", "keywords", "resolution")
 

@@ -1,4 +1,4 @@
-"""The data of a model that was made from a formula, as code: a new formula, and its frame."""
+"""This writes as code the data of a model with a formula: a new formula, and its frame."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -26,7 +26,7 @@ _LOOKS_AT_NEIGHBOURS = re.compile(r"\b(shift|lag|diff|pct_change|cumsum|rolling|
 
 
 class FormulaData(ModelData):
-    """`whole` is code for the user's frame, and `complete` for the model's rows of it."""
+    """This edits a formula. `whole` is code for its frame, and `complete` for the rows it kept."""
 
     #: Code for the response, where the user's model keeps it.
     endog = ""

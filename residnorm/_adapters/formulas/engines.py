@@ -1,4 +1,4 @@
-"""The two engines that statsmodels parses formulas with, behind one interface.
+"""statsmodels parses formulas with one of two engines, which get one interface here.
 
 An engine names the factors, which are the pieces of Python between a formula's operators, and
 later codes their values into columns. It never runs them: see `formula_factors`.
@@ -14,6 +14,8 @@ Convert = Callable[[Any], Any]
 
 
 class Engine(Protocol):
+    """An engine holds one parsed formula."""
+
     #: C, I, center, bs and the like.
     functions: Mapping[str, Any]
     #: The code of each factor, by its name.
@@ -43,6 +45,8 @@ def parse(formula: str) -> Engine:
 
 
 class _Patsy:
+    """This is the engine that statsmodels uses by default."""
+
     booleans_are_levels = True
 
     def __init__(self, formula: str) -> None:
@@ -76,6 +80,8 @@ class _Patsy:
 
 
 class _Formulaic:
+    """This is the engine that statsmodels can use from version 0.15."""
+
     booleans_are_levels = False
 
     def __init__(self, formula: str) -> None:

@@ -23,7 +23,7 @@ from residnorm._inputs.values import NotNumericError, as_floats, not_testable
 
 
 class Evaluated(NamedTuple):
-    """The positions of the complete rows, and their response and regressors."""
+    """This holds the positions of a formula's complete rows, and their response and regressors."""
 
     rows: Ints
     response: Floats

@@ -1,4 +1,4 @@
-"""A regression on the columns of a frame, with fixed effects and weights."""
+"""This fits a regression on the columns of a frame, with fixed effects and weights."""
 
 from collections.abc import Hashable
 from typing import Any

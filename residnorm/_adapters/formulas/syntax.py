@@ -1,4 +1,4 @@
-"""Spellings from R and from algebra that mean something else in a formula, or nothing."""
+"""Some spellings from R and from algebra mean something else in a formula. This finds them."""
 
 import keyword
 import re
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from residnorm._adapters.formulas.text import QUOTED
+from residnorm._adapters.quoting import as_term
 from residnorm._base.errors import InputError, unknown_name
 
 _FROM_R = {"factor": "C", "as.factor": "C", "ln": "np.log", "ns": "cr"}
@@ -138,7 +139,7 @@ def _quoting_error(formula: str, names: Collection[Any]) -> InputError | None:
         if not (name := match[1] or match[2]):
             return match[0]
         found.append(name)
-        return f"Q({name!r})"
+        return as_term(name)
 
     either = "|".join(map(re.escape, sorted(awkward, key=len, reverse=True)))
     pattern = rf"`({either})`|(?<![\w.])({either})(?!\w)|{QUOTED}"

@@ -1,1 +1,1 @@
-"""The adapter for the least-squares estimators of linearmodels."""
+"""This adapter serves the least-squares estimators of linearmodels."""

@@ -1,4 +1,4 @@
-"""The least-squares estimators of linearmodels."""
+"""This reads what a least-squares estimator of linearmodels regressed on what."""
 
 import copy
 from collections.abc import Callable, Sequence
@@ -29,7 +29,7 @@ _MOST_VALUES_IN_SLOPES = 50_000_000
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _Regression:
-    """What an estimator regressed on what. The frames have the same rows."""
+    """This is what an estimator regressed on what. The frames have the same rows."""
 
     dependent: pd.DataFrame
     exog: pd.DataFrame
@@ -221,7 +221,7 @@ def _slopes(factor: Factor, column: "pd.Series[Any]") -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class _QuasiDemeaning:
-    """Takes the share `theta` of its entity's mean from each weighted row."""
+    """This takes the share `theta` of its entity's mean from each weighted row."""
 
     entities: Grouping
     theta: Floats

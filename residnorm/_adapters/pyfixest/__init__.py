@@ -1,1 +1,1 @@
-"""The adapter for pyfixest's feols."""
+"""This adapter serves pyfixest's feols."""

@@ -1,4 +1,4 @@
-"""pyfixest's feols. Its results keep everything in private attributes, and forget row labels."""
+"""This reads a feols fit, which keeps everything in private attributes and forgets row labels."""
 
 import copy
 import math

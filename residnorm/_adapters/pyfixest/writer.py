@@ -30,7 +30,7 @@ _DEFAULT_SSC = {"k_adj": True, "k_fixef": "nonnested", "G_adj": True, "G_df": "m
 
 
 class FixestWriter(Writer):
-    """pyfixest runs the names of effects and weights as code, so awkward ones get new columns."""
+    """This writes `feols(...)`. That runs labels as code, so awkward ones get new columns."""
 
     changes = (*TERMS, "response", "cov_type", "weights", "unweighted", "cluster_effects")
     # The effects are removed by iteration.

@@ -1,1 +1,1 @@
-"""The adapter for scikit-learn's regressors."""
+"""This adapter serves scikit-learn's regressors."""

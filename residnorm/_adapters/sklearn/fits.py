@@ -1,4 +1,4 @@
-"""scikit-learn regressors, which keep no data and so are given their rows."""
+"""A scikit-learn regressor keeps no data, so it is read together with its rows."""
 
 import inspect
 from dataclasses import replace

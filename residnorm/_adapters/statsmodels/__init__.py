@@ -1,1 +1,1 @@
-"""The adapters for statsmodels' results, one for each family of models."""
+"""These adapters serve statsmodels' results, one for each family of models."""

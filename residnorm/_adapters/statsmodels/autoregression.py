@@ -1,4 +1,4 @@
-"""AutoReg and ARDL: least squares, with the lagged values taken as fixed regressors."""
+"""AutoReg and ARDL are read as least squares, with the lagged values as fixed regressors."""
 
 from dataclasses import replace
 from typing import Any

@@ -1,4 +1,4 @@
-"""ETSModel, whose errors are in the response's units or relative to the forecast."""
+"""This reads an ETSModel, whose errors are in the response's units or relative to the forecast."""
 
 from typing import Any
 

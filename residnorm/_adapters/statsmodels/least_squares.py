@@ -1,4 +1,4 @@
-"""OLS, WLS, GLS and the Gaussian GLM, which are exact; and GLSAR, which is not."""
+"""This reads OLS, WLS, GLS and the Gaussian GLM, which are exact; and GLSAR, which is not."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -59,7 +59,7 @@ def _whitened_by_model(fit: Any, notes: tuple[str, ...] = ()) -> Observations:
 
 @dataclass(frozen=True, eq=False)
 class _Whitening:
-    """A model's `whiten` with only the state that it needs, so that a report can be pickled."""
+    """This is a model's `whiten` with only the state that it needs, so that a report pickles."""
 
     method: Callable[[Any, Floats], Floats]
     state: SimpleNamespace

@@ -1,4 +1,4 @@
-"""What the models that are tested through their one-step forecast errors share."""
+"""These functions serve the models that are tested through their one-step forecast errors."""
 
 from dataclasses import replace
 from typing import Any

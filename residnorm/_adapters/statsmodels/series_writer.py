@@ -36,7 +36,7 @@ class ErrorsWriter(Writer):
 
 
 class SeriesWriter(Writer):
-    """A recipe's `lags` lengthen the autoregression, and its `max_lag` the moving average."""
+    """This repeats it. `lags` lengthen its autoregression, and `max_lag` its moving average."""
 
     changes = ("response", "season", "lags", "max_lag")
     tolerance = LOOSE

@@ -1,4 +1,4 @@
-"""ARIMA, SARIMAX, unobserved components and other models that the Kalman filter fits."""
+"""This reads ARIMA, SARIMAX and the other models that the Kalman filter fits."""
 
 from typing import Any
 

@@ -31,6 +31,8 @@ from residnorm._inputs.options import Settings
 
 
 class _RegressionWriter(Writer):
+    """This writes the estimator, its weights and its standard errors, around a subclass's data."""
+
     changes = ANY_CHANGE
 
     def __init__(
