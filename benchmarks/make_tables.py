@@ -4,7 +4,7 @@
     python benchmarks/make_tables.py nulls     # then the null distributions
     python benchmarks/make_tables.py tails     # then their far tails
 
-All are seeded. The second takes about half an hour on two cores, and the third 20 minutes on one.
+All are seeded. The second takes about half an hour on two cores, and the third 22 minutes on one.
 That keeps each size in build/tails/ and resumes from there: empty it if a statistic has changed.
 """
 
