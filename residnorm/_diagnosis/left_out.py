@@ -56,9 +56,9 @@ def left_out_column(plain: Model) -> LeftOut | None:
     """The column that holds most. A quick screen leaves only a few to refit."""
     fit, n = plain.fit, plain.n_fit
     frame, positions, observations = fit.origin.frame, fit.origin.positions, fit.observations
-    is_plain = observations.whiten is None and (
-        fit.kind.has_family or observations.errors.is_linear
-    )
+    # Whitened or rescaled residuals no longer show a group's mean.
+    is_plain = observations.whiten is None
+    is_plain &= fit.kind.has_family or observations.errors.is_linear
     if frame is None or positions is None or len(positions) != n or not is_plain:
         return None
     used = _used(plain)

@@ -15,10 +15,7 @@ from residnorm._base.errors import NotTestableError
 from residnorm._diagnosis.moves import Move, estimate_of, largest_move
 from residnorm._diagnosis.rows.outlying import OutlyingRows
 from residnorm._diagnosis.rows.rivals import Rivals
-from residnorm._diagnosis.rows.trimming import (
-    fit_without,
-    standing_clear,
-)
+from residnorm._diagnosis.rows.trimming import fit_without, standing_clear
 from residnorm._fit.design import on_rows
 from residnorm._fit.fit import Fit
 from residnorm._fit.origin import Origin
@@ -42,7 +39,7 @@ def obstacle(fit: Fit) -> str:
         return "this fit has no known coefficients for them to move"
     if kind.has_family or not observations.errors.is_linear or not observations.is_recorded:
         return "this is no least-squares fit"
-    if fit.regressors.absorbed:
+    if fit.regressors.absorbed or fit.part:
         return "this fit has absorbed effects"
     if observations.whiten is not None or fit.inference.has_lagged_response:
         return "each value enters several rows of this fit"
@@ -53,11 +50,8 @@ def rows_apart(diagnosis: "Diagnosis") -> RowsApart | None:
     """The largest set that passes every rule. The cheapest rules come first."""
     if obstacle(diagnosis.fit):
         return None
-    plain, weights, observations = (
-        diagnosis.plain,
-        diagnosis.coefficients,
-        diagnosis.fit.observations,
-    )
+    plain, weights = diagnosis.plain, diagnosis.coefficients
+    observations = plain.fit.observations
     for rows in standing_clear(weights.basis, plain.residuals, diagnosis.settings.alpha):
         shifts = weights.directions @ fit_without(weights.basis, plain.residuals, rows)[0]
         if (moved := largest_move(plain, weights, weights.units * shifts)) is None:

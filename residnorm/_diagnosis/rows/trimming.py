@@ -27,6 +27,7 @@ _SAMPLE, _SAMPLE_PER_REGRESSOR = 1000, 10
 _KEPT = (0.5, 0.5, 0.75, 0.75)
 # A trimmed row keeps this weight, to settle what the others leave open, such as a rare level.
 _TRIMMED = 1e-8
+# A little above rounding error, so that a direction which no row has can still be solved for.
 _RIDGE = 1e-14
 
 
@@ -34,7 +35,7 @@ def standing_clear(basis: Floats, residuals: Floats, alpha: float) -> list[Ints]
     """Each set of a few rows that stands clear, the largest set first and its worst row first."""
     rank, n = basis.shape
     # Among few rows, any half can be fitted closely by chance.
-    most = min(max(_FEW, math.ceil(_FEW_SHARE * n)), (n - rank) // 3)
+    most = min(max(_FEW, int(_FEW_SHARE * n)), (n - rank) // 3)
     if most < 1:
         return []
     sizes = np.abs(residuals - _trimmed_fit(basis, residuals) @ basis)
