@@ -64,7 +64,7 @@ def plain_name(diagnosis: Diagnosis, check: str) -> str:
     if diagnosis.rounded:
         return f"rounding to {diagnosis.rounded.unit:.6g}"
     if rows := diagnosis.outlying:
-        if diagnosis.apart and len(rows.labels) > 1:
+        if len(rows.labels) > (1 if diagnosis.apart else _MOST_ROWS_LISTED):
             return counted(len(rows.labels), "outlying row")
         return f"{'chiefly ' if rows.dominant else ''}outlying {rows_text(rows.labels)}"
     return modes_text(diagnosis.modes) if diagnosis.modes else ""

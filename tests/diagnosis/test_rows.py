@@ -90,6 +90,14 @@ def test_rows_that_move_no_coefficient_are_outlying_but_not_apart(regression):
     assert opening(report).endswith(f"outlying row {row}.")
 
 
+def test_several_wrong_responses_are_named_though_they_move_nothing(rng):
+    x = np.r_[5, 5.1, 4.9, 5, rng.normal(5, 1, 96)]
+    y = np.r_[[-99] * 4, x[4:] + stats.norm.ppf(rng.permutation(96) / 96 + 1 / 192)]
+    report = residnorm.diagnose(sm.OLS(y, sm.add_constant(x)).fit())
+    assert not report.influence().apart.any()
+    assert "outlying rows 0, 1, 2 and 3" in opening(report)
+
+
 @pytest.mark.parametrize("rival", ["curve", "log", "spread", "rare events"])
 def test_far_rows_with_a_plainer_reason_are_not_apart(rival, rng):
     x, errors = np.r_[rng.uniform(1, 4, 99), 9], np.r_[rng.normal(size=99), 2]

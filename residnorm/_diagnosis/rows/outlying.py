@@ -12,7 +12,7 @@ from residnorm._core.design.error_model import ErrorModel
 from residnorm._core.design.linear import Linear
 from residnorm._core.design.residuals import residuals_of
 from residnorm._diagnosis.model import Model
-from residnorm._diagnosis.rows.trimming import standing_clear
+from residnorm._diagnosis.rows.trimming import most_rows, stand_clear, standing_clear
 from residnorm._diagnosis.shape import normality as shape
 from residnorm._fit.observations import Observations
 from residnorm._inputs.options import Settings
@@ -70,6 +70,10 @@ def blamed_rows(model: Model, settings: Settings) -> OutlyingRows | None:
         return np.arange(model.n_fit)[model.rows][some], observations.labels[model.rows][some]
 
     while len(rows := _suspects(residuals, errors, settings.alpha, most - len(blamed))):
+        # More rows are no tail either, if a gap parts them from the rest.
+        is_few = len(rows) <= most_rows(len(residuals), errors.projection.df_resid)
+        if not blamed and is_few and stand_clear(np.abs(residuals), rows):
+            most = max(most, len(rows))
         blamed += tested[rows].tolist()
         if len(blamed) > most:
             break

@@ -34,8 +34,7 @@ _RIDGE = 1e-14
 def standing_clear(basis: Floats, residuals: Floats, alpha: float) -> list[Ints]:
     """Each set of a few rows that stands clear, the largest set first and its worst row first."""
     rank, n = basis.shape
-    # Among few rows, any half can be fitted closely by chance.
-    most = min(max(_FEW, int(_FEW_SHARE * n)), (n - rank) // 3)
+    most = most_rows(n, n - rank)
     if most < 1:
         return []
     sizes = np.abs(residuals - _trimmed_fit(basis, residuals) @ basis)
@@ -57,6 +56,11 @@ def standing_clear(basis: Floats, residuals: Floats, alpha: float) -> list[Ints]
         if stand_clear(t, rows) and t[rows].min() > _bonferroni(n, n - rank - len(rows), alpha):
             found.append(rows[np.argsort(-t[rows], kind="stable")])
     return found
+
+
+def most_rows(n: int, df: int) -> int:
+    """How many are a few. Among few rows, any half can be fitted closely by chance."""
+    return min(max(_FEW, int(_FEW_SHARE * n)), df // 3)
 
 
 def stand_clear(t: Floats, rows: Ints) -> bool:
