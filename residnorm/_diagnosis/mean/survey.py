@@ -21,8 +21,9 @@ _BLEND, _BLEND_IF_DISCRETE = 0.85, 0.5
 _INTERCEPT_FIRST_BELOW = 1e-3
 # A cluster keeps this share of its variance at least, however much the fit takes.
 _LEAST_CLUSTER_SHARE = 0.1
-# The levels of a count are often single rows, of which one may be wild. Those of a code are not.
-_USUAL_ROWS_OF_A_CODE = 3
+# Unequal spread cannot imitate the effects of levels whose sizes vary by less than this share;
+# nor effects that hold this share of the variance, if most levels have this many rows.
+_BALANCED, _LARGE_SHARE, _USUAL_ROWS_OF_A_CODE = 0.25, 0.25, 3
 
 
 @dataclass(frozen=True)
@@ -106,8 +107,6 @@ def _strength_between(model: Model, term: Term) -> float:
 def _strength_as_factor(model: Model, term: Term) -> float:
     """The F test of a mean for each value. Ignoring the other terms is conservative."""
     values, levels = model.scores, term.variable.as_factor.on(model.rows).grouping
-    if np.median(levels.sizes) < _USUAL_ROWS_OF_A_CODE and levels.sizes.min() == 1:
-        return math.nan
     scale = np.ones(len(values)) if model.row_scale is None else model.row_scale
     effects = levels.sums(values * scale) / np.sqrt(levels.sums(scale * scale))
     explained, total = sum_of_squares(effects), sum_of_squares(values)
@@ -115,4 +114,11 @@ def _strength_as_factor(model: Model, term: Term) -> float:
     is_smooth = np.sum(np.diff(effects) ** 2) <= explained
     if is_smooth or explained < scores.REDUNDANT * total:
         return math.nan
-    return scores.f_strength(explained, levels.rank - 2, total, model.projection.df_resid)
+    df, sizes = model.projection.df_resid, levels.sizes
+    is_balanced = sizes.std() < _BALANCED * sizes.mean()
+    is_large = explained / total - levels.rank / df > _LARGE_SHARE
+    if not is_balanced and not (is_large and np.median(sizes) >= _USUAL_ROWS_OF_A_CODE):
+        # Small levels with a wide spread would pass for effects, so each pays for its own.
+        spreads = levels.sums(values * values) / sizes / (total / len(values))
+        explained = float(np.sum(effects**2 / np.maximum(spreads, 1)))
+    return scores.f_strength(explained, levels.rank - 2, total, df)

@@ -29,6 +29,7 @@ from residnorm._diagnosis.model import Model
 from residnorm._diagnosis.scores import Tested
 from residnorm._diagnosis.variance import spread_tests
 from residnorm._diagnosis.variance.sizes import sizes_of
+from residnorm._fit.nesting import are_same
 from residnorm._fit.regressors import Factor, Variable
 
 RECENT_ERRORS = "recent errors"
@@ -182,7 +183,7 @@ def _candidates(model: Model, fadings: tuple[float, ...] = _FADINGS_TESTED) -> _
         variables = (
             [Variable(claimed_scale.TERM, fit.claimed_scale)] if np.ptp(fit.claimed_scale) else []
         )
-    if fit.clusters is not None and not any(_coincide(fit.clusters, f) for f in factors):
+    if fit.clusters is not None and not any(are_same(fit.clusters, f) for f in factors):
         factors = [*factors, fit.clusters]
     usable = not fitted.follow_own_errors(model.standardized)
     usable = usable and fitted.distinct > 2 and not repeats(fitted, variables)
@@ -195,10 +196,6 @@ def _candidates(model: Model, fadings: tuple[float, ...] = _FADINGS_TESTED) -> _
         if fadings and is_one_series and model.projection.n >= _LEAST_SERIES:
             times += _recent_errors(model, fadings)
     return _Candidates([fitted] if usable else [], [*variables, *factors], times)
-
-
-def _coincide(first: Factor, second: Factor) -> bool:
-    return first.size == second.size and first.fixes(second.codes)
 
 
 def _recent_errors(model: Model, fadings: tuple[float, ...]) -> list[Variable]:
