@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from residnorm._base.arrays import Floats, Ints
+from residnorm._base.arrays import Floats, Ints, binary_scale, largest_magnitude
 from residnorm._core.design.error_model import ErrorModel
 from residnorm._core.design.linear import Linear
 from residnorm._core.design.residuals import residuals_of
@@ -116,7 +116,9 @@ def gross_rows(observations: Observations) -> "pd.Index[Any]":
     may be close by chance. So the row must also be far out for the spread of all the rows.
     """
     errors, projection = observations.errors, observations.projection
-    sizes = np.abs(projection.keep_tested(projection.project(observations.whitened()[None])))[0]
+    response = observations.whitened()[None]
+    scaled = response / binary_scale(largest_magnitude(response))
+    sizes = np.abs(projection.keep_tested(projection.project(scaled)))[0]
     usual = np.quantile(sizes, 0.75)
     rows = np.flatnonzero(sizes > _GROSS_SIZE * usual)
     if len(rows) and usual > 1e-9 * sizes.max():
