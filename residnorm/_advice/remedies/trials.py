@@ -56,13 +56,6 @@ class Trial:
         return tuple(cause for cause in self.after.causes if not handles(self.after, cause))
 
     @property
-    def promise(self) -> tuple[float, ...]:
-        """Least for the trial that is best to build on: the fewest causes, then the faintest."""
-        assert self.after is not None and self.causes is not None
-        pvalues = [self.after.findings[cause].pvalue for cause in self.causes]
-        return len(pvalues), -sum(math.log(max(pvalue, 1e-300)) for pvalue in pvalues)
-
-    @property
     def rank(self) -> tuple[float, ...]:
         if self.after is None or self.causes is None:
             return (math.inf,)
@@ -169,7 +162,7 @@ class _Search:
         # Standard errors come last, as they change nothing that a later step could build on.
         open_trials = [trial for trial in self._singles if _can_be_built_on(trial)]
         while open_trials and done < self.budget and not any(map(_is_final, open_trials)):
-            first = min(open_trials, key=lambda trial: trial.promise)
+            first = min(open_trials, key=lambda trial: trial.rank)
             open_trials.remove(first)
             for remedy in self._sequels(first)[: min(self.budget - done, _MOST_SEQUELS)]:
                 if trial := self._trial(remedy, True):
