@@ -42,7 +42,7 @@ def cause_names(diagnosis: Diagnosis) -> list[str]:
         for check, finding in findings.items()
     }
     if findings["mean"].pattern is Pattern.IDENTIFIER:
-        names["mean"] = f"a label used as a slope ({term_text(findings['mean'])})"
+        names["mean"] = f"a wrong mean (the values of {term_text(findings['mean'])} act as labels)"
     if "shape" in causes:
         names["shape"] = plain_name(diagnosis, "shape") or listed(misshapen(diagnosis))
     return [names[cause] for cause in causes]
