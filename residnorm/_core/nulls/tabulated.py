@@ -134,7 +134,7 @@ class TabulatedNull(Null):
             row, continued = side.quantiles[0], side.continued(test, self._row, self._sizes)
             inside = np.interp(-scipy.special.ndtri(probability), _SCORES, np.fmin(row, side.edge))
             outside = row[_MEDIAN] + continued.distance(probability)
-            return sign * np.where(probability < continued.level, outside, inside)
+            return np.asarray(sign * np.where(probability < continued.level, outside, inside))
 
         quantiles = np.where(levels < 0.5, reached_by(levels, -1), reached_by(1 - levels, 1))
         return np.asarray(quantiles + self._half_step(test))
