@@ -21,7 +21,7 @@ from study.following import ROUNDS, WITHOUT_A_SHAPE, Stage, follow
 from study.trials import generator, percent, repeat, show
 
 ROWS, DRAWS = 200, 99
-RUNS, FEW_RUNS = 100, 30
+RUNS, FEW_RUNS = 100, 20
 SWEEP = {"ols": 100, "logit": 12, "poisson": 12, "mixed": 12, "absorbed": 12, "groups": 20}
 MOST_REAL_ROWS = 1000
 _NO_FIT = (residnorm.NotTestableError, residnorm.UnsupportedModelError, np.linalg.LinAlgError)
@@ -190,15 +190,18 @@ def summary(name: str, runs: Any) -> dict[str, Any]:
     tables = [run["covered"] for run in runs]
     rates = pd.concat(tables).groupby(level=0).mean()
     worst = rates.loc[rates[0].idxmin()]
+
+    def rate(share: float) -> str:
+        return "none" if np.isnan(share) else percent(share, len(runs), 0)
+
     return {
         "scenario": name,
         "runs": len(runs),
         "usual first change": Counter(run["first"] for run in runs).most_common(1)[0][0],
-        "least coverage": percent(worst[0], len(runs), 0),
-        "after the changes": percent(worst[ROUNDS], len(runs), 0),
-        "by estimates()": "none"
-        if np.isnan(worst["estimates"])
-        else percent(worst["estimates"], len(runs), 0),
+        "least coverage": rate(worst[0]),
+        "after the changes": rate(worst[ROUNDS]),
+        "by estimates()": rate(worst["estimates"]),
+        "least after the changes": rate(rates[ROUNDS].min()),
         "least gain from a change": _least_change(tables, list(range(1, ROUNDS + 1))),
         "least gain from estimates()": _least_change(tables, ["estimates"]),
         "faults": sum(bool(run["faults"]) for run in runs),

@@ -26,6 +26,12 @@ def test_advice_runs_and_never_repeats_itself(name):
     assert run["first"] != "no change" and run["faults"] == []
 
 
+@pytest.mark.parametrize(("name", "run"), [("AR(1) and spread", 4), ("V-shaped spread", 31)])
+def test_a_term_is_not_advised_again_where_its_finding_stays(name, run):
+    """These runs of the study keep a finding after its interaction, or its trend, is added."""
+    assert advice.followed(generator("followed", (name,), run), name)["faults"] == []
+
+
 def test_a_repeated_change_is_noticed(monkeypatch):
     fit = advice.regression(generator(), "parabola")[0]
     monkeypatch.setattr("residnorm.Report.refit", lambda *_: fit)
