@@ -21,6 +21,7 @@ from residnorm._core.nulls.tails import SMALLEST_PVALUE
 from residnorm._fit.regressors import Variable
 
 _Term = TypeVar("_Term")
+_Tested = TypeVar("_Tested", covariant=True)
 #: A column with less than this share of its square left is one that the model already has.
 REDUNDANT = 1e-9
 # Relative to their mean size, values that are this close differ by rounding error alone.
@@ -38,10 +39,10 @@ THREADED_ROWS = 40_000
 _NEGLIGIBLE_SHARE, _NEGLIGIBLE_SHIFT = 0.002, 0.3
 
 
-class Tested(NamedTuple, Generic[_Term]):
+class Tested(NamedTuple, Generic[_Tested]):
     """This is a term and its strength: -log p, which ranks even p-values that underflow."""
 
-    term: _Term
+    term: _Tested
     strength: float
 
 

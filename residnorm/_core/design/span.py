@@ -60,7 +60,7 @@ class Span(Linear):
         return self._columns(rows) if self._root is None else self._root @ self._columns(rows)
 
     @lazy
-    def basis(self) -> Floats:  # type: ignore[override]
+    def basis(self) -> Floats:
         return self._basis_on(_ALL)
 
     @lazy
@@ -71,7 +71,7 @@ class Span(Linear):
             # Weights do not change which rows are fitted exactly.
             plain = sum(np.sum(part[:, rows] ** 2, axis=0) for part in self.parts)
             leverage[rows] = np.where(plain < 1 - FITTED_EXACTLY, _NEARLY_ONE, 1)
-        return np.minimum(leverage, 1)
+        return np.asarray(np.minimum(leverage, 1))
 
     def coordinates(self, values: Floats, rows: slice = _ALL) -> Floats:
         if self._row_scale is not None:

@@ -108,7 +108,7 @@ def between_levels(model: Model, factor: Factor, units: Units | None) -> float:
     by_group = rising[order_by_code(groups.codes[rising])]
     lower, upper = (by_group[groups.starts + (groups.sizes - k) // 2] for k in (1, 0))
     sizes = sizes_of(residuals - groups.to_rows((residuals[lower] + residuals[upper]) / 2))
-    kept = groups.to_rows(groups.sizes > 2)
+    kept = (groups.sizes > 2)[groups.codes]
     kept[lower[lower == upper]] = False
     if np.count_nonzero(kept) < 4:
         return math.nan
