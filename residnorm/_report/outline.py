@@ -43,7 +43,7 @@ def outline_of(diagnosis: Diagnosis, impact: Impact, notes: list[str], with_test
         alarming=bool(diagnosis.causes),
         tables=tables,
         unchecked=_unchecked([finding for finding in findings if not finding.tested]),
-        sections=[*upshot.sections(diagnosis, impact), *next_step(diagnosis, impact)],
+        sections=[*upshot.sections(diagnosis, impact), *next_step(diagnosis)],
         notes=notes,
         facts=_facts(diagnosis, behind),
         tests=_tests_table(diagnosis.verdict) if with_tests or is_chosen else None,
