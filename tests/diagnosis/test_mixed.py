@@ -179,7 +179,8 @@ def test_parts_that_cannot_be_tested_say_why(rng):
     f = layout(rng, 30, most=2).assign(x=lambda f: f.t + f.x / 9)
     report = diagnose(fitted(f, f.b + f.s * f.x + f.e / 3, re_formula="~x"))
     assert np.isnan(report.parts["errors"].pvalue) and report.pvalue > 0
-    assert "errors: not checked" in str(report) and "not checked" in str(report.parts["errors"])
+    assert "errors not checked" in " ".join(str(report).split())
+    assert "Nothing could be tested" in str(report.parts["errors"])
 
 
 def serial(f):

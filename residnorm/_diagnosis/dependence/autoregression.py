@@ -45,15 +45,16 @@ def fitted_filter(model: Model, time: Timeline) -> Autoregression | None:
     if time.is_shared:
         return faded
     later = np.count_nonzero(np.isfinite(fading.gaps))
-    gain = later * math.log(_mean_square(model, faded) / _mean_square(model, lagged))
+    found = model.allowed.dependence or Dependence()
+    fits = [model.allowing(dependence=replace(found, serial=each)) for each in (faded, lagged)]
+    gain = later * math.log(mean_square(fits[0]) / mean_square(fits[1]))
     price = 2 * PRICE_OF_A_COLUMN * len(lagged.lags)
     return lagged if gain + fading.log_determinant > price else faded
 
 
-def _mean_square(model: Model, serial: Autoregression) -> float:
-    dependence = replace(model.allowed.dependence or Dependence(), serial=serial)
-    filtered = model.allowing(dependence=dependence)
-    return max(sum_of_squares(filtered.residuals), 1e-300) / max(filtered.projection.df_resid, 1)
+def mean_square(model: Model) -> float:
+    """The estimate of the errors' variance, by which models of unequal size can be compared."""
+    return max(sum_of_squares(model.residuals), 1e-300) / max(model.projection.df_resid, 1)
 
 
 def _spread_of_innovations(model: Model) -> Floats:

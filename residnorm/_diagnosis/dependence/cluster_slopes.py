@@ -15,6 +15,7 @@ from residnorm._core.design.grouping import Grouping
 from residnorm._core.nulls.gamma import skewed_tail
 from residnorm._diagnosis import scores
 from residnorm._diagnosis.allowances import AddedTerms, Dependence, VaryingSlope
+from residnorm._diagnosis.dependence.autoregression import mean_square
 from residnorm._diagnosis.finding import FITTED, Finding, Pattern
 from residnorm._diagnosis.mean import curves as mean
 from residnorm._diagnosis.model import Model
@@ -32,8 +33,6 @@ _NEGLIGIBLE, _THROUGH_THE_MEAN = 0.05, 0.6
 _SHARE = 0.1
 # Beside the slopes, other absorbed factors must be written out as dummies.
 _MOST_DUMMY_VALUES = 4_000_000
-# Of the slopes' variance. A curve leaves about half of that of slopes that really differ.
-_LEFT_BY_A_CURVE = 0.1
 # A row of leverage near one has a residual that is mostly rounding error.
 _LEAST_OWN_SHARE = 0.05
 
@@ -65,7 +64,7 @@ def allow(model: Model, alpha: float) -> Model:
 
 
 def ahead_of_the_mean(model: Model, alpha: float) -> Model:
-    """The model with the slopes absorbed, unless a curve in the fitted values explains them.
+    """The model with the slopes absorbed, unless a curve in the fitted values fits as well.
 
     Fitted values that hold the clusters' levels can take any slopes for a curve, since a steep
     cluster is a high one too. A true curve, as of a response that needs a log, leaves no slopes.
@@ -73,15 +72,13 @@ def ahead_of_the_mean(model: Model, alpha: float) -> Model:
     clusters = model.fit.clusters
     if clusters is None or "dependence" in model.fit.unchecked or not model.absorbs(clusters):
         return model
-    if not (clear := _clear(model, alpha)) or mean.check(model).term != FITTED:
-        return model
-    first = clear[0][0]
-    curved = model.adding(AddedTerms(scores.powers(model.fitted.standardized(), 3)))
-    left = [s.deviation for s, _ in tests(curved) if s.variable.name == first.variable.name]
-    if max(left, default=0) ** 2 <= _LEFT_BY_A_CURVE * first.deviation**2:
+    if not _clear(model, alpha) or mean.check(model).term != FITTED:
         return model
     sloped = allow(model, alpha)
-    return model if sloped.own_slopes is model.own_slopes else sloped
+    if sloped.own_slopes is model.own_slopes:
+        return model
+    curved = model.adding(AddedTerms(scores.powers(model.fitted.standardized(), 3)))
+    return sloped if mean_square(sloped) < mean_square(curved) else model
 
 
 def _absorbable(model: Model, slopes: tuple[VaryingSlope, ...]) -> OwnSlopes | None:

@@ -23,7 +23,7 @@ def mean(diagnosis: Diagnosis) -> list[str]:
         name = finding.term
         variable = next(v for v in diagnosis.fit.regressors.variables if v.name == name)
         return [
-            f"The {variable.distinct:,} values of {name} look like the labels of groups. For a "
+            f"The {variable.distinct:,} values of {name} act like the labels of groups. For a "
             f"mean in each, use C({name}), or leave it out of the formula and absorb it."
         ]
     return []
