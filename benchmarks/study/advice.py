@@ -188,20 +188,25 @@ def _least_change(tables: list[pd.DataFrame], columns: list[Any]) -> str:
 
 def summary(name: str, runs: Any) -> dict[str, Any]:
     tables = [run["covered"] for run in runs]
-    rates = pd.concat(tables).groupby(level=0).mean()
-    worst = rates.loc[rates[0].idxmin()]
+    by_term = pd.concat(tables).groupby(level=0)
+    counts = by_term.count()
+    rates = by_term.mean().where(counts >= len(runs) / 2)
+    worst = rates[0].idxmin()
 
-    def rate(share: float) -> str:
-        return "none" if np.isnan(share) else percent(share, len(runs), 0)
+    def rate(column: Any, term: str | None = None) -> str:
+        """Of the least covered term, unless one is named."""
+        known = rates[column].dropna()
+        term = term or min(known.index, key=known.get, default=None)
+        return percent(known[term], counts[column][term], 0) if term in known else "none"
 
     return {
         "scenario": name,
         "runs": len(runs),
         "usual first change": Counter(run["first"] for run in runs).most_common(1)[0][0],
-        "least coverage": rate(worst[0]),
-        "after the changes": rate(worst[ROUNDS]),
-        "by estimates()": rate(worst["estimates"]),
-        "least after the changes": rate(rates[ROUNDS].min()),
+        "least coverage": rate(0),
+        "after the changes": rate(ROUNDS, worst),
+        "by estimates()": rate("estimates", worst),
+        "least after the changes": rate(ROUNDS),
         "least gain from a change": _least_change(tables, list(range(1, ROUNDS + 1))),
         "least gain from estimates()": _least_change(tables, ["estimates"]),
         "faults": sum(bool(run["faults"]) for run in runs),
