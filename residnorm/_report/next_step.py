@@ -18,7 +18,7 @@ _POINTER = "remedies() refits and compares the options."
 _LEVEL = 0.95
 
 
-def next_step(diagnosis: Diagnosis, impact: object = None) -> list[tuple[str, str]]:
+def next_step(diagnosis: Diagnosis) -> list[tuple[str, str]]:
     """A section of the report, or none if there is nothing to mend."""
     text = _text(diagnosis)
     return [("Next step", text)] if text else []
