@@ -41,7 +41,8 @@ def test_a_fitted_trend_does_not_bias_the_autoregression_that_is_allowed_for(rng
     n, rho, t = 50, 0.5, np.arange(50)
     series = signal.lfilter([1], [1, -rho], rng.normal(size=(100, 2 * n)))[:, n:]
     models = (plain_model(y, design=sm.add_constant(t), time=t) for y in series)
-    sums = [dependence.allow(model)[0].allowed.serial.coefficients.sum() for model in models]
+    filtered = (dependence.allow(model, dependence.check(model, 0.05), 0.05) for model in models)
+    sums = [model.allowed.serial.coefficients.sum() for model in filtered]
     assert np.mean(sums) == pytest.approx(rho, abs=4 * stats.sem(sums))
 
 
