@@ -433,7 +433,7 @@ def test_textbook_regressions():
     assert lake.normality.diagnose("value ~ time", time="time").causes == ("dependence",)
     hills = rdata("MASS", "hills").set_index("rownames").normality.diagnose("time ~ dist + climb")
     assert "variance" not in hills.causes
-    assert notes_with(hills, "Knock Hill")
+    assert "Knock Hill" in hills.summary()
 
 
 def test_seasonal_dependence_in_a_time_series_fit():

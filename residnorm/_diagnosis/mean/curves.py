@@ -148,7 +148,10 @@ def _extended(chosen: _Selection, with_fitted: bool) -> _Selection:
             break
         across = model.across_clusters if _is_between_clusters(model, term) else None
         added = _allowance(across or model, term)
-        if (wider := model.adding(added)).projection.df_resid < LEAST_DF_LEFT:
+        df = (wider := model.adding(added)).projection.df_resid
+        # Once the best curve is one that the model has, more would only soak up dependence.
+        is_repeat = bool(chosen.terms) and across is None and df == model.projection.df_resid
+        if is_repeat or df < LEAST_DF_LEFT:
             break
         terms = (*chosen.terms, MissingTerm(term.pattern, term.name, term.parts, added))
         chosen = _Selection(wider, terms, found, chosen.is_between or across is not None)
@@ -201,24 +204,19 @@ def _allowance(model: Model, term: Term) -> AddedTerms:
     columns, simplest = term.columns(model), None
     if term.pattern is Pattern.CURVE:
         ladder = mean_ladder(term.variable)
-        if (rung := _best_curve(model, term.variable, ladder)) is not None:
-            columns = rung
+        columns = _best_curve(model, term.variable, ladder)
         if columns is not ladder[0] and model.fit.time is not None:
             simplest = AddedTerms(np.vstack([constant, ladder[0](ALL)]))
     return AddedTerms(np.vstack([constant, _as_added(model, columns)]), simplest=simplest)
 
 
-def _best_curve(model: Model, variable: Variable, ladder: list[Columns]) -> Columns | None:
-    """None if the model has that curve already, so that only the tested columns can help."""
-
-    @functools.cache
+def _best_curve(model: Model, variable: Variable, ladder: list[Columns]) -> Columns:
     def unexplained(rung: Columns) -> float:
         return model.further(rung, model.residuals).unexplained
 
     raw = np.zeros(model.n_fit)
     raw[model.rows] = model.residuals / (1.0 if model.row_scale is None else model.row_scale)
-    rung = best_function(ladder, variable, raw, unexplained, model.projection.df_resid)
-    return rung if unexplained(rung) < 1 else None
+    return best_function(ladder, variable, raw, unexplained, model.projection.df_resid)
 
 
 def _on_fit_rows(model: Model, values: Floats | float) -> Floats:
