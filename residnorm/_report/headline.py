@@ -60,6 +60,8 @@ def headline(diagnosis: Diagnosis) -> str:
     is_seen = diagnosis.verdict.pvalue <= diagnosis.settings.alpha and observations.errors.is_linear
     if is_seen or diagnosis.outlying or fit.kind.has_family or not fit.kind.has_own_rows:
         return verdict
+    if fit.part and not fit.has_distribution:
+        return verdict
     gross = gross_rows(observations)
     if not len(gross):
         return verdict
