@@ -50,6 +50,9 @@ def rows_apart(diagnosis: "Diagnosis") -> RowsApart | None:
     """The largest set that passes every rule. The cheapest rules come first."""
     if obstacle(diagnosis.fit):
         return None
+    # With no regressors to hide behind, rows that move the mean so far would reject normality.
+    if diagnosis.fitted.projection.is_plain and diagnosis.verdict.pvalue > diagnosis.settings.alpha:
+        return None
     plain, weights = diagnosis.plain, diagnosis.coefficients
     observations = plain.fit.observations
     for rows in standing_clear(weights.basis, plain.residuals, diagnosis.settings.alpha):
