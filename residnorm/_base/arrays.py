@@ -113,6 +113,11 @@ def runs_at(values: Floats, starts: Ints, size: int) -> Floats:
     return windows[starts]
 
 
+def pair_codes(first: Ints, second: Ints) -> Ints:
+    """One number for each pair of non-negative codes, which sorts as the pairs do."""
+    return first.astype(np.int64) * (int(second.max()) + 1) + second
+
+
 def order_by_code(codes: Ints) -> Ints:
     """A stable argsort of non-negative codes, in linear time if they are not far above n."""
     if not _suits_counting(codes):

@@ -1,7 +1,6 @@
 """Two factors are nested if one's levels lie within the other's, and otherwise crossed."""
 
-import numpy as np
-
+from residnorm._base.arrays import pair_codes
 from residnorm._fit.regressors import Factor
 
 
@@ -17,5 +16,5 @@ def are_same(first: Factor, second: Factor) -> bool:
 
 def cells_of(first: Factor, second: Factor) -> Factor:
     """A level for each pair of their levels that occurs."""
-    pairs = first.codes.astype(np.int64) * (int(second.codes.max()) + 1) + second.codes
+    pairs = pair_codes(first.codes, second.codes)
     return Factor(f"{second.name} within {first.name}", Factor.of("", pairs).codes)

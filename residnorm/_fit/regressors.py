@@ -48,7 +48,9 @@ class Factor:
 
     def fixes(self, values: Floats | Ints) -> bool:
         """Whether the rows of each level have one value."""
-        return bool((values[self.examples].take(self.grouping.codes) == values).all())
+        by_level = np.empty(self.codes.max(initial=0) + 1, values.dtype)
+        by_level[self.codes] = values
+        return bool((by_level.take(self.codes) == values).all())
 
     @lazy
     def contrasts(self) -> Floats:

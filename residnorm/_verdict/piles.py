@@ -53,10 +53,6 @@ def piles_by_row(ordered: Floats) -> dict[int, tuple[Pile, ...]]:
                 pile = Pile(float(view[row, 0]), count, count / n, is_floor)
                 found.setdefault(row, []).append(pile)
     return {row: tuple(sorted(both, key=lambda pile: -pile.count)) for row, both in found.items()}
-    for end, view in enumerate((ordered, ordered[:, ::-1])):
-        if len(rows := np.flatnonzero(view[:, 0] == view[:, least - 1])):
-            counts[end, rows] = _leading_pile(view[rows], is_floor=end == 0)
-    return counts
 
 
 def _leading_pile(ordered: Floats, is_floor: bool) -> Ints:

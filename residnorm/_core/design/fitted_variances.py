@@ -71,7 +71,7 @@ class FittedVariances(ErrorModel):
 
     @lazy
     def _to_one_variance(self) -> Floats:
-        return 1 / np.sqrt(1 - self.projection.keep_tested(self.projection.leverage))
+        return 1 / self.projection.residual_deviations()
 
     def residuals(self, observations: Floats) -> Floats:
         residuals = self.projection.project(observations)

@@ -59,10 +59,10 @@ def errors_behind(residuals: Floats, projection: Projection, rng: np.random.Gene
     A residual mixes its group's errors, and so is nearer to normal than they are. Each step
     projects shuffles of the guess, and moves its quantiles by what theirs fall short.
     """
-    shares = np.sqrt(1 - projection.keep_tested(projection.leverage))
+    deviations = projection.residual_deviations()
 
     def quantiles(tested: Floats) -> Floats:
-        ordered = np.sort(tested / shares, axis=1)
+        ordered = np.sort(tested / deviations, axis=1)
         ordered = (ordered / ordered.std(axis=1, keepdims=True).clip(1e-300)).mean(axis=0)
         levels = np.linspace(0, len(ordered) - 1, projection.n_rows)
         return np.asarray(np.interp(levels, np.arange(len(ordered)), ordered))

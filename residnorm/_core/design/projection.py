@@ -93,6 +93,10 @@ class Projection(ABC):
     def keep_tested(self, residuals: Floats) -> Floats:
         return residuals if self.n == self.n_rows else residuals[..., self.tested]
 
+    def residual_deviations(self) -> Floats:
+        """Each tested residual's standard deviation, over that of its error."""
+        return np.sqrt(1 - self.keep_tested(self.leverage))
+
     @property
     def reordered(self) -> "Projection | None":
         """The same design with its rows in a quicker, canonical order, if there is one."""
