@@ -160,12 +160,33 @@ class Model:
         """Columns on the fit's rows, one a row, whitened as the regressors are."""
         observations = self.fit.observations
         if observations.whiten is not None:
-            # A whitening that uses up the first rows needs as many again.
-            padding = (0, 0), (len(observations.response) - self.n_fit, 0)
-            columns = observations.whiten(np.pad(columns, padding, "edge").T).T
+            whitened = self._whitened_with_padding(columns)
+            if lost := len(observations.response) - self.n_fit:
+                whitened[:, :lost] += columns @ self._plain._padding_correction
+            columns = whitened
         elif observations.row_scale is not None:
             columns = columns * self._own_scale
         return self._apply_allowances(columns)
+
+    def _whitened_with_padding(self, columns: Floats) -> Floats:
+        """A whitening that uses up the first rows needs as many again."""
+        observations = self.fit.observations
+        assert observations.whiten is not None
+        padding = (0, 0), (len(observations.response) - self.n_fit, 0)
+        return observations.whiten(np.pad(columns, padding, "edge").T).T
+
+    @lazy
+    def _padding_correction(self) -> Floats:
+        """What each value adds to the first whitened ones, so that the regressors come out exact.
+
+        The fit saw their true first rows, which are those that put them back in its design.
+        """
+        own, lost = self.fit.regressors.columns, len(self.fit.observations.response) - self.n_fit
+        left = self.projection.project(self._whitened_with_padding(own))
+        firsts = self.projection.project(np.eye(lost, self.n_fit))
+        errors = np.linalg.lstsq(firsts.T, left.T, rcond=None)[0].T
+        lengths = np.maximum(np.linalg.norm(own, axis=1, keepdims=True), 1e-300)
+        return np.asarray(-np.linalg.lstsq(own / lengths, errors / lengths, rcond=None)[0])
 
     def further(self, columns: Columns, values: Floats) -> Further:
         """What these columns would add to the model, and how they explain some of its residuals."""

@@ -6,7 +6,6 @@ import numpy as np
 
 from residnorm._advice.estimates.lags import LONGEST_SHORT_LAG, lags_of_response
 from residnorm._advice.remedies.candidates import errors
-from residnorm._advice.remedies.candidates.mean import is_in
 from residnorm._advice.remedies.recipe import Remedy
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern
@@ -48,7 +47,7 @@ def for_dependence(diagnosis: Diagnosis) -> list[Remedy]:
     if drift := diagnosis.drift:
         order = np.unique(fit.time.steps, return_inverse=True)[1]
         column = order >= drift.shift_after if drift.shift_after else order
-        if not is_in(diagnosis.plain, 1.0 * column):
+        if not diagnosis.plain.spans(1.0 * column):
             found.insert(0, Remedy(drift.name, Recipe(drift=drift)))
     return found
 

@@ -33,7 +33,7 @@ def for_mean(diagnosis: Diagnosis) -> list[Remedy]:
     if pattern is Pattern.INTERACTION:
         first, second = names
         product = Remedy(f"the interaction {first}:{second}", Recipe(products=((first, second),)))
-        if variables[1:] and is_in(diagnosis.plain, variables[0].values * variables[1].values):
+        if variables[1:] and diagnosis.plain.spans(variables[0].values * variables[1].values):
             return curves[:2]
         # Where two regressors go together, their product stands in for a curve in either.
         return [product, *curves[:2]]
@@ -46,23 +46,13 @@ def for_mean(diagnosis: Diagnosis) -> list[Remedy]:
     return curves[:3]
 
 
-def is_in(model: Model, column: Floats) -> bool:
-    """Whether the model has this term already, under any name."""
-    if model.fit.observations.whiten is None:
-        return model.spans(column)
-    # A filter has lost the first rows of its regressors, so they are compared before it.
-    own = model.fit.regressors.columns
-    left = column - np.linalg.lstsq(own.T, column, rcond=None)[0] @ own
-    return bool(left @ left <= 1e-10 * (column @ column))
-
-
 def _curves(model: Model, variables: list[Variable]) -> list[Remedy]:
     """The forms that the model does not have yet, best first."""
     options = [
         (_cost(model, columns), Remedy(title, Recipe(forms=((variable.name, form),))))
         for variable in filter(is_one_column, variables)
         for form, title, columns in _forms(model, variable)
-        if not is_in(model, columns[-1])
+        if not model.spans(columns[-1])
     ]
     return [remedy for _, remedy in sorted(options, key=lambda option: option[0])]
 
