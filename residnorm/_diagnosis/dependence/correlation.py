@@ -30,6 +30,8 @@ _FEW_DF = 300
 _BEYOND_DOUBT = 1e-4
 # Slopes that leave the lags a larger p-value explain them. The reverse test has little power.
 _NO_HINT = 0.1
+# A lag with this share of the correlation at a multiple of it is the season: the rest is noise.
+_NEARLY_AS_ALIKE = 0.9
 
 
 def check(model: Model, alpha: float) -> Finding:
@@ -110,12 +112,24 @@ def _with_season(
     assert time is not None
     if peak is None or peak_pvalue > alpha:
         return best
+    shortest = _shortest_cycle(peak, seasonal)
+    best, peak = shortest if best is peak else best, shortest
     if first is None or first_pvalue > alpha:
         return replace(peak, season=peak.lag)
     if peak.effect > 0 and is_season(model.scores, time, peak.lag, _SHORT_LAGS, alpha):
         return replace(best, season=peak.lag)
     # Differencing away a season that was not there leaves a negative correlation at its lag.
     return best if peak.effect < -abs(first.effect) and model.fit.kind is kinds.SERIES else first
+
+
+def _shortest_cycle(peak: Finding, seasonal: list[Tested[Finding]]) -> Finding:
+    """What repeats after 12 steps does after 24 too, and chance decides which is the stronger."""
+    cycles = (
+        finding
+        for finding, _ in seasonal
+        if peak.lag % finding.lag == 0 and finding.effect >= _NEARLY_AS_ALIKE * peak.effect > 0
+    )
+    return min(cycles, key=lambda finding: finding.lag, default=peak)
 
 
 def _shared_means(model: Model) -> list[Tested[Finding]]:
