@@ -132,6 +132,10 @@ def _grouping(plain: Model, column: "pd.Series[Any]", doubt: float) -> Factor | 
         return None
     if clusters is not None and _lies_within(clusters.grouping, factor.grouping):
         return None
+    # The model has such a column under another name, as when it holds its log.
+    variables = plain.fit.regressors.variables
+    if any(v.distinct == factor.size and factor.fixes(v.values) for v in variables):
+        return None
     if _restates(factor.grouping, plain):
         return None
     # Ranks keep one wild row in a small group from passing for that group's effect.

@@ -11,6 +11,7 @@ from residnorm._advice.impact.impact import Impact, Tails
 from residnorm._base.arrays import Floats, Ints, Mask
 from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.finding import Pattern
 from residnorm._fit import kinds
 from residnorm._report.check_words import errors_name
 from residnorm._report.estimate_words import BEST_FIT, Comparison, lone_text, name_of, some_of
@@ -144,7 +145,8 @@ def _changes(estimates: Estimates) -> tuple[list[str], bool | None]:
         changed = words.by_importance(places.tolist())
         subject = f"No {'other ' if lone else ''}{'slope' if changed else 'estimate'}"
         faults = "these faults are" if estimates.diagnosis.causes[1:] else "this fault is"
-        how = "with robust errors" if doubt else f"once {faults} allowed for"
+        is_partial = doubt or _could_absorb_clusters(estimates.diagnosis)
+        how = "with robust errors" if is_partial else f"once {faults} allowed for"
         sentences.append(f"{subject} changes in size or significance {how}")
         sentences += [f"For the intercept, {words.change(place)}" for place in changed[:1]]
     elif not changed and not lone:
@@ -158,6 +160,12 @@ def _changes(estimates: Estimates) -> tuple[list[str], bool | None]:
         sentences = [*sentences, doubt] if named else [doubt, *sentences]
     is_open = bool(lone or doubt or not same)
     return [*lone, *sentences], True if changed else None if is_open else False
+
+
+def _could_absorb_clusters(diagnosis: Diagnosis) -> bool:
+    """Fixed effects allow for dependent clusters too, and can turn a slope round."""
+    finding = diagnosis.findings["dependence"]
+    return finding.flagged and finding.pattern is Pattern.CLUSTERS and not diagnosis.fit.random
 
 
 def _beyond_the_model(diagnosis: Diagnosis) -> str:
@@ -238,7 +246,8 @@ def _confidence_text(diagnosis: Diagnosis, impact: Impact) -> tuple[str, bool | 
     elif known.sum() == 1:
         text = _one_interval(estimates, places, tails, int(known.argmax()))
     else:
-        text = f"the printed {_LEVEL:.0%} intervals cover {_range(tails.coverage[known])}"
+        subject = "the printed" if known[is_slope].all() else "the other printed"
+        text = f"{subject} {_LEVEL:.0%} intervals cover {_range(tails.coverage[known])}"
     if diagnosis.fit.inference.cov_type == "cluster" and not diagnosis.fit.kind.has_family:
         text = f"with {_errors_basis(diagnosis)}, {text}"
         text += "; given enough clusters, such intervals do not rest on normality"

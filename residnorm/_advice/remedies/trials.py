@@ -179,12 +179,23 @@ class _Search:
 
     def listed(self) -> list[Trial]:
         """Every single change, and the combinations that beat them all or that failed."""
-        singles = [t for t in self._singles if t.remedy in self._named or not t.misleads]
+        singles = [
+            trial
+            for trial in self._singles
+            if trial.remedy in self._named or not (trial.misleads or self._is_needless(trial))
+        ]
         least = min((trial.rank[:2] for trial in singles), default=(0,))
         better = [t for t in self._combined if t.rank[:2] < least and not t.misleads]
         better = sorted(better, key=lambda trial: trial.rank)[:_MOST_COMBINATIONS]
         failed = [trial for trial in self._combined if trial.remark.startswith(_FAILS)]
         return sorted(singles + better + failed, key=lambda trial: trial.rank)
+
+    def _is_needless(self, trial: Trial) -> bool:
+        """Whether it would pass for a cure only because the fit's own errors handle every cause."""
+        causes, after = {*self._diagnosis.causes}, trial.after
+        if after is None or not causes or causes != {*handled(self._diagnosis)}:
+            return False
+        return causes <= {*after.causes} and not trial.remedy.recipe.cov_type
 
     def _trial(self, remedy: Remedy, is_affordable: bool) -> Trial | None:
         """None for a line that has been tried under another name."""

@@ -1,6 +1,7 @@
 """The mean check names the strongest term that the model lacks, and adds terms to allow for it."""
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -16,6 +17,7 @@ from residnorm._diagnosis.mean.survey import Survey, survey
 from residnorm._diagnosis.mean.terms import Part, Term
 from residnorm._diagnosis.model import LEAST_DF_LEFT, Model
 from residnorm._diagnosis.scores import sum_of_squares
+from residnorm._fit.nesting import is_nested
 from residnorm._fit.regressors import Variable
 
 # This bounds the time that a model with many faults can take.
@@ -65,7 +67,8 @@ def _why_untested(model: Model) -> str:
         return "the design's regressors are not known"
     if any(variable.distinct > 2 for variable in regressors.variables):
         return "too few rows to try further terms"
-    if sum(factor.size > 1 for factor in regressors.factors) < 2:
+    pairs = itertools.combinations(regressors.factors, 2)
+    if all(is_nested(a, b) or is_nested(b, a) for a, b in pairs):
         return "no numeric regressor or interaction to try"
     if model.fitted.follow_own_errors():
         return "the effects are too weak for Tukey's test of additivity, and the cells too many"

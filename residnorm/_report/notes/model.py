@@ -108,7 +108,8 @@ def weights(diagnosis: Diagnosis) -> list[str]:
 def row_order(diagnosis: Diagnosis) -> list[str]:
     if (correlation := diagnosis.row_order_correlation) is None:
         return []
-    if diagnosis.findings["dependence"].flagged:
+    # A column that was left out has a note of its own, which names the groups.
+    if diagnosis.findings["dependence"].flagged or diagnosis.left_out:
         return []
     known = diagnosis.findings["dependence"].tested
     advice = ", pass time=" if known else " or in groups, pass time= or cluster="
