@@ -23,7 +23,7 @@ def _register_now() -> None:
 
 
 class _AfterImport:
-    """This finder leaves the finding to the others, and adds a step to one module's loader."""
+    """This import hook has the accessor registered once dask.dataframe is loaded."""
 
     def __init__(self) -> None:
         self._asking = False
@@ -42,7 +42,7 @@ class _AfterImport:
 
 
 class _Loader:
-    """This loads a module as usual, and then takes that step."""
+    """This loads a module as usual, and then registers the accessor."""
 
     def __init__(self, spec: ModuleSpec, hook: _AfterImport) -> None:
         self._spec, self._loader, self._hook = spec, spec.loader, hook

@@ -1,1 +1,1 @@
-"""The analyses that the public functions and the accessor run."""
+"""This folder holds the analyses that the public functions and the accessor run."""

@@ -1,4 +1,4 @@
-"""The non-normal distributions of two published power studies."""
+"""These are the non-normal distributions of two published power studies."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Diagnose one sample or one fitted model."""
+"""`diagnose` gives the report on one sample or one fitted model."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""How often each test detects a given departure."""
+"""`power` simulates how often each test detects a given departure."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The exceptions that residnorm raises."""
+"""These are the exceptions that residnorm raises."""
 
 import difflib
 from collections.abc import Iterable

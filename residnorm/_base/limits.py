@@ -2,10 +2,12 @@
 
 from residnorm._base.errors import LimitError
 
+# An n × n matrix of this size takes 800 MB.
 DENSE_ROWS = 10_000
 FOURTH_MOMENT_ROWS = 1_000
 HIDDEN_REDUNDANCY = 2_000
 WEIGHT_RATIO = 10**9
+# With this many, a simulated probability has a standard error below 0.0002.
 DRAWS = 10_000_000
 PLOT_PANELS = 100
 

@@ -1,4 +1,4 @@
-"""Run blocks of work on threads, with a progress bar for slow jobs."""
+"""This module runs blocks of work on threads, with a progress bar for slow jobs."""
 
 import functools
 import os
@@ -17,6 +17,7 @@ from residnorm._base.errors import InputError
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
+# A job that ends sooner than this shows no progress bar.
 QUIET_SECONDS = 2.0
 # Past this, the interpreter lock leaves little to gain, and each thread holds a block.
 _MOST_THREADS = 4

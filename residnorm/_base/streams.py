@@ -1,4 +1,4 @@
-"""Private random streams, one for each purpose and block of work."""
+"""Random numbers come from private streams, one for each purpose and block of work."""
 
 from enum import IntEnum
 
@@ -9,7 +9,7 @@ _PRIVATE_KEY = 0x7265736E
 
 
 class Purpose(IntEnum):
-    """Streams for different purposes are independent, though they share a seed."""
+    """A purpose names a random stream. Those of different purposes are independent."""
 
     NULL = 0
     BAND = 1

@@ -1,1 +1,1 @@
-"""The papers' mathematics, on arrays. It knows NumPy and SciPy, and nothing of users' data."""
+"""This is the papers' mathematics, on arrays. It knows NumPy and SciPy, but not users' data."""

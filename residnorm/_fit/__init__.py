@@ -1,1 +1,1 @@
-"""A fit as residnorm knows it, whichever library made it: its rows, design and times."""
+"""This folder describes a fit, whichever library made it: its rows, design and times."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Check:
-    """One assumption of a fit, and how it stands to the others."""
+    """A check is one assumption of a fit, and how it stands to the others."""
 
     name: str
     #: It is judged in turn with the others so marked, each allowing for those that are flagged.

@@ -1,4 +1,4 @@
-"""What every adapter returns: the residuals to test, and all that is known around them."""
+"""Every adapter returns a `Fit`: the residuals to test, and all that is known around them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -18,7 +18,10 @@ from residnorm._fit.timeline import Timeline
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Fit:
-    """Everything here has one entry for each row of the observations' design."""
+    """A fit is a sample or a fitted model, in the one form that the checks read.
+
+    Everything here has one entry for each row of the observations' design.
+    """
 
     kind: Kind = REGRESSION
     observations: Observations

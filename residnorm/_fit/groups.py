@@ -35,7 +35,10 @@ class Sampled:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Groups:
-    """Each group has its own mean, and its own variance unless `equal_var`."""
+    """These are the groups that a multisample report tests.
+
+    Each group has its own mean, and its own variance unless `equal_var`.
+    """
 
     sampled: Sampled
     #: Which of the sampled rows are in groups that can be tested.

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 @dataclass(frozen=True, eq=False)
 class Kind:
-    """The defaults describe a least-squares regression."""
+    """A kind says what one type of fit has. The defaults describe a least-squares regression."""
 
     name: str
     #: The user asked about a distribution, and made no model whose terms could be at fault.
@@ -24,9 +24,8 @@ class Kind:
     has_prediction_intervals: bool = True
     #: A new scale for the response, such as its log, is a change that can be made.
     can_rescale: bool = True
-    #: What the tests of shape are applied to, and what they draw conclusions about.
+    #: What the tests of shape are applied to.
     residuals: str = "residuals"
-    errors: str = "errors"
     fitted: str = "fitted values"
 
     def __reduce__(self) -> str:
@@ -34,7 +33,7 @@ class Kind:
         return self.name.upper()
 
 
-SAMPLE = Kind("sample", is_about_shape=True, residuals="", errors="values")
+SAMPLE = Kind("sample", is_about_shape=True, residuals="")
 TABLE = Kind("table", is_about_shape=True, has_coefficients=False)
 #: Small groups, each with its own mean.
 GROUPS = Kind("groups", is_about_shape=True, has_coefficients=False)

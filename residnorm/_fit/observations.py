@@ -16,7 +16,10 @@ from residnorm._inputs.values import not_testable, refuse_infinite
 
 @dataclass(frozen=True, kw_only=True)
 class Observations:
-    """The design applies to (response - offset) × row_scale, or to whiten(response - offset)."""
+    """Observations are a response with its design, ready to test.
+
+    The design applies to (response - offset) × row_scale, or to whiten(response - offset).
+    """
 
     #: In the recorded units, which is where any rounding happened.
     response: Floats

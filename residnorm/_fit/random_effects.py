@@ -38,7 +38,10 @@ class RandomTerm:
 
 @dataclass(frozen=True, eq=False)
 class OwnSlopes:
-    """Each group has a coefficient of its own for each of these columns, one a row."""
+    """These are slopes that differ from group to group.
+
+    Each group has a coefficient of its own for each of these columns, one a row.
+    """
 
     groups: Factor
     columns: Floats

@@ -56,7 +56,7 @@ class Estimator(Enum):
 
 @dataclass(frozen=True)
 class Weights:
-    """Weights follow one term.
+    """These are new weights for a model, which follow one term.
 
     `template` is code with {0} for the term's values. For a factor, `levels` instead has a row
     and a weight for each level.
@@ -69,7 +69,10 @@ class Weights:
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """Each field is one change, and the default makes none. Terms have the diagnosis's names."""
+    """A recipe is a set of changes to a model.
+
+    Each field is one change, and the default makes none. Terms have the diagnosis's names.
+    """
 
     #: Code with {0} for the response.
     response: str = ""

@@ -12,6 +12,7 @@ from residnorm._base.arrays import CACHE_VALUES, Floats, Ints, Mask, lazy, slice
 from residnorm._base.errors import InputError, counted
 from residnorm._core.design.grouping import Grouping
 
+# Ranks are interpolated between about this many order statistics, which avoids an argsort.
 _RANK_KNOTS = 65
 _QUOTED = r"""Q\(\s*['"](.+?)['"]\s*\)|`(.+?)`"""
 _LABEL = r"""Q\(\s*('(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*")\s*\)"""

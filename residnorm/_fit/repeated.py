@@ -48,7 +48,10 @@ class WithinEffect:
 
 @dataclass(frozen=True, kw_only=True)
 class RepeatedObservations(Observations):
-    """Each subject has one row in each cell of the within factors."""
+    """These are the observations of a repeated-measures ANOVA.
+
+    Each subject has one row in each cell of the within factors.
+    """
 
     subjects: Factor
     within: tuple[Factor, ...]

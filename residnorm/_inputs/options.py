@@ -27,6 +27,7 @@ Rng: TypeAlias = (
     | None
 )
 Resolution: TypeAlias = float | datetime.timedelta | Literal["auto"] | None
+# With fewer draws, no Monte Carlo p-value could reach 0.05.
 LEAST_DRAWS = 19
 
 _P = ParamSpec("_P")
@@ -42,7 +43,7 @@ class NullOptions(TypedDict, total=False):
 
 
 class OptionsButResolution(NullOptions, total=False):
-    """These serve the calls whose `resolution` has a default of its own."""
+    """These are the options other than `resolution`, for calls that give it their own default."""
 
     tests: str | Iterable[str]
     alpha: float

@@ -1,1 +1,1 @@
-"""The battery of normality tests on one set of residuals, the b2 test, and rounding."""
+"""This folder runs the tests of normality on one set of residuals, and allows for rounding."""

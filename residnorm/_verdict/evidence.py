@@ -34,10 +34,11 @@ def _unknown(size: int) -> Probability:
 
 
 class Evidence:
-    """Evidence is filled in for some data sets at a time, by `record` and then `judge`.
+    """Evidence is the statistics and p-values of any number of data sets.
 
-    A data set that is never recorded stays NaN, and `reason` says why. The last call of each
-    does only what the verdict needs, and leaves the other tests until they are read.
+    It is filled in for some data sets at a time, by `record` and then `judge`. A data set
+    that is never recorded stays NaN, and `reason` says why. The last call of each does only what
+    the verdict needs, and leaves the other tests until they are read.
     """
 
     def __init__(self, n: Ints, settings: Settings) -> None:

@@ -1,4 +1,4 @@
-"""A fitted data set has its residuals here, in each of their standardized forms."""
+"""This module gives a fit's residuals in each of their standardized forms."""
 
 from typing import Any
 
@@ -13,6 +13,7 @@ from residnorm._core.design.residuals import Residuals
 from residnorm._fit.observations import Observations
 from residnorm._verdict.kurtosis import KurtosisResult, kurtosis_test
 
+# 95% of a normal distribution lies within this many standard deviations.
 NORMAL_95 = 1.959963984540054
 # Less than this share of the sum of squares is rounding error.
 _NOTHING_LEFT = 1e-12

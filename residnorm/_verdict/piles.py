@@ -19,7 +19,10 @@ _APART, _LEAST_COUNT_APART, _LEAST_DISTINCT_APART = 3, 3, 4
 
 @dataclass(frozen=True)
 class Pile:
-    """`count` rows, which are this `share` of all, hold exactly `value`."""
+    """A pile is many rows at one end of the values.
+
+    `count` rows, which are this `share` of all, hold exactly `value`.
+    """
 
     value: float
     count: int

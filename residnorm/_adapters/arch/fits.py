@@ -31,6 +31,7 @@ _DISTRIBUTIONS = {
     "SkewStudent": "the skewed t distribution",
     "GeneralizedError": "the generalized error distribution",
 }
+# The step of the central differences that give each parameter's effect on the normal scores.
 _DIFFERENCE = 1e-4
 
 

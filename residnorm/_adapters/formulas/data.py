@@ -85,8 +85,6 @@ class FormulaData(ModelData):
         return self.outside(self.spelt(name))
 
     def columns_for(self, name: str) -> Iterator[Place]:
-        if self._frame is None:
-            return
         code = text.spelling(self.right, name)
         named = [label for label in self._frame.columns if str(label) == name]
         for label in dict.fromkeys([*named, code and text.column_of(code), *self._others]):

@@ -133,6 +133,8 @@ def as_python(
     """A term's values outside a formula. `column` gives the code for a column from its label."""
 
     class Outside(ast.NodeTransformer):
+        """This rewrites a term's names and markers as plain Python."""
+
         def visit_Name(self, node: ast.Name) -> ast.AST:
             if node.id in columns:
                 return ast.Name(column(node.id))

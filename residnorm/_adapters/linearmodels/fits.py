@@ -24,6 +24,7 @@ from residnorm._fit.regressors import Factor, Regressors
 from residnorm._inputs.labels import combined_codes
 from residnorm._inputs.values import omit_missing
 
+# Absorbed slopes are held as dense columns, and this many values take 400 MB.
 _MOST_VALUES_IN_SLOPES = 50_000_000
 
 

@@ -20,6 +20,7 @@ from residnorm._fit.origin import Origin
 from residnorm._fit.regressors import Factor, Regressors
 from residnorm._inputs.values import omit_missing
 
+# Frequency weights are read by repeating the rows, which must fit in memory.
 _MOST_REPEATED_ROWS = 20_000_000
 
 # By the name of a class of pyfixest, all of whose fits descend from Feols.

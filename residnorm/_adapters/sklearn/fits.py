@@ -19,6 +19,7 @@ from residnorm._fit.regressors import Regressors
 from residnorm._inputs.frames import column_or_values
 from residnorm._inputs.values import has_labels, read_matrix
 
+# Sparse features are made dense, and this many values take 400 MB.
 _MOST_DENSE_VALUES = 50_000_000
 
 

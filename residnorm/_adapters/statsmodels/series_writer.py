@@ -36,7 +36,10 @@ class ErrorsWriter(Writer):
 
 
 class SeriesWriter(Writer):
-    """This repeats it. `lags` lengthen its autoregression, and `max_lag` its moving average."""
+    """This writes the user's time-series model again.
+
+    `lags` lengthen its autoregression, and `max_lag` its moving average.
+    """
 
     changes = ("response", "season", "lags", "max_lag")
     tolerance = LOOSE

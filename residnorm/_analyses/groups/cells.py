@@ -58,7 +58,7 @@ from residnorm._verdict.rounding.noise import noise_keys
 
 
 class Cells:
-    """This is the evidence for each cell.
+    """This is the evidence for each cell, which is one column within one group.
 
     Cell g × (number of columns) + c is column c within group g.
     `resolutions` are the columns' rounding steps, from callers that see more rows than these.

@@ -25,16 +25,12 @@ _W = TESTS["shapiro_wilk"]
 
 
 class JointVerdict(Verdict):
-    """This verdict is their G, for observations in groups with separate variances."""
+    """This verdict is Wilk and Shapiro's G, for groups with separate variances."""
 
     def __init__(self, observations: Observations, settings: Settings) -> None:
         errors = observations.errors
         assert isinstance(errors, SeparateVariances)
-        self._values, self._grouping, self._settings = (
-            observations.residuals().values[0],
-            errors.grouping,
-            settings,
-        )
+        self._values, self._grouping = observations.residuals().values[0], errors.grouping
         self._calibrated, self._classical = _joint_scores(self._values, self._grouping, settings)
         self.pvalue = float(scipy.special.ndtr(self._calibrated))
         base = "table" if settings.method == "auto" else "simulated"

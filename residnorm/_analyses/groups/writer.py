@@ -28,7 +28,10 @@ def groups_writers(fit: Fit, settings: Settings) -> Iterator[Writer]:
 
 
 class GroupsWriter(Writer):
-    """Its lines take what they can from the frame `df`, and the rest from `y` and `groups`."""
+    """This writes a call of `multisample`.
+
+    Its lines take what they can from the frame `df`, and the rest from `y` and `groups`.
+    """
 
     changes = ("response", "keywords", "resolution")
 

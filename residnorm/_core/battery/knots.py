@@ -26,7 +26,10 @@ def spaced_ranks(n: int) -> Ints:
 
 
 class Knots:
-    """Knots serve samples that stay near `quantile(normal scores)`, which must be antisymmetric."""
+    """Knots are the few hundred ranks that stand for a very large sample.
+
+    Knots serve samples that stay near `quantile(normal scores)`, which must be antisymmetric.
+    """
 
     def __init__(self, n: int, ranks: Ints, quantile: Callable[[Floats], Floats]) -> None:
         self.n, self.ranks = n, ranks

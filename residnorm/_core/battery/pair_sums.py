@@ -10,16 +10,22 @@ import numpy as np
 
 from residnorm._base.arrays import Ints
 
+# The integer that stands for 1. It keeps a float's 52 bits, and leaves room for sums.
 UNIT = 2.0**52
 ABSENT = 1 << 60  # pads the rows that have fewer values
 _BEYOND = 1 << 59  # larger than any real sum
 _SAME = 1 << 8  # sums this close differ by rounding alone
+# Ties can stall the secant method, so after this many steps the bracket is bisected.
 _SECANT_STEPS = 7
+# So few sums are simply listed and sorted.
 _LIST_ALL_UP_TO = 500
 
 
 class PairSums:
-    """Rows of `first` descend and rows of `second` ascend; real sums lie within ±100 UNIT."""
+    """This finds order statistics among all the sums of a value in `first` and one in `second`.
+
+    Rows of `first` descend and rows of `second` ascend; real sums lie within ±100 UNIT.
+    """
 
     def __init__(self, first: Ints, second: Ints) -> None:
         self.first, self.second = first, second

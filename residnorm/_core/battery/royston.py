@@ -14,6 +14,7 @@ from residnorm._core.battery.correlation import (
     three_value_pvalue,
 )
 
+# Royston's approximations were fitted up to this size.
 MOST_N = 2000
 
 _EXACT_WEIGHTS = {

@@ -17,6 +17,7 @@ from residnorm._base.arrays import (
 )
 from residnorm._base.errors import InputError
 
+# A matrix may miss being a projection by this much, for rounding error.
 _PROJECTION_TOLERANCE = 1e-8
 
 

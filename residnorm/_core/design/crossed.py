@@ -17,6 +17,7 @@ from residnorm._base.streams import Purpose, stream
 from residnorm._core.design.grouping import Grouping
 from residnorm._core.design.normal_equations import DenseEquations, Sparse, SparseEquations
 
+# The equations for more levels than this are kept sparse, since a dense solution is cubic.
 _DENSE_LEVELS = 1000
 # Leverages are exact up to this many rows × levels.
 _EXACT_CELLS = 100_000_000

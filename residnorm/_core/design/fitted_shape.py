@@ -17,7 +17,9 @@ from residnorm._core.design.error_model import ErrorModel
 from residnorm._core.design.moments import B2Moments, simulated_moments
 from residnorm._core.design.sample import PlainSample
 
+# About this many values are drawn for the moments of b2, which have no formula here.
 _MOMENT_VALUES = 1_000_000
+# Shifts are looked up on this grid. A normal score lies beyond it twice in a billion.
 _REACH, _STEP = 6.0, 0.004
 #: The normal scores at which the shifts are given.
 SCORES = np.linspace(-_REACH, _REACH, round(2 * _REACH / _STEP) + 1)

@@ -6,8 +6,9 @@ from residnorm._base.arrays import CACHE_VALUES, Floats, Ints, Mask, order_by_co
 
 
 class Grouping:
-    """These columns are orthonormal and disjoint: row i has `loadings[i]` in column `codes[i]`.
+    """A grouping stands for the indicator columns of a factor.
 
+    The columns are orthonormal and disjoint: row i has `loadings[i]` in column `codes[i]`.
     Without `entries` these are plain indicators, and removing them subtracts group means.
     """
 

@@ -1,4 +1,4 @@
-"""This is the null of normal random effects, seen through errors that are not normal."""
+"""A mixed model's estimated effects absorb some of its errors. This null allows for that."""
 
 import math
 from typing import Any
@@ -16,9 +16,10 @@ _NEGLIGIBLE = 0.1
 
 
 class LeakingErrors(ErrorModel):
-    """Each value is `loadings` times the rows' errors, made up to variance one by a normal effect.
+    """These are normal random effects, each estimated with some of the errors mixed in.
 
-    The errors are a shuffle of `pool`, and make up `noise_shares` of the variances.
+    Each value is `loadings` times the rows' errors, made up to variance one by a normal effect. The
+    errors are a shuffle of `pool`, and make up `noise_shares` of the variances.
     """
 
     def __init__(

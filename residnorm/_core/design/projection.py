@@ -1,4 +1,4 @@
-"""A projection is any form of q. This module says what each form must offer."""
+"""A projection is the matrix q that turns observations into residuals, however it is stored."""
 
 from abc import ABC, abstractmethod
 

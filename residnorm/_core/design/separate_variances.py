@@ -11,11 +11,15 @@ from residnorm._core.design.linear import codes_in_order_of_size, one_way
 from residnorm._core.design.moments import B2Moments, moments_from_cumulants, moments_from_sums
 from residnorm._core.design.terms import centring_sums
 
+# Two values, centred and scaled, are always -1 and 1.
 LEAST_GROUP = 3
 
 
 class SeparateVariances(ErrorModel):
-    """The pooled values are free of every group's mean and variance."""
+    """These are normal errors in groups that each have their own variance.
+
+    The pooled values are free of every group's mean and variance.
+    """
 
     is_linear = False
 

@@ -10,7 +10,7 @@ from residnorm._core.design.sample import PlainSample
 
 
 class Unfitted(Projection):
-    """Here q is the identity, so a bias stays in the residuals for the checks to find.
+    """This design fits nothing, so a bias stays in the residuals for the checks to find.
 
     Statistics of shape centre their values, and so have the null of a plain sample.
     """

@@ -22,7 +22,7 @@ def normal_deviate(log_below: Floats, log_above: Floats) -> Floats:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Normal(Family):
-    """The variance does not depend on the mean."""
+    """In the normal family, the variance does not depend on the mean."""
 
     name = "normal"
     limits = (-1 / TINY, 1 / TINY)
@@ -42,7 +42,7 @@ class Normal(Family):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Gamma(Family):
-    """The variance grows with the square of the mean."""
+    """In the gamma family, the variance grows with the square of the mean."""
 
     name = "gamma"
 
@@ -80,7 +80,7 @@ class Gamma(Family):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class InverseGaussian(Family):
-    """The variance grows with the cube of the mean."""
+    """In the inverse Gaussian family, the variance grows with the cube of the mean."""
 
     name = "inverse Gaussian"
 

@@ -200,7 +200,10 @@ class Discrete(Family):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Counts(Discrete):
-    """The variance is mean + alpha × mean^power."""
+    """This is the family of counts: the Poisson, or a wider one.
+
+    The variance is mean + alpha × mean^power.
+    """
 
     power: float = 2.0
 
@@ -269,7 +272,10 @@ class Counts(Discrete):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Proportions(Discrete):
-    """The weights are the trials, and alpha is the correlation of two in one row."""
+    """This is the family of proportions: the binomial, or a wider one.
+
+    The weights are the trials, and alpha is the correlation of two in one row.
+    """
 
     limits = (TINY, 1 - 1e-15)
 

@@ -1,4 +1,4 @@
-"""The distribution of a response around its mean."""
+"""A family is the distribution of a response around its mean."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace

@@ -48,7 +48,10 @@ def _inside(rng: np.random.Generator, shape: int | tuple[int, ...]) -> Floats:
 
 
 class QuantileErrors(ErrorModel):
-    """Each draw is refitted. With `spread_terms`, a log-linear spread is taken out of it too."""
+    """This is the null of quantile residuals, whose responses are drawn from the fit.
+
+    Each draw is refitted. With `spread_terms`, a log-linear spread is taken out of it too.
+    """
 
     is_linear = False
 

@@ -1,1 +1,1 @@
-"""Null distributions of the statistics, simulated or tabulated, and the verdict."""
+"""This folder simulates or looks up the null distributions of the statistics and the verdict."""

@@ -25,9 +25,12 @@ from residnorm._core.nulls.choice import NullSettings
 from residnorm._core.nulls.draws import default_draws, simulate, workload_of
 from residnorm._core.nulls.large_sample import LargeSample
 
+# A larger sample is followed at about this many of its ranks.
 _EVERY_RANK_UP_TO = 600
+# From this size, only those ranks of a plain sample are drawn, which saves sorting it all.
 _SPACINGS_FROM = 3000
 _OVERSHOOT = 0.5826  # -zeta(1/2) / sqrt(2 pi)
+# A residual that the design fixes must not leave its band by rounding error.
 _ROUNDING = 1e-9
 
 _Sampler = Callable[[np.random.Generator, int], Floats]

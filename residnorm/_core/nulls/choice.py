@@ -17,8 +17,11 @@ from residnorm._core.nulls.null import Null
 from residnorm._core.nulls.sequential import SequentialNull
 from residnorm._core.nulls.tabulated import TabulatedNull
 
+# A design passes for a plain sample if its rank is at most this share of n, and it moves the mean
+# of b2 by at most this many standard deviations.
 LARGEST_RANK_SHARE = 0.02
 LARGEST_MEAN_SHIFT = 0.02
+# Simulations with other seeds or sizes are forgotten, the least recent first, to bound memory.
 KEPT_FOR_EACH_DESIGN = 3
 # In values times their cost. It keeps the longest run of a null that refits to about a second.
 _REFITS_IN_FULL = 2500

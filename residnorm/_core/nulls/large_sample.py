@@ -24,6 +24,8 @@ from residnorm._core.design.error_model import ErrorModel
 from residnorm._core.design.projection import Projection
 
 LEAST_ROWS = 5000
+# The covariance is approximate, so it is not used if it leaves out more than this share of the
+# dependence, or if its correlations have an eigenvalue further below zero than this.
 _MOST_NEGLECTED = 0.03
 _MOST_NEGATIVE = 0.1
 # Standard deviations this close count as one: for the mixture, and for the covariance.

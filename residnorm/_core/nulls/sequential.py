@@ -23,6 +23,7 @@ from residnorm._core.nulls.draws import DEFAULT_DRAWS, Simulation, default_draws
 from residnorm._core.nulls.null import APPROXIMATE, Null, Probability
 from residnorm._core.nulls.simulated import SimulatedNull
 
+# With the data themselves these make 200 and 1,000, so that the usual levels are exact.
 _SHORT_RUNS = (199, 999)
 # A p-value is clearly large at four standard errors above this.
 _LARGEST_USUAL_LEVEL = 0.1

@@ -18,6 +18,7 @@ import scipy
 from residnorm._base.arrays import Floats
 from residnorm._core.battery.entry import Test
 
+# This is near the least float, and keeps the log of a p-value finite.
 SMALLEST_PVALUE = 1e-300
 # The slope is taken a little gentler than it was seen, since it comes from few draws.
 _SAFETY = 0.85

@@ -14,10 +14,11 @@ from residnorm._verdict.rounding.noise import Keys
 
 
 class Grids:
-    """These are filled in for some data sets at a time, by `measure`, `count_ties` and `restored`.
+    """These are the rounding grids of any number of data sets.
 
-    `units` is the grid of the column that each data set is part of, or NaN. `keys` gives each
-    its own noise.
+    They are filled in for some data sets at a time, by `measure`, `count_ties` and `restored`.
+    `units` is the grid of the column that each data set is part of, or NaN. `keys` gives each its
+    own noise.
     """
 
     def __init__(self, units: Floats, keys: Keys, settings: Settings) -> None:
