@@ -1,1 +1,1 @@
-"""What follows from a diagnosis: whether its faults matter, and what would mend them."""
+"""This folder finds what follows from a diagnosis: whether faults matter, and what mends them."""

@@ -1,1 +1,1 @@
-"""What is wrong with a fit: its mean, its variance, dependence, or the shape of its errors."""
+"""This folder finds what is wrong with a fit: its mean, variance, dependence or shape."""

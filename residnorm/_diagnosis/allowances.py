@@ -69,9 +69,7 @@ class VaryingSlope:
     """The slope of this regressor differs between the clusters."""
 
     variable: Variable
-    #: Of the clusters' slopes on the standardized variable, in the units of the plain residuals.
-    deviation: float
-    #: How many times that enlarges the variance of the slope within clusters.
+    #: How many times the differences enlarge the variance of the slope within clusters.
     inflation: float
 
 

@@ -9,7 +9,10 @@ from residnorm._diagnosis.model import Model
 
 
 class CoefficientWeights:
-    """`basis` spans what the absorbed factors leave of the regressors, one row a direction."""
+    """This holds the weight that each coefficient gives to each row's error.
+
+    `basis` spans what the absorbed factors leave of the regressors, one row a direction.
+    """
 
     def __init__(self, plain: Model) -> None:
         regressors, projection = plain.fit.regressors, plain.projection

@@ -1,4 +1,4 @@
-"""Everything that is found about one fit. Each finding is computed on first use."""
+"""A diagnosis holds all that is found about one fit. Each finding is computed on first use."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -36,7 +36,9 @@ from residnorm._verdict.rounding.entry import Rounding
 from residnorm._verdict.untested import NoVerdict, Untested
 from residnorm._verdict.verdict import BatteryVerdict, Verdict
 
-_CLEAR = 0.001
+# A finding this strong is no close call: such a mean ranks first among the causes.
+_DECISIVE_PVALUE = 0.001
+# The order of the rows may mean nothing, so only a clear and sizeable correlation earns a note.
 _HINT_BELOW = 0.005
 _LEAST_HINTED_CORRELATION = 0.2
 # Below this step, in standard deviations, rounding moves no statistic.
@@ -44,7 +46,10 @@ _LEAST_COARSENESS_BLAMED = 0.01
 
 
 class Diagnosis:
-    """`verdict` replaces the battery's, for a design that has a test of its own."""
+    """A diagnosis runs the checks on one fit, and keeps what they find.
+
+    `verdict` replaces the battery's, for a design that has a test of its own.
+    """
 
     #: Those of a mixed model, by name.
     parts: Mapping[str, "Diagnosis"] = MappingProxyType({})
@@ -206,7 +211,11 @@ class Diagnosis:
         """A clearly wrong mean biases everything, and the shape matters least."""
         flagged = [finding for finding in self.findings.values() if finding.flagged]
         flagged.sort(
-            key=lambda f: (f.check != "mean" or f.pvalue > _CLEAR, f.check == "shape", f.pvalue)
+            key=lambda f: (
+                f.check != "mean" or f.pvalue > _DECISIVE_PVALUE,
+                f.check == "shape",
+                f.pvalue,
+            )
         )
         return tuple(finding.check for finding in flagged)
 
@@ -224,7 +233,7 @@ class Diagnosis:
         if not self._shape.flagged or rounding.coarseness < _LEAST_COARSENESS_BLAMED:
             return None
         # Noise can tip a close call by chance; a grid too fine to distort gets no credit for it.
-        if not rounding.distorts and self._shape.pvalue >= _CLEAR:
+        if not rounding.distorts and self._shape.pvalue >= _DECISIVE_PVALUE:
             return None
         return plain_names.blamed_rounding(self.model, rounding.unit, self.settings)
 

@@ -27,6 +27,7 @@ Columns: TypeAlias = Callable[[Rows], Floats]
 ALL = slice(None)
 
 _Result = TypeVar("_Result")
+# Columns are made this many rows at a time, to bound memory and to share the work among threads.
 _BLOCK_ROWS = 8192
 # A row keeps at least this share of its variance, so that no residual is inflated without limit.
 _LEAST_SHARE = 0.05

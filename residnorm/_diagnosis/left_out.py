@@ -20,6 +20,7 @@ from residnorm._diagnosis.coefficients import CoefficientWeights
 from residnorm._diagnosis.model import Model
 from residnorm._diagnosis.moves import Move, largest_move
 from residnorm._diagnosis.rows.trimming import evenly_by_rank
+from residnorm._fit.nesting import is_nested
 from residnorm._fit.regressors import Factor, mentioned
 
 _LEAST_SHARE = 0.2
@@ -43,7 +44,10 @@ _FEW_NUMBERS, _BANDS, _BANDED_SHARE = 12, 5, 0.25
 
 @dataclass(frozen=True)
 class LeftOut:
-    """A mean for each of this column's `levels` would take this share of the residual variance."""
+    """This is a grouping column that the model lacks.
+
+    A mean for each of this column's `levels` would take this share of the residual variance.
+    """
 
     name: Any
     share: float
@@ -130,7 +134,7 @@ def _grouping(plain: Model, column: "pd.Series[Any]", doubt: float) -> Factor | 
     factor, clusters = Factor(str(column.name), codes), plain.fit.clusters
     if _LEAST_ROWS_A_LEVEL * factor.size > plain.n_fit:
         return None
-    if clusters is not None and _lies_within(clusters.grouping, factor.grouping):
+    if clusters is not None and is_nested(factor, clusters):
         return None
     # The model has such a column under another name, as when it holds its log.
     variables = plain.fit.regressors.variables
@@ -156,10 +160,6 @@ def _refitted(plain: Model, name: Any, factor: Factor) -> LeftOut | None:
         shifts = within.units * (within.directions @ (within.basis @ plain.residuals))
         moved = largest_move(plain, CoefficientWeights(plain), shifts * within.is_estimable)
     return LeftOut(name, float(share), factor.size, moved)
-
-
-def _lies_within(outer: Grouping, inner: Grouping) -> bool:
-    return not np.abs(inner.remove(1.0 * outer.codes)).max() > 1e-6
 
 
 def _restates(groups: Grouping, plain: Model) -> bool:

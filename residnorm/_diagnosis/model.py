@@ -293,15 +293,10 @@ class Model:
         """
         return self.is_large and count <= _BEARABLE_SHIFT * math.sqrt(self.projection.df_resid)
 
-    @property
-    def _shares(self) -> Floats:
-        """Each tested residual's standard deviation, over that of its error."""
-        return np.sqrt(1 - self.projection.keep_tested(self.projection.leverage))
-
     @lazy
     def standardized(self) -> Floats:
         """The tested residuals, each rescaled to the variance of its error."""
-        return self.projection.keep_tested(self.residuals) / self._shares
+        return self.projection.keep_tested(self.residuals) / self.projection.residual_deviations()
 
     @lazy
     def _ranking(self) -> Ranking:

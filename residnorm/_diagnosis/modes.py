@@ -28,7 +28,10 @@ _MOST_CELLS, _HEIGHTS = 200, 80
 
 @dataclass(frozen=True)
 class Modes:
-    """There are two modes, or three for any more. `places` has the middles of the main two."""
+    """These are the peaks of values that have more than one.
+
+    There are two modes, or three for any more. `places` has the middles of the main two.
+    """
 
     count: int
     places: tuple[float, float] | None

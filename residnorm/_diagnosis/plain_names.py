@@ -22,7 +22,10 @@ _NO_CORRELATION_ABOVE = 0.02
 
 @dataclass(frozen=True)
 class Rounded:
-    """Undoing the rounding to `unit` gives a verdict of `pvalue`, which does not reject."""
+    """This says that rounding alone explains a rejection.
+
+    Undoing the rounding to `unit` gives a verdict of `pvalue`, which does not reject.
+    """
 
     unit: float
     pvalue: float

@@ -1,1 +1,1 @@
-"""From residuals to evidence, and from evidence to words, tables and figures."""
+"""This folder turns a diagnosis into words, tables and figures."""

@@ -10,8 +10,7 @@ from residnorm._advice.estimates import robust
 from residnorm._advice.estimates.estimates import LAG_BIAS, Estimates, Lone
 from residnorm._advice.estimates.method import why_not_robust
 from residnorm._base.errors import InputError, unknown_name
-from residnorm._report.formatting import label_text, pvalue_phrase
-from residnorm._report.wording import listed
+from residnorm._report.formatting import label_text, listed, pvalue_phrase
 
 _LEVEL = 0.95
 BEST_FIT = "the best fit of this form to the population that the rows came from"
@@ -95,7 +94,7 @@ class Comparison:
     """This words what allowing for the faults does to each estimate, at one level."""
 
     def __init__(self, estimates: Estimates, level: float) -> None:
-        self._estimates, self._level, self.changed = estimates, level, estimates.changed(level)
+        self._estimates, self.changed = estimates, estimates.changed(level)
         both = estimates.printed, estimates.robust
         self._pvalues = np.column_stack([estimates.pvalues(errors) for errors in both])
         self._halves = np.column_stack([errors.half_widths(level) for errors in both])

@@ -1,9 +1,11 @@
 """Numbers and labels are written here as a report shows them."""
 
 import math
+from collections.abc import Sequence
 
 import pandas as pd
 
+# In characters. A longer label would crowd out the rest of its line.
 _LONGEST_LABEL = 40
 
 
@@ -38,3 +40,7 @@ def label_text(label: object) -> str:
         label = label.date()
     text = " ".join(str(label).split())
     return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 3] + "..."
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

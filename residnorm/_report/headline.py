@@ -8,9 +8,9 @@ from residnorm._diagnosis.rows.apart import RowsApart
 from residnorm._diagnosis.rows.outlying import gross_rows
 from residnorm._report import forecast_wording
 from residnorm._report.check_words import WORDS
-from residnorm._report.formatting import pvalue_phrase
+from residnorm._report.formatting import listed, pvalue_phrase
 from residnorm._report.plain_names import move_text, plain_name, rows_text
-from residnorm._report.wording import cause_name, hypothesis, listed, shape_scope, term_text
+from residnorm._report.wording import cause_name, hypothesis, shape_scope, term_text
 
 _CAUSES_BY_PATTERN = {
     Pattern.INTERCEPT: "a missing intercept",

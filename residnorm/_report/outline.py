@@ -10,7 +10,7 @@ from residnorm._diagnosis.finding import Finding
 from residnorm._fit import kinds
 from residnorm._fit.mixed_parts import ERRORS
 from residnorm._report import upshot, wording
-from residnorm._report.formatting import label_text, number_text, pvalue_text
+from residnorm._report.formatting import label_text, listed, number_text, pvalue_text
 from residnorm._report.headline import headline
 from residnorm._report.next_step import next_step
 from residnorm._report.notes import groups
@@ -91,7 +91,7 @@ def _unchecked(findings: Sequence[Finding]) -> str:
     reasons = [finding.reason for finding in findings]
     if not names:
         return ""
-    lead = f"{wording.listed(names)} not checked"
+    lead = f"{listed(names)} not checked"
     if len(set(reasons)) == 1:
         line = f"{lead}: {reasons[0]}"
         return line if len(line) <= WIDTH - 2 else line.partition("; ")[0]
@@ -126,7 +126,7 @@ def _which_residuals(diagnosis: Diagnosis) -> str:
     allowed = next((f.allows_for for f in shapes if f.part in ("", ERRORS) and f.tested), ())
     words = [f"the {ERRORS}"] if diagnosis.parts else []
     if allowed:
-        words.append(f"before allowing for the {wording.listed(allowed)}")
+        words.append(f"before allowing for the {listed(allowed)}")
     return ", ".join(words)
 
 

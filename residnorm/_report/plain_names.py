@@ -8,7 +8,7 @@ from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.modes import Modes
 from residnorm._diagnosis.moves import Move
-from residnorm._report.formatting import label_text
+from residnorm._report.formatting import label_text, listed
 from residnorm._verdict.piles import Pile
 
 _MOST_ROWS_LISTED = 10
@@ -52,7 +52,7 @@ def rows_text(labels: "pd.Index[Any]") -> str:
     names = [label_text(label) for label in shown.tolist()]
     if more := len(labels) - len(names):
         names.append(f"{more:,} more")
-    return f"rows {', '.join(names[:-1])} and {names[-1]}" if names[1:] else f"row {names[0]}"
+    return f"rows {listed(names)}" if names[1:] else f"row {names[0]}"
 
 
 def plain_name(diagnosis: Diagnosis, check: str) -> str:

@@ -1,4 +1,4 @@
-"""The result of diagnosing one data set."""
+"""A report is the result of diagnosing one data set."""
 
 from __future__ import annotations
 

@@ -9,6 +9,7 @@ from residnorm._diagnosis.finding import Finding, Pattern
 from residnorm._fit.checks import SEARCHED
 from residnorm._report import wording
 from residnorm._report.check_words import WORDS
+from residnorm._report.formatting import listed
 from residnorm._report.plain_names import pile_text
 
 _STATISTICS = {"shapiro_wilk": "W = {:.3f}", "x_apd": "X_APD = {:.2f}", "kurtosis": "b2 = {:.2f}"}
@@ -35,7 +36,7 @@ def _verdict(diagnosis: Diagnosis) -> str:
     subject = fitted.subject[0].lower() + fitted.subject[1:]
     if diagnosis.parts:
         tested = [p.fit.part for p in diagnosis.parts.values() if not p.verdict.obstacle]
-        subject = f"the {wording.listed(tested) or 'residuals'} in {subject}"
+        subject = f"the {listed(tested) or 'residuals'} in {subject}"
     elif not (_is_sample(diagnosis) or diagnosis.fit.part or subject.startswith("the errors")):
         subject = f"the {diagnosis.fit.kind.residuals} of {subject}"
     subject += f" (n = {fitted.projection.n:,})"
@@ -85,13 +86,13 @@ def _shape(diagnosis: Diagnosis) -> list[str]:
     shape, parts = diagnosis.findings["shape"], []
     what = diagnosis.fit.part or ("values" if _is_sample(diagnosis) else "errors")
     misshapen = [f for f in diagnosis.shapes if f.flagged]
-    departure = wording.listed([f"the {f.part or what} were {f.shape}" for f in misshapen])
+    departure = listed([f"the {f.part or what} were {f.shape}" for f in misshapen])
     if shape.tested and shape.allows_for:
         hypothesis = "the model's shape" if diagnosis.fit.assumed else "normality"
         outcome = departure if shape.flagged else f"there was no evidence against {hypothesis}"
         pvalue = _pvalue(shape.pvalue, diagnosis.settings.alpha, shape.is_bound)
         method = WORDS["shape"].method(diagnosis.fit)
-        allowed = wording.listed(shape.allows_for)
+        allowed = listed(shape.allows_for)
         parts.append(f"allowing for the {allowed}, {outcome} ({method}, {pvalue})")
     elif shape.flagged:
         parts.append(departure)
@@ -108,7 +109,7 @@ def _check(diagnosis: Diagnosis, finding: Finding) -> str:
     words, alpha = WORDS[finding.check], diagnosis.settings.alpha
     details = [_pvalue(finding.pvalue, alpha, finding.is_bound)]
     if finding.allows_for:
-        details.append(f"allowing for the {wording.listed(finding.allows_for)}")
+        details.append(f"allowing for the {listed(finding.allows_for)}")
     if finding.flagged:
         outcome = f"found {_departure(diagnosis, finding)}"
     elif finding.pvalue <= alpha:

@@ -1,7 +1,6 @@
 """Each finding is put into words here, as the phrase in its row of the report."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 from residnorm._base.errors import counted
@@ -11,7 +10,7 @@ from residnorm._diagnosis.generalized.model import GeneralizedModel
 from residnorm._fit.mixed_parts import ERRORS
 from residnorm._report import forecast_wording
 from residnorm._report.check_words import WORDS, handled_text
-from residnorm._report.formatting import label_text
+from residnorm._report.formatting import label_text, listed
 from residnorm._report.plain_names import plain_name
 
 # A second figure that differs by a smaller share would only lengthen the row.
@@ -21,10 +20,6 @@ _LAYOUTS = {
     Layout.WITHIN: "nested in the groups",
     Layout.AROUND: "which hold the groups",
 }
-
-
-def listed(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def hypothesis(diagnosis: Diagnosis, capital: bool = False) -> str:

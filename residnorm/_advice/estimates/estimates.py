@@ -10,7 +10,6 @@ from residnorm._advice.estimates.method import Method, method_for, why_no_coeffi
 from residnorm._advice.estimates.robust import StandardErrors, robust_errors
 from residnorm._advice.estimates.sandwiches import ROUNDING_SHARE
 from residnorm._advice.estimates.with_terms import shifts, weighted_sums
-from residnorm._advice.impact.handled import is_nested
 from residnorm._base.arrays import Floats, Ints, Mask, lazy, row_dots
 from residnorm._diagnosis.coefficients import CoefficientWeights
 from residnorm._diagnosis.diagnosis import Diagnosis
@@ -18,6 +17,7 @@ from residnorm._diagnosis.finding import Pattern
 from residnorm._diagnosis.mean.curves import MissingTerm, missing_terms
 from residnorm._diagnosis.model import Model
 from residnorm._fit.checks import CHECKS
+from residnorm._fit.nesting import is_nested
 from residnorm._fit.regressors import Factor
 
 #: A robust interval over this many times as wide counts as a change, and so does an estimate that
@@ -43,13 +43,6 @@ def _term_name(term: MissingTerm) -> str:
     if term.pattern is Pattern.IDENTIFIER:
         return f"an effect for each value of {term.name}"
     return term.name
-
-
-def is_constant_within(factor: Factor, column: Floats) -> bool:
-    grouping = factor.grouping
-    return bool(
-        (grouping.to_rows(column[grouping.rows_in_order()[grouping.starts]]) == column).all()
-    )
 
 
 def estimates_of(diagnosis: Diagnosis) -> "Estimates":
@@ -193,15 +186,13 @@ class Estimates:
         """By the place in `terms`, for those that have no robust interval for this reason."""
         regressors, lone = self.diagnosis.fit.regressors, self.robust.lone
         inner = {
-            clusters: [f for f in regressors.factors if is_nested(f.codes, clusters.codes)]
+            clusters: [f for f in regressors.factors if is_nested(f, clusters)]
             for clusters in {factor for factor, _ in lone.values() if factor}
         }
         found = {}
         for place, (factor, row) in lone.items():
             column = regressors.columns[self.places[place]]
-            is_own = factor is not None and any(
-                is_constant_within(f, column) for f in inner[factor]
-            )
+            is_own = factor is not None and any(f.fixes(column) for f in inner[factor])
             found[place] = Lone(factor.name if factor else None, self._label(factor, row), is_own)
         return found
 

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from residnorm._advice.estimates.sandwiches import cosines_for
-from residnorm._advice.impact.handled import ROBUST, is_nested, spans_dependence
+from residnorm._advice.impact.handled import ROBUST, spans_dependence
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._fit.fit import Fit
+from residnorm._fit.nesting import is_nested
 from residnorm._fit.regressors import Factor
 from residnorm._fit.timeline import Timeline
 
@@ -77,7 +78,7 @@ def method_for(diagnosis: Diagnosis) -> Method | None:
     time = fit.time if fit.time and _is_one_series(diagnosis, fit.time, clusters) else None
     if time is not None:
         # The cosines allow for whatever the rows of one time share.
-        clusters = tuple(f for f in clusters if not is_nested(f.codes, time.steps))
+        clusters = tuple(f for f in clusters if not f.fixes(time.steps))
     elif not clusters and fit.time and not fit.time.units:
         dates = Factor(fit.time.name, fit.time.steps)
         clusters = (dates,) if dates.size < len(dates.codes) else ()
@@ -108,7 +109,7 @@ def _known_clusters(diagnosis: Diagnosis) -> list[Factor]:
         known += [f for f in (*groups, fit.clusters) if f is not None and f.size > 1]
         return known or [fit.random.groups]
     units = fit.time.units if fit.time else None
-    if known and units is not None and not any(is_nested(units.codes, f.codes) for f in known):
+    if known and units is not None and not any(is_nested(units, f) for f in known):
         is_whitened = fit.observations.whiten is not None
         return [*known, units] if is_whitened or diagnosis.model.allowed.serial else known
     if known or fit.clusters is None:
@@ -124,7 +125,7 @@ def _coarsest(factors: list[Factor]) -> tuple[Factor, ...]:
     kept: list[Factor] = []
     for factor in sorted(factors, key=lambda factor: factor.size):
         is_rows = factor.size == len(factor.codes)
-        if not is_rows and not any(is_nested(factor.codes, other.codes) for other in kept):
+        if not is_rows and not any(is_nested(factor, other) for other in kept):
             kept.append(factor)
     return tuple(kept)
 
@@ -132,7 +133,7 @@ def _coarsest(factors: list[Factor]) -> tuple[Factor, ...]:
 def _is_one_series(diagnosis: Diagnosis, time: Timeline, clusters: tuple[Factor, ...]) -> bool:
     if (time.units and clusters) or not cosines_for(Factor("", time.steps).size):
         return False
-    if any(not is_nested(factor.codes, time.steps) for factor in clusters):
+    if any(not factor.fixes(time.steps) for factor in clusters):
         # Clusters that span several times may explain the dependence by themselves.
         finding = diagnosis.searched["dependence"]
         is_serial = finding.flagged and not finding.is_within_clusters

@@ -9,12 +9,12 @@ import scipy
 from residnorm._advice.estimates import sandwiches
 from residnorm._advice.estimates.method import FEWEST_CLUSTERS, Method
 from residnorm._advice.estimates.sandwiches import NULL_EIGENVALUE, ROUNDING_SHARE
-from residnorm._advice.impact.handled import is_nested
-from residnorm._base.arrays import Floats, Ints, row_dots
+from residnorm._base.arrays import Floats, Ints, pair_codes, row_dots
 from residnorm._core.design.basis import orthonormal_basis
 from residnorm._core.design.linear import absorbing
 from residnorm._diagnosis.coefficients import CoefficientWeights
 from residnorm._diagnosis.model import Model
+from residnorm._fit.nesting import is_nested
 from residnorm._fit.regressors import Factor
 
 # Absorbed effects that cross the clusters are written out as dummies, up to these sizes.
@@ -95,7 +95,7 @@ def _one_way(
     residuals, random = model.residuals, model.fit.random
     source = None
     # Whitening mixes the rows of a group, and so would mix clusters that cut across it.
-    if clusters and random and not is_nested(random.groups.codes, clusters.codes):
+    if clusters and random and not is_nested(random.groups, clusters):
         source = model.transform(weights.basis)
         basis = orthonormal_basis(model.fit.regressors.columns.T, None)[0]
         residuals = model.fit.observations.response / model.unit
@@ -130,7 +130,7 @@ def basis_across(
     """A basis for the design less the effects that are nested in the clusters, and a factor for
     the variance, which is over 1 if the other effects are too many to be in that basis."""
     absorbed, n = model.fit.regressors.absorbed, model.n_fit
-    nested = [f for f in absorbed if clusters and is_nested(f.codes, clusters.codes)]
+    nested = [f for f in absorbed if clusters and is_nested(f, clusters)]
     others = [factor for factor in absorbed if factor not in nested and factor.size > 1]
     if not others:
         return weights.basis, 1.0
@@ -180,7 +180,7 @@ def _crossed(
     ways = [_one_way(model, weights, factor) for factor in factors]
     codes = factors[0].codes
     for factor in factors[1:]:
-        codes = pd.factorize(codes * (int(factor.codes.max()) + 1) + factor.codes)[0]
+        codes = pd.factorize(pair_codes(codes, factor.codes))[0]
     cells = _one_way(model, weights, Factor("cells", codes))
     # In units of the largest error, so that fourth powers do not overflow.
     unit = np.max([way.values for way in ways], axis=0)

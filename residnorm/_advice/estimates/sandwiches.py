@@ -35,7 +35,7 @@ _MOST_COSINES, _MOST_PERIODS = 200, 1 << 14
 
 @dataclass(frozen=True, eq=False)
 class Variances:
-    """Each field has an entry for each weighted sum."""
+    """These are the robust variances of some weighted sums, with an entry for each."""
 
     values: Floats
     df: Floats

@@ -8,11 +8,11 @@ import numpy as np
 import scipy
 
 from residnorm._advice.estimates.sandwiches import NULL_EIGENVALUE
-from residnorm._advice.impact.handled import is_nested
 from residnorm._advice.impact.process import Process
 from residnorm._advice.impact.sandwich import Sandwich
 from residnorm._base.arrays import Floats, row_dots
 from residnorm._diagnosis.model import Model
+from residnorm._fit.nesting import is_nested
 
 # The exact form costs the cube of the number of clusters, so it serves up to this many.
 _FEW_CLUSTERS = 100
@@ -32,7 +32,7 @@ def clustered_tails(
     clusters = min(factors, key=lambda factor: factor.size).grouping
     multipliers = critical**2 * sandwich.cluster_factor(clusters)
     for absorbed in plain.fit.regressors.absorbed:
-        if not any(is_nested(absorbed.codes, factor.codes) for factor in factors):
+        if not any(is_nested(absorbed, factor) for factor in factors):
             multipliers *= 1 - absorbed.size / plain.n_fit
     shared = process.covariances(weights)
     if clusters.rank > _FEW_CLUSTERS:

@@ -11,7 +11,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from residnorm._advice.impact.handled import is_nested
 from residnorm._advice.impact.process import Effect, Process
 from residnorm._advice.impact.recursion import Recursion, Slots
 from residnorm._base.arrays import Floats, Ints, row_dots
@@ -20,6 +19,7 @@ from residnorm._core.design.grouping import Grouping
 from residnorm._diagnosis.allowances import Autoregression
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.model import Model
+from residnorm._fit.nesting import is_nested
 from residnorm._fit.regressors import Factor
 from residnorm._fit.timeline import Timeline
 
@@ -56,9 +56,9 @@ def _factors_with_effects(diagnosis: Diagnosis) -> list[Factor]:
         checked = fit.clusters is factor or (
             fit.clusters is not None
             and fit.clusters.size == factor.size
-            and is_nested(fit.clusters.codes, factor.codes)
+            and is_nested(fit.clusters, factor)
         )
-        is_fitted = (is_nested(f.codes, factor.codes) for f in fit.regressors.absorbed)
+        is_fitted = (is_nested(f, factor) for f in fit.regressors.absorbed)
         if not checked and 1 < factor.size <= len(factor.codes) / 2 and not any(is_fitted):
             factors.append(factor)
     return sorted(factors, key=lambda factor: factor.size)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from residnorm._base.arrays import Ints
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._fit.checks import CHECKS
 from residnorm._fit.inference import Inference
+from residnorm._fit.nesting import is_nested
 from residnorm._fit.timeline import Timeline
 
 ROBUST = ("HC0", "HC1", "HC2", "HC3", "cluster", "HAC")
@@ -40,16 +40,9 @@ def spans_dependence(diagnosis: Diagnosis) -> bool:
     if not finding.is_within_clusters or (found and found.serial):
         groups.append(fit.time.units if fit.time else None)
     return all(
-        group is not None and any(is_nested(group.codes, c.codes) for c in inference.clusters)
+        group is not None and any(is_nested(group, c) for c in inference.clusters)
         for group in groups
     )
-
-
-def is_nested(inner: Ints, outer: Ints) -> bool:
-    """Whether each level of `inner` lies within one of `outer`."""
-    home = np.zeros(inner.max() + 1, outer.dtype)
-    home[inner] = outer
-    return bool((home[inner] == outer).all())
 
 
 def _in_reach(time: Timeline, lag: int, inference: Inference) -> bool:

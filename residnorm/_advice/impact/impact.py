@@ -13,7 +13,6 @@ from residnorm._advice.estimates.estimates import (
     LAG_BIAS,
     Estimates,
     estimates_of,
-    is_constant_within,
 )
 from residnorm._advice.estimates.method import why_not_robust
 from residnorm._advice.impact import prediction
@@ -181,7 +180,7 @@ class Impact:
         errors, df = estimates.printed.values, np.full(len(estimates.places), self._df_of_scale)
         if fit.random is not None and (groups := fit.random.groups).size > 1:
             # What is constant within the groups is judged by their spread alone.
-            is_between = np.array([is_constant_within(groups, x) for x in fit.regressors.columns])
+            is_between = np.array([groups.fixes(x) for x in fit.regressors.columns])
             df[is_between] = max(groups.size - is_between.sum(), 1)
         elif fit.generalized is not None and "scale" in fit.generalized.family.free:
             # The printed scale may be one that was claimed, or that ignores the trials.

@@ -26,9 +26,10 @@ class Effect:
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """Its errors are sigma × recursion(inner × innovations) + effects, one data set a row.
+    """A process draws errors like those that the checks found.
 
-    They are those of the whitened fit, in the units of its `Model`'s residuals.
+    Its errors are sigma × recursion(inner × innovations) + effects, one data set a row. They are
+    those of the whitened fit, in the units of its `Model`'s residuals.
     """
 
     sigma: Floats

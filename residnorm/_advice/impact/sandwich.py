@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from residnorm._advice.estimates.sandwiches import jackknife_weights
-from residnorm._base.arrays import Floats, Ints, lazy, row_dots
+from residnorm._base.arrays import Floats, Ints, lazy, pair_codes, row_dots
 from residnorm._core.design.grouping import Grouping
 from residnorm._core.design.projection import Projection
 from residnorm._fit.inference import Inference
@@ -100,8 +100,7 @@ class Sandwich:
 
 
 def _cells(first: Ints, second: Ints) -> Ints:
-    pairs = first.astype(np.int64) * (int(second.max()) + 1) + second
-    return pd.factorize(pairs, sort=True)[0]
+    return pd.factorize(pair_codes(first, second), sort=True)[0]
 
 
 def _squared_sums(clusters: Grouping, weights: Floats, residuals: Floats) -> Floats:

@@ -143,7 +143,7 @@ def tests(model: Model) -> list[Tested[VaryingSlope]]:
         x = remove(whole)
         if x @ x < 1e-6 * (whole @ whole):
             continue
-        terms, lengths = x * x * squares, means.sums(x * x)
+        terms = x * x * squares
         totals, own = means.sums(x * residuals) ** 2, means.sums(terms)
         crossed = np.maximum(own**2 - means.sums(terms * terms), 0)
         if not (variance := 2 * float(crossed.sum())) > 0:
@@ -152,10 +152,6 @@ def tests(model: Model) -> list[Tested[VaryingSlope]]:
         third = 8 * float(np.sum(own * (3 * crossed - 2 * own**2) + 2 * means.sums(terms**3)))
         z = float(totals.sum() - margin @ own) / math.sqrt(variance)
         pvalue = max(float(skewed_tail(z, max(third, 0) / variance**1.5)), 1e-300)
-        # The fitted slope takes the clusters' mean, and with it part of their spread.
-        shares = lengths / lengths.sum()
-        reach = lengths**2 @ (1 - 2 * shares + shares @ shares) - np.sum(x**4)
-        deviation = math.sqrt(max(totals.sum() - own.sum(), 0) / reach) if reach > 0 else 0.0
-        slope = VaryingSlope(variable, deviation, float(totals.sum() / own.sum()))
+        slope = VaryingSlope(variable, float(totals.sum() / own.sum()))
         found.append(Tested(slope, -math.log(pvalue)))
     return found

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from residnorm._base.arrays import Floats, Ints, row_dots
+from residnorm._base.arrays import Floats, Ints, pair_codes, row_dots
 from residnorm._base.streams import Purpose, stream
 from residnorm._core.design.grouping import Grouping
 from residnorm._diagnosis.model import Model
@@ -65,4 +65,4 @@ def canonical_order(model: Model, time: Timeline) -> Ints:
     units = time.units.grouping
     ranks = np.argsort(np.argsort(units.sums(model.residuals**2)))
     ranks = stream(0, Purpose.PROBES, 101).permutation(len(ranks))[ranks]
-    return np.argsort(ranks[units.codes] * (int(time.steps.max()) + 1) + time.steps)
+    return np.argsort(pair_codes(ranks[units.codes], time.steps))

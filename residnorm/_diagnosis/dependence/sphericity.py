@@ -61,7 +61,10 @@ def allow(model: Model, observations: RepeatedObservations) -> Model:
 
 
 class CorrelatedCells(ErrorModel):
-    """Each subject's errors have the covariance root′ root. Each cell's residuals are rescaled."""
+    """This is the null of repeated measures that are correlated within a subject.
+
+    Each subject's errors have the covariance root′ root. Each cell's residuals are rescaled.
+    """
 
     is_linear = False
 

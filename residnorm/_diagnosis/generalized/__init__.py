@@ -1,1 +1,1 @@
-"""How the checks are run on a generalized linear model."""
+"""This folder runs the checks on a generalized linear model."""

@@ -94,7 +94,7 @@ class GeneralizedModel(Model):
         """The tested quantile residuals. The fit shrinks only the part that is not random."""
         fit, keep = self.regression, self.projection.keep_tested
         if not self.observations.has_distribution:
-            return keep(self.residuals) / self._shares
+            return keep(self.residuals) / self.projection.residual_deviations()
         uniforms, share = self.observations.uniforms, self.projection.leverage
         residuals = fit.family.quantile_residuals(fit.response[None], fit.mean[None], uniforms)[0]
         if isinstance(fit.family, Discrete):

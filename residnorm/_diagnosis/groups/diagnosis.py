@@ -35,7 +35,7 @@ _TINY_GROUP = 6
 _CHOICES, _LEAST_CHOICES, _VALUES_FOR_CHOICES = 100, 20, 1_000_000
 _CHOICES_FOR_EACH_UNROUNDING = 5
 # On a coarse gauge the p-value is partly noise, and only one this small is laid to the shape.
-_CLEAR = 0.001
+_DECISIVE_PVALUE = 0.001
 
 
 class GroupsDiagnosis(Diagnosis):
@@ -154,7 +154,7 @@ class GroupsDiagnosis(Diagnosis):
         if self.constant_finding is None:
             finding = super().shape_under(model)
             # Sarkadi's values are not drawn to suit a coarse gauge, so it can cause any p.
-            is_clear = finding.pvalue < _CLEAR and self.data.groups.approach != "sarkadi"
+            is_clear = finding.pvalue < _DECISIVE_PVALUE and self.data.groups.approach != "sarkadi"
             is_doubtful = self.data.gauge.is_coarse and not is_clear
             return replace(finding, flagged=False) if is_doubtful else finding
         # No spread can be fitted to a constant group, so the others are scaled without it.

@@ -65,8 +65,9 @@ class PartsVerdict(Verdict):
 
 
 class MixedDiagnosis(Diagnosis):
-    """Each finding is the strongest of the parts', and `behind` gives the part that it is from.
+    """This diagnosis combines those of a mixed model's parts.
 
+    Each finding is the strongest of the parts', and `behind` gives the part that it is from.
     `plain` and `model` are of the whitened residuals.
     """
 

@@ -1,1 +1,1 @@
-"""This folder finds the few rows that lie behind a fit's trouble."""
+"""This folder finds the few rows that lie behind a fit's faults."""

@@ -32,9 +32,10 @@ _DRAGGING_LEVERAGE = 0.15
 
 @dataclass(frozen=True)
 class OutlyingRows:
-    """Without these rows normality is not rejected, unless they are merely `dominant`.
+    """These are the rows on which a rejection of normality rests.
 
-    `pvalue` is the verdict of the refit, or NaN if the user's model was not really refitted.
+    Without these rows normality is not rejected, unless they are merely `dominant`. `pvalue` is the
+    verdict of the refit, or NaN if the user's model was not really refitted.
     """
 
     #: Their positions among the fit's rows, and their labels.

@@ -18,11 +18,11 @@ from residnorm._diagnosis.rows.trimming import fit_without, stand_clear, student
 
 # Rows that lie beyond all others, and against their trend, are explained only by a rival that the
 # others show at this p-value. Some curve or spread, extended far enough, reaches any row at all.
-_CLEAR = 0.001
+_CLEAR_RIVAL_PVALUE = 0.001
 # Nor is one extended to them by more than this many times the range of the others.
 _REMOTE = 3
 # For other rows, this one will do for a spread, and for a curve any gain at all.
-_HINTED = 0.1
+_HINTED_RIVAL_PVALUE = 0.1
 # A line fitted to the spread is kept above this share of its mean, and is extended to no more than
 # this many times its greatest value among the other rows.
 _LEAST_SPREAD, _MOST_SPREAD = 0.5, 3
@@ -73,8 +73,8 @@ class Rivals:
         centred = sizes - typical
         left = self._against_the_rest(centred)
         share = min(self._squares(left) / self._squares(centred), 1)
-        doubt = _CLEAR if self._turn_back else _HINTED
-        if scipy.special.betainc(self._df / 2, rank / 2, share) > doubt:
+        level = _CLEAR_RIVAL_PVALUE if self._turn_back else _HINTED_RIVAL_PVALUE
+        if scipy.special.betainc(self._df / 2, rank / 2, share) > level:
             return False
         spread = sizes - left
         spread = spread.clip(_LEAST_SPREAD * typical, _MOST_SPREAD * spread[self.kept].max())
@@ -95,7 +95,7 @@ class Rivals:
                 # It must also be near the curve that the other rows would choose by themselves.
                 own = self._against_the_rest(new)
                 best = (own[self.kept] @ self._errors[self.kept]) ** 2 / self._squares(own)
-                clear = scipy.special.chdtri(1, _CLEAR) * (line - best) / self._df
+                clear = scipy.special.chdtri(1, _CLEAR_RIVAL_PVALUE) * (line - best) / self._df
                 needed = float(max(clear, best / 2))
             gain = line - self._squares(residuals)
             if gain > needed and not stand_clear(np.abs(residuals), self._rows):

@@ -1,4 +1,4 @@
-"""Notes: what was left out or assumed, and what the table of checks has no room for."""
+"""Notes say what was left out or assumed, and what the table of checks has no room for."""
 
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._report.notes import dependence, groups, mixed, model, rows, values

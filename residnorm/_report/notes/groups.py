@@ -10,10 +10,9 @@ import scipy
 from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.groups.diagnosis import GroupsDiagnosis
-from residnorm._report.formatting import label_text, pvalue_phrase
+from residnorm._report.formatting import label_text, listed, pvalue_phrase
 from residnorm._report.headline import headline
 from residnorm._report.plain_names import rows_text
-from residnorm._report.wording import listed
 
 _GROUPS_NAMED, _LONGEST_NAMES = 4, 50
 # Ties on a grid can give a p-value of exactly one, which has no normal score.

@@ -15,6 +15,7 @@ from residnorm._base.errors import InputError, NotTestableError
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern
 from residnorm._fit import kinds
+from residnorm._report.formatting import listed
 from residnorm._report.headline import headline
 from residnorm._report.plots import canvas
 from residnorm._report.plots.claims import (
@@ -30,7 +31,6 @@ from residnorm._report.plots.influence import draw_influence
 from residnorm._report.plots.kinds import null_name, set_finding_title
 from residnorm._report.plots.scatter import draw_scatter
 from residnorm._report.plots.shape import draw_qq
-from residnorm._report.wording import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

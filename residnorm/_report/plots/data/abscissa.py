@@ -22,7 +22,10 @@ _CROWDED = 0.04
 
 @dataclass(frozen=True, eq=False)
 class Abscissa:
-    """It has `values`, `codes` or both, on the fit's rows. NaN and -1 stand for missing ones."""
+    """An abscissa is what a plot has on its horizontal axis.
+
+    It has `values`, `codes` or both, on the fit's rows. NaN and -1 stand for missing ones.
+    """
 
     name: str
     values: Floats | None = None

@@ -66,5 +66,5 @@ class Lags:
         rng = stream(shuffler.settings.seed, Purpose.BAND, 3)
         probes = rng.standard_normal((_PROBES, projection.n_rows))
         fitted = projection.keep_tested(probes - projection.project(probes))
-        fitted /= np.sqrt(1 - projection.keep_tested(projection.leverage))
+        fitted /= projection.residual_deviations()
         return np.asarray(-self.products(fitted).mean(axis=0) / self._pairs)

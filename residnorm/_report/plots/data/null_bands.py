@@ -30,7 +30,10 @@ Statistic = Callable[[Floats], Floats]
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Under the null, all of `observed` lies within the limits with probability 1 - alpha."""
+    """This is a curve of the residuals, with its null band.
+
+    Under the null, all of `observed` lies within the limits with probability 1 - alpha.
+    """
 
     observed: Floats
     expected: Floats
@@ -48,7 +51,7 @@ class Curve:
 
 
 class Shuffler:
-    """It holds a model's standardized residuals, and draws others like them with no pattern.
+    """A shuffler draws residuals like a model's standardized ones, but with no pattern.
 
     A generalized model's mean and dependence are judged on Pearson residuals, and only its
     spread, for which `of_sizes` is set, on quantile residuals.
@@ -56,11 +59,11 @@ class Shuffler:
 
     def __init__(self, model: Model, settings: Settings, of_sizes: bool) -> None:
         self.model, self.settings, projection = model, settings, model.projection
-        self._shares = np.sqrt(1 - projection.keep_tested(projection.leverage))
+        self._deviations = projection.residual_deviations()
         own = (
             model.standardized
             if of_sizes
-            else projection.keep_tested(model.residuals) / self._shares
+            else projection.keep_tested(model.residuals) / self._deviations
         )
         self.residuals = self._rescaled(own[None])[0]
         self.kind, self._regression = "standardized", None
@@ -108,7 +111,7 @@ class Shuffler:
 
         def work(rng: np.random.Generator, size: int) -> Floats:
             residuals = projection.keep_tested(projection.project(self._draw_errors(rng, size)))
-            return statistic(self._rescaled(residuals / self._shares))
+            return statistic(self._rescaled(residuals / self._deviations))
 
         count = min(_SHUFFLED_VALUES // projection.n_rows, 999)
         count = max(

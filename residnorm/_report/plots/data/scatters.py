@@ -39,7 +39,10 @@ _LARGEST_SIZE = 5.0
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Scatter:
-    """Points are rows, or else, where a factor has too many levels to name, its sorted levels."""
+    """This holds what one scatter plot draws.
+
+    Points are rows, or else, where a factor has too many levels to name, its sorted levels.
+    """
 
     x: Floats
     y: Floats

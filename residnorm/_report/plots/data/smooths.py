@@ -19,7 +19,10 @@ SLOT = 0.7
 
 @dataclass(frozen=True, eq=False)
 class Smoother:
-    """`basis` has a row for each data row, and `at_points` one for each point of the curve."""
+    """A smoother fits a curve to residuals by least squares.
+
+    `basis` has a row for each data row, and `at_points` one for each point of the curve.
+    """
 
     basis: Any
     points: Floats
