@@ -2,6 +2,7 @@
 
 from residnorm._advice.impact.handled import handled
 from residnorm._advice.remedies.candidates.forecasts import tell_too_little
+from residnorm._advice.remedies.running import has_converged
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._fit import kinds
 from residnorm._fit.fit import Fit
@@ -50,6 +51,8 @@ def before_any_change(diagnosis: Diagnosis) -> list[str]:
     if not diagnosis.causes:
         return []
     found = []
+    if diagnosis.fit.random and not has_converged(diagnosis.fit.origin.results):
+        found.append("Refit until it converges, since wrong variances can cause these findings.")
     if diagnosis.fit.kind.is_out_of_sample and tell_too_little(diagnosis):
         found.append(_ONE_STEP_ERRORS)
     if (outlying := diagnosis.outlying) and (outlying.dominant or diagnosis.causes == ("shape",)):

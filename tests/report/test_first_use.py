@@ -77,3 +77,12 @@ def test_one_treated_cluster_gets_no_coverage_and_no_idle_remedy():
     report = _report(model.fit(cov_type="cluster", cov_kwds={"groups": groups}))
     assert "the other printed 95% intervals cover" in _text(report)
     assert "np.square(Rate)" not in report.remedies().index
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_an_unconverged_mixed_model_is_first_told_to_converge(rng, panel):
+    effects = rng.normal(size=(2, 30))[:, panel.unit]
+    panel["y"] = effects[0] + effects[1] * panel.period + panel.period**2 + rng.normal(size=180)
+    model = smf.mixedlm("y ~ period", panel, groups="unit")
+    assert "Next step Refit until it converges" in _text(_report(model.fit(maxiter=0, method="nm")))
+    assert "Refit until" not in _text(_report(model.fit()))
