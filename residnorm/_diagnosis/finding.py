@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from residnorm._fit import recipe
+
 #: The `term` of a pattern in the fitted values, and the `reason` for a model with no room left.
-FITTED = "fitted values"
+FITTED = recipe.FITTED
 NOTHING_LEFT = "nothing is left after the other findings"
 #: The `term` of extra variance that goes with a binomial's numbers of trials.
 TRIALS = "the number of trials"
