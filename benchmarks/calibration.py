@@ -1,6 +1,6 @@
 """Rerun the calibration study, and write its tables into docs/.
 
-    python benchmarks/calibration.py            # all of it: about an hour and a half on two cores
+    python benchmarks/calibration.py            # all of it: a few hours on two cores
     python benchmarks/calibration.py band tails # some parts
 
 Everything is seeded.

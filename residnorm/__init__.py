@@ -29,7 +29,7 @@ from residnorm._fit.design import Design
 from residnorm._report.report import Report
 from residnorm._verdict.kurtosis import KurtosisResult
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "B2Moments",

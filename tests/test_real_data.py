@@ -147,13 +147,18 @@ def test_weak_evidence_is_not_passed_over():
         assert after.checks.finding.str.startswith("weak").sum() == row.note.count("weak evidence")
 
 
-def test_the_two_remedies_that_the_report_names_are_tried():
-    gasoline = data("plm::Gasoline")
-    fit = smf.ols("lgaspcar ~ lincomep + lrpmg + lcarpcap", gasoline).fit()
-    report = diagnose(fit, cluster="country")
-    advice = re.search(r"[Tt]ry (.*?)\. remedies\(\)", printed(report))[1]
+@pytest.mark.parametrize(
+    ("dataset", "formula", "cluster", "count"),
+    [
+        ("plm::Gasoline", "lgaspcar ~ lincomep + lrpmg + lcarpcap", "country", 1),
+        ("ISLR::Auto", "mpg ~ weight + horsepower + year", None, 2),
+    ],
+)
+def test_the_remedies_that_the_report_names_are_tried(dataset, formula, cluster, count):
+    report = diagnose(smf.ols(formula, data(dataset)).fit(), cluster=cluster)
+    advice = re.search(r"\b[Tt]ry (.*?)\. remedies\(\)", printed(report))[1]
     named, names = re.split(", or else |, and then ", advice), report.remedies().index
-    assert len(named) == 2 and set(named) <= set(names)
+    assert len(named) == count and set(named) <= set(names)
     assert all(len(set(parts)) == len(parts) for parts in names.str.split(" + ", regex=False))
 
 

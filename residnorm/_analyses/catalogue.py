@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from residnorm._base.arrays import Floats
+from residnorm._base.blas import methods_on_one_blas_thread
 from residnorm._base.errors import InputError, NotTestableError
 from residnorm._core.battery import registry
 from residnorm._core.battery.entry import Test
@@ -56,6 +57,7 @@ def available_tests() -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("test")
 
 
+@methods_on_one_blas_thread
 class NullDistribution:
     """This is one statistic's distribution under normal errors. `null_distribution` makes it."""
 

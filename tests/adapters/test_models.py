@@ -285,7 +285,7 @@ def test_absorbing_agrees_with_dummies(panel, factors, weights, exact_moments, m
     explicit = diagnose(fit)
     expected = explicit.kurtosis.zscore
     if not exact_moments:
-        monkeypatch.setattr("residnorm._core.design.linear._CHEAP", 0)
+        monkeypatch.setattr("residnorm._core.design.linear._BUDGETS", ())
         monkeypatch.setattr("residnorm._core.design.linear._BEARABLE", 0)
     report = panel.normality.diagnose(formula, absorb=factors, weights=weights, n_resamples=99)
     assert report.design.df_resid == fit.df_resid

@@ -106,7 +106,8 @@ def test_moments_from_near_pairs_are_near_the_exact_ones(estimated, rng, monkeyp
     exog = rng.normal(size=(len(factors[0]), 2))
     whole = absorbing(exog, factors)
     exact = moments_from_sums(dense_sums.sums(whole.q(), 3), whole.n, whole.df_resid)
-    for name in ("_CHEAP", "_BEARABLE", "_WRITTEN_OUT"):
+    monkeypatch.setattr(linear, "_BUDGETS", ())
+    for name in ("_BEARABLE", "_WRITTEN_OUT"):
         monkeypatch.setattr(linear, name, 0)
     if estimated:
         monkeypatch.setattr(crossed, "_DENSE_LEVELS", 0)

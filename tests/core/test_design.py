@@ -96,7 +96,7 @@ def test_moments_keep_their_digits_at_a_million_rows():
 
 @pytest.mark.parametrize("absorbed", [False, True])
 def test_a_dear_design_gets_marked_moments_within_their_bound(absorbed, rng, monkeypatch):
-    monkeypatch.setattr("residnorm._core.design.linear._CHEAP", 0)
+    monkeypatch.setattr("residnorm._core.design.linear._BUDGETS", ())
     monkeypatch.setattr("residnorm._core.design.linear._BEARABLE", 0)
     absorb = np.minimum(rng.permutation(900) // 4, 180) if absorbed else None
     design = Design.from_exog(rng.normal(size=(900, 12)), absorb=absorb)
@@ -234,14 +234,19 @@ def test_unusual_models_are_accepted_in_both_forms(exog):
         lambda m: residnorm.power({"t": stats.t(5)}, design=m),
     ],
 )
-def test_a_projection_is_not_taken_for_regressors(route):
-    for matrix, advice in [
-        (hat_of(LINE), r"use Design\.from_hat\.$"),
-        (np.eye(20) - hat_of(LINE), r"use Design\.from_q\.$"),
-        (hat_of(NOISE[:, :3]), "from_hat .* or Design.from_q"),
-    ]:
-        with pytest.raises(residnorm.InputError, match=advice):
-            route(matrix)
+def test_q_is_not_taken_for_regressors(route):
+    for exog in (LINE, NOISE[:, :3]):
+        with pytest.raises(residnorm.InputError, match=r"use Design\.from_q"):
+            route(np.eye(20) - hat_of(exog))
+
+
+@pytest.mark.parametrize("exog", [LINE, np.vander(np.arange(1990.0, 2010), 2), NOISE[:, :3]])
+def test_a_hat_matrix_in_place_of_regressors_gives_their_results(exog):
+    expected = residnorm.anscombe_glynn(NOISE[0], design=exog)
+    for design in (hat_of(exog), Design.from_exog(hat_of(exog))):
+        found = residnorm.anscombe_glynn(NOISE[0], design=design)
+        assert found.zscore == pytest.approx(expected.zscore)
+        assert residnorm.diagnose(NOISE[0], design=design).design.df_resid == 20 - exog.shape[1]
 
 
 def test_square_regressors_are_still_regressors():

@@ -218,7 +218,8 @@ def test_progress_can_be_forced_or_silenced(rng, capsys, monkeypatch):
 @pytest.mark.parametrize(("n", "unit"), [(1000, 0.5), (1000, 1), (12, 1)])
 def test_resolution_restores_the_level(n, unit, rng):
     frame = pd.DataFrame(np.round((rng.normal(size=(n, 2000)) + rng.random(2000)) / unit) * unit)
-    assert (frame.normality.summary().pvalue <= 0.05).mean() > 0.2
+    as_given = frame.normality.test(tests="shapiro_wilk").pvalue_classical
+    assert (as_given <= 0.05).mean() > 0.2
     assert_level(frame.normality.summary(resolution=unit).pvalue.dropna())
 
 

@@ -607,7 +607,7 @@ def test_unequal_variance_is_not_taken_for_slopes_that_differ(rng):
     g, x = np.arange(20_000) // 4, rng.normal(size=20_000)
     frame = pd.DataFrame({"g": g, "x": x, "y": (0.2 + np.abs(x)) * rng.normal(size=20_000)})
     plain = residnorm.diagnose("y ~ x", data=frame, cluster="g", **STRICT)._diagnosis.plain
-    assert cluster_slopes.tests(plain, plain.fit.clusters)[0].strength < -np.log(0.001)
+    assert cluster_slopes.tests(plain)[0].strength < -np.log(0.001)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from residnorm._base.arrays import Ints, Mask
 from residnorm._base.errors import InputError
 from residnorm._core.design.error_model import ErrorModel
 from residnorm._core.design.linear import Linear
-from residnorm._fit.design.matrices import column_names, finite, refuse_projection
+from residnorm._fit.design.matrices import finite, named_regressors
 from residnorm._fit.design.parts import errors_of
 from residnorm._fit.design.public import Design, order_for
 from residnorm._fit.regressors import Regressors
@@ -34,8 +34,7 @@ def read_design(
     positions = np.arange(length)
     if isinstance(design, Design):
         return design, positions[order_for(design, labels, length, what)], np.zeros(length, bool)
-    exog = read_matrix(design, "design")
-    refuse_projection(exog, "design")
+    exog, names = named_regressors(design, read_matrix(design, "design"), "design")
     own = labels_of(design)
     target = pd.RangeIndex(length) if labels is None else labels
     order = alignment(None if labels is None else own, len(exog), target, "design", what)
@@ -43,7 +42,7 @@ def read_design(
     missing = np.asarray(np.isnan(exog).any(axis=1))
     exog = finite(exog[~missing] if missing.any() else exog, "design")
     kept = None if own is None else own[order][~missing]
-    regressors = Regressors(exog, column_names(design, exog))
+    regressors = Regressors(exog, names)
     return Design(Linear(exog), kept, regressors=regressors), positions[~missing], missing
 
 
@@ -56,6 +55,5 @@ def design_for_size(n: Any, design: Any) -> ErrorModel:
         return errors_of(Design.sample(n))
     if isinstance(design, Design):
         return errors_of(design)
-    exog = finite(read_matrix(design, "design"), "design")
-    refuse_projection(exog, "design")
+    exog, _ = named_regressors(design, finite(read_matrix(design, "design"), "design"), "design")
     return ErrorModel(Linear(exog))

@@ -70,40 +70,44 @@ def _check_role(q: Floats, suspicion: str, other: str) -> None:
     if ignores_mean and df_resid <= n / 2:
         raise InputError(message)
     if 0 < df_resid < n * (_LARGEST_USUAL_RANK if ignores_mean else 1 / 2):
-        warnings.warn(message, stacklevel=4)
+        warnings.warn(message, stacklevel=5)
 
 
-def refuse_projection(exog: Floats, what: str) -> None:
-    """Refuse a hat matrix or q where regressors belong.
+def named_regressors(given: Any, exog: Floats, what: str) -> tuple[Floats, list[Any] | None]:
+    """The regressors and their names; or, for a hat matrix, an unnamed basis of its columns.
 
-    The columns of q span the wrong space. Those of a hat matrix span the right one, but its
-    rounding errors can pass for more regressors, and the checks would search all n columns.
+    A hat matrix spans the right space, but its rounding errors could pass for more regressors.
+    The columns of q span the wrong space, so what looks like q is refused.
     """
+    if not _is_projection(exog):
+        return exog, _column_names(given, exog)
+    n, rank, of_constant = len(exog), round(np.trace(exog)), exog.sum(axis=1)
+    largest_rank = n * (_LARGEST_USUAL_RANK if _close(of_constant, 1) else 1 / 2)
+    if _close(of_constant, 0) or rank > largest_rank:
+        raise InputError(
+            f"{what} is a {n:,} × {n:,} projection, where regressors belong. It looks like {_Q}: "
+            "use Design.from_q; or Design.from_hat, if it is a hat matrix."
+        )
+    return np.linalg.eigh(exog)[1][:, n - rank :], None
+
+
+def _is_projection(exog: Floats) -> bool:
     n = len(exog)
     # A diagonal matrix is a set of dummies, each for one row.
     if exog.shape != (n, n) or np.count_nonzero(exog) == np.count_nonzero(exog.diagonal()):
-        return
+        return False
     if not (np.abs(exog) <= 1 + _TOLERANCE).all() or np.trace(exog) < 1 / 2:
-        return
+        return False
     probe = np.sin(np.arange(1.0, n + 1) ** 2)
     projected = exog @ probe
-    if not (_close(probe @ exog, projected) and _close(exog @ projected, projected)):
-        return
-    of_constant = exog.sum(axis=1)
-    if _close(of_constant, 0):
-        advice = f"It looks like {_Q}: use Design.from_q"
-    elif _close(of_constant, 1) and round(np.trace(exog)) <= n / 2:
-        advice = f"It looks like {_HAT}: use Design.from_hat"
-    else:
-        advice = f"Use Design.from_hat for {_HAT}, or Design.from_q for {_Q}"
-    raise InputError(f"{what} is a {n:,} × {n:,} projection, where regressors belong. {advice}.")
+    return _close(probe @ exog, projected) and _close(exog @ projected, projected)
 
 
 def _close(values: Floats, others: Floats | float) -> bool:
     return bool(np.abs(values - others).max() <= _TOLERANCE)
 
 
-def column_names(given: Any, exog: Floats) -> list[Any]:
+def _column_names(given: Any, exog: Floats) -> list[Any]:
     if has_labels(given) and (given.ndim == 2 or given.name is not None):
         return list(pd.DataFrame(given).columns)
     return default_names(exog.shape[1])

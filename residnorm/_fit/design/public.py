@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from residnorm._base.arrays import Floats, Ints, binary_scale, largest_magnitude
+from residnorm._base.blas import methods_on_one_blas_thread
 from residnorm._base.errors import InputError, counted
 from residnorm._core.design.error_model import ErrorModel
 from residnorm._core.design.linear import Linear, absorbing, one_way
@@ -16,9 +17,8 @@ from residnorm._core.design.projection import Projection
 from residnorm._core.design.sample import PlainSample
 from residnorm._core.design.two_way import TwoWay
 from residnorm._fit.design.matrices import (
-    column_names,
     finite,
-    refuse_projection,
+    named_regressors,
     regressors_of_hat,
     regressors_of_q,
 )
@@ -30,6 +30,7 @@ from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._inputs.values import as_floats, as_series, has_labels, read_matrix
 
 
+@methods_on_one_blas_thread
 class Design:
     """A design stands for the matrix q that turns observations into residuals, without storing it.
 
@@ -93,8 +94,7 @@ class Design:
         labelled: Any = next((part for part in (X, *factors) if has_labels(part)), None)
         if X is None and factors:
             X = np.empty((len(as_series(factors[0], "absorb")), 0))
-        exog = finite(read_matrix(X, "X"), "X")
-        refuse_projection(exog, "X")
+        exog, names = named_regressors(X, finite(read_matrix(X, "X"), "X"), "X")
         rows = labelled if labelled is not None and len(labelled) == len(exog) else exog
         absorbed = [
             named_factor(aligned(f, rows, "absorb", "X"), "absorb", place)
@@ -103,7 +103,7 @@ class Design:
         return cls(
             absorbing(exog, [factor.codes for factor in absorbed]),
             labels_of(rows),
-            regressors=Regressors(exog, column_names(X, exog), absorbed),
+            regressors=Regressors(exog, names, absorbed),
         )
 
     @classmethod

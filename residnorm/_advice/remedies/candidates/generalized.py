@@ -26,7 +26,8 @@ def for_dispersion(diagnosis: Diagnosis) -> list[Remedy]:
     family, robust = _counts(diagnosis), errors.for_spread(diagnosis)
     if by_trials := _for_trials(diagnosis, "dispersion"):
         return by_trials + robust
-    if family is None or family.free & {"alpha", "scale"}:
+    # Without a distribution the checks free the scale, though the user's fit holds it fixed.
+    if family is None or (family.free & {"alpha", "scale"} and diagnosis.fit.has_distribution):
         return robust
     wider = Recipe(estimator=Estimator.NEGATIVE_BINOMIAL)
     if np.any(family.alpha):

@@ -10,6 +10,7 @@ from residnorm._advice.remedies.recipe import Remedy
 from residnorm._base.arrays import Floats
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import FITTED, Pattern
+from residnorm._diagnosis.mean.curves import MissingTerm
 from residnorm._diagnosis.model import Model
 from residnorm._fit.recipe import SPLINE_DF, Form, Recipe
 from residnorm._fit.regressors import Variable
@@ -25,7 +26,8 @@ def for_mean(diagnosis: Diagnosis) -> list[Remedy]:
         return [Remedy("an intercept", Recipe(intercept=True))]
     # A curve in the fitted values points to no regressor, so one is sought.
     if finding.term == FITTED:
-        if not (terms := estimates_of(diagnosis).missing_terms):
+        terms = [t for t in estimates_of(diagnosis).missing_terms if _gains(diagnosis.plain, t)]
+        if not terms:
             return []
         pattern, names = terms[0].pattern, tuple(part.name for part in terms[0].parts)
     variables = [v for v in diagnosis.fit.regressors.variables if v.name in names]
@@ -44,6 +46,13 @@ def for_mean(diagnosis: Diagnosis) -> list[Remedy]:
         repeats = np.unique(variables[0].values, return_counts=True)[1].min() > 1
         return [labels, *curves] if repeats else curves or [labels]
     return curves[:3]
+
+
+def _gains(model: Model, term: MissingTerm) -> bool:
+    """The best of many products may still not be worth its coefficients."""
+    if term.pattern is not Pattern.INTERACTION:
+        return True
+    return _cost(model, term.added.columns) < _cost(model, np.empty((0, model.n_fit)))
 
 
 def _curves(model: Model, variables: list[Variable]) -> list[Remedy]:
