@@ -9,7 +9,7 @@ import pandas as pd
 
 import residnorm
 from residnorm._advice.remedies.candidates.proposal import Proposal
-from residnorm._advice.remedies.recipe import Remedy
+from residnorm._advice.remedies.remedy import Remedy
 from residnorm._advice.remedies.running import has_converged
 from residnorm._fit.recipe import Estimator
 from residnorm._report.next_step import next_step

@@ -213,3 +213,13 @@ def test_storage_error_and_group_offsets_are_not_called_off_grid(rng):
     notes = residnorm.diagnose(single, resolution=0.01).notes
     notes += residnorm.sarkadi(offset, GROUPS, resolution=1).attrs["notes"]
     assert not any("does not lie on a grid" in note for note in notes)
+
+
+def test_ratings_whose_lowest_points_go_unused_are_no_coarse_gauge(rng):
+    groups = np.repeat(range(20), 5)
+    for _ in range(5):
+        ratings = rng.choice([3, 4, 5], 100, p=[0.2, 0.3, 0.5])
+        report = residnorm.multisample(ratings, groups, tests="core", n_resamples=199)
+        lowest = residnorm.multisample(ratings - 2, groups, tests="core", n_resamples=199)
+        assert report.pvalue == lowest.pvalue
+        assert "gauge" not in report.summary()

@@ -11,7 +11,7 @@ from residnorm._adapters.quiet import quietly
 from residnorm._advice.impact.handled import handled, handles
 from residnorm._advice.remedies.candidates.proposal import Proposal
 from residnorm._advice.remedies.reach import obstacle
-from residnorm._advice.remedies.recipe import Remedy
+from residnorm._advice.remedies.remedy import Remedy
 from residnorm._advice.remedies.running import (
     LineError,
     Runner,

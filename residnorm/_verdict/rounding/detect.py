@@ -83,7 +83,8 @@ def _common_divisor(gaps: Floats, error: float) -> Floats:
     least = np.fmin.reduce(gaps, axis=1, initial=np.inf)
     gaps, step = np.nan_to_num(gaps), np.full(len(gaps), np.nan)
     for division in range(1, _FINEST_DIVISION + 1):
-        rows = np.flatnonzero(np.isnan(step))
+        if not len(rows := np.flatnonzero(np.isnan(step))):
+            break
         unit = least[rows, None] / division
         whole = np.rint(gaps[rows] / unit)
         # The error of the smallest gap grows with the multiple, so long gaps prove nothing.

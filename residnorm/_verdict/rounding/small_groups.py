@@ -25,6 +25,8 @@ _COARSE_VARIANCE = 0.65
 _AMPLE_VARIANCE = 2.0
 # From this many rows, values that look like counts or scores are taken to be so.
 _LEAST_COUNTS = 100
+# Ratings have five or seven points, and their lowest may go unused.
+_LONGEST_RATING = 7
 # A value that is this many times as common as the third commonest was put in by hand.
 _HEAP = 2
 # An uneven grid's step is the least of this many neighbouring gaps.
@@ -74,11 +76,12 @@ def gauge_of(
 
 
 def _are_counts(x: Floats) -> bool:
-    """Whether there are many values, and either just two kinds or whole numbers from 0 or 1."""
+    """Whether there are many values, and either just two kinds, counts or a rating's points."""
     if len(x) < _LEAST_COUNTS:
         return False
     low, high = x.min(), x.max()
-    return bool(((x == low) | (x == high)).all() or (low in (0, 1) and (x == np.rint(x)).all()))
+    could_be_counted = low in (0, 1) or 0 < low < high <= _LONGEST_RATING
+    return bool(((x == low) | (x == high)).all() or (could_be_counted and (x == np.rint(x)).all()))
 
 
 def _from_ties(x: Floats, grouping: Grouping, varies: Mask) -> Gauge:

@@ -6,7 +6,7 @@ import numpy as np
 
 from residnorm._advice.estimates.lags import LONGEST_SHORT_LAG, lags_of_response
 from residnorm._advice.remedies.candidates import errors
-from residnorm._advice.remedies.recipe import Remedy
+from residnorm._advice.remedies.remedy import Remedy
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern
 from residnorm._fit.recipe import Estimator, Recipe

@@ -6,7 +6,7 @@ The report sends people to `estimates()` for them. These lines are for those who
 import math
 
 from residnorm._advice.estimates.estimates import estimates_of
-from residnorm._advice.remedies.recipe import Remedy
+from residnorm._advice.remedies.remedy import Remedy
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._fit.fit import Fit
 from residnorm._fit.recipe import Estimator, Recipe

@@ -3,7 +3,7 @@
 import numpy as np
 
 from residnorm._advice.remedies.candidates.transforms import is_transformed
-from residnorm._advice.remedies.recipe import Remedy
+from residnorm._advice.remedies.remedy import Remedy
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern
 from residnorm._fit import kinds

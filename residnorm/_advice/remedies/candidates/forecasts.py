@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from residnorm._advice.remedies.candidates.variance import nearest_weights
-from residnorm._advice.remedies.recipe import Remedy
+from residnorm._advice.remedies.remedy import Remedy
 from residnorm._base.arrays import Floats
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import FITTED, Pattern

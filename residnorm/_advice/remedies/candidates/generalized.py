@@ -3,7 +3,7 @@
 import numpy as np
 
 from residnorm._advice.remedies.candidates import dependence, errors
-from residnorm._advice.remedies.recipe import Remedy
+from residnorm._advice.remedies.remedy import Remedy
 from residnorm._core.families.discrete import Counts
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern

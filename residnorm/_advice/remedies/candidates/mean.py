@@ -6,7 +6,7 @@ import numpy as np
 
 from residnorm._advice.estimates.estimates import estimates_of
 from residnorm._advice.remedies.candidates.transforms import can_be_logged, is_one_column
-from residnorm._advice.remedies.recipe import Remedy
+from residnorm._advice.remedies.remedy import Remedy
 from residnorm._base.arrays import Floats
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import FITTED, Pattern

@@ -1,7 +1,7 @@
 """A mixed model is mended by the random effects that it lacks, and is never sent back to OLS."""
 
 from residnorm._advice.remedies.candidates import mean
-from residnorm._advice.remedies.recipe import Remedy
+from residnorm._advice.remedies.remedy import Remedy
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern
 from residnorm._fit.recipe import Recipe

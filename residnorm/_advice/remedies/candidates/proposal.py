@@ -20,7 +20,7 @@ from residnorm._advice.remedies.candidates import (
 from residnorm._advice.remedies.candidates.families import families
 from residnorm._advice.remedies.candidates.mean import for_mean
 from residnorm._advice.remedies.reach import obstacle
-from residnorm._advice.remedies.recipe import Remedy
+from residnorm._advice.remedies.remedy import Remedy
 from residnorm._base.arrays import lazy
 from residnorm._diagnosis.allowances import AddedTerms
 from residnorm._diagnosis.diagnosis import Diagnosis

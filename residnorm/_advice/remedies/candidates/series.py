@@ -2,7 +2,7 @@
 
 from residnorm._advice.estimates.lags import LONGEST_SHORT_LAG
 from residnorm._advice.remedies.candidates.dependence import correlated_lags
-from residnorm._advice.remedies.recipe import Remedy
+from residnorm._advice.remedies.remedy import Remedy
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import FITTED
 from residnorm._fit.recipe import Estimator, Recipe

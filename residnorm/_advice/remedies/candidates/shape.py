@@ -1,7 +1,7 @@
 """Errors that are not normal may come from rounding, a pile or a few rows, or need a robust fit."""
 
 from residnorm._advice.remedies.candidates.errors import has_plain_errors
-from residnorm._advice.remedies.recipe import Remedy
+from residnorm._advice.remedies.remedy import Remedy
 from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._fit.recipe import Estimator, Recipe

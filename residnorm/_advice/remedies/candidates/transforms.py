@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from residnorm._advice.remedies.recipe import Remedy
+from residnorm._advice.remedies.remedy import Remedy
 from residnorm._base.arrays import Floats
 from residnorm._core.design.linear import absorbing
 from residnorm._core.design.projection import Projection

@@ -6,7 +6,7 @@ import numpy as np
 
 from residnorm._advice.remedies.candidates import errors, series
 from residnorm._advice.remedies.candidates.transforms import is_one_column, spans_a_ratio
-from residnorm._advice.remedies.recipe import Remedy
+from residnorm._advice.remedies.remedy import Remedy
 from residnorm._base.arrays import Floats
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import FITTED, Pattern
