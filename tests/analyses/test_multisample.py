@@ -222,4 +222,5 @@ def test_ratings_whose_lowest_points_go_unused_are_no_coarse_gauge(rng):
         report = residnorm.multisample(ratings, groups, tests="core", n_resamples=199)
         lowest = residnorm.multisample(ratings - 2, groups, tests="core", n_resamples=199)
         assert report.pvalue == lowest.pvalue
-        assert "gauge" not in report.summary()
+        assert report.causes == lowest.causes
+        assert not report.summary().startswith("The gauge")
