@@ -45,6 +45,14 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+def test_the_architecture_names_files_that_exist():
+    named = re.findall(r"`([\w/*]+(?:\.py|/))`", text_of("docs/architecture.md"))
+    trees = [ROOT / "residnorm", ROOT / "tests", ROOT / "benchmarks"]
+    files = [path for tree in trees for path in [tree, *tree.rglob("*")]]
+    assert named
+    assert [name for name in named if not any(file.match(name) for file in files)] == []
+
+
 def test_the_limits_are_those_of_the_code():
     stated = re.findall(r"\| ([\d,]+)(?: rows)? \|$", text_of("docs/limits.md"), re.MULTILINE)
     enforced = [f"{value:,}" for name, value in vars(limits).items() if name.isupper()]
