@@ -47,7 +47,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_architecture_names_files_that_exist():
     named = re.findall(r"`([\w/*]+(?:\.py|/))`", text_of("docs/architecture.md"))
-    trees = [ROOT / "residnorm", ROOT / "tests", ROOT / "benchmarks"]
+    trees = [ROOT / name for name in ("residnorm", "tests", "benchmarks", "docs")]
     files = [path for tree in trees for path in [tree, *tree.rglob("*")]]
     assert named
     assert [name for name in named if not any(file.match(name) for file in files)] == []
