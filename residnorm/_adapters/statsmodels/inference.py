@@ -61,8 +61,8 @@ def _clusters(model: Any, options: dict[str, Any], rows: Ints) -> tuple[Factor, 
     for codes in columns.T:
         # The frame's own column has the labels, where the fit was given their codes.
         column = _column_of(frame, codes)
-        name, labels = ("the clusters", codes) if column is None else (column.name, column.array)
-        factors.append(Factor.of(name, labels[rows]))
+        name, labels = ("the clusters", codes) if column is None else (column.name, column)
+        factors.append(Factor.of(name, labels.take(rows)))
     return tuple(factors)
 
 
