@@ -289,6 +289,10 @@ class Diagnosis:
             return None
         # A curve makes neighbours alike too, where the rows are sorted by its variable.
         model = self.model.allowing(variance=None)
+        # The fit biases a correlation by rank / df at most, so most fits need no test.
+        raw = model.scores[1:] @ model.scores[:-1] / max(model.scores @ model.scores, 1e-300)
+        if raw + model.rank / model.projection.df_resid < _LEAST_HINTED_CORRELATION / 2:
+            return None
         tests = dependence.serial_tests(model, ordering.in_row_order(self.fit), most_lags=1)
         finding, pvalue = scores.strongest(tests)
         if finding is None or pvalue > _HINT_BELOW or finding.effect < _LEAST_HINTED_CORRELATION:

@@ -15,6 +15,7 @@ from residnorm._fit.regressors import Variable
 from residnorm._fit.timeline import Timeline
 from residnorm._inputs.options import Settings
 from residnorm._verdict.rounding.entry import allow_for_rounding
+from residnorm._verdict.verdict import pvalue_if_passing
 
 # This is about the level at which the search flags dependence: 5%, shared among three checks.
 _NO_CORRELATION_ABOVE = 0.02
@@ -69,5 +70,6 @@ def blamed_rounding(model: Model, unit: float, settings: Settings) -> Rounded | 
     if rounding.coarseness > 2:
         return None
     plain = type(model)(replace(model.fit, observations=observations), residuals)
-    pvalue = shape.verdict_on(plain.allowing(**vars(model.allowed)), settings).pvalue
-    return Rounded(unit, pvalue) if pvalue > settings.alpha else None
+    tested, errors = shape.tested_residuals(plain.allowing(**vars(model.allowed)))
+    pvalue = pvalue_if_passing(tested, plain.noise, errors, settings)
+    return Rounded(unit, pvalue) if pvalue else None

@@ -132,3 +132,14 @@ class BatteryVerdict(Verdict):
     @property
     def table(self) -> pd.DataFrame:
         return self._table.copy()
+
+
+def pvalue_if_passing(
+    residuals: Floats, noise: float, errors: ErrorModel, settings: Settings
+) -> float | None:
+    """The verdict's p-value, or None for a rejection, which then needs few draws."""
+    with only_deciding(settings.alpha):
+        verdict = BatteryVerdict(residuals, noise, errors, settings)
+    if verdict.pvalue > settings.alpha and isinstance(verdict.null, SequentialNull):
+        verdict = BatteryVerdict(residuals, noise, errors, settings)
+    return verdict.pvalue if verdict.pvalue > settings.alpha else None

@@ -26,6 +26,8 @@ _MANY_COLUMNS = 24
 _BUDGETS, _BEARABLE = ((1e-6, 1e9), (1e-3, 3e10)), 5e11
 _WRITTEN_OUT = 2_000_000
 _MOST_REFINED = 32
+# Rescaling a direction that keeps this share of its square costs two digits at most.
+_LEAST_SHARE_KEPT = 0.01
 _ALL = slice(None)
 
 
@@ -76,13 +78,15 @@ class Linear(Projection):
         return self._wider(rows, np.ones(len(rows)))
 
     def _wider(self, rows: Floats, singular: Floats) -> "Linear":
-        wider = Linear.__new__(Linear)
-        wider._assemble(
-            self._factors,
-            np.vstack([self.basis, rows]),
-            np.concatenate([self._singular_values, singular]),
-        )
-        return wider
+        singular = np.concatenate([self._singular_values, singular])
+        return Linear._of(self._factors, np.vstack([self.basis, rows]), singular)
+
+    @staticmethod
+    def _of(factors: Grouping | Crossed | None, basis: Floats, singular: Floats) -> "Linear":
+        """From a basis that is orthonormal already."""
+        design = Linear.__new__(Linear)
+        design._assemble(factors, basis, singular)
+        return design
 
     @lazy
     def leverage(self) -> Floats:
@@ -162,7 +166,15 @@ class Linear(Projection):
 
     def subset(self, rows: Mask) -> Projection:
         factors = None if self._factors is None else self._factors.subset(rows)
-        columns = self.basis[:, rows]
+        columns = self.basis.compress(rows, axis=1)
+        if factors is None and self.width > 1:
+            # Dropping a few ordinary rows leaves the basis nearly orthonormal, and quick to mend.
+            dropped = self.basis.compress(~rows, axis=1)
+            squares, vectors = np.linalg.eigh(np.eye(self.width) - dropped @ dropped.T)
+            if squares[0] > _LEAST_SHARE_KEPT:
+                return Linear._of(
+                    None, (vectors / np.sqrt(squares)).T @ columns, np.ones(self.width)
+                )
         if factors is not None and columns.size:
             columns = factors.remove(columns)
         # A direction that lived on the dropped rows leaves only rounding noise on the others.

@@ -17,7 +17,7 @@ from residnorm._diagnosis.shape import normality as shape
 from residnorm._fit.observations import Observations
 from residnorm._inputs.options import Settings
 from residnorm._verdict.fitted import outlying_rows, studentized
-from residnorm._verdict.verdict import BatteryVerdict
+from residnorm._verdict.verdict import pvalue_if_passing
 
 # More rows than these are a tail of the distribution, and no list to check.
 _ALWAYS_FEW, _NEVER_FEW, _FEW_SHARE = 2, 10, 0.02
@@ -86,8 +86,7 @@ def blamed_rows(model: Model, settings: Settings) -> OutlyingRows | None:
         if left.flat[0]:
             return OutlyingRows(*named(blamed), math.nan, perfect=True)
         residuals, tested = left.values[0], np.flatnonzero(kept)[errors.projection.tested]
-        pvalue = BatteryVerdict(residuals, float(left.noise[0]), errors, settings).pvalue
-        if pvalue > settings.alpha:
+        if pvalue := pvalue_if_passing(residuals, float(left.noise[0]), errors, settings):
             # Estimated weights, lags or covariances would change with the rows.
             is_refit = not (observations.approximate or observations.whiten or model.allowed.names)
             return OutlyingRows(*named(blamed), pvalue if is_refit else math.nan)
