@@ -64,3 +64,15 @@ def test_undoing_a_fitted_spread_gives_the_statistics_of_a_plain_sample(monkeypa
     assert largest_shift() < 0.1
     monkeypatch.setattr(errors, "_undone", lambda scaled, leverage: scaled)
     assert largest_shift() > 0.2
+
+
+@pytest.mark.parametrize("far", [1.0, 1e3, 1e7])
+def test_dropping_rows_gives_the_design_of_the_others(rng, far):
+    exog = np.column_stack([np.ones(60), rng.normal(size=(60, 2)), np.eye(60)[:, 1]])
+    exog[0, 1] *= far
+    for dropped in ([0, 5], [1, 5]):
+        kept = ~np.isin(np.arange(60), dropped)
+        hat = exog[kept] @ np.linalg.pinv(exog[kept])
+        design = Linear(exog).subset(kept)
+        assert design.df_resid == 58 - np.linalg.matrix_rank(exog[kept])
+        assert_allclose(design.project(np.eye(58)), np.eye(58) - hat, atol=1e-7)
