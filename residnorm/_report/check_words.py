@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from residnorm._advice.estimates.estimates import estimates_of
 from residnorm._advice.impact.handled import handled
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._fit.fit import Fit
@@ -78,7 +79,8 @@ WORDS = {
 def handled_text(diagnosis: Diagnosis, check: str) -> str:
     if check not in handled(diagnosis):
         return ""
-    return f"handled by the {errors_name(diagnosis.fit.inference)}"
+    extent = "only partly " if estimates_of(diagnosis).outdo_printed else ""
+    return f"{extent}handled by the {errors_name(diagnosis.fit.inference)}"
 
 
 def errors_name(inference: Inference) -> str:

@@ -15,7 +15,6 @@ from residnorm._report.formatting import label_text
 from residnorm._report.plain_names import rows_text
 
 _POINTER = "remedies() refits and compares the options."
-_LEVEL = 0.95
 
 
 def next_step(diagnosis: Diagnosis) -> list[tuple[str, str]]:
@@ -64,9 +63,7 @@ def _intervals(diagnosis: Diagnosis) -> str:
         return ""
     if left:
         return "Take the robust intervals from estimates()."
-    if any(
-        {"significance", "width"} & {*changes} for changes in estimates.changed(_LEVEL) if changes
-    ):
+    if estimates.outdo_printed:
         return "Take the robust intervals from estimates(), in place of the printed ones."
     is_handled = bool(causes) and causes == {*handled(diagnosis)}
     return "The coefficients need none." if is_handled and not estimates.rests_on else ""

@@ -2,13 +2,12 @@
 
 import math
 
-from residnorm._advice.impact.handled import handled
 from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Finding, Pattern
 from residnorm._fit.checks import SEARCHED
 from residnorm._report import wording
-from residnorm._report.check_words import WORDS
+from residnorm._report.check_words import WORDS, handled_text
 from residnorm._report.formatting import listed
 from residnorm._report.plain_names import pile_text
 
@@ -117,8 +116,8 @@ def _check(diagnosis: Diagnosis, finding: Finding) -> str:
         details.append("short of the adjusted level")
     else:
         outcome = f"found {words.no_evidence}"
-    if finding.check in handled(diagnosis):
-        details.append("which the standard errors allow for")
+    if by_errors := handled_text(diagnosis, finding.check):
+        details.append(by_errors)
     method = words.method(diagnosis.fit)
     return f"a check of the {finding.check} ({method}) {outcome} ({', '.join(details)})"
 

@@ -86,3 +86,12 @@ def test_an_unconverged_mixed_model_is_first_told_to_converge(rng, panel):
     model = smf.mixedlm("y ~ period", panel, groups="unit")
     assert "Next step Refit until it converges" in _text(_report(model.fit(maxiter=0, method="nm")))
     assert "Refit until" not in _text(_report(model.fit()))
+
+
+def test_errors_that_fall_short_are_not_said_to_handle_the_dependence(rng):
+    x, y = rng.normal(size=(2, 80)).cumsum(axis=1)
+    fit = sm.OLS(y, sm.add_constant(x)).fit(cov_type="HAC", cov_kwds={"maxlags": 1})
+    report = _report(fit, time=np.arange(80))
+    assert "width" in report.estimates().changed.iloc[-1]
+    assert "only partly handled by the HAC" in report.checks.finding["dependence"]
+    assert "only partly handled by the HAC" in report.sentence()

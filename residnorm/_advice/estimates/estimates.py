@@ -230,6 +230,11 @@ class Estimates:
         """For each regressor, the missing terms that it is in."""
         return self._with_terms[1]
 
+    @property
+    def outdo_printed(self) -> bool:
+        """Whether some robust 95% interval is clearly wider, or ends in another decision."""
+        return any({"significance", "width"} & {*found} for found in self.changed(0.95) if found)
+
     def changed(self, level: float) -> list[tuple[str, ...] | None]:
         """None for a term with no robust interval."""
         printed, robust = self.pvalues(self.printed), self.pvalues(self.robust)
