@@ -13,6 +13,7 @@ from residnorm._diagnosis import plain_names, scores
 from residnorm._diagnosis.allowances import Spread
 from residnorm._diagnosis.coefficients import CoefficientWeights
 from residnorm._diagnosis.dependence import correlation as dependence
+from residnorm._diagnosis.dependence.lag_bias import at_lag
 from residnorm._diagnosis.dispersion import claimed_scale
 from residnorm._diagnosis.finding import NOTHING_LEFT, Finding, Pattern
 from residnorm._diagnosis.left_out import LeftOut, left_out_column
@@ -288,12 +289,13 @@ class Diagnosis:
         if max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.9:
             return None
         # A curve makes neighbours alike too, where the rows are sorted by its variable.
-        model = self.model.allowing(variance=None)
+        model, order = self.model.allowing(variance=None), ordering.in_row_order(fit)
         # The fit biases a correlation by rank / df at most, so most fits need no test.
-        raw = model.scores[1:] @ model.scores[:-1] / max(model.scores @ model.scores, 1e-300)
+        earlier = at_lag(model.scores, order, 1)
+        raw = earlier @ model.scores / max(earlier @ earlier, 1e-300)
         if raw + model.rank / model.projection.df_resid < _LEAST_HINTED_CORRELATION / 2:
             return None
-        tests = dependence.serial_tests(model, ordering.in_row_order(self.fit), most_lags=1)
+        tests = dependence.serial_tests(model, order, most_lags=1)
         finding, pvalue = scores.strongest(tests)
         if finding is None or pvalue > _HINT_BELOW or finding.effect < _LEAST_HINTED_CORRELATION:
             return None

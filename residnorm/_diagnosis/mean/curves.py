@@ -22,6 +22,8 @@ from residnorm._fit.regressors import Variable
 
 # This bounds the time that a model with many faults can take.
 _MOST_TERMS_ADDED = 8
+# Each curve in the fitted values changes them. A second mends the first; more follow the noise.
+_MOST_FITTED_CURVES = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +113,10 @@ def _is_fitted(term: MissingTerm) -> bool:
     return any(isinstance(part, FittedValues) for part in term.parts)
 
 
+def _may_curve_again(terms: tuple[MissingTerm, ...]) -> bool:
+    return sum(map(_is_fitted, terms)) < _MOST_FITTED_CURVES
+
+
 def _first_selection(model: Model) -> _Selection | None:
     """That of a large plain fit. A few false terms do no harm there, so new weights keep them."""
     return None if model.allowed.dependence else model.plain.kept.get(_Selection)
@@ -123,6 +129,7 @@ def _resumed(first: _Selection, model: Model, with_fitted: bool) -> _Selection:
     taken = {Term(term.pattern, term.parts) for term in first.terms}
     others = first.survey.strengths.items()
     expected = {term: MOST_GROWTH * known for term, known in others if term not in taken}
+    with_fitted &= _may_curve_again(first.terms)
     found = survey(model, expected, model.negligible_strength, with_fitted)
     return _extended(replace(first, model=model, survey=found), with_fitted)
 
@@ -161,6 +168,7 @@ def _extended(chosen: _Selection, with_fitted: bool) -> _Selection:
         if wider.is_exhausted or len(terms) == _MOST_TERMS_ADDED:
             break
         expected = _expected(found, model, wider)
+        with_fitted &= _may_curve_again(terms)
         found = survey(wider, expected, wider.negligible_strength, with_fitted)
         chosen = replace(chosen, survey=found)
     return chosen

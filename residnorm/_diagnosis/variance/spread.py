@@ -40,9 +40,7 @@ _MOST_STEPS, _SETTLED_STEP = 6, 0.02
 # A shorter series cannot show that large errors come in runs.
 _LEAST_SERIES = 30
 # The weight of the last error in an average of all before it.
-_FADINGS_TESTED = (0.9, 0.2)
-_FADINGS_FITTED = (1.0, 0.6, 0.4, 0.28, 0.19, 0.12, 0.06)
-
+_FADINGS = (0.9, 0.2)
 # In typical squared errors: the most that one counts in that average, and the floor under it.
 _LARGEST_SQUARE, _FLOOR = 1e3, 0.5
 # A term gets one more power of its ranks from each of these degrees of freedom, after two.
@@ -77,7 +75,7 @@ def allow(model: Model) -> tuple[Model, float]:
     if model.allowed.serial is not None:
         assert model.allowed.dependence is not None
         unfiltered = model.allowing(dependence=replace(model.allowed.dependence, serial=None))
-        spread = _weighted(unfiltered, fadings=()).allowed.variance
+        spread = _weighted(unfiltered, with_past=False).allowed.variance
         if spread is not None:
             options.append(model.allowing(variance=replace(spread, scales_errors=True)))
     best = min(options, key=_misfit)
@@ -103,9 +101,9 @@ def _constant(n: int) -> Span:
     return Span([np.full((1, n), n**-0.5)])
 
 
-def _weighted(model: Model, fadings: tuple[float, ...] = _FADINGS_FITTED) -> Model:
+def _weighted(model: Model, with_past: bool = True) -> Model:
     """Add terms to the spread while any is left, and refit the mean under it after each."""
-    candidates, terms = _candidates(model, fadings), AddedTerms(np.empty((0, model.n_fit)))
+    candidates, terms = _candidates(model, with_past), AddedTerms(np.empty((0, model.n_fit)))
     weighted, used, expected = model, list[_Term](), dict[_Term, float]()
     for _ in range(_MOST_TERMS_ADDED):
         term, pvalue, strengths = _strongest_term(weighted, candidates, used, expected)
@@ -116,8 +114,7 @@ def _weighted(model: Model, fadings: tuple[float, ...] = _FADINGS_FITTED) -> Mod
         used.append(term)
         expected = {other: MOST_GROWTH * strength for other, strength in strengths.items()}
         terms = terms.plus(_allowance(weighted, term, terms))
-        for _ in range(1 if model.units is None else 2):
-            weighted = _reweighted(weighted, terms)
+        weighted = _reweighted(weighted, terms)
     return _reweighted(weighted, terms) if used else model
 
 
@@ -176,7 +173,7 @@ def _relative(magnitudes: Floats) -> Floats:
     return np.asarray(np.minimum(magnitudes / magnitudes.mean(), LARGEST_RATIO))
 
 
-def _candidates(model: Model, fadings: tuple[float, ...] = _FADINGS_TESTED) -> _Candidates:
+def _candidates(model: Model, with_past: bool = True) -> _Candidates:
     fit, fitted = model.fit, model.fitted
     variables, factors = fit.regressors.variables, fit.regressors.factors
     if fit.claimed_scale is not None:
@@ -193,12 +190,12 @@ def _candidates(model: Model, fadings: tuple[float, ...] = _FADINGS_TESTED) -> _
         clock = Variable(fit.time.name, fit.time.steps * 1.0)
         times += [] if repeats(clock, variables) else [clock]
         is_one_series = fit.time.units is None and not fit.time.is_shared
-        if fadings and is_one_series and model.projection.n >= _LEAST_SERIES:
-            times += _recent_errors(model, fadings)
+        if with_past and is_one_series and model.projection.n >= _LEAST_SERIES:
+            times += _recent_errors(model)
     return _Candidates([fitted] if usable else [], [*variables, *factors], times)
 
 
-def _recent_errors(model: Model, fadings: tuple[float, ...]) -> list[Variable]:
+def _recent_errors(model: Model) -> list[Variable]:
     """Fading averages of the squared errors before each row, as in ARCH and GARCH."""
     assert model.fit.time is not None
     order, by_row = model.fit.time.order, np.full(model.n_fit, np.nan)
@@ -206,7 +203,7 @@ def _recent_errors(model: Model, fadings: tuple[float, ...]) -> list[Variable]:
     typical = float(np.mean(sizes_of(model.standardized) ** 2))
     past = pd.Series(np.append(typical, np.minimum(by_row[order[:-1]], _LARGEST_SQUARE * typical)))
     variables = []
-    for fading in fadings:
+    for fading in _FADINGS:
         values = np.empty(model.n_fit)
         values[order] = np.log(past.ewm(alpha=fading, adjust=False).mean() + _FLOOR * typical)
         variables.append(Variable(RECENT_ERRORS, values))
