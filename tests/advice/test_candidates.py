@@ -311,3 +311,15 @@ def test_a_change_with_no_line_comes_with_no_pointer(monkeypatch):
     monkeypatch.setattr("residnorm._advice.remedies.candidates.proposal.obstacle", lambda *_: "no")
     report = residnorm.diagnose(fit)
     assert step(report).startswith("Try the square of z") and "remedies()" not in step(report)
+
+
+@pytest.mark.parametrize("way", ["absorb", "dummies"])
+def test_effects_that_the_fit_has_are_not_advised_for_slopes_that_differ(way):
+    frame = rows(400).assign(y=lambda d: d.x * np.sin(d.g) * 2 + d.e**3)
+    if way == "absorb":
+        report = residnorm.diagnose("y ~ x", frame, absorb="g")
+    else:
+        report = residnorm.diagnose("y ~ x + C(g)", frame, cluster="g")
+    assert "slope of x differs" in report.checks.finding["dependence"]
+    assert not [name for name in proposed(report) if "effects" in name or "intercepts" in name]
+    assert "estimates()" in step(report)

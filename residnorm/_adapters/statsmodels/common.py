@@ -175,7 +175,8 @@ def confirmed(fit: Any, observations: Observations, own_residuals: Any) -> Obser
     exog = regressors(fit.model.exog, len(fit.model.endog))
     rank = observations.projection.n_rows - observations.projection.df_resid
     notes = _redundancy_notes(exog, rank, fit.model.exog_names)
-    if largest_magnitude(difference) > allowance:
+    # A perfect fit is refused for that, whatever rounding error its own residuals hold.
+    if largest_magnitude(difference) > allowance and not observations.residuals().flat[0]:
         singular = np.linalg.svd(exog, compute_uv=False)
         is_near = (
             0 < rank <= len(singular)

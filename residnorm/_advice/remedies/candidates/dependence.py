@@ -70,6 +70,8 @@ def _for_clusters(diagnosis: Diagnosis) -> list[Remedy]:
     clusters, found = diagnosis.fit.clusters, diagnosis.model.allowed.dependence
     if clusters is None or found is None or found.clusters is None:
         return []
+    if diagnosis.plain.absorbs(clusters):
+        return []
     note = "They take the place of any regressor that is constant within a cluster."
     fixed = Remedy(f"fixed effects for {clusters.name}", Recipe(cluster_effects=True), note)
     # A mixed model's own errors allow for neither unequal variance nor slopes that differ.

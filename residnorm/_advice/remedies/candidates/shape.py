@@ -29,6 +29,9 @@ def _other_fits(diagnosis: Diagnosis) -> list[Remedy]:
         return []
     if diagnosis.modes or diagnosis.plain.n_fit < _ROWS_FOR_A_COEFFICIENT * diagnosis.plain.rank:
         return []
+    # They would need a dummy for each unit, and then take hundreds of times as long as the fit.
+    if diagnosis.plain.units:
+        return []
     if diagnosis.outlying:
         return [_ROBUST]
     return [_MEDIAN] if finding.skew else [_ROBUST, _MEDIAN] if finding.tails > 0 else []
