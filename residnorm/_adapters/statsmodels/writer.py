@@ -29,6 +29,10 @@ from residnorm._fit.recipe import ANY_CHANGE, Estimator, Recipe
 from residnorm._fit.writer import LOOSE, Line, Writer
 from residnorm._inputs.options import Settings
 
+# Of 46 real negative binomial fits, 14 had a larger regressor. Newton's method solved 12 of those,
+# and the default 5. Of the others, the default solved 31 and Newton's 25.
+_TOO_LARGE_FOR_BFGS = 1000
+
 
 class _RegressionWriter(Writer):
     """This writes the estimator, its weights and its standard errors, around a subclass's data."""
@@ -103,6 +107,8 @@ class _RegressionWriter(Writer):
         per_row = {name: rows.of_array(code) for name, code in estimator.per_row.items()}
         model = self.model(recipe, replace(estimator, per_row=per_row), rows)
         fitting = estimator.fitting | self._covariance.keywords(data, recipe, estimator, rows)
+        if recipe.estimator is Estimator.NEGATIVE_BINOMIAL and self._largest > _TOO_LARGE_FOR_BFGS:
+            fitting["method"] = '"newton"'
         how = call(f"{model.how}.{estimator.method}", **fitting)
         if self._may_overflow(recipe, rows):
             start = "np.linalg.lstsq(model.exog, fit.fittedvalues, rcond=None)[0]"
@@ -121,7 +127,12 @@ class _RegressionWriter(Writer):
         is_poisson = self.own.model == "Poisson" and recipe.estimator is Estimator.SAME
         if not (is_poisson and (recipe.forms or recipe.products)) or rows.index or recipe.lags:
             return False
-        return bool(largest_magnitude(self.fit.regressors.columns).max() ** 2 * 0.001 > 1)
+        return self._largest**2 * 0.001 > 1
+
+    @property
+    def _largest(self) -> float:
+        """The size of the largest value of any regressor."""
+        return float(largest_magnitude(self.fit.regressors.columns).max(initial=0))
 
     def _garch(self, recipe: Recipe, rows: Selection) -> Line:
         regressors = self.fit.regressors
