@@ -292,7 +292,7 @@ class Diagnosis:
         model, order = self.model.allowing(variance=None), ordering.in_row_order(fit)
         # The fit biases a correlation by rank / df at most, so most fits need no test.
         earlier = at_lag(model.scores, order, 1)
-        raw = earlier @ model.scores / max(earlier @ earlier, 1e-300)
+        raw = float(earlier @ model.scores) / max(scores.sum_of_squares(earlier), 1e-300)
         if raw + model.rank / model.projection.df_resid < _LEAST_HINTED_CORRELATION / 2:
             return None
         tests = dependence.serial_tests(model, order, most_lags=1)

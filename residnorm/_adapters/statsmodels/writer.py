@@ -29,9 +29,18 @@ from residnorm._fit.recipe import ANY_CHANGE, Estimator, Recipe
 from residnorm._fit.writer import LOOSE, Line, Writer
 from residnorm._inputs.options import Settings
 
-# Of 46 real negative binomial fits, 14 had a larger regressor. Newton's method solved 12 of those,
-# and the default 5. Of the others, the default solved 31 and Newton's 25.
-_TOO_LARGE_FOR_BFGS = 1000
+# Newton's method reaches alpha from below, but from above it can step past zero. This start adds a
+# hundredth to the variance of a mean count. docs/methods/remedies.md has the measurement.
+_FIRST_EXCESS = 0.01
+
+
+def _start_for_negative_binomial(results: Any, own: Call) -> dict[str, str]:
+    """Keywords that start from a log-linear fit, since the default start often fails."""
+    link = getattr(getattr(results, "family", None), "link", None)
+    if results is None or (own.model != "Poisson" and type(link).__name__.lower() != "log"):
+        return {}
+    alpha = _FIRST_EXCESS / max(float(results.model.endog.mean()), 1)
+    return {"start_params": f"[*fit.params, {alpha:.1g}]", "method": '"newton"'}
 
 
 class _RegressionWriter(Writer):
@@ -52,6 +61,7 @@ class _RegressionWriter(Writer):
         super().__init__(fit, settings, {**names, **given_ordering(fit)})
         self.data, self.own, self._ordering = data, own, ordering_as_given(fit)
         self._is_own_library = results is not None
+        self._widening = _start_for_negative_binomial(results, own)
         self._covariance = Covariance() if results is None else Covariance.of(results)
         self.random = None if fit.random is None else RandomPart(fit, results)
         self.tolerance = LOOSE if own.is_iterative else self.tolerance
@@ -107,8 +117,8 @@ class _RegressionWriter(Writer):
         per_row = {name: rows.of_array(code) for name, code in estimator.per_row.items()}
         model = self.model(recipe, replace(estimator, per_row=per_row), rows)
         fitting = estimator.fitting | self._covariance.keywords(data, recipe, estimator, rows)
-        if recipe.estimator is Estimator.NEGATIVE_BINOMIAL and self._largest > _TOO_LARGE_FOR_BFGS:
-            fitting["method"] = '"newton"'
+        if estimator.model == "NegativeBinomial" and recipe.changes_only("estimator"):
+            fitting |= self._widening
         how = call(f"{model.how}.{estimator.method}", **fitting)
         if self._may_overflow(recipe, rows):
             start = "np.linalg.lstsq(model.exog, fit.fittedvalues, rcond=None)[0]"
@@ -127,12 +137,7 @@ class _RegressionWriter(Writer):
         is_poisson = self.own.model == "Poisson" and recipe.estimator is Estimator.SAME
         if not (is_poisson and (recipe.forms or recipe.products)) or rows.index or recipe.lags:
             return False
-        return self._largest**2 * 0.001 > 1
-
-    @property
-    def _largest(self) -> float:
-        """The size of the largest value of any regressor."""
-        return float(largest_magnitude(self.fit.regressors.columns).max(initial=0))
+        return bool(largest_magnitude(self.fit.regressors.columns).max() ** 2 * 0.001 > 1)
 
     def _garch(self, recipe: Recipe, rows: Selection) -> Line:
         regressors = self.fit.regressors
