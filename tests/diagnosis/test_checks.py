@@ -513,10 +513,11 @@ def test_the_shuffled_covariance_is_that_of_shuffles(rng):
     assert_allclose(found, np.cov(columns @ np.transpose(shuffled)), atol=4 * error)
 
 
-def test_only_outlying_residuals_are_clipped():
+def test_only_skewed_or_outlying_residuals_are_clipped():
     normal = stats.norm.ppf((np.arange(101) + 0.5) / 101)
     assert_allclose(sizes_of(normal), np.abs(normal), atol=1e-12)
     assert sizes_of(np.append(normal[1:], 50)).max() < 3
+    assert sizes_of(np.exp(normal)).max() < np.exp(normal[-4]) - 1
 
 
 def test_the_sandwich_is_hc3_at_one_end(rng):
