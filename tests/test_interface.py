@@ -97,6 +97,9 @@ def test_importing_loads_nothing_heavy():
         "matplotlib",
         "dask",
         "tqdm",
+        "residnorm._adapters.registry",
+        "residnorm._advice.remedies",
+        "residnorm._report.plots",
     }
 
 

@@ -9,12 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from residnorm._accessors.keywords import MultisampleOptions, SarkadiOptions
-from residnorm._adapters.formulas.regression import from_frame
-from residnorm._adapters.table import from_table
 from residnorm._analyses.diagnose import report_on
 from residnorm._analyses.groups.columns import adjusted, tabulate, with_missing_keys_noted
 from residnorm._analyses.groups.multisample import report_on_groups
-from residnorm._analyses.groups.panels import plot_panels
 from residnorm._analyses.groups.sarkadi import sarkadi
 from residnorm._base.errors import InputError
 from residnorm._fit.design import DesignLike
@@ -166,6 +163,8 @@ class FrameNormality:
         >>> data.normality.diagnose("invest ~ value", absorb="firm", tests="core").design
         Design(n=220, df_resid=208)
         """
+        from residnorm._adapters.formulas.regression import from_frame
+
         settings = read_options(options)
         fit = from_frame(self._frame, column_or_formula, absorb, weights, settings.nan_policy)
         return report_on(with_ordering(fit, time, cluster), settings)
@@ -208,6 +207,8 @@ class FrameNormality:
         >>> data.normality.twoway("invest", row="firm", column="year", tests="core").design
         Design(n=220, df_resid=190)
         """
+        from residnorm._adapters.table import from_table
+
         settings = read_options(options)
         fit = from_table(self._frame, value, row, column, settings.nan_policy)
         return report_on(with_ordering(fit, time, cluster), settings)
@@ -313,6 +314,8 @@ class FrameNormality:
         >>> len(data.normality.plot(["invest", "value"], kind="histogram"))
         2
         """
+        from residnorm._analyses.groups.panels import plot_panels
+
         settings = read_options(options).for_verdict()
         return plot_panels(self._frame, columns, by, kind, ax, settings, adjust)
 

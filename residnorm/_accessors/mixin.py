@@ -6,7 +6,6 @@ import functools
 from typing import Any, Unpack
 
 from residnorm._accessors.keywords import FitKurtosisOptions, FitOptions
-from residnorm._adapters.registry import check_fitted, from_fit, is_model
 from residnorm._analyses.anscombe_glynn import anscombe_glynn
 from residnorm._analyses.diagnose import diagnose
 from residnorm._base.errors import InputError
@@ -71,6 +70,8 @@ class NormalityMixin:
         >>> round(fit.b2_moments().mean, 3)
         2.713
         """
+        from residnorm._adapters.registry import from_fit
+
         return from_fit(self, "omit").observations.design.b2_moments(order)
 
     @shared_parameters
@@ -128,6 +129,8 @@ def with_normality(fit: FittedModel) -> Any:
     >>> fit.normality().reject, round(fit.b2_moments().mean, 3), int(fit.df_resid)
     (False, 2.554, 9)
     """
+    from residnorm._adapters.registry import check_fitted, is_model
+
     if isinstance(fit, NormalityMixin):
         return fit
     if not is_model(fit):

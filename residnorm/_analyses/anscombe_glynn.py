@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Literal
 
-from residnorm._analyses.arguments import read_fit
 from residnorm._diagnosis.generalized.diagnosis import quantile_fitted
 from residnorm._fit.design import DesignLike
 from residnorm._inputs.accepted import FittedModel, Values
@@ -58,6 +57,8 @@ def anscombe_glynn(
     >>> round(result.statistic, 3), round(result.moments.mean, 3), round(result.pvalue, 2)
     (3.107, 2.713, 0.46)
     """
+    from residnorm._analyses.arguments import read_fit
+
     one_of(alternative, "alternative", ALTERNATIVES)
     settings = read_options({"nan_policy": nan_policy, "resolution": resolution, "rng": rng})
     fit = read_fit(data, design, nan_policy)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Unpack
 
-from residnorm._analyses.arguments import read_call
 from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError
 from residnorm._diagnosis.diagnosis import Diagnosis
@@ -110,6 +109,8 @@ def diagnose(
     >>> residnorm.diagnose(future, predicted=past.mean(), scale=past.std()).causes
     ('mean', 'dispersion')
     """
+    from residnorm._analyses.arguments import read_call
+
     settings = read_options(options)
     given: dict[str, object] = {
         "data": data,

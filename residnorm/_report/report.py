@@ -21,9 +21,8 @@ from residnorm._fit.design import Design
 from residnorm._fit.ordering import RowValues
 from residnorm._inputs.accepted import Panels
 from residnorm._inputs.options import confidence_level, one_of
-from residnorm._report import estimate_words, plots, upshot, views, wording
+from residnorm._report import estimate_words, upshot, views, wording
 from residnorm._report.notes import notes_on
-from residnorm._report.outline import outline_of
 from residnorm._report.sentence import sentence_on
 from residnorm._verdict.evidence import NO_DEPARTURE
 from residnorm._verdict.kurtosis import KurtosisResult
@@ -32,6 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from residnorm._advice.remedies.trials import Remedies
+    from residnorm._report.plots import PlotKind
 
 
 @methods_on_one_blas_thread
@@ -303,7 +303,7 @@ class Report:
 
     @overload
     def plot(
-        self, kind: plots.PlotKind = "qq", *, against: RowValues = None, ax: Axes | None = None
+        self, kind: PlotKind = "qq", *, against: RowValues = None, ax: Axes | None = None
     ) -> Axes: ...
 
     def plot(self, kind: str = "qq", *, against: RowValues = None, ax: Panels | None = None) -> Any:
@@ -343,6 +343,8 @@ class Report:
         >>> report.plot("spread", against="income").get_xlabel()
         'income'
         """
+        from residnorm._report import plots
+
         one_of(kind, "kind", (*plots.KINDS, "overview"))
         if against is not None and kind not in plots.CHECKS:
             raise InputError(f"against= goes with 'fitted', 'spread' or 'order'; got {kind!r}.")
@@ -447,12 +449,15 @@ class Report:
 
     def summary(self) -> str:
         """The cause, the checks and what follows from them, as text."""
-        return views.as_text(
-            outline_of(self._diagnosis, self._impact, self.notes, with_tests=False)
-        )
+        return views.as_text(self._outline(with_tests=False))
+
+    def _outline(self, *, with_tests: bool) -> views.Outline:
+        from residnorm._report.outline import outline_of
+
+        return outline_of(self._diagnosis, self._impact, self.notes, with_tests=with_tests)
 
     def __repr__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return views.as_html(outline_of(self._diagnosis, self._impact, self.notes, with_tests=True))
+        return views.as_html(self._outline(with_tests=True))

@@ -21,8 +21,6 @@ from residnorm._fit.transformable import positive_shift, power_obstacle, power_p
 from residnorm._inputs.accepted import FittedModel, Values
 from residnorm._inputs.options import checked_keywords, read_options
 from residnorm._inputs.parameter_docs import shared_parameters
-from residnorm._report import plots
-from residnorm._report.plots.profile import draw_profile, powers_to_draw
 from residnorm._report.report import Report
 
 if TYPE_CHECKING:
@@ -154,7 +152,10 @@ class BoxCoxResult:
         >>> residnorm.box_cox([1, 2, 4, 9, 20]).plot().get_xlabel()
         'Power λ'
         """
-        ax = plots.axes_or_new(ax)
+        from residnorm._report.plots.canvas import axes_or_new
+        from residnorm._report.plots.profile import draw_profile
+
+        ax = axes_or_new(ax)
         draw_profile(ax, *self._profile, PowerEstimate(self.power, self.interval, self.rounded))
         return ax
 
@@ -231,7 +232,7 @@ def box_cox(
 
     profile = power_profile(observations, shift)
     estimate = profile.estimate()
-    powers = powers_to_draw(estimate, profile.reach)
+    powers = _powers_to_draw(estimate, profile.reach)
     heights = np.array([profile.log_likelihood(power) for power in powers])
     return BoxCoxResult(
         power=estimate.power,
@@ -244,6 +245,16 @@ def box_cox(
         _median=float(np.median(response)) + shift,
         _profile=(powers, heights - profile.log_likelihood(estimate.power)),
     )
+
+
+def _powers_to_draw(estimate: PowerEstimate, reach: float) -> Floats:
+    """Around the interval, and out to the log and to no change if they are near."""
+    low, high = np.clip(estimate.interval, -reach, reach)
+    width = high - low
+    near = [power for power in (0, 1) if low - 2 * width < power < high + 2 * width]
+    start = min([low - 0.6 * width, *(power - 0.1 * width for power in near)])
+    stop = max([high + 0.6 * width, *(power + 0.1 * width for power in near)])
+    return np.linspace(max(start, -reach), min(stop, reach), 25)
 
 
 def _caveats(

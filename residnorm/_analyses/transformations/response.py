@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from residnorm._adapters.registry import is_model
-from residnorm._analyses.arguments import read_fit
 from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError, UnsupportedModelError, counted
 from residnorm._fit.fit import Fit
@@ -22,6 +20,8 @@ def read_response(
     x: Any, design: Any, nan_policy: str, obstacle_to: Callable[[Fit], str]
 ) -> tuple[Observations, Any]:
     """The observations, and a copy of the response for `transform` to default to."""
+    from residnorm._adapters.registry import is_model
+
     fit, is_fitted = _fit_of(x, design, nan_policy), isinstance(x, Report) or is_model(x)
     observations = to_transform(fit)
     observations.residuals()  # raises if there is nothing to fit
@@ -42,6 +42,8 @@ def read_response(
 
 
 def _fit_of(x: Any, design: Any, nan_policy: str) -> Fit:
+    from residnorm._analyses.arguments import read_fit
+
     if isinstance(x, str):
         raise InputError(
             "x must be a fit or a response; got text. For a formula, pass the fitted model, or "

@@ -15,16 +15,6 @@ if TYPE_CHECKING:
 _NAMES = {1: "no change", 0: "log", 0.5: "square root", 1 / 3: "cube root", -1: "reciprocal"}
 
 
-def powers_to_draw(estimate: PowerEstimate, reach: float) -> Floats:
-    """Around the interval, and out to the log and to no change if they are near."""
-    low, high = np.clip(estimate.interval, -reach, reach)
-    width = high - low
-    near = [power for power in (0, 1) if low - 2 * width < power < high + 2 * width]
-    start = min([low - 0.6 * width, *(power - 0.1 * width for power in near)])
-    stop = max([high + 0.6 * width, *(power + 0.1 * width for power in near)])
-    return np.linspace(max(start, -reach), min(stop, reach), 25)
-
-
 def draw_profile(ax: "Axes", powers: Floats, heights: Floats, estimate: PowerEstimate) -> None:
     """`heights` are log-likelihoods less their maximum."""
     curve = scipy.interpolate.Akima1DInterpolator(powers, heights)
