@@ -42,6 +42,8 @@ _DECISIVE_PVALUE = 0.001
 # The order of the rows may mean nothing, so only a clear and sizeable correlation earns a note.
 _HINT_BELOW = 0.005
 _LEAST_HINTED_CORRELATION = 0.2
+# Rows that rise or fall this often are sorted by the response, which alone makes neighbours alike.
+_SORTED_SHARE = 0.9
 # Below this step, in standard deviations, rounding moves no statistic.
 _LEAST_COARSENESS_BLAMED = 0.01
 
@@ -285,8 +287,9 @@ class Diagnosis:
         has_no_order = fit.kind.has_own_rows and fit.time is None
         if not has_no_order or "dependence" in fit.unchecked or self.plain.is_exhausted:
             return None
-        steps = np.diff(self.fit.observations.response)
-        if max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.9:
+        response = fit.observations.response
+        before, after = response[:-1], response[1:]
+        if max(np.mean(after >= before), np.mean(after <= before)) > _SORTED_SHARE:
             return None
         # A curve makes neighbours alike too, where the rows are sorted by its variable.
         model, order = self.model.allowing(variance=None), ordering.in_row_order(fit)

@@ -248,7 +248,9 @@ class Model:
 
     def absorbs(self, factor: Factor) -> bool:
         """Whether the model has a mean for each level."""
-        return factor in self._absorbed or self.spans(np.sin(1.0 + factor.codes**2))
+        if factor in self._absorbed:
+            return True
+        return self.spans(np.sin(1.0 + np.arange(factor.codes.max() + 1) ** 2)[factor.codes])
 
     def absorbing(self, factor: Factor) -> Projection:
         """Its projection with a mean for each cluster too, at the same weights."""

@@ -62,12 +62,18 @@ class Timeline:
     def earlier(self, lag: int) -> Ints:
         """For each row, the row of its unit that is `lag` steps before it, or -1."""
         if lag not in self._earlier:
-            keys, rows = self._keys[self.order], np.full(len(self.steps), -1)
-            if lag <= self.steps.max():
-                place = np.searchsorted(keys, keys - lag)
-                rows[self.order] = np.where(keys[place] == keys - lag, self.order[place], -1)
-            self._earlier[lag] = rows
+            self._earlier[lag] = self._rows_before(lag)
         return self._earlier[lag]
+
+    def _rows_before(self, lag: int) -> Ints:
+        n = len(self.steps)
+        if self.units is None and np.all(np.diff(self.steps) == 1):
+            return np.arange(-lag, n - lag).clip(-1)
+        keys, rows = self._keys[self.order], np.full(n, -1)
+        if lag <= self.steps.max():
+            place = np.searchsorted(keys, keys - lag)
+            rows[self.order] = np.where(keys[place] == keys - lag, self.order[place], -1)
+        return rows
 
     @lazy
     def is_shared(self) -> bool:

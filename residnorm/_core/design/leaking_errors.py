@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from residnorm._base.arrays import Floats
+from residnorm._base.arrays import CACHE_VALUES, Floats, slices
 from residnorm._core.design.error_model import ErrorModel
 from residnorm._core.design.projection import Projection
 
@@ -39,8 +39,9 @@ class LeakingErrors(ErrorModel):
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         values = rng.standard_normal((size, self.projection.n_rows)) * self._effects
-        for value in values:
-            value += self._loadings @ rng.permutation(self._pool)
+        for some in slices(size, CACHE_VALUES // len(self._pool)):
+            errors = np.tile(self._pool, (len(values[some]), 1))
+            values[some] += (self._loadings @ rng.permuted(errors, axis=1, out=errors).T).T
         return self.projection.keep_tested(self.residuals(values))
 
     def draw_unordered(self, rng: np.random.Generator, size: int) -> Floats:
