@@ -381,3 +381,17 @@ def test_bad_requests_say_what_is_wrong(panel):
         assert empty.estimates().empty and "no coefficients" in empty.estimates().attrs["notes"][0]
         with pytest.raises(residnorm.InputError, match="no coefficients"):
             empty.sentence("x")
+
+
+def test_a_kernel_too_short_for_the_correlation_gives_way_to_the_units(rng):
+    """Driscoll and Kraay's errors with two lags cover about 65% here."""
+    units, periods = 50, 23
+    shocks = rng.standard_normal((2, units, 3 * periods))
+    x, y = scipy.signal.lfilter([1], [1, -0.9], shocks)[..., -periods:].reshape(2, -1)
+    g, t = np.divmod(np.arange(units * periods), periods)
+    model = smf.ols("y ~ x + C(g)", pd.DataFrame({"x": x, "y": y, "g": g, "t": t}))
+    fit = model.fit(cov_type="hac-groupsum", cov_kwds={"time": t, "maxlags": 2})
+    report = diagnose(fit, time="t", cluster="g")
+    by_units = diagnose(model.fit(), cluster="g").estimates().loc["x", ROBUST]
+    assert_allclose(report.estimates().loc["x", ROBUST].astype(float), by_units.astype(float))
+    assert "need none" not in printed(report)

@@ -72,7 +72,7 @@ def method_for(diagnosis: Diagnosis) -> Method | None:
     if why_not_robust(fit):
         return None
     own = _own_errors(fit)
-    if own and (not diagnosis.searched["dependence"].flagged or spans_dependence(diagnosis)):
+    if own and not _needs_more(diagnosis):
         return Method(own=own)
     clusters = _coarsest(_known_clusters(diagnosis))
     time = fit.time if fit.time and _is_one_series(diagnosis, fit.time, clusters) else None
@@ -98,6 +98,14 @@ def _own_errors(fit: Fit) -> str:
         return "Driscoll–Kraay"
     # Without a known order or units, only the fit knows which rows are neighbours.
     return "HAC" if fit.time is None else ""
+
+
+def _needs_more(diagnosis: Diagnosis) -> bool:
+    """Whether the dependence that was found may reach further than the fit's own errors do."""
+    if not diagnosis.searched["dependence"].flagged:
+        return False
+    # A kernel stops at its last lag, however slowly the correlation fades.
+    return diagnosis.fit.inference.cov_type == "HAC" or not spans_dependence(diagnosis)
 
 
 def _known_clusters(diagnosis: Diagnosis) -> list[Factor]:

@@ -37,7 +37,17 @@ def for_dispersion(diagnosis: Diagnosis) -> list[Remedy]:
     if not is_over or "shape" in diagnosis.fit.unchecked:
         return [_QUASI, *robust]
     inflated = for_zeros(diagnosis)[:1] if "zeros" in diagnosis.causes else []
-    return [*inflated, Remedy("a negative binomial model", wider), _QUASI, *robust]
+    widened = [Remedy("a negative binomial model", wider)] if _has_positive_alpha(diagnosis) else []
+    return [*inflated, *widened, _QUASI, *robust]
+
+
+def _has_positive_alpha(diagnosis: Diagnosis) -> bool:
+    """Whether the likelihood rises as alpha leaves zero. Otherwise its estimate is the Poisson."""
+    regression = diagnosis.fit.generalized
+    assert regression is not None
+    exposures = regression.family.weights
+    counts, means = regression.response * exposures, regression.mean * exposures
+    return bool(np.sum((counts - means) ** 2 - counts) > 0)
 
 
 def for_variance(diagnosis: Diagnosis) -> list[Remedy]:
