@@ -187,9 +187,13 @@ def test_a_square_that_the_model_has_is_not_offered():
     assert (formulas.str.count(r"experience\*\*2") <= 1).all()
 
 
-def test_the_remedy_that_the_report_names_does_not_vanish():
+def test_no_negative_binomial_is_advised_where_its_alpha_would_be_zero():
     ships = data("AER::ShipAccidents").query("service > 0")
     formula = "incidents ~ type + construction + operation"
-    report = diagnose(smf.glm(formula, ships, family=POISSON, exposure=ships.service).fit())
-    assert "Try a negative binomial model" in printed(report)
-    assert "a negative binomial model" in report.remedies().index
+    fit = smf.glm(formula, ships, family=POISSON, exposure=ships.service).fit()
+    wider = sm.families.NegativeBinomial(alpha=1e-3)
+    assert smf.glm(formula, ships, family=wider, exposure=ships.service).fit().llf < fit.llf
+    report = diagnose(fit)
+    assert "dispersion" in report.causes and "Try quasi-likelihood" in printed(report)
+    tried = report.remedies().index
+    assert "quasi-likelihood" in tried and "a negative binomial model" not in tried

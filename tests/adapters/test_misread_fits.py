@@ -1,5 +1,6 @@
 """Fits whose attributes do not mean what they seem to."""
 
+import contextlib
 import re
 
 import numpy as np
@@ -274,10 +275,17 @@ def test_an_event_study_keeps_its_regressors(rng, term):
 @pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 @pytest.mark.parametrize("method", ["pinv", "qr"])
 def test_redundant_columns_are_named_though_statsmodels_misjudges_the_rank(rng, method):
-    frame = clustered(rng).assign(twin=lambda d: d.x / 3 + 0.1)
-    report = residnorm.diagnose(smf.ols("y ~ x + twin", frame).fit(method=method), n_resamples=19)
-    np.testing.assert_allclose(report.residuals, smf.ols("y ~ x", frame).fit().resid, atol=1e-9)
-    assert "1 redundant column (twin)" in report.notes[0]
+    frame, fits = clustered(rng), []
+    for divisor in (3, 7, 11, 13, 17, 19, 23, 29):
+        model = smf.ols("y ~ x + twin", frame.assign(twin=frame.x / divisor + 0.1))
+        # Whether statsmodels meets an exact zero, and gives no fit, depends on the processor.
+        with contextlib.suppress(np.linalg.LinAlgError):
+            fits.append(model.fit(method=method))
+    assert fits
+    for fit in fits:
+        report = residnorm.diagnose(fit, n_resamples=19)
+        np.testing.assert_allclose(report.residuals, smf.ols("y ~ x", frame).fit().resid, atol=1e-9)
+        assert "1 redundant column (twin)" in report.notes[0]
 
 
 def test_a_perfect_fit_with_inexact_residuals_is_refused_as_perfect():
