@@ -232,6 +232,16 @@ def _shared_dates(rng: np.random.Generator, n: int) -> residnorm.Report:
     return data.report(rng)
 
 
+def _period_effects(rng: np.random.Generator, n: int) -> residnorm.Report:
+    """A panel of ten years with unit effects alone, whose errors and one regressor share shocks."""
+    data, (unit, year) = _plain(rng, n, "normal"), np.divmod(np.arange(n), 10)
+    data.x[:, 0] += rng.standard_normal(10)[year]
+    data.signal = data.x.sum(axis=1) + rng.standard_normal(n)[unit]
+    data.errors += 0.7 * rng.standard_normal(10)[year]
+    data.absorb, data.options = pd.DataFrame({"unit": unit}), {"time": year}
+    return data.report(rng)
+
+
 def _unequal_trials(rng: np.random.Generator, n: int) -> residnorm.Report:
     """A quasi-binomial fit to 8 to 69 trials a row, which have a correlation of 0.2."""
     trials, x = rng.integers(8, 70, n), rng.uniform(1.5, 4.7, n)
@@ -246,5 +256,6 @@ OTHER_SCENARIOS: dict[str, tuple[set[str], Callable[[np.random.Generator, int], 
     "missing random slopes": ({"dependence"}, _missing_slopes),
     "irregular times": ({"dependence"}, _irregular_times),
     "shared dates": ({"dependence"}, _shared_dates),
+    "panel, missing period effects": ({"mean"}, _period_effects),
     "unequal trials": ({"variance"}, _unequal_trials),
 }

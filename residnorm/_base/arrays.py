@@ -14,6 +14,8 @@ Mask: TypeAlias = NDArray[np.bool_]
 Texts: TypeAlias = NDArray[np.object_]
 
 EPS = float(np.finfo(np.float64).eps)
+#: Past this size, sums and intervals in the data's own units can overflow.
+HUGE = 1e300
 #: Values to work on at a time, so that they stay in the processor's cache.
 CACHE_VALUES = 1 << 17
 

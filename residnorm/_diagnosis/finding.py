@@ -22,6 +22,7 @@ class Pattern(Enum):
     CURVE = auto()
     INTERACTION = auto()
     IDENTIFIER = auto()
+    PERIODS = auto()
     # of the variance
     GROWS = auto()
     FALLS = auto()

@@ -20,7 +20,7 @@ from residnorm._diagnosis.coefficients import CoefficientWeights
 from residnorm._diagnosis.model import Model
 from residnorm._diagnosis.moves import Move, largest_move
 from residnorm._diagnosis.rows.trimming import evenly_by_rank
-from residnorm._fit.nesting import is_nested
+from residnorm._fit.nesting import are_same, is_nested
 from residnorm._fit.regressors import Factor, mentioned
 
 _LEAST_SHARE = 0.2
@@ -135,6 +135,8 @@ def _grouping(plain: Model, column: "pd.Series[Any]", doubt: float) -> Factor | 
     if _LEAST_ROWS_A_LEVEL * factor.size > plain.n_fit:
         return None
     if clusters is not None and is_nested(factor, clusters):
+        return None
+    if plain.fit.time is not None and are_same(factor, plain.fit.time.periods):
         return None
     # The model has such a column under another name, as when it holds its log.
     variables = plain.fit.regressors.variables

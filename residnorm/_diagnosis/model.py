@@ -376,7 +376,9 @@ class Model:
             1e-300,
         )
         values = np.rint((values - values.min()) / step) * step + values.min()
-        return FittedValues(values * self.unit + observations.offset, rank - 1, signal / noise)
+        with np.errstate(over="ignore"):  # Rounding can carry a value past the largest float.
+            values = np.nan_to_num(values * self.unit + observations.offset)
+        return FittedValues(values, rank - 1, signal / noise)
 
 
 def has_many_levels(factor: Factor) -> bool:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from residnorm._base.arrays import Floats
+from residnorm._base.arrays import Floats, binary_scale, largest_magnitude
 from residnorm._diagnosis.model import Model
 
 # The 95% point of √n times the dip of a large uniform sample. No other single mode gives more.
@@ -51,7 +51,8 @@ def modes_of_residuals(model: Model) -> Modes | None:
 
 def modes(values: Floats) -> Modes | None:
     """None unless one mode is too few."""
-    ordered, n = np.sort(values), len(values)
+    unit = float(binary_scale(largest_magnitude(values)))
+    ordered, n = np.sort(values) / unit, len(values)
     steps = np.diff(ordered)
     # Residuals that are tied differ by rounding error.
     cuts = np.flatnonzero(steps > 1e-9 * (ordered[-1] - ordered[0])) + 1
@@ -79,6 +80,6 @@ def modes(values: Floats) -> Modes | None:
     for taken in (1, 0):
         end = int(best[taken + 1][level, :stop].argmax())
         start = int((best[taken] - curves)[level, : end + 1].argmax())
-        places.append(float(np.median(ordered[counts[start] : counts[end]])))
+        places.append(unit * float(np.median(ordered[counts[start] : counts[end]])))
         stop = start + 1
     return Modes(2 if third.max() <= least else 3, (places[1], places[0]))

@@ -28,8 +28,8 @@ def largest_move(plain: Model, weights: CoefficientWeights, shifts: Floats) -> M
         # One wild row widens a robust interval by as much as it moves the estimate, and so would
         # never leave it. The usual interval then counts too.
         errors = np.fmin(errors, inference.standard_errors)
-    half_widths = errors * scipy.special.stdtrit(min(inference.df or df, 1e9), 0.975)
-    places = np.flatnonzero(weights.is_estimable & (np.abs(shifts) > half_widths))
+    lengths = np.abs(shifts) / scipy.special.stdtrit(min(inference.df or df, 1e9), 0.975)
+    places = np.flatnonzero(weights.is_estimable & (lengths > errors))
     if len(places) and plain.units is not None:
         # The effects of many small units are no result, and any outlier moves that of its own.
         columns = regressors.columns[places]
@@ -38,13 +38,13 @@ def largest_move(plain: Model, weights: CoefficientWeights, shifts: Floats) -> M
     if not len(places) or regressors.names is None:
         return None
     with np.errstate(divide="ignore"):
-        sizes = np.abs(shifts[places]) / half_widths[places]
+        sizes = lengths[places] / errors[places]
     is_slope = [np.ptp(regressors.columns[place]) > 0 for place in places]
     place = places[np.lexsort((sizes, is_slope))[-1]]
     estimate = estimate_of(plain, weights, place)
-    return Move(regressors.names[place], estimate, float(estimate + shifts[place]))
+    return Move(regressors.names[place], estimate, estimate + float(shifts[place]))
 
 
 def estimate_of(plain: Model, weights: CoefficientWeights, place: int) -> float:
     coordinates = weights.basis @ (plain.fit.observations.whitened() / plain.unit)
-    return float(weights.units[place] * (weights.directions[place] @ coordinates))
+    return float(weights.units[place]) * float(weights.directions[place] @ coordinates)

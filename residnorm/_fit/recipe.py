@@ -80,6 +80,7 @@ class Recipe:
     products: tuple[tuple[str, str], ...] = ()
     intercept: bool = False
     cluster_effects: bool = False
+    period_effects: bool = False
     #: A mixed model gains a variance component for the fit's clusters.
     cluster_variance: bool = False
     #: Terms whose effects differ between a mixed model's groups.
@@ -111,7 +112,7 @@ class Recipe:
 
     @property
     def is_formula_only(self) -> bool:
-        return self.changes_only(*TERMS, "response", "cluster_effects", "drift", "season", "lags")
+        return self.changes_only(*TERMS, *EFFECTS, "response", "drift", "season", "lags")
 
     @property
     def keeps_rows(self) -> bool:
@@ -143,6 +144,7 @@ class Recipe:
 
 ANY_CHANGE = tuple(field.name for field in fields(Recipe))
 TERMS = ("forms", "products", "intercept")
+EFFECTS = ("cluster_effects", "period_effects")
 GLM_ESTIMATORS = (
     Estimator.GAMMA,
     Estimator.POISSON,

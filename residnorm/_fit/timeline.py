@@ -89,6 +89,12 @@ class Timeline:
         return Factor(self.name, codes)
 
     @lazy
+    def periods(self) -> Factor:
+        """The rows that share a time, whatever their units, numbered in order of time."""
+        times = self.steps if self.clock is None else self.clock
+        return Factor(self.name, pd.factorize(times, sort=True)[0])
+
+    @lazy
     def of_occasions(self) -> "Timeline":
         """With one row for each occasion."""
         return self.on(self.order[self.occasions.grouping.starts])

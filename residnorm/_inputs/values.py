@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from residnorm._base.arrays import Floats, largest_magnitude
+from residnorm._base.arrays import HUGE, Floats, largest_magnitude
 from residnorm._base.errors import InputError, NotTestableError, counted
 from residnorm._inputs.results import refuse_result
 
@@ -214,7 +214,7 @@ def not_testable(what: str, reason: str) -> NotTestableError:
 
 def refuse_huge(values: Floats, what: str) -> None:
     """For the few steps that work in the data's own units."""
-    if (largest := largest_magnitude(values.ravel())) > 1e300:
+    if (largest := largest_magnitude(values.ravel())) > HUGE:
         raise InputError(f"{what} has values as large as {largest:g}, past 1e300. Rescale them.")
 
 

@@ -14,6 +14,7 @@ from residnorm._report.wording import cause_name, hypothesis, shape_scope, term_
 
 _CAUSES_BY_PATTERN = {
     Pattern.INTERCEPT: "a missing intercept",
+    Pattern.PERIODS: "missing effects of the periods",
     Pattern.OVERDISPERSED: "overdispersion",
     Pattern.UNDERDISPERSED: "underdispersion",
     Pattern.EXTRA_ZEROS: "too many zeros",

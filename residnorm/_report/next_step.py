@@ -6,10 +6,13 @@ It points to `remedies()` only if all that it names are rows there. Other advice
 import numpy as np
 
 from residnorm._advice.estimates.estimates import estimates_of
+from residnorm._advice.estimates.method import periods_with_effects
 from residnorm._advice.impact.handled import handled
 from residnorm._advice.remedies.candidates.errors import has_plain_errors
+from residnorm._advice.remedies.candidates.mean import for_mean
 from residnorm._advice.remedies.candidates.proposal import Proposal
 from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.finding import Pattern
 from residnorm._report import advice_words
 from residnorm._report.formatting import label_text
 from residnorm._report.plain_names import rows_text
@@ -31,14 +34,22 @@ def _text(diagnosis: Diagnosis) -> str:
     is_handled = set(diagnosis.causes) <= set(handled(diagnosis))
     intervals = tests or _intervals(diagnosis)
     parts = [_lone_cluster(diagnosis), *advice_words.before_any_change(diagnosis)]
-    if intervals and (tests or is_handled or proposal.starts_with_errors or not proposal.steps):
+    if intervals and (tests or is_handled or _do_errors_lead(diagnosis, proposal)):
         parts += [intervals, _changes(proposal, "For a better model, try")]
     else:
         kept = intervals and f"If you keep this model, {intervals[0].lower()}{intervals[1:]}"
         parts += [_changes(proposal, "Try"), kept]
-    if not any(parts) or ("mean" in diagnosis.causes and not proposal.steps):
+    is_unknown = "mean" in diagnosis.causes and not periods_with_effects(diagnosis)
+    if not any(parts) or (is_unknown and not proposal.steps):
         parts.append(advice_words.without_a_change(diagnosis))
     return " ".join(filter(None, parts))
+
+
+def _do_errors_lead(diagnosis: Diagnosis, proposal: Proposal) -> bool:
+    # Where the periods' effects would take away a slope, only the intervals can allow for them.
+    mean = diagnosis.findings["mean"]
+    is_left = mean.flagged and mean.pattern is Pattern.PERIODS and not for_mean(diagnosis)
+    return is_left or proposal.starts_with_errors or not proposal.steps
 
 
 def _changes(proposal: Proposal, lead: str) -> str:
@@ -57,6 +68,8 @@ def _intervals(diagnosis: Diagnosis) -> str:
     # A generalized model's own errors rest on its distribution; those of least squares hardly do.
     if not fit.kind.has_family or not has_plain_errors(fit):
         left -= {"shape"}
+    if periods_with_effects(diagnosis) and has_plain_errors(fit):
+        left.add("mean")
     if (not left and has_plain_errors(fit)) or np.isnan(estimates.robust.df).all():
         return ""
     if "dependence" in causes and "dependence" not in estimates.allows_for:

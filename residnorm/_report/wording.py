@@ -45,6 +45,8 @@ def departure(finding: Finding) -> str:
             return f"the interaction {label_text(finding.term)} is missing"
         case Pattern.IDENTIFIER:
             return f"{term} is fitted as a slope, but its values act as labels"
+        case Pattern.PERIODS:
+            return f"the units rise and fall together: the effects of {term} are missing"
         case Pattern.GROWS if finding.term == TRIALS:
             return f"the extra variance grows with {TRIALS}"
         case Pattern.GROWS:

@@ -6,7 +6,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose
@@ -234,12 +234,18 @@ def test_pvalues_are_unchanged_by_shift_scale_dtype_and_reflection(n, seed, shif
     assert_allclose(pvalues.mirror, pvalues.x, atol=4 * np.sqrt(1 / 200_000) * 2)
 
 
+LARGEST = np.finfo(float).max
+
+
 @settings(max_examples=200)
 @given(
     arrays(float, st.integers(0, 25)),
     st.sampled_from([None, "auto", 1e-300, 0.5, 1e300]),
     st.sampled_from(["sample", "design", "frame", "pooled", "sarkadi", "wilk_shapiro"]),
 )
+@example(np.r_[LARGEST, 0, np.full(15, -4e297)], None, "sample")
+@example(np.r_[3.4e307, np.zeros(6)], None, "design")
+@example(np.r_[np.full(4, -LARGEST), 0], None, "design")
 def test_any_floats_give_a_result_or_our_error_and_are_not_changed(x, resolution, call):
     x, groups = read_only(x), np.arange(len(x)) % 3
     options = {"tests": "all", "resolution": resolution, "n_resamples": 19}

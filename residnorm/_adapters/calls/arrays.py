@@ -101,10 +101,9 @@ class ArrayData(ModelData):
     def _dummies(self, recipe: Recipe, rows: Selection) -> list[str]:
         # A variable's own column stands for one more of its levels.
         factors = [(self.column(name), 2) for name, form in recipe.forms if form is Form.LABELS]
-        if recipe.cluster_effects:
-            factors.append((self.place_of(self.fit.clusters).code, 1))
-            assert self.fit.clusters is not None
-            require(self.fit.clusters.size <= MOST_DUMMIES, "it would need too many dummies")
+        for factor in self.new_effects(recipe):
+            factors.append((self.place_of(factor).code, 1))
+            require(factor.size <= MOST_DUMMIES, "it would need too many dummies")
         if recipe.season:
             require(not rows.index, "its rows are not in order of time")
             factors.append((f"(np.arange(len({self.response})) % {recipe.season})", 1))

@@ -94,6 +94,14 @@ class ModelData(ABC):
     def columns_for(self, name: str) -> Iterator[Place]:
         """The columns that might hold the labels with this name."""
 
+    def new_effects(self, recipe: Recipe) -> list[Factor]:
+        """The factors for which the recipe adds a mean at each level."""
+        clusters, time = self.fit.clusters, self.fit.time
+        wanted = [clusters] if recipe.cluster_effects else []
+        wanted += [time.periods if time else None] if recipe.period_effects else []
+        require(all(wanted), "the fit has no such times or clusters")
+        return [*filter(None, wanted)]
+
     def place_of(self, wanted: Factor | Timeline | None) -> Place:
         if wanted is None:
             raise UnwritableError("the fit has no such times or clusters")

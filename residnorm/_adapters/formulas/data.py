@@ -144,8 +144,8 @@ class FormulaData(ModelData):
             self.function("np")
             left = re.sub(r"^I\b", self.function("I"), recipe.response).format(text.operand(left))
         added = [self.dummies(factor) for factor in effects]
-        if recipe.cluster_effects:
-            right = self._without_constants(right)
+        for factor in self.new_effects(recipe):
+            right = self._without_constants(right, factor)
         if recipe.drift:
             code = self.drift(recipe.drift, self.in_formula(self.fit.time))
             added.append(code if code.isidentifier() else f"{self.function('I')}({code})")
@@ -183,11 +183,10 @@ class FormulaData(ModelData):
             right += " + " + ":".join(new.get(name) or self.spelt(name) for name in pair)
         return right
 
-    def _without_constants(self, right: str) -> str:
-        """Less the terms that the clusters' effects take up."""
-        self.place_of(clusters := self.fit.clusters)
-        assert clusters is not None
-        codes, regressors = clusters.grouping.codes, self.fit.regressors
+    def _without_constants(self, right: str, effects: Factor) -> str:
+        """Less the terms that these effects take up."""
+        self.place_of(effects)
+        codes, regressors = effects.grouping.codes, self.fit.regressors
         first = np.unique(codes, return_index=True)[1][codes]
         parts: list[tuple[str, Any]] = [(v.name, v.values) for v in regressors.variables]
         parts += [(factor.name, factor.codes) for factor in regressors.factors]
@@ -222,7 +221,7 @@ class FormulaData(ModelData):
             is_in_step = not rows.index and (not has_arrays or self.complete == self.whole)
             require(is_in_step, "its formula depends on the other rows of its frame")
             return self.whole
-        uses_rows = recipe.cluster_effects or recipe.drift or recipe.season or recipe.lags
+        uses_rows = self.new_effects(recipe) or recipe.drift or recipe.season or recipe.lags
         uses_rows = uses_rows or any(form in (Form.SMOOTH, Form.LABELS) for _, form in recipe.forms)
         return rows.of_frame(self.complete) if uses_rows or has_arrays or rows.index else self.whole
 

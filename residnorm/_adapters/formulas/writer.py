@@ -19,7 +19,7 @@ from residnorm._adapters.quoting import as_term
 from residnorm._adapters.statsmodels.estimators import Call
 from residnorm._adapters.statsmodels.writer import FormulaWriter
 from residnorm._fit.fit import Fit
-from residnorm._fit.recipe import TERMS, Recipe
+from residnorm._fit.recipe import EFFECTS, TERMS, Recipe
 from residnorm._fit.regressors import Factor
 from residnorm._fit.writer import Line, Writer
 from residnorm._inputs.frames import column_or_values, is_label
@@ -114,7 +114,8 @@ class FrameWriter(Writer):
 
     changes = (
         *TERMS,
-        *("response", "cluster_effects", "drift", "season", "lags"),
+        *EFFECTS,
+        *("response", "drift", "season", "lags"),
         *("weights", "unweighted", "dropped", "piles", "resolution"),
     )
 
@@ -131,14 +132,14 @@ class FrameWriter(Writer):
         self._data, self._absorb, self._labels = data, absorb, labels
 
     def line(self, recipe: Recipe) -> Line:
-        data, clusters, labels = self._data, self.fit.clusters, self._labels
+        data, labels = self._data, self._labels
         rows, absorb, effects = data.selection(recipe), list[Any](self._absorb), list[Factor]()
-        if recipe.cluster_effects:
-            place = data.place_of(clusters)
+        for factor in data.new_effects(recipe):
+            place = data.place_of(factor)
             levels = self.fit.observations.labels.names
             label = place.column if place.level is None else levels[place.level]
             absorb += [] if label is None else [label]
-            effects += filter(None, [clusters]) if label is None else []
+            effects += [factor] if label is None else []
         formula = data.formula(recipe, effects)
         options = {"absorb": literal(absorb if absorb[1:] else absorb[0])} if absorb else {}
         options |= {name: literal(label) for name, label in labels.items()}

@@ -1,6 +1,7 @@
 """This writer repeats a fit of linearmodels, which keeps its data but not the user's frame."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,7 @@ class LinearModelsWriter(Writer):
     changes = (
         *TERMS,
         "response",
+        "period_effects",
         "cov_type",
         "max_lag",
         "weights",
@@ -154,6 +156,9 @@ class LinearModelsWriter(Writer):
             else Selection()
         )
         keywords = dict.fromkeys(self._effects, "True")
+        if recipe.period_effects:
+            keywords |= self._time_effects(*data.new_effects(recipe))
+            recipe = replace(recipe, period_effects=False)
         keywords |= {name: rows.of_frame(code) for name, code in self._frames.items()}
         if weights := data.weights(self._weights, recipe):
             if recipe.weights:
@@ -163,6 +168,13 @@ class LinearModelsWriter(Writer):
         model = call("type(fit.model)", endog, exog, *self._arguments, **keywords)
         how = call(f"{model}.fit", **self._fitting, **self._errors(recipe, rows))
         return Line(how, None, data.ordering(rows))
+
+    def _time_effects(self, periods: Factor) -> dict[str, str]:
+        model, variables = self.fit.origin.results.model, self.fit.regressors.variables
+        can_have = hasattr(model, "time_effects") and not self._frames
+        require(can_have and self._level_of(periods) == _LEVELS[1], "it cannot take time effects")
+        has_trend = any(periods.fixes(variable.values) for variable in variables)
+        return {"time_effects": "True"} | ({"drop_absorbed": "True"} if has_trend else {})
 
     def _errors(self, recipe: Recipe, rows: Selection) -> dict[str, str]:
         if keeps_own_errors(self.fit, recipe):

@@ -21,7 +21,7 @@ from residnorm._adapters.calls.values import SameFitWriter
 from residnorm._adapters.formulas.data import FormulaData
 from residnorm._adapters.quoting import is_plain_name
 from residnorm._fit.fit import Fit
-from residnorm._fit.recipe import TERMS, Recipe
+from residnorm._fit.recipe import EFFECTS, TERMS, Recipe
 from residnorm._fit.regressors import Factor
 from residnorm._fit.writer import Line, Writer
 from residnorm._inputs.options import Settings
@@ -32,7 +32,7 @@ _DEFAULT_SSC = {"k_adj": True, "k_fixef": "nonnested", "G_adj": True, "G_df": "m
 class FixestWriter(Writer):
     """This writes `feols(...)`. That runs labels as code, so awkward ones get new columns."""
 
-    changes = (*TERMS, "response", "cov_type", "weights", "unweighted", "cluster_effects")
+    changes = (*TERMS, "response", "cov_type", "weights", "unweighted", *EFFECTS)
     # The effects are removed by iteration.
     tolerance = 1e-4
 
@@ -80,7 +80,7 @@ class FixestWriter(Writer):
             )
 
         effects = [e if isinstance(e, str) else label_of(e) for e in self._effects]
-        effects += [label_of(clusters)] if recipe.cluster_effects else []
+        effects += map(label_of, data.new_effects(recipe))
         terms = data.formula(recipe)
         formula = f"{terms} | {' + '.join(effects)}" if effects else terms
         if not keeps_own_errors(self.fit, recipe):
@@ -101,7 +101,7 @@ class FixestWriter(Writer):
         frame = data.frame(recipe, Selection(), has_arrays=bool(added))
         frame = call(f"{frame}.assign", **added) if added else frame
         how = call(f"{package('pyfixest')}.feols", literal(formula), frame, **options)
-        is_new = data.if_new(terms) or recipe.cluster_effects
+        is_new = data.if_new(terms) or data.new_effects(recipe)
         ordering = super(FormulaData, data).ordering(Selection())
         return Line(how, formula if is_new else None, ordering)
 

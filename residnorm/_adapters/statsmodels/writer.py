@@ -161,8 +161,7 @@ class FormulaWriter(_RegressionWriter):
     def model(self, recipe: Recipe, estimator: Call, rows: Selection) -> Line:
         data, fit = self.data, self.fit
         require(estimator.has_trials == self.own.has_trials, "its response would have to change")
-        clusters = [fit.clusters] if recipe.cluster_effects and fit.clusters else []
-        formula = data.formula(recipe, [*fit.regressors.absorbed, *clusters])
+        formula = data.formula(recipe, [*fit.regressors.absorbed, *data.new_effects(recipe)])
         keywords = estimator.keywords | estimator.per_row
         if self.random:
             keywords |= self.random.in_formula(data, recipe, rows)

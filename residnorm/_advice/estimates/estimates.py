@@ -40,7 +40,7 @@ class Lone:
 def _term_name(term: MissingTerm) -> str:
     if term.pattern is Pattern.CURVE:
         return f"a curve in {term.name}"
-    if term.pattern is Pattern.IDENTIFIER:
+    if term.pattern in (Pattern.IDENTIFIER, Pattern.PERIODS):
         return f"an effect for each value of {term.name}"
     return term.name
 

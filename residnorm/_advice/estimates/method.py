@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 from residnorm._advice.estimates.sandwiches import cosines_for
 from residnorm._advice.impact.handled import ROBUST, spans_dependence
+from residnorm._base.arrays import HUGE, largest_magnitude
 from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.mean.periods import periods_of
 from residnorm._fit.fit import Fit
-from residnorm._fit.nesting import is_nested
+from residnorm._fit.nesting import are_same, is_nested
 from residnorm._fit.regressors import Factor
 from residnorm._fit.timeline import Timeline
 
@@ -49,6 +51,8 @@ def why_no_coefficients(fit: Fit) -> str:
         return "there are no coefficients" + (" but the effects" if regressors.absorbed else "")
     if regressors.names is None and not fit.inference.names:
         return "this design does not know its regressors; diagnose the fit itself"
+    if largest_magnitude(fit.observations.response) > HUGE:
+        return f"the response has values past {HUGE:g}, where estimates overflow; rescale it"
     return ""
 
 
@@ -72,9 +76,10 @@ def method_for(diagnosis: Diagnosis) -> Method | None:
     if why_not_robust(fit):
         return None
     own = _own_errors(fit)
-    if own and not _needs_more(diagnosis):
+    periods = periods_with_effects(diagnosis)
+    if own and not periods and not _needs_more(diagnosis):
         return Method(own=own)
-    clusters = _coarsest(_known_clusters(diagnosis))
+    clusters = _coarsest([*_known_clusters(diagnosis), *periods])
     time = fit.time if fit.time and _is_one_series(diagnosis, fit.time, clusters) else None
     if time is not None:
         # The cosines allow for whatever the rows of one time share.
@@ -83,6 +88,14 @@ def method_for(diagnosis: Diagnosis) -> Method | None:
         dates = Factor(fit.time.name, fit.time.steps)
         clusters = (dates,) if dates.size < len(dates.codes) else ()
     return Method(clusters, time, own)
+
+
+def periods_with_effects(diagnosis: Diagnosis) -> list[Factor]:
+    """A panel's periods, if the mean lacks their effects: those then act as shared errors."""
+    if (periods := periods_of(diagnosis.fit)) is None or periods.size < FEWEST_CLUSTERS:
+        return []
+    added = diagnosis.model.allowed.mean
+    return [periods] if added and any(are_same(f, periods) for f in added.factors) else []
 
 
 def _own_errors(fit: Fit) -> str:

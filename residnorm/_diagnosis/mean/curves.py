@@ -191,7 +191,7 @@ def _expected(found: Survey, model: Model, wider: Model) -> dict[Term, float]:
 
 def _is_between_clusters(model: Model, term: Term) -> bool:
     """Whether the clusters that were absorbed for their dependence leave nothing of the term."""
-    if model.across_clusters is None or term.pattern is Pattern.IDENTIFIER:
+    if model.across_clusters is None or term.levels is not None:
         return False
     return not len(model.further(term.columns(model), model.residuals).components)
 
@@ -201,9 +201,8 @@ def _allowance(model: Model, term: Term) -> AddedTerms:
         return AddedTerms(np.ones((1, model.n_fit)))
     # Every term was tested beside a constant.
     constant = np.ones((0 if model.plain.has_constant else 1, model.n_fit))
-    if term.pattern is Pattern.IDENTIFIER:
-        levels = term.variable.as_factor
-        if not model.can_merge(levels.size):
+    if (levels := term.levels) is not None:
+        if term.pattern is Pattern.PERIODS or not model.can_merge(levels.size):
             return AddedTerms(constant, (levels,))
         groups, weights = levels.grouping, _on_fit_rows(model, 1.0) ** 2
         sums = groups.sums(_on_fit_rows(model, model.residuals))

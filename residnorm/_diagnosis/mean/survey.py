@@ -10,15 +10,17 @@ from residnorm._base.arrays import Floats
 from residnorm._diagnosis import scores
 from residnorm._diagnosis.allowances import AddedTerms
 from residnorm._diagnosis.finding import Pattern
-from residnorm._diagnosis.mean import terms
+from residnorm._diagnosis.mean import periods, terms
 from residnorm._diagnosis.mean.terms import Term
 from residnorm._diagnosis.model import ENOUGH_UNITS, Model
 from residnorm._diagnosis.scores import Tested, sum_of_squares
+from residnorm._fit.regressors import Factor
 
 # For `sandwich_strength`: the largest that kept the level, with skewed regressors and errors.
 _BLEND, _BLEND_IF_DISCRETE = 0.85, 0.5
-# Whatever else is wrong, an intercept that is missing at this level is the first thing to mend.
-_INTERCEPT_FIRST_BELOW = 1e-3
+# At this level, a missing intercept comes before any other term, and the periods' effects before
+# any that they include.
+_FIRST_BELOW = 1e-3
 # A cluster keeps this share of its variance at least, however much the fit takes.
 _LEAST_CLUSTER_SHARE = 0.1
 # Unequal spread cannot imitate the effects of levels whose sizes vary by less than this share;
@@ -53,7 +55,8 @@ def survey(model: Model, expected: Mapping[Term, float], floor: float, with_fitt
     curves, more_curves = terms.curves(model, values)
     products, more_products = terms.products(model, values)
     fitted = terms.curve_in_fitted(model) if with_fitted else []
-    families = [curves, products, fitted, terms.identifiers(model)]
+    in_periods = terms.period_effects(model)
+    families = [curves, products, fitted, terms.identifiers(model), in_periods]
 
     def strength(term: Term) -> float:
         return _strength(model, term, values, robust)
@@ -61,15 +64,21 @@ def survey(model: Model, expected: Mapping[Term, float], floor: float, with_fitt
     every = [term for family in families for term in family]
     strengths = dict(intercept) | scores.strengths_of(every, strength, expected, floor)
     tested = [[Tested(term, strengths[term]) for term in family] for family in families]
-    best, pvalue = scores.strongest([*tested, intercept], [more_curves, more_products, 0, 0, 0])
-    if intercept and intercept[0].strength > -math.log(_INTERCEPT_FIRST_BELOW):
+    best, pvalue = scores.strongest([*tested, intercept], [more_curves, more_products, 0, 0, 0, 0])
+    for term in in_periods:
+        # The test of a term that all units share takes each unit for new evidence.
+        if best and strengths[term] > -math.log(_FIRST_BELOW) and best.is_within(term):
+            best = term
+    if intercept and intercept[0].strength > -math.log(_FIRST_BELOW):
         best = intercept[0].term
     return Survey(best, pvalue, strengths)
 
 
 def _strength(model: Model, term: Term, values: Floats, robust: bool) -> float:
     if term.pattern is Pattern.IDENTIFIER:
-        return _strength_as_factor(model, term)
+        return _strength_as_factor(model, term.variable.as_factor)
+    if term.levels is not None:
+        return _strength_of_periods(model, term.levels, values)
     further = model.further(term.columns(model), values)
     if not len(further.components):
         return _strength_between(model, term)
@@ -104,15 +113,29 @@ def _strength_between(model: Model, term: Term) -> float:
     return scores.strength_of(components, total, total, term.pattern is Pattern.CURVE)
 
 
-def _strength_as_factor(model: Model, term: Term) -> float:
+def _is_smooth(effects: Floats) -> bool:
+    """A quantity that merely fits badly, such as age, is left to the test of its curve."""
+    return bool(np.sum(np.diff(effects) ** 2) <= sum_of_squares(effects))
+
+
+def _strength_of_periods(model: Model, levels: Factor, values: Floats) -> float:
+    parts, effects = periods.effects_of(model, levels, values)
+    if (explained := sum_of_squares(effects)) < scores.REDUNDANT * sum_of_squares(values):
+        return math.nan
+    # Lags cost the first periods.
+    seen = levels.codes[model.rows][levels.on(model.rows).examples]
+    for shared in periods.by_period(model.fit, levels).values():
+        if len(np.unique(shared)) > 2 and _is_smooth(effects[np.argsort(shared[seen])]):
+            return math.nan
+    return periods.strength(model, levels, parts, explained)
+
+
+def _strength_as_factor(model: Model, factor: Factor) -> float:
     """The F test of a mean for each value. Ignoring the other terms is conservative."""
-    values, levels = model.scores, term.variable.as_factor.on(model.rows).grouping
-    scale = np.ones(len(values)) if model.row_scale is None else model.row_scale
-    effects = levels.sums(values * scale) / np.sqrt(levels.sums(scale * scale))
+    values, levels = model.scores, factor.on(model.rows).grouping
+    effects = periods.effects_of(model, factor, values)[1]
     explained, total = sum_of_squares(effects), sum_of_squares(values)
-    # A quantity that merely fits badly, such as age, is left to the test of its curve.
-    is_smooth = np.sum(np.diff(effects) ** 2) <= explained
-    if is_smooth or explained < scores.REDUNDANT * total:
+    if _is_smooth(effects) or explained < scores.REDUNDANT * total:
         return math.nan
     df, sizes = model.projection.df_resid, levels.sizes
     is_balanced = sizes.std() < _BALANCED * sizes.mean()

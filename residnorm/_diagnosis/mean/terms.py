@@ -12,6 +12,7 @@ from residnorm._core.design.span import Span
 from residnorm._diagnosis import scores
 from residnorm._diagnosis.finding import Pattern
 from residnorm._diagnosis.further import Columns, Further, Rows
+from residnorm._diagnosis.mean.periods import periods_of, trends
 from residnorm._diagnosis.model import Model
 from residnorm._diagnosis.scores import sum_of_squares
 from residnorm._fit.regressors import Factor, Variable
@@ -52,8 +53,22 @@ class Term:
         assert isinstance(variable, Variable)
         return variable
 
+    @property
+    def levels(self) -> Factor | None:
+        """For an identifier or periods: the factor that needs a mean for each level."""
+        if self.pattern not in (Pattern.IDENTIFIER, Pattern.PERIODS):
+            return None
+        (part,) = self.parts
+        return part.as_factor if isinstance(part, Variable) else part
+
+    def is_within(self, other: "Term") -> bool:
+        """Whether a mean for each of the other's levels would include this term."""
+        levels = other.levels
+        values = (p.values if isinstance(p, Variable) else p.codes for p in self.parts)
+        return levels is not None and all(map(levels.fixes, values))
+
     def columns(self, model: Model) -> Columns:
-        """Those that are tested, before any whitening. An identifier is tested without them."""
+        """Those that are tested, before any whitening. `levels` are tested without them."""
         if self.pattern is Pattern.INTERCEPT:
             ones = np.broadcast_to(1.0, (1, model.n_fit))
             return lambda rows: ones[:, rows]
@@ -178,11 +193,20 @@ def identifiers(model: Model) -> list[Term]:
     """Regressors whose values repeat, and so may be codes. Their names and units do not count."""
     time, clusters = model.fit.time, model.fit.clusters
     known_time = None if time is None or time.is_guessed else time.name
+    # What the rows of a known cluster or period share has a test of its own.
+    known = [*filter(None, [clusters, periods_of(model.fit)])]
     return [
         Term(Pattern.IDENTIFIER, (variable,))
         for variable in model.fit.regressors.variables
         if _LEAST_IDENTIFIER_LEVELS <= variable.distinct <= model.n_fit / 2
         and variable.name != known_time
-        # What the rows of a known cluster share is a matter for the check of dependence.
-        and not (clusters and clusters.fixes(variable.values))
+        and not any(factor.fixes(variable.values) for factor in known)
     ]
+
+
+def period_effects(model: Model) -> list[Term]:
+    """With a trend among the regressors, a few periods are left to the test of its curve."""
+    if (periods := periods_of(model.fit)) is None:
+        return []
+    is_curve = periods.size < _LEAST_IDENTIFIER_LEVELS and trends(model.fit, periods)
+    return [] if is_curve else [Term(Pattern.PERIODS, (periods,))]

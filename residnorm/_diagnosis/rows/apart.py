@@ -77,7 +77,8 @@ def rows_apart(diagnosis: "Diagnosis") -> RowsApart | None:
 
 def _is_mostly_one_value(response: Floats) -> bool:
     """Then the rows that stand clear are the rare events, which is what the data are about."""
-    return bool(np.mean(response == np.median(response)) > 0.5)
+    middle = np.quantile(response, 0.5, method="lower")
+    return bool(np.mean(response == middle) > 0.5)
 
 
 def _on(fit: Fit, kept: Mask) -> Fit:

@@ -11,7 +11,10 @@ from residnorm._base.arrays import Floats
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import FITTED, Pattern
 from residnorm._diagnosis.mean.curves import MissingTerm
+from residnorm._diagnosis.mean.periods import by_period, trends
 from residnorm._diagnosis.model import Model
+from residnorm._fit.fit import Fit
+from residnorm._fit.nesting import is_nested
 from residnorm._fit.recipe import SPLINE_DF, Form, Recipe
 from residnorm._fit.regressors import Variable
 
@@ -30,6 +33,8 @@ def for_mean(diagnosis: Diagnosis) -> list[Remedy]:
         if not terms:
             return []
         pattern, names = terms[0].pattern, tuple(part.name for part in terms[0].parts)
+    if pattern is Pattern.PERIODS:
+        return _for_periods(diagnosis.fit)
     variables = [v for v in diagnosis.fit.regressors.variables if v.name in names]
     curves = _curves(diagnosis.plain, variables)
     if pattern is Pattern.INTERACTION:
@@ -46,6 +51,18 @@ def for_mean(diagnosis: Diagnosis) -> list[Remedy]:
         repeats = np.unique(variables[0].values, return_counts=True)[1].min() > 1
         return [labels, *curves] if repeats else curves or [labels]
     return curves[:3]
+
+
+def _for_periods(fit: Fit) -> list[Remedy]:
+    """None where the effects would take away a slope, other than that of a trend."""
+    assert fit.time is not None
+    periods = fit.time.periods
+    lost = list(by_period(fit, periods))
+    lost += [f.name for f in fit.regressors.factors if f.size > 1 and is_nested(periods, f)]
+    if set(lost) - set(trends(fit, periods)):
+        return []
+    note = f"They take the place of {', '.join(lost)}." if lost else ""
+    return [Remedy(f"fixed effects for {periods.name}", Recipe(period_effects=True), note)]
 
 
 def _gains(model: Model, term: MissingTerm) -> bool:
