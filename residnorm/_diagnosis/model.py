@@ -12,6 +12,7 @@ import numpy as np
 
 from residnorm._base.arrays import Floats, Ints, lazy
 from residnorm._core.design.basis import orthonormal_basis
+from residnorm._core.design.grouping import find_dummies
 from residnorm._core.design.linear import Linear, absorbing
 from residnorm._core.design.projection import Projection
 from residnorm._core.design.residuals import Residuals
@@ -133,6 +134,10 @@ class Model:
         if self.own_slopes is not None:
             return self.own_slopes.projection(columns, self._absorbed, self.transform, self.rows)
         codes = [factor.codes[self.rows] for factor in self._absorbed]
+        # A model that only adds terms keeps its dummies, since their coefficients are read.
+        is_wide = len(columns) > _MOST_COLUMNS_WRITTEN_OUT and self.allowed.names != ("mean",)
+        if codes and is_wide and (found := find_dummies(columns.T, self.level_scale)):
+            codes, columns = [*codes, found[0]], columns[~found[1]]
         return absorbing(columns.T, codes, self.level_scale)
 
     @property

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import residnorm
 from residnorm._advice.estimates import sandwiches
+from residnorm._core.design.grouping import Grouping
 
 PRINTED = ["estimate", "lower", "upper", "pvalue"]
 ROBUST = ["robust_lower", "robust_upper", "robust_pvalue", "robust_df"]
@@ -181,6 +182,17 @@ def test_the_shortcuts_for_large_fits_agree_with_the_exact_forms(monkeypatch, cl
     monkeypatch.setattr(sandwiches, "_MOST_WORK", 0)
     shares = robust(diagnose("e ~ x", frame, cluster=cluster))[:, 1] / quick[:, 1]
     assert ((shares > 0.99) & (shares < 1 + 1e-9)).all()
+
+
+def test_clusters_narrower_than_the_design_get_the_same_bound(rng, monkeypatch):
+    monkeypatch.setattr(sandwiches, "_MOST_WORK", 0)
+    basis, codes = np.linalg.qr(rng.normal(size=(60, 6)))[0].T, np.arange(60) // 3
+    found = sandwiches.by_clusters(basis, np.eye(6)[:1], rng.normal(size=60), Grouping(codes))
+    blocks = [basis[:, codes == code] for code in range(20)]
+    w = [scipy.linalg.fractional_matrix_power(np.eye(3) - q.T @ q, -0.5) @ q[0] for q in blocks]
+    lengths = np.square(w).sum(axis=1)
+    left = lengths - [np.sum((q @ part) ** 2) for q, part in zip(blocks, w, strict=True)]
+    assert_allclose(found.df, left.sum() ** 2 / (lengths @ left))
 
 
 @pytest.mark.parametrize("rows_a_date", [1, 3])

@@ -11,6 +11,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import residnorm
+from residnorm._diagnosis.allowances import Spread
 from residnorm._diagnosis.mean import periods
 
 UNITS, YEARS = 30, 10
@@ -99,3 +100,23 @@ def test_units_that_wander_on_their_own_share_no_effects(rng):
         parts, effects = periods.effects_of(model, factor, model.scores)
         rejected += periods.strength(model, factor, parts, effects @ effects) > -np.log(0.05)
     assert rejected / runs < 0.05 + 3 * np.sqrt(0.05 * 0.95 / runs)
+
+
+@pytest.mark.parametrize("spread_scales_errors", [False, True])
+def test_a_refit_with_many_dummies_has_the_residuals_of_least_squares(rng, spread_scales_errors):
+    frame = panel(rng, units=70, rho=0.6)
+    fit = smf.ols("y ~ x + C(unit)", frame).fit()
+    model = diagnose(fit, cluster=None)._diagnosis.model
+    assert model.allowed.mean.factors and model.allowed.serial
+    sigma = np.exp(0.3 * rng.standard_normal(70))[frame.unit]
+    # A spread that moves within units, ahead of the filter, leaves columns that are no dummies.
+    sigma *= np.exp(0.1 * frame.x.to_numpy())
+    model = model.allowing(variance=Spread(sigma, model.allowed.mean, spread_scales_errors))
+    years = pd.get_dummies(frame.year).to_numpy(float)[model.rows] * model.level_scale[:, None]
+    columns = np.c_[
+        model.transform(fit.model.exog.T).T, years, model.transform(model.allowed.mean.columns).T
+    ]
+    response = model.transform(fit.resid.to_numpy()[None])[0]
+    expected = response - columns @ np.linalg.lstsq(columns, response, rcond=None)[0]
+    assert_allclose(model.residuals * model.unit, expected, atol=1e-8)
+    assert (model.projection.width < 10) != spread_scales_errors

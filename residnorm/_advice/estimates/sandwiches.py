@@ -77,8 +77,12 @@ def by_clusters(
         span = q[..., : directions.shape[1]] if source is None else source.T[rows]
         a = (span.reshape(rows.size, -1) @ directions.T).reshape(*rows.shape, -1)
         w, lost = _adjusted(q, a, -0.5)
-        u = q.swapaxes(1, 2) @ w
-        lengths, fitted = np.einsum("gia,gia->ga", w, w), np.einsum("gka,gka->ga", u, u)
+        if totals.is_exact or rows.shape[1] >= len(basis):
+            u = q.swapaxes(1, 2) @ w
+            fitted = np.einsum("gka,gka->ga", u, u)
+        else:  # In a wide design, ‖u‖² comes far sooner from the clusters' small Q_g Q_g'.
+            fitted = np.einsum("gia,gia->ga", w, q @ q.swapaxes(1, 2) @ w)
+        lengths = np.einsum("gia,gia->ga", w, w)
         totals.values += np.square(np.einsum("gi,gia->ga", residuals[rows], w)).sum(axis=0)
         totals.mean += (lengths - fitted).sum(axis=0)
         totals.spread += (lengths * (lengths - (2 if totals.is_exact else 1) * fitted)).sum(axis=0)

@@ -72,3 +72,16 @@ def find_indicator_columns(exog: Floats) -> tuple[Grouping, Mask] | None:
                 codes[rows], chosen[column] = column + 1, True
                 entries[rows] = exog[rows, column] / np.abs(exog[rows, column]).max()
     return (Grouping(codes, entries), chosen) if chosen.sum() >= 2 else None
+
+
+def find_dummies(exog: Floats, row_scale: Floats | None) -> tuple[Ints, Mask] | None:
+    """The codes of a factor, and the columns that are its dummies times `row_scale`.
+
+    Beside a constant, those columns span what the factor does.
+    """
+    if (found := find_indicator_columns(exog)) is None:
+        return None
+    grouping, chosen = found
+    values = exog[:, chosen].sum(axis=1) / (1 if row_scale is None else row_scale)
+    typical = grouping.to_rows(grouping.sums(values) / grouping.sizes)
+    return (grouping.codes, chosen) if np.allclose(values, typical, rtol=1e-10, atol=0) else None
