@@ -150,15 +150,15 @@ class _Search:
         self._seen: set[Recipe | str] = set()
         self.budget = max(_affordable_trials(diagnosis), len(self._named), 1)
 
-    def run(self) -> Iterator[None]:
-        """Yields as each trial ends. A third of them are kept for combinations."""
+    def run(self) -> Iterator[tuple[str, ...] | None]:
+        """Yields each trial's causes. A third of the trials are kept for combinations."""
         done, most_singles = 0, max(math.ceil(self.budget * 2 / 3), len(self._named))
         for remedy in self._proposed:
             if trial := self._trial(remedy, done < most_singles):
                 self._singles.append(trial)
                 if done < most_singles:
                     done += 1
-                    yield
+                    yield trial.causes
         # Standard errors come last, as they change nothing that a later step could build on.
         open_trials = [trial for trial in self._singles if _can_be_built_on(trial)]
         while open_trials and done < self.budget and not any(map(_is_final, open_trials)):
@@ -169,7 +169,7 @@ class _Search:
                     self._combined.append(trial)
                     open_trials += filter(_can_be_built_on, [trial])
                     done += 1
-                    yield
+                    yield trial.causes
 
     def _sequels(self, first: Trial) -> list[Remedy]:
         assert first.after is not None

@@ -14,6 +14,8 @@ from residnorm._core.design.projection import FITTED_EXACTLY
 
 # Of the weighted cross-products. It leaves nine digits, so a leverage this near one may be one.
 _LARGEST_CONDITION, _NEARLY_ONE = 1e7, 1 - 1e-7
+# This leaves two digits, and a step of a fit needs no more.
+_ROUGH_CONDITION = 1e14
 _ALL = slice(None)
 
 
@@ -31,17 +33,24 @@ class Span(Linear):
 
     def reweighted(self, row_scale: Floats) -> "Span | None":
         """With each row multiplied by its scale; None if that would lose too many digits."""
+        span, is_whole = self._rescaled(row_scale, _LARGEST_CONDITION)
+        return span if is_whole else None
+
+    def roughly_reweighted(self, row_scale: Floats) -> "Span":
+        """Less the directions that have next to no weight. It is good for a step of a fit."""
+        return self._rescaled(row_scale, _ROUGH_CONDITION)[0]
+
+    def _rescaled(self, row_scale: Floats, condition: float) -> tuple["Span", bool]:
         span, gram = Span(self.parts, row_scale), np.zeros((self.width, self.width))
         if not self.width:
-            return span
+            return span, True
         for rows in self._blocks:
             columns = span._columns(rows)
             gram += columns @ columns.T
         squares, vectors = np.linalg.eigh(gram)
-        if not squares[-1] < _LARGEST_CONDITION * squares[0]:
-            return None
-        span._root = (vectors / np.sqrt(squares)).T
-        return span
+        kept = squares[-1] < condition * squares
+        span._root = (vectors[:, kept] / np.sqrt(squares[kept])).T
+        return span, bool(kept.all())
 
     def appending(self, rows: Floats) -> Linear:
         return Span([*self.parts, rows]) if self._row_scale is None else super().appending(rows)

@@ -11,13 +11,17 @@ from typing import Protocol
 import numpy as np
 
 from residnorm._base.arrays import Floats, Ints, Mask, largest_magnitude, lazy, row_dots
+from residnorm._core.design.basis import orthonormal_basis
 from residnorm._core.design.linear import Linear, absorbing
+from residnorm._core.design.span import Span
 from residnorm._core.families.family import Family
 
 # In units of χ²: what another step may still gain, on average for a batch and for real data.
 _NEAR_ENOUGH, _CONVERGED = 0.02, 1e-4
 # These bound the time of a fit that is separated, and never converges.
 _MOST_STEPS, _MOST_REWEIGHTINGS = 8, 20
+# A fit that takes more reweightings than this is slow, and borrows one basis for the rest.
+_FRESH_BASES = 2
 # On the predictor's scale. A longer step can overshoot so far that the weights vanish.
 _LONGEST_STEP = 3.0
 # Relative to the largest, so that a row that is fitted as certain can still be divided by.
@@ -101,11 +105,13 @@ class Regression:
 
     def fitted_to(self, responses: Floats) -> tuple[Floats, Family]:
         """The means and the family of each response, which must be near this fit's."""
-        predictors, family, _ = self._climb(responses, _MOST_STEPS, _NEAR_ENOUGH)
+        predictors, family, _ = self._climb(responses, self.projection, _MOST_STEPS, _NEAR_ENOUGH)
         return self.mean_at(predictors), family
 
-    def _climb(self, responses: Floats, steps: int, enough: float) -> tuple[Floats, Family, bool]:
-        scale, family, df = self.row_scale, self.family, self.projection.df_resid
+    def _climb(
+        self, responses: Floats, projection: Linear, steps: int, enough: float
+    ) -> tuple[Floats, Family, bool]:
+        scale, family, df = self.row_scale, self.family, projection.df_resid
         predictors = np.broadcast_to(self.predictor, responses.shape)
         mean = np.broadcast_to(self.mean, responses.shape)
         direction = before = np.zeros((1, len(scale)))
@@ -113,7 +119,7 @@ class Regression:
         for _ in range(steps):
             gradient, information = self._working(family, responses, predictors, mean)
             gradient /= scale
-            gradient -= self.projection.project(gradient)
+            gradient -= projection.project(gradient)
             gain = row_dots(gradient, gradient)
             if np.mean(np.minimum(gain + unsettled, 10 * enough)) < enough:
                 return predictors, family, True
@@ -136,8 +142,12 @@ class Regression:
         """At the estimates for its own response, with these terms too."""
         columns = self.columns if columns is None else np.vstack([self.columns, columns])
         fit = replace(self, columns=columns, factors=(*self.factors, *factors))
-        for _ in range(_MOST_REWEIGHTINGS):
-            predictors, family, done = fit._climb(self.response[None], 3, _CONVERGED)
+        span = None
+        for done_so_far in range(_MOST_REWEIGHTINGS):
+            if done_so_far == _FRESH_BASES and not fit.factors:
+                span = Span([orthonormal_basis(columns.T, None)[0]])
+            projection = span.roughly_reweighted(fit.row_scale) if span else fit.projection
+            predictors, family, done = fit._climb(self.response[None], projection, 3, _CONVERGED)
             fit = replace(fit, predictor=predictors[0], family=family.settled())
             if done:
                 break
