@@ -2,8 +2,9 @@ import functools
 import os
 from pathlib import Path
 
-# The tests already run a process to a core, and BLAS threads on top of that slow them severalfold.
+# The tests already run a process to a core, and threads on top of that slow them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("RESIDNORM_THREADS", "1")
 
 import hypothesis
 import numpy as np
