@@ -1,4 +1,5 @@
 import functools
+import gc
 import os
 from pathlib import Path
 
@@ -13,6 +14,8 @@ import pytest
 import statsmodels.api as sm
 
 os.environ["MPLBACKEND"] = "Agg"
+# With so many libraries loaded, each full collection is slow.
+gc.set_threshold(50_000)
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
 

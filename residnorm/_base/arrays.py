@@ -117,7 +117,7 @@ def runs_at(values: Floats, starts: Ints, size: int) -> Floats:
 
 def pair_codes(first: Ints, second: Ints) -> Ints:
     """One number for each pair of non-negative codes, which sorts as the pairs do."""
-    return first.astype(np.int64) * (int(second.max()) + 1) + second
+    return first.astype(np.int64) * (int(second.max(initial=0)) + 1) + second
 
 
 def order_by_code(codes: Ints) -> Ints:

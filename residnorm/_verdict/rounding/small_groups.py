@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from residnorm._base.arrays import Floats, Ints, Mask, largest_magnitude
+from residnorm._base.arrays import Floats, Ints, Mask, largest_magnitude, pair_codes
 from residnorm._base.errors import counted
 from residnorm._base.texts import sentences
 from residnorm._core.design.grouping import Grouping
@@ -103,7 +103,7 @@ def _from_ties(x: Floats, grouping: Grouping, varies: Mask) -> Gauge:
 
 def _repeats(x: Floats, codes: Ints) -> Floats:
     """The values that repeat an earlier one of their group."""
-    return x[pd.DataFrame({"group": codes, "x": x}).duplicated().to_numpy()]
+    return x[pd.Index(pair_codes(codes, pd.factorize(x)[0])).duplicated()]
 
 
 def allow_for_rounding_in_groups(
