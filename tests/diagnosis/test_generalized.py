@@ -466,3 +466,15 @@ def test_a_later_fit_of_the_model_changes_no_report(family, first, later, rng):
     before = diagnose(fit, n_resamples=19).impact()
     model.fit(scale=later)
     pd.testing.assert_frame_equal(diagnose(fit, n_resamples=19).impact(), before)
+
+
+def test_a_separated_refit_with_redundant_columns_reaches_the_limit_of_its_likelihood(rng):
+    x, is_marked = rng.normal(size=400), np.arange(400) < 80
+    y = ((rng.random(400) < special.expit(x)) & ~is_marked).astype(float)
+    exog = np.c_[np.ones(400), x]
+    regression = residnorm.diagnose(sm.Logit(y, exog).fit(disp=0))._diagnosis.fit.generalized
+    means = regression.refitted(np.array([is_marked, 2 * x], float)).mean
+    # In the limit the marked rows are certain, and the others have their own fit.
+    rest = sm.Logit(y[~is_marked], exog[~is_marked]).fit(disp=0)
+    assert_allclose(means[~is_marked], rest.predict(), atol=1e-3)
+    assert means[is_marked].sum() < 1e-3
