@@ -71,6 +71,7 @@ def test_the_tour(tmp_path):
     assert "B2Moments(" in papers[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_notebooks_are_stored_with_output_and_run(path):
     notebook = nbformat.read(path, as_version=4)

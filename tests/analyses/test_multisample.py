@@ -70,6 +70,7 @@ def test_wilk_shapiro_against_envstats(transform, statistic, pvalue):
     assert report.pvalue == row.pvalue
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("approach", APPROACHES)
 @pytest.mark.parametrize("rounded", [False, True])
 def test_level_with_separate_variances(approach, rounded, rng):
