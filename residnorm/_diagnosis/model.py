@@ -382,7 +382,7 @@ class Model:
         )
         values = np.rint((values - values.min()) / step) * step + values.min()
         with np.errstate(over="ignore"):  # Rounding can carry a value past the largest float.
-            values = np.nan_to_num(values * self.unit + observations.offset)
+            values = np.nan_to_num(values * self.unit + observations.offset, nan=np.nan)
         return FittedValues(values, rank - 1, signal / noise)
 
 

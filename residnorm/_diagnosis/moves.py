@@ -28,6 +28,7 @@ def largest_move(plain: Model, weights: CoefficientWeights, shifts: Floats) -> M
         # One wild row widens a robust interval by as much as it moves the estimate, and so would
         # never leave it. The usual interval then counts too.
         errors = np.fmin(errors, inference.standard_errors)
+    # Dividing the shifts cannot overflow, as multiplying the errors could.
     lengths = np.abs(shifts) / scipy.special.stdtrit(min(inference.df or df, 1e9), 0.975)
     places = np.flatnonzero(weights.is_estimable & (lengths > errors))
     if len(places) and plain.units is not None:

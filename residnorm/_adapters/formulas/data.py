@@ -186,11 +186,10 @@ class FormulaData(ModelData):
     def _without_constants(self, right: str, effects: Factor) -> str:
         """Less the terms that these effects take up."""
         self.place_of(effects)
-        codes, regressors = effects.grouping.codes, self.fit.regressors
-        first = np.unique(codes, return_index=True)[1][codes]
+        regressors = self.fit.regressors
         parts: list[tuple[str, Any]] = [(v.name, v.values) for v in regressors.variables]
         parts += [(factor.name, factor.codes) for factor in regressors.factors]
-        constant = [text.spelling(right, n) for n, x in parts if np.array_equal(x, x[first])]
+        constant = [text.spelling(right, n) for n, x in parts if effects.fixes(x)]
         return text.without_terms(right, constant.__contains__)
 
     def _lags(self, recipe: Recipe, left: str) -> list[str]:

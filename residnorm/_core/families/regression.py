@@ -143,8 +143,8 @@ class Regression:
         columns = self.columns if columns is None else np.vstack([self.columns, columns])
         fit = replace(self, columns=columns, factors=(*self.factors, *factors))
         span = None
-        for done_so_far in range(_MOST_REWEIGHTINGS):
-            if done_so_far == _FRESH_BASES and not fit.factors:
+        for reweightings in range(_MOST_REWEIGHTINGS):
+            if reweightings == _FRESH_BASES and not fit.factors:
                 span = Span([orthonormal_basis(columns.T, None)[0]])
             projection = span.roughly_reweighted(fit.row_scale) if span else fit.projection
             predictors, family, done = fit._climb(self.response[None], projection, 3, _CONVERGED)
