@@ -21,13 +21,10 @@ _STEPS = (
         "report",
     ),
     (
-        "Does it matter? The printed intervals, and those that allow for the fault",
-        "report.estimates()[['lower', 'upper', 'robust_lower', 'robust_upper']].round(4)",
-    ),
-    (
-        "What to do: each remedy is refitted and checked again",
+        "The next step was tried: refit() makes it, and remedies() compares it with the others",
+        "report.next_step",
+        "residnorm.diagnose(report.refit()).causes",
         "report.remedies().causes_after",
-        "residnorm.diagnose(report.refit('weights from population')).causes",
     ),
     (
         "Many small groups: one verdict on 11 firms' investment, with five years each",

@@ -7,10 +7,10 @@ model they are Pregibon's (1981) one-step versions, on the fit's last weighted l
 import numpy as np
 import pandas as pd
 
+from residnorm._advice.estimates.estimates import estimates_of
 from residnorm._base.arrays import CACHE_VALUES, Floats, Ints, slices
 from residnorm._diagnosis.coefficients import CoefficientWeights
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._diagnosis.rows.apart import obstacle
 from residnorm._verdict.fitted import standardized, studentized
 
 
@@ -37,16 +37,31 @@ def influence_table(diagnosis: Diagnosis) -> pd.DataFrame:
             "These are of the whitened rows, each of which holds a little of the rows that it is "
             "correlated with. The fitted covariance is taken as known."
         )
-    if diagnosis.apart:
-        apart[diagnosis.apart.rows] = True
-    elif why := obstacle(fit):
-        notes.append(f"Rows that are apart were not sought: {why}.")
+    estimates = estimates_of(diagnosis)
+    apart[diagnosis.named_positions] = estimates.are_rows_apart
+    if diagnosis.named and np.isnan(estimates.without_rows).all():
+        notes.append("No row can be called apart: there are no estimates without the named rows.")
     columns = {"leverage": leverage, "studentized": t, "cooks_distance": distance}
     table = pd.DataFrame(
         {**columns, "term": terms, "dfbetas": dfbetas, "apart": apart}, fit.observations.labels
     )
     table.attrs["notes"] = notes
     return table
+
+
+def outlier_table(diagnosis: Diagnosis) -> pd.DataFrame:
+    """The rows that are outliers by themselves, and then those that other rows hide."""
+    fitted, found = diagnosis.fitted, diagnosis.found
+    rows, t, pvalues = fitted.outliers(diagnosis.settings.alpha)
+    tested = np.flatnonzero(fitted.projection.tested)
+    is_new = np.isin(found.positions, np.delete(tested, rows))
+    rows = np.r_[rows, np.searchsorted(tested, found.positions[is_new])]
+    columns = {
+        "residual": fitted.residuals[rows] * fitted.scale,
+        "studentized": np.r_[t, found.t[is_new]],
+        "pvalue": np.r_[pvalues, found.pvalues[is_new]],
+    }
+    return pd.DataFrame(columns, index=fitted.labels[rows])
 
 
 def row_measures(diagnosis: Diagnosis) -> tuple[Floats, Floats, Floats]:

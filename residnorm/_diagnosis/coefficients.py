@@ -32,6 +32,8 @@ class CoefficientWeights:
         lengths = np.sqrt(row_dots(directions, directions))
         #: Each coefficient's weights in terms of the basis, as a row of length one.
         self.directions: Floats = directions / np.where(lengths > 0, lengths, 1)[:, None]
+        #: Those weights' length, for a regressor that is divided by its largest size.
+        self.lengths, self.sizes = lengths, sizes
         scale = (plain.fit.generalized or plain.fit.observations).row_scale
         #: What takes a weighted sum of the model's residuals to the units of its coefficient.
         self.units: Floats = lengths * (plain.unit / sizes) / (1 if scale is None else scale.max())

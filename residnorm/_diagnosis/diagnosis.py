@@ -6,7 +6,7 @@ from types import MappingProxyType
 
 import numpy as np
 
-from residnorm._base.arrays import lazy
+from residnorm._base.arrays import Ints, lazy
 from residnorm._core.design.residuals import Residuals
 from residnorm._core.nulls.band import Band, simultaneous_band
 from residnorm._diagnosis import plain_names, scores
@@ -19,12 +19,11 @@ from residnorm._diagnosis.finding import NOTHING_LEFT, Finding, Pattern
 from residnorm._diagnosis.left_out import LeftOut, left_out_column
 from residnorm._diagnosis.model import Model
 from residnorm._diagnosis.modes import Modes, modes_of_residuals
-from residnorm._diagnosis.rows.apart import RowsApart, rows_apart
-from residnorm._diagnosis.rows.outlying import OutlyingRows, blamed_rows, loses_dominant_row
+from residnorm._diagnosis.rows.named import Outliers, Rows, deciding_rows, with_one_variance
 from residnorm._diagnosis.search import search
 from residnorm._diagnosis.shape import normality as shape
 from residnorm._fit import ordering
-from residnorm._fit.checks import CHECKS
+from residnorm._fit.checks import CHECKS, IN_EVERY_REPORT
 from residnorm._fit.design import Design, with_regressors
 from residnorm._fit.fit import Fit
 from residnorm._fit.regressors import Factor
@@ -46,6 +45,8 @@ _LEAST_HINTED_CORRELATION = 0.2
 _SORTED_SHARE = 0.9
 # Below this step, in standard deviations, rounding moves no statistic.
 _LEAST_COARSENESS_BLAMED = 0.01
+# Of the sum of squares: just over half, since the two rows of a pair hold half each.
+_DOMINANT_SHARE = 0.55
 
 
 class Diagnosis:
@@ -170,7 +171,7 @@ class Diagnosis:
     @lazy
     def shape_model(self) -> Model:
         """`model`, unless its lags would hide a gross outlier among the first rows."""
-        if loses_dominant_row(self.model, self.plain):
+        if _loses_dominant_row(self.model, self.plain):
             return self.model.allowing(dependence=None)
         return self.model
 
@@ -241,27 +242,57 @@ class Diagnosis:
         return plain_names.blamed_rounding(self.model, rounding.unit, self.settings)
 
     @lazy
-    def outlying(self) -> OutlyingRows | None:
-        """A few rows, if the rejection goes with them."""
-        if not self._has_linear_rows or not self._shape.flagged or self.verdict is not self.battery:
-            return None
-        if self.apart:
-            return None if "shape" in self.apart.remaining else self.apart
-        return blamed_rows(self.shape_model, self.settings)
-
-    @lazy
     def coefficients(self) -> CoefficientWeights:
         return CoefficientWeights(self.plain)
 
     @lazy
-    def apart(self) -> RowsApart | None:
-        """A few rows that do not fit the rest, and move a coefficient. They change no cause."""
-        return rows_apart(self)
+    def _outliers(self) -> Outliers | None:
+        """None where the residuals have no null distribution, and so no outliers."""
+        fit, fitted, alpha = self.fit, self.fitted, self.settings.alpha
+        if fit.kind.has_family:
+            known = np.flatnonzero(fitted.projection.tested)[fitted.outliers(alpha)[0]]
+            return Outliers(self.plain, alpha, known)
+        if isinstance(fitted, Untested):
+            return None
+        is_linear = fitted.errors.is_linear
+        return Outliers(
+            self.plain if is_linear else with_one_variance(fit, fit.observations), alpha
+        )
+
+    @lazy
+    def named(self) -> Rows:
+        """The outliers that the report names. They change no cause."""
+        if self._outliers is None or not self.fit.kind.has_own_rows:
+            return Rows.none()
+        return self._outliers.named(self.model.allowed.variance)
+
+    @lazy
+    def found(self) -> Rows:
+        """The outliers that the search finds, where its null is the fit's own; else those named."""
+        is_own = self.fitted.errors.is_linear and not self.fit.kind.has_family
+        return self._outliers.found if self._outliers and is_own else self.named
+
+    @lazy
+    def deciding(self) -> dict[int, int]:
+        """For the place of each slope that one row fixes alone, that row's."""
+        fit, projection = self.fit, self.fitted.projection
+        has_slopes = fit.kind.has_coefficients and fit.regressors.names and not fit.part
+        if not has_slopes or fit.observations.whiten or projection.n == projection.n_rows:
+            return {}
+        return deciding_rows(self.plain, self.coefficients)
+
+    @property
+    def named_positions(self) -> Ints:
+        """Of all the rows that the report names: the outliers, and any that decide a slope."""
+        rows = [*self.named.positions.tolist(), *self.deciding.values()]
+        return np.array(list(dict.fromkeys(rows)), np.intp)
 
     @lazy
     def modes(self) -> Modes | None:
         """Two or more, if that is what is wrong with the shape."""
-        is_open = self._shape.flagged and not (self.piles or self.parts or self.rounded)
+        is_open = self._shape.flagged and not (
+            self.piles or self.parts or self.rounded or self.named
+        )
         return modes_of_residuals(self.shape_model) if is_open else None
 
     @lazy
@@ -303,3 +334,19 @@ class Diagnosis:
         if finding is None or pvalue > _HINT_BELOW or finding.effect < _LEAST_HINTED_CORRELATION:
             return None
         return finding.effect
+
+
+def untested(fit: Fit, settings: Settings, reason: str) -> Diagnosis:
+    """The diagnosis of a fit that no check can judge, for this reason."""
+    observations, one = replace(fit.observations, notes=()), np.ones(1)
+    projection = observations.projection
+    values = projection.keep_tested(projection.project(observations.whitened()[None]))
+    fit = replace(fit, observations=observations, unchecked=dict.fromkeys(IN_EVERY_REPORT, reason))
+    return Diagnosis(fit, Residuals(values, one, one, one, one > 0), settings)
+
+
+def _loses_dominant_row(model: Model, plain: Model) -> bool:
+    """Whether a row that holds most of the plain sum of squares is not among the model's."""
+    squares = plain.residuals**2
+    is_dominant = squares.max() > _DOMINANT_SHARE * squares.sum()
+    return bool(is_dominant and squares.argmax() not in np.arange(model.n_fit)[model.rows])

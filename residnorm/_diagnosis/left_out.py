@@ -20,6 +20,7 @@ from residnorm._diagnosis.coefficients import CoefficientWeights
 from residnorm._diagnosis.model import Model
 from residnorm._diagnosis.moves import Move, largest_move
 from residnorm._diagnosis.rows.trimming import evenly_by_rank
+from residnorm._fit.fit import Fit
 from residnorm._fit.nesting import are_same, is_nested
 from residnorm._fit.regressors import Factor, mentioned
 
@@ -87,7 +88,11 @@ def left_out_column(plain: Model) -> LeftOut | None:
 def _used(plain: Model) -> set[str]:
     """The names of the columns that the fit or its checks already know."""
     fit = plain.fit
-    terms = [fit.origin.response_name, *(fit.regressors.names or ())]
+    terms = [
+        fit.origin.response_name,
+        f"({fit.origin.formula or ''})",
+        *(fit.regressors.names or ()),
+    ]
     terms += [part.name for part in (*fit.regressors.factors, fit.clusters, fit.time) if part]
     return set(terms).union(*map(mentioned, terms))
 
@@ -142,7 +147,7 @@ def _grouping(plain: Model, column: "pd.Series[Any]", doubt: float) -> Factor | 
     variables = plain.fit.regressors.variables
     if any(v.distinct == factor.size and factor.fixes(v.values) for v in variables):
         return None
-    if _restates(factor.grouping, plain):
+    if _restates(factor.grouping, plain) or _counts_successes(factor, plain.fit):
         return None
     # Ranks keep one wild row in a small group from passing for that group's effect.
     ranks = scipy.stats.rankdata(plain.residuals)
@@ -170,3 +175,13 @@ def _restates(groups: Grouping, plain: Model) -> bool:
     means = groups.to_rows(groups.sums(response) / groups.sizes)
     in_order = means[np.lexsort((means, response))]
     return bool(np.mean(in_order != np.sort(in_order)) <= _OUT_OF_BAND)
+
+
+def _counts_successes(factor: Factor, fit: Fit) -> bool:
+    """Whether the column is the numerator or the denominator of a response that is a rate."""
+    if fit.generalized is None:
+        return False
+    trials = np.broadcast_to(fit.generalized.family.weights, len(factor.codes))
+    successes = fit.generalized.response * trials
+    counts = (successes, trials - successes, trials)
+    return any(are_same(factor, Factor.of("", count.round(6))) for count in counts)

@@ -261,6 +261,15 @@ class Model:
         """Its projection with a mean for each cluster too, at the same weights."""
         return self.allowing(dependence=Dependence(factor)).projection
 
+    def with_logs(self, names: tuple[str, ...]) -> Projection:
+        """The fit's own projection, were these regressors replaced by their logs."""
+        regressors = self.fit.regressors
+        columns = regressors.columns.copy()
+        for place, name in enumerate(regressors.names or ()):
+            if name in names:
+                columns[place] = np.log(columns[place])
+        return self._projection_on(self.transform(columns))
+
     @lazy
     def across_clusters(self) -> "Model | None":
         """With its other allowances but no mean for each dependent cluster, if it has those."""

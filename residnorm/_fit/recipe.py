@@ -33,7 +33,6 @@ class Form(Enum):
     LOG = auto()
     SQUARE = auto()
     SMOOTH = auto()
-    LABELS = auto()
 
 
 class Estimator(Enum):
@@ -93,6 +92,8 @@ class Recipe:
     unweighted: bool = False
     #: Between the trials of a binomial row, which sets its weight (Williams 1982).
     trial_correlation: float = 0.0
+    #: A GLM of counts becomes a negative binomial one with this alpha, under its own link.
+    alpha: float = 0.0
     cov_type: str = ""
     max_lag: int = 0
     #: Rows left out: by position among the fit's, and those in a pile.
@@ -118,6 +119,16 @@ class Recipe:
     def keeps_rows(self) -> bool:
         is_filtered = self.estimator is Estimator.AUTOREGRESSIVE
         return not (self.dropped or self.piles or self.lags or is_filtered)
+
+    @property
+    def claims_no_shape(self) -> bool:
+        """Whether the new fit assumes no distribution, and so cannot be diagnosed."""
+        is_pseudo = self.estimator is Estimator.POISSON and bool(self.cov_type)
+        return is_pseudo or self.estimator in (Estimator.ROBUST, Estimator.MEDIAN)
+
+    def resolution_for(self, given: float | str | None) -> float | str | None:
+        """A unit of rounding holds on the response's own scale, so a new scale seeks its grid."""
+        return "auto" if given and self.response else self.resolution or given
 
     def then(self, later: "Recipe") -> "Recipe | None":
         """Both changes, if the later one, found on this one's fit, can be told of the first."""
@@ -152,3 +163,5 @@ GLM_ESTIMATORS = (
     Estimator.QUASI_POISSON,
     Estimator.FRACTIONAL,
 )
+#: These model the log of the mean, where least squares models the mean.
+LOG_LINKS = (Estimator.GAMMA, Estimator.POISSON, Estimator.NEGATIVE_BINOMIAL)

@@ -1,5 +1,6 @@
 """This module holds a fit's regressors, and finds the variables and factors behind them."""
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -143,6 +144,25 @@ class Regressors:
         return Regressors(self.columns.T[rows], self.names, [f.on(rows) for f in self.absorbed])
 
     @lazy
+    def term_names(self) -> list[str]:
+        """For each column, its name without any levels: "g:x" for "g[T.b]:x"."""
+        return [":".join(_term_and_level(part)[0] for part in _split(n)) for n in self.names or ()]
+
+    @lazy
+    def terms(self) -> list[list[int]]:
+        """The places of each term's columns."""
+        found: dict[str, list[int]] = {}
+        for place, name in enumerate(self.term_names):
+            found.setdefault(name, []).append(place)
+        return list(found.values())
+
+    def dummies_of(self, factors: Sequence[Factor]) -> Mask:
+        """The columns that vary, but not within the levels of one of these factors."""
+        return np.array(
+            [any(f.fixes(x) for f in factors) and np.ptp(x) > 0 for x in self.columns], np.bool_
+        )
+
+    @lazy
     def _parts(self) -> list[Variable | Factor]:
         return [] if self.names is None else list(_parts(self.columns, self.names))
 
@@ -194,8 +214,16 @@ def _term_and_level(name: str) -> tuple[str, str]:
     return name[: match.end(term)], name[match.start(level) : match.end(level)]
 
 
+def _split(name: str) -> list[str]:
+    """The parts of a product. A colon within a level, a call or a label parts nothing."""
+    inner = r"(?s)\[.*?\](?=:|$)|\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)|`.*?`|::"
+    blanked = re.sub(inner, lambda match: " " * len(match[0]), _masked(name))
+    cuts = [-1, *(match.start() for match in re.finditer(":", blanked)), len(name)]
+    return [name[start + 1 : stop] for start, stop in itertools.pairwise(cuts)]
+
+
 def _is_product(name: str) -> bool:
-    return ":" in re.sub(r"(?s)\[.*?\](?=:|$)|\(.*\)|`.*?`|::", "", _masked(name))
+    return len(_split(name)) > 1
 
 
 def _parts(columns: Floats, names: Sequence[str]) -> Iterator[Variable | Factor]:

@@ -1,8 +1,8 @@
 """A writer repeats the user's call, with one recipe's changes, as a line of Python.
 
 Each adapter has writers for its own library. A writer notes what it needs of the user's objects
-when it is made, and from then on only joins text. So the printed report can ask it whether a
-change has a line, at no cost, and a saved report gets the same answer.
+when it is made, and from then on only joins text. So it can be asked whether a change has a
+line, at no cost, and a saved report gets the same answer.
 """
 
 from abc import ABC, abstractmethod
@@ -41,8 +41,6 @@ class Writer(ABC):
     changes: tuple[str, ...] = ()
     #: In standard errors: how nearly its line for no change must give the user's estimates.
     tolerance = 1e-6
-    #: Why its lines cannot be trusted, once that is known.
-    failure = ""
 
     def __init__(self, fit: Fit, settings: Settings, names: Mapping[str, Any]) -> None:
         self.fit, self.settings, self.names = fit, settings, dict(names)
@@ -58,6 +56,10 @@ class Writer(ABC):
     def estimates(self, results: Any) -> tuple[Any, Any, Any] | None:
         """A fit's response, coefficients and standard errors; None to go by its residuals."""
         return None
+
+    def has_same_likelihood(self, results: Any, again: Any) -> bool:
+        """Whether a repeated fit is of the user's model, though it may have found a higher peak."""
+        return False
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "names": {}}

@@ -1,7 +1,6 @@
 """This module gives the estimates as a table, and puts each one into words."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -10,23 +9,24 @@ from residnorm._advice.estimates import robust
 from residnorm._advice.estimates.estimates import LAG_BIAS, Estimates, Lone
 from residnorm._advice.estimates.method import why_not_robust
 from residnorm._base.errors import InputError, unknown_name
-from residnorm._report.formatting import label_text, listed, pvalue_phrase
+from residnorm._report.formatting import figure, figures_for, label_text, listed, pvalue_phrase
+from residnorm._report.plain_names import rows_text
 
-_LEVEL = 0.95
+LEVEL = 0.95
 BEST_FIT = "the best fit of this form to the population that the rows came from"
 
 
 def table(estimates: Estimates, level: float) -> pd.DataFrame:
     columns: dict[str, object] = {"estimate": estimates.values}
     for prefix, errors in (("", estimates.printed), ("robust_", estimates.robust)):
-        half = errors.half_widths(level)
-        columns[f"{prefix}lower"] = estimates.values - half
-        columns[f"{prefix}upper"] = estimates.values + half
+        columns[f"{prefix}lower"], columns[f"{prefix}upper"] = estimates.limits(errors, level).T
         columns[f"{prefix}pvalue"] = estimates.pvalues(errors)
-    words = Comparison(estimates, level)
+    words = _Comparison(estimates, level)
     columns |= {
         "robust_df": estimates.robust.df,
         "with_terms": estimates.with_terms,
+        "without_rows": estimates.without_rows,
+        "vif": estimates.vif,
         "changed": np.fromiter(words.changed, object, len(words.changed)),
         "finding": np.array([words.finding(place) for place in range(len(words.changed))], object),
     }
@@ -41,7 +41,7 @@ def _notes(estimates: Estimates) -> list[str]:
         return [f"There is nothing to estimate: {reason}."]
     if method is None:
         return [f"There are no robust intervals: {why_not_robust(diagnosis.fit)}."]
-    notes = [f"The robust intervals use {method.text}."]
+    notes = [f"The robust intervals use {_method_text(estimates)}."]
     if estimates.robust.is_approximate:
         notes.append(robust.APPROXIMATE)
     lacking = np.flatnonzero(np.isnan(estimates.robust.values)).tolist()
@@ -53,8 +53,16 @@ def _notes(estimates: Estimates) -> list[str]:
     if diagnosis.searched["mean"].flagged:
         notes.append(f"The mean is wrong, so the intervals are for {BEST_FIT}.")
     if estimates.is_biased_by_lags:
-        notes.append(f"No interval allows for this: {LAG_BIAS}. Model the correlation first.")
+        notes.append(f"No interval allows for this: {LAG_BIAS}.")
+    if diagnosis.named and estimates.rest is None:
+        notes.append("There is no `without_rows`: this fit could not be made without those rows.")
     return notes
+
+
+def _method_text(estimates: Estimates) -> str:
+    if estimates.skewed_mean:
+        return "the union of Student's interval and Hall's, which allows for skewness"
+    return estimates.method.text if estimates.method else ""
 
 
 def some_of(names: list[str], most: int = 3) -> str:
@@ -72,90 +80,46 @@ def name_of(estimates: Estimates, place: int) -> str:
     return "the mean" if len(estimates.places) == 1 else "the intercept"
 
 
-def lone_text(lone: Lone) -> str:
-    if lone.factor is None:
-        return f"one row, {label_text(lone.label)}"
-    return f"one cluster, {label_text(lone.factor)} {label_text(lone.label)}"
-
-
-def _figure(value: float, digits: int = 3) -> str:
-    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:#.{digits}g}"
-
-
-def _shower(value: float, half_width: float) -> Callable[[float], str]:
-    """It gives an interval's limits the digits to tell them apart, however narrow it is."""
-    if not 0 < 10 * half_width < abs(value):
-        return _figure
-    digits = min(3 + math.floor(math.log10(abs(value) / half_width) - 0.5), 15)
-    return lambda limit: _figure(limit, digits)
-
-
-class Comparison:
+class _Comparison:
     """This words what allowing for the faults does to each estimate, at one level."""
 
     def __init__(self, estimates: Estimates, level: float) -> None:
         self._estimates, self.changed = estimates, estimates.changed(level)
         both = estimates.printed, estimates.robust
         self._pvalues = np.column_stack([estimates.pvalues(errors) for errors in both])
-        self._halves = np.column_stack([errors.half_widths(level) for errors in both])
-
-    def by_importance(self, places: list[int]) -> list[int]:
-        """Those that change: a new estimate first, then lost or gained significance, then width."""
-
-        def rank(place: int) -> tuple[bool, bool, float]:
-            changed, (printed, wider) = self.changed[place] or (), self._halves[place]
-            if "estimate" in changed:
-                moved = abs(self._estimates.with_terms[place] - self._estimates.values[place])
-                return False, False, -moved / wider
-            return True, "significance" not in changed, -max(wider / printed, printed / wider)
-
-        return sorted((place for place in places if self.changed[place]), key=rank)
-
-    def change(self, place: int) -> str:
-        """The chief change, with both figures."""
-        estimates, changed = self._estimates, self.changed[place] or ()
-        value, (printed, _) = _figure(estimates.values[place]), self._pvalue_phrases(place)
-        if "estimate" in changed:
-            moved = _figure(estimates.with_terms[place])
-            return f"{value} ({printed}) becomes {moved} once the missing terms are added"
-        return self._robustly(place)
-
-    def _robustly(self, place: int) -> str:
-        if "significance" in (self.changed[place] or ()):
-            return "{} becomes {} with robust errors".format(*self._pvalue_phrases(place))
-        return f"{self._intervals(place)} with robust errors"
-
-    def _intervals(self, place: int) -> str:
-        value = self._estimates.values[place]
-        show = _shower(value, self._halves[place].min())
-        printed, wider = (f"{show(value - h)} to {show(value + h)}" for h in self._halves[place])
-        return f"the interval {printed} becomes {wider}"
-
-    def _pvalue_phrases(self, place: int) -> list[str]:
-        printed, wider = self._pvalues[place]
-        phrases = ["no p-value" if math.isnan(p) else pvalue_phrase(p) for p in (printed, wider)]
-        # Two p-values that straddle the level can round to the same figure.
-        if phrases[0] == phrases[1] and "significance" in (self.changed[place] or ()):
-            return [f"p = {printed:.5g}", f"p = {wider:.5g}"]
-        return phrases
+        self._limits = np.stack([estimates.limits(errors, level) for errors in both], axis=1)
 
     def finding(self, place: int) -> str:
-        estimates, changed = self._estimates, self.changed[place]
-        if changed is None:
-            return f"no robust interval: {why_no_interval(estimates, place)}"
-        if not math.isfinite(self._halves[place, 0]):
-            parts = ["the fit prints no interval to compare"]
-        elif changed:
-            parts = [self.change(place)]
+        estimates, changed, limits = self._estimates, self.changed[place] or (), self._limits[place]
+        value, parts = estimates.values[place], []
+        show = figures_for(value, np.fmin.reduce(limits[:, 1] / 2 - limits[:, 0] / 2))
+        if "rows" in changed:
+            parts.append(
+                f"{show(value)} becomes {show(estimates.without_rows[place])} without the named rows"
+            )
+        if "estimate" in changed:
+            parts.append(
+                f"{show(value)} becomes {show(estimates.with_terms[place])} once the missing terms are added"
+            )
+        if "significance" in changed:
+            parts.append("{} becomes {} with robust errors".format(*self._pvalue_phrases(place)))
+        if np.isnan(estimates.robust.values[place]):
+            parts.append(f"no robust interval: {why_no_interval(estimates, place)}")
+        elif not np.isfinite(limits[0]).all():
+            parts.append("the fit prints no interval to compare")
         else:
-            parts = [f"little change: {self._robustly(place)}"]
-        if "estimate" in changed and len(changed) > 1:
-            parts.append(self._robustly(place))
-        if {"significance", "width"} <= {*changed}:
-            parts.append(self._intervals(place))
+            printed, wider = (" to ".join(map(show, ends)) for ends in limits)
+            parts.append(f"the interval {printed} becomes {wider} with robust errors")
         if (own := estimates.own_terms[place]) and not estimates.is_constant[place]:
             parts.append(f"it is an average slope, as the mean lacks {listed(own)}")
         return "; ".join(parts)
+
+    def _pvalue_phrases(self, place: int) -> list[str]:
+        phrases = [pvalue_phrase(pvalue) for pvalue in self._pvalues[place]]
+        # Two p-values that straddle the level can round to the same figure.
+        return (
+            phrases if phrases[0] != phrases[1] else [f"p = {p:.5g}" for p in self._pvalues[place]]
+        )
 
 
 def why_no_interval(estimates: Estimates, place: int) -> str:
@@ -164,18 +128,21 @@ def why_no_interval(estimates: Estimates, place: int) -> str:
     if not estimates.is_estimable[place]:
         if estimates.is_constant[place] and estimates.diagnosis.fit.regressors.absorbed:
             return "the absorbed effects stand in for the intercept"
-        return "it is collinear with other terms, and so has no true value; drop one of them"
+        return "it is collinear with other terms, and so has no true value"
     if lone := estimates.rests_on.get(place):
-        if lone.factor is None:
-            way_on = "merge its level with another, or get more such rows"
-        elif lone.is_own_effect:
-            way_on = "the other terms are not harmed, and to compare clusters, fit a mixed model"
-        else:
-            way_on = "test it by permuting the treatment over the clusters"
-        return f"it rests on {lone_text(lone)}; {way_on}"
+        return _lone_text(lone)
     if estimates.robust.is_approximate:
         return robust.TOO_FEW_CLUSTERS
-    return "the residuals that it rests on cancel exactly; look for a constant group or copied rows"
+    return "the residuals that it rests on cancel exactly"
+
+
+def _lone_text(lone: Lone) -> str:
+    if lone.factor is None:
+        return f"it rests on one row, {label_text(lone.label)}"
+    name = label_text(lone.factor.name)
+    if lone.factor.size == 2:
+        return f"{name} has only two clusters"
+    return f"it rests on one cluster, {name} {label_text(lone.label)}"
 
 
 def sentence(estimates: Estimates, term: object) -> str:
@@ -188,22 +155,28 @@ def sentence(estimates: Estimates, term: object) -> str:
     subject = name_of(estimates, place) if estimates.is_constant[place] else None
     subject = (subject and subject.capitalize()) or f"The coefficient of {term}"
     if method is None or math.isnan(estimates.robust.values[place]):
-        found = "could not be estimated" if math.isnan(value) else f"was {_figure(value)}"
-        reason = why_no_interval(estimates, place).partition("; ")[0]
-        return f"{subject} {found}, and has no robust interval: {reason}."
-    half, df = estimates.robust.half_widths(_LEVEL)[place], estimates.robust.df[place]
-    show = _shower(value, half)
+        found = "could not be estimated" if math.isnan(value) else f"was {figure(value)}"
+        return (
+            f"{subject} {found}, and has no robust interval: {why_no_interval(estimates, place)}."
+        )
+    show = figures_for(value, estimates.robust.half_widths(LEVEL)[place])
+    lower, upper = estimates.limits(estimates.robust, LEVEL)[place]
     pvalue = estimates.pvalues(estimates.robust)[place]
     text = (
-        f"{subject} was {show(value)} ({_LEVEL:.0%} CI {show(value - half)} to "
-        f"{show(value + half)}, {'p < 0.001' if pvalue < 0.001 else pvalue_phrase(pvalue)}; "
-        f"{'approximate ' if estimates.robust.is_approximate else ''}{method.text}"
+        f"{subject} was {show(value)} ({LEVEL:.0%} CI {show(lower)} to {show(upper)}, "
+        f"{'p < 0.001' if pvalue < 0.001 else pvalue_phrase(pvalue)}; "
+        f"{'approximate ' if estimates.robust.is_approximate else ''}{_method_text(estimates)}"
     )
-    if not method.own:
-        text += f", with Satterthwaite's {df:,.1f} degrees of freedom"
+    if not (method.own or estimates.skewed_mean):
+        text += f", with Satterthwaite's {estimates.robust.df[place]:,.1f} degrees of freedom"
     text += ")"
+    changed = estimates.changed(LEVEL)[place] or ()
     if (own := estimates.own_terms[place]) and not estimates.is_constant[place]:
         text += f", as an average slope, since the model lacks {listed(own)}"
-    if "estimate" in (estimates.changed(_LEVEL)[place] or ()):
+    if "estimate" in changed:
         text += f"; with the missing terms added, it was {show(estimates.with_terms[place])}"
+    if "rows" in changed:
+        diagnosis = estimates.diagnosis
+        rows = rows_text(diagnosis.fit.observations.labels[diagnosis.named_positions])
+        text += f"; without {rows}, it was {show(estimates.without_rows[place])}"
     return f"{text}."

@@ -1,7 +1,7 @@
 """Numbers and labels are written here as a report shows them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import pandas as pd
 
@@ -30,7 +30,29 @@ def pvalue_phrase(pvalue: float, is_bound: bool = False) -> str:
 
 
 def number_text(value: float) -> str:
-    return "" if math.isnan(value) else f"{value:.4g}"
+    return "" if math.isnan(value) else "off the scale" if math.isinf(value) else f"{value:.4g}"
+
+
+def figure(value: float, digits: int = 3) -> str:
+    if not math.isfinite(value):
+        return "none"
+    return (
+        f"{value:,.0f}" if 10 ** (digits - 1) - 0.5 <= abs(value) < 1e9 else f"{value:#.{digits}g}"
+    )
+
+
+def figures_for(value: float, half_width: float) -> Callable[[float], str]:
+    """It gives an interval's limits the digits to tell them apart, however narrow it is."""
+    if not 0 < half_width < abs(value) / 50:
+        return figure
+    digits = min(2 + math.floor(math.log10(abs(value)) - math.log10(half_width) + 0.3), 15)
+    return lambda limit: figure(limit, digits)
+
+
+def told_apart(first: float, second: float) -> tuple[str, str]:
+    """Two numbers, with three digits or as many more as show their difference."""
+    show = figures_for(first, abs(first / 2 - second / 2))
+    return show(first), show(second)
 
 
 def label_text(label: object) -> str:
@@ -42,5 +64,5 @@ def label_text(label: object) -> str:
     return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 3] + "..."
 
 
-def listed(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+def listed(items: Sequence[str], joint: str = "and") -> str:
+    return f" {joint} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

@@ -1,16 +1,19 @@
-"""The headline gives any rows to check, and then the verdict and its causes."""
+"""The headline says what the checks found, or gives the verdict; and then any rows to look at."""
 
 import math
 
+import numpy as np
+
+from residnorm._advice.estimates.estimates import estimates_of
+from residnorm._advice.remedies.candidates.proposal import causes_without_rows
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern
-from residnorm._diagnosis.rows.apart import RowsApart
-from residnorm._diagnosis.rows.outlying import gross_rows
 from residnorm._report import forecast_wording
 from residnorm._report.check_words import WORDS
-from residnorm._report.formatting import listed, pvalue_phrase
-from residnorm._report.plain_names import move_text, plain_name, rows_text
-from residnorm._report.wording import cause_name, hypothesis, shape_scope, term_text
+from residnorm._report.estimate_words import LEVEL, name_of, some_of
+from residnorm._report.formatting import listed, pvalue_phrase, told_apart
+from residnorm._report.plain_names import plain_name, rows_text
+from residnorm._report.wording import cause_name, hypothesis, shape_scope
 
 _CAUSES_BY_PATTERN = {
     Pattern.INTERCEPT: "a missing intercept",
@@ -22,89 +25,129 @@ _CAUSES_BY_PATTERN = {
 }
 
 
-def misshapen(diagnosis: Diagnosis) -> list[str]:
-    """What the shape check flagged, as nouns: one for each such part of a mixed model."""
-    what = diagnosis.fit.part or ("residuals" if diagnosis.fit.assumed else "errors")
-    what += shape_scope(diagnosis)
-    return [f"{f.shape} {f.part or what}" for f in diagnosis.shapes if f.flagged]
+def headline(diagnosis: Diagnosis) -> str:
+    rows = [_named_rows(diagnosis), _deciding_rows(diagnosis)]
+    if not any(finding.tested for finding in diagnosis.findings.values()):
+        opening = f"Nothing could be tested: {diagnosis.verdict.obstacle}."
+    elif diagnosis.fit.kind.is_about_shape and not math.isnan(diagnosis.verdict.pvalue):
+        opening = _verdict(diagnosis)
+    else:
+        # Rows that were found are the finding, and no "nothing" may come before them.
+        opening = "" if any(rows) and not diagnosis.causes else _findings(diagnosis)
+    return " ".join(filter(None, [opening, *rows]))
 
 
-def cause_names(diagnosis: Diagnosis) -> list[str]:
-    """Each cause as a noun, by its plainest name. A pile accounts for all the others."""
-    findings, causes = diagnosis.findings, diagnosis.causes
-    if causes and diagnosis.piles and findings["mean"].pattern is not Pattern.INTERCEPT:
-        pile = diagnosis.piles[0]
-        return [f"a pile of values at {pile.value:g}"]
+def checks_find(diagnosis: Diagnosis, still: bool = False) -> str:
+    """A clause on a refit, with the plainest name for each of its causes."""
+    names = [
+        _shape_name(diagnosis) if c == "shape" else _name(diagnosis, c) for c in diagnosis.causes
+    ]
+    return f"the checks {'still ' if still and names else ''}find {listed(names) or 'nothing'}"
+
+
+def _name(diagnosis: Diagnosis, check: str) -> str:
+    finding = diagnosis.findings[check]
     by_pattern = _CAUSES_BY_PATTERN | (
         forecast_wording.CAUSES if diagnosis.fit.kind.is_out_of_sample else {}
     )
-    names = {
-        check: cause_name(diagnosis, finding) or by_pattern.get(finding.pattern, WORDS[check].cause)
-        for check, finding in findings.items()
-    }
-    if findings["mean"].pattern is Pattern.IDENTIFIER:
-        names["mean"] = f"a wrong mean (the values of {term_text(findings['mean'])} act as labels)"
-    if "shape" in causes:
-        names["shape"] = plain_name(diagnosis, "shape") or listed(misshapen(diagnosis))
-    return [names[cause] for cause in causes]
+    return cause_name(diagnosis, finding) or by_pattern.get(finding.pattern, WORDS[check].cause)
 
 
-def headline(diagnosis: Diagnosis) -> str:
-    verdict = _verdict(diagnosis)
-    if diagnosis.apart:
-        them = "them" if len(diagnosis.apart.labels) > 1 else "it"
-        opening = _apart(diagnosis, diagnosis.apart)
-        return f"{opening} With {them}, {verdict[0].lower()}{verdict[1:]}"
+def _shape_name(diagnosis: Diagnosis) -> str:
+    """One noun for each part of a mixed model whose shape is flagged."""
     fit = diagnosis.fit
-    observations = fit.observations if fit.groups is None else fit.groups.recorded
-    # A verdict that rejects has seen such a row, unless each group was scaled by its own spread.
-    is_seen = diagnosis.verdict.pvalue <= diagnosis.settings.alpha and observations.errors.is_linear
-    if is_seen or diagnosis.outlying or fit.kind.has_family or not fit.kind.has_own_rows:
-        return verdict
-    if fit.part and not fit.has_distribution:
-        return verdict
-    gross = gross_rows(observations)
-    if not len(gross):
-        return verdict
-    lies = "they lie" if len(gross) > 1 else "it lies"
-    return f"Check {rows_text(gross)}: {lies} far from the rest. {verdict}"
+    what = "residuals" if fit.assumed else "errors" if fit.kind.residuals else "values"
+    what = (fit.part or what) + shape_scope(diagnosis)
+    return listed([f"{f.shape} {f.part or what}" for f in diagnosis.shapes if f.flagged])
 
 
-def _apart(diagnosis: Diagnosis, apart: RowsApart) -> str:
-    do, them = ("they do", "them") if len(apart.labels) > 1 else ("it does", "it")
-    names = ["non-normal errors" if c == "shape" else WORDS[c].cause for c in apart.remaining]
-    left = f"the checks find {listed(names)}" if names else "no cause remains"
-    if names[1:] and {*apart.remaining} == {*diagnosis.causes}:
-        left = "the same causes remain"
-    return (
-        f"Check {rows_text(apart.labels)}: {do} not fit the rest. Without {them}, "
-        f"{move_text(diagnosis, apart.moved)}, and {left}."
+def _cause_names(diagnosis: Diagnosis) -> list[str]:
+    """Each cause as a noun. A pile, rounding or modes take the place of the shape."""
+    names = [_name(diagnosis, cause) for cause in diagnosis.causes if cause != "shape"]
+    if diagnosis.causes and diagnosis.piles:
+        return [*names, f"a pile of values at {diagnosis.piles[0].value:g}"]
+    if "shape" in diagnosis.causes:
+        names.append(plain_name(diagnosis, "shape") or _shape_name(diagnosis))
+    return names
+
+
+def _level(diagnosis: Diagnosis) -> str:
+    return f"at the {100 * diagnosis.settings.alpha:g}% level"
+
+
+def _pvalue(diagnosis: Diagnosis) -> str:
+    return f"({pvalue_phrase(diagnosis.verdict.pvalue, diagnosis.verdict.is_bound)})"
+
+
+def _findings(diagnosis: Diagnosis) -> str:
+    alpha, names, shape = (
+        diagnosis.settings.alpha,
+        _cause_names(diagnosis),
+        diagnosis.findings["shape"],
     )
+    is_explained = shape.tested and not shape.flagged and diagnosis.verdict.pvalue <= alpha
+    rejected = f"{hypothesis(diagnosis)} is rejected {_pvalue(diagnosis)}" if is_explained else ""
+    if names:
+        why = f", which explain{'' if names[1:] else 's'} why {rejected}" if rejected else ""
+        return f"The checks find {listed(names)}{why}."
+    weak = [f.check for f in diagnosis.findings.values() if f.pvalue <= alpha]
+    found = f"only weak evidence, on the {listed(weak)}" if weak else f"nothing {_level(diagnosis)}"
+    if rejected and diagnosis.estimated_weights:
+        return f"The checks find {found}. Weights from these rows explain why {rejected}."
+    return f"The checks find {found}."
 
 
 def _verdict(diagnosis: Diagnosis) -> str:
-    verdict, alpha, causes = diagnosis.verdict, diagnosis.settings.alpha, diagnosis.causes
-    names, tested = cause_names(diagnosis), hypothesis(diagnosis, capital=True)
-    if not any(finding.tested for finding in diagnosis.findings.values()):
-        return f"Nothing could be tested: {verdict.obstacle}."
-    if math.isnan(verdict.pvalue):
-        found = listed(names) or f"no evidence of a fault at the {100 * alpha:g}% level"
-        return f"The checks find {found}."
-    level = f"at the {100 * alpha:g}% level ({pvalue_phrase(verdict.pvalue, verdict.is_bound)})"
-    if not verdict.pvalue <= alpha:
-        if not causes:
-            return f"No evidence against {hypothesis(diagnosis)} {level}."
-        alone = "The residuals' shape" if diagnosis.fit.assumed else tested
-        return f"The checks find {listed(names)}. {alone} alone is not rejected {level}."
-    if not causes:
-        why = "weights that were estimated from these rows" if diagnosis.estimated_weights else ""
-        return f"{tested} is rejected {level}" + (f", but the cause is {why}." if why else ".")
-    if causes == ("shape",) and not (diagnosis.piles or diagnosis.rounded or diagnosis.outlying):
-        is_named = diagnosis.fit.assumed or diagnosis.parts or diagnosis.modes
-        shape = names[0] if is_named else diagnosis.findings["shape"].shape
-        return f"{tested} is rejected {level}: {shape}."
+    names, level = _cause_names(diagnosis), f"{_level(diagnosis)} {_pvalue(diagnosis)}"
+    if diagnosis.verdict.pvalue > diagnosis.settings.alpha:
+        found = f", but the checks find {listed(names)}" if names else ""
+        return f"No evidence against normality {level}{found}."
+    if not names:
+        return f"Normality is rejected {level}."
+    if diagnosis.causes == ("shape",) and not (diagnosis.piles or diagnosis.rounded):
+        shape = plain_name(diagnosis, "shape") or diagnosis.findings["shape"].shape
+        return f"Normality is rejected {level}: {shape}."
+    joint = "and" if "shape" in diagnosis.causes and not diagnosis.rounded else "but"
     are = "the causes are" if names[1:] else "the cause is"
-    # Dispersion and zeros belong to an assumed distribution, but normality leaves the scale free.
-    own = {"shape", "dispersion", "zeros"} if diagnosis.fit.assumed else {"shape"}
-    joint = "and" if own & {*causes} and not diagnosis.rounded else "but"
-    return f"{tested} is rejected {level}, {joint} {are} {listed(names)}."
+    return f"Normality is rejected {level}, {joint} {are} {listed(names)}."
+
+
+def _named_rows(diagnosis: Diagnosis) -> str:
+    if not (rows := diagnosis.named):
+        return ""
+    estimates, effects = estimates_of(diagnosis), []
+    if estimates.are_rows_apart:
+        moved = (
+            estimates.moved_by_rows(LEVEL) & estimates.is_chief & ~np.isnan(estimates.without_rows)
+        )
+        sizes = (
+            np.abs(estimates.values - estimates.without_rows)
+            / estimates.weights.units[estimates.places]
+        )
+        if moved.any():
+            place = int(np.argmax(np.where(moved, sizes, -1)))
+            old, new = told_apart(estimates.values[place], estimates.without_rows[place])
+            name = name_of(estimates, place)
+            name = name if estimates.is_constant[place] else f"the estimate for {name}"
+            effects.append(f"{name} goes from {old} to {new}")
+    if diagnosis.causes and estimates.rest and causes_without_rows(diagnosis) is not None:
+        rest = estimates.rest
+        effects.append(
+            "the rest are fitted exactly"
+            if rest.verdict.obstacle and not rest.fit.kind.has_family
+            else checks_find(rest, still=True)
+        )
+    lie, them = ("lie", "them") if len(rows) > 1 else ("lies", "it")
+    text = f"R{rows_text(rows.labels)[1:]} {lie} far from the rest."
+    return f"{text} Without {them}, {', and '.join(effects)}." if effects else text
+
+
+def _deciding_rows(diagnosis: Diagnosis) -> str:
+    if not (deciding := diagnosis.deciding):
+        return ""
+    fit = diagnosis.fit
+    labels = fit.observations.labels[list(dict.fromkeys(deciding.values()))]
+    terms = some_of([(fit.regressors.names or ())[place] for place in deciding])
+    decide = "decide" if len(labels) > 1 else "decides"
+    estimate = "estimates" if len(deciding) > 1 else "estimate"
+    return f"R{rows_text(labels)[1:]} alone {decide} the {estimate} for {terms}, and cannot be checked."

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from residnorm._advice.estimates.estimates import estimates_of
 from residnorm._advice.impact.impact import Impact
-from residnorm._advice.influence import influence_table
-from residnorm._base.arrays import Floats, Ints, lazy
+from residnorm._advice.influence import influence_table, outlier_table
+from residnorm._base.arrays import lazy
 from residnorm._base.blas import methods_on_one_blas_thread
 from residnorm._base.errors import InputError
 from residnorm._diagnosis.diagnosis import Diagnosis
@@ -21,7 +21,8 @@ from residnorm._fit.design import Design
 from residnorm._fit.ordering import RowValues
 from residnorm._inputs.accepted import Panels
 from residnorm._inputs.options import confidence_level, one_of
-from residnorm._report import estimate_words, upshot, views, wording
+from residnorm._report import estimate_words, views, wording
+from residnorm._report.impact_table import impact_table
 from residnorm._report.notes import notes_on
 from residnorm._report.sentence import sentence_on
 from residnorm._verdict.evidence import NO_DEPARTURE
@@ -137,9 +138,12 @@ class Report:
             them. `robust_lower`, `robust_upper`, `robust_pvalue` and `robust_df` are for the same
             estimate, with no need of equal variance, a right mean, or independence within the
             known clusters and times. `with_terms` is a least-squares estimate once the mean's
-            missing terms are added. `changed` holds any of "significance", "width" and
-            "estimate", or is None if there is no robust interval. `finding` says so in words.
-            ``attrs["notes"]`` names the method, and says why anything is NaN.
+            missing terms are added, and `without_rows` the estimate without the rows that the
+            report names, or NaN if it names none. `vif` is the variance inflation factor.
+            `changed` holds any of "significance", "width", "estimate" and "rows", or is None if
+            there is nothing to compare. `finding` gives the figures in words. ``attrs["notes"]``
+            names the method, and says why anything is NaN. The robust interval for a sample's
+            mean allows for skewness.
 
         See Also
         --------
@@ -149,7 +153,7 @@ class Report:
         References
         ----------
         Bell and McCaffrey (2002); Pustejovsky and Tipton (2018); Lazarus, Lewis, Stock and
-        Watson (2018).
+        Watson (2018); Hall (1992); Fox and Monette (1992).
 
         Examples
         --------
@@ -167,6 +171,8 @@ class Report:
 
     def impact(self, level: float = 0.95) -> pd.DataFrame:
         """How often the intervals that this fit prints really cover, given what the checks found.
+
+        The figures are estimates, and suppose that all that was not checked is right.
 
         Parameters
         ----------
@@ -195,7 +201,7 @@ class Report:
         >>> impact.loc["prediction", "all"].round(2).to_dict()
         {'below': 0.0, 'above': 0.06, 'coverage': 0.94}
         """
-        return upshot.table(self._impact, confidence_level(level))
+        return impact_table(self._impact, confidence_level(level))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -239,17 +245,14 @@ class Report:
             return share_inside(fit)
         return self._fitted.coverage
 
-    @lazy
-    def _outliers(self) -> tuple[Ints, Floats, Floats]:
-        return self._fitted.outliers(self.alpha)
-
     @property
     def outliers(self) -> pd.DataFrame:
-        """The rows whose externally studentized residual passes Bonferroni's bound, worst first."""
-        fitted, (rows, studentized, pvalue) = self._fitted, self._outliers
-        residual = fitted.residuals[rows] * fitted.scale
-        columns = {"residual": residual, "studentized": studentized, "pvalue": pvalue}
-        return pd.DataFrame(columns, index=fitted.labels[rows])
+        """The rows whose externally studentized residual passes Bonferroni's bound, worst first.
+
+        After them come those that other rows hide, each judged by the fit without all that the
+        search found. The printed report names only those that nothing plainer explains.
+        """
+        return outlier_table(self._diagnosis)
 
     def influence(self) -> pd.DataFrame:
         """How much each row moves the fit, and which rows are apart from the rest.
@@ -260,10 +263,9 @@ class Report:
             Under the user's row labels: `leverage`, the externally `studentized` residual,
             `cooks_distance`, the `term` whose coefficient the row moves most, and that move in
             standard errors, `dfbetas`. For a generalized model they are one-step approximations,
-            from Pearson residuals. `apart` marks a few rows that do not fit the rest and together
-            move a coefficient outside its printed interval: check them against their source. It
-            is for least squares without absorbed effects. What cannot be known is NaN or False,
-            and ``attrs["notes"]`` says why.
+            from Pearson residuals. `apart` marks the rows that the report names, if a slope or a
+            sample's mean lies outside its interval without them. What cannot be known is NaN or
+            False, and ``attrs["notes"]`` says why.
 
         See Also
         --------
@@ -315,10 +317,9 @@ class Report:
         Parameters
         ----------
         kind : str, default "qq"
-            "overview" has a panel for each check that was made, titled with its finding, and
-            returns an axes for each row of `checks`. In the place of a check that was not made is
-            the "influence" plot of residuals against leverage, a binary model's calibration, or
-            a hidden axes. "fitted", "spread" and "order" show what the mean, variance and
+            "overview" draws a fit's residuals against its fitted values, their spread, the Q-Q plot
+            and the rows' influence; and a panel for each flagged check that those do not show. It
+            returns the axes that it drew. "fitted", "spread" and "order" show what the mean, variance and
             dependence checks judged, allowing for the other flagged faults: the
             residuals, their sizes, and their course in time or by cluster. "qq", "detrended",
             "histogram" and "kurtosis" show the residuals as they are, against normal errors.
@@ -326,7 +327,8 @@ class Report:
             For "fitted", "spread" and "order": a regressor, a product such as "a:b", any other
             column or index level, or a value for each row.
         ax : matplotlib.axes.Axes, optional
-            For "overview", an array with one for each check.
+            For "overview", an array of them. It may hold more than are needed; with too few for the
+            added panels, those are left out.
 
         See Also
         --------
@@ -339,7 +341,7 @@ class Report:
         >>> data = sm.datasets.engel.load_pandas().data
         >>> report = residnorm.diagnose(sm.OLS.from_formula("foodexp ~ income", data).fit())
         >>> len(report.plot("overview"))
-        4
+        6
         >>> report.plot("spread", against="income").get_xlabel()
         'income'
         """
@@ -356,13 +358,25 @@ class Report:
     def _remedies(self) -> Remedies:
         from residnorm._advice.remedies.trials import Remedies
 
-        return Remedies(self._diagnosis, lambda report: report._diagnosis)
+        return Remedies(self._diagnosis)
+
+    @property
+    def next_step(self) -> str | None:
+        """The remedy that the report names, and that `refit()` makes; or None.
+
+        Up to three changes are tried, and this is the first that removes a cause and adds none.
+        A new scale need remove none, if Box and Cox's interval rules out the present one. Nothing
+        is tried where a refit would be slow.
+        """
+        trial = self._remedies.next_step.trial
+        return None if trial is None else trial.remedy.name
 
     def remedies(self) -> pd.DataFrame:
         """Changes that suit the causes and the data, each refitted and checked again.
 
-        Those that leave the fewest causes come first; among them, those that need only a new
-        formula, with the fewest parameters. P-values after such a choice are optimistic.
+        `next_step` comes first. Then come those that leave the fewest causes; among them, those
+        that need only a new formula, with the fewest parameters. P-values after such a choice are
+        optimistic.
 
         Returns
         -------
@@ -390,24 +404,25 @@ class Report:
         """
         return self._remedies.table.copy()
 
-    def refit(self, remedy: str) -> Any:
+    def refit(self, remedy: str | None = None) -> Any:
         """Make the change in one row of `remedies`, and return what that row's line gives.
 
         Parameters
         ----------
-        remedy : str
-            A label in the index of `remedies()`.
+        remedy : str, optional
+            A label in the index of `remedies()`. By default, `next_step`.
 
         Returns
         -------
         fitted model or Report
             The new fit, or its report where you made no fit. `diagnose` accepts either; give
-            it the same `time` and `cluster` as before.
+            it the same `time`, `cluster` and `resolution` as before.
 
         Raises
         ------
         InputError
-            If there is no such remedy, or if the report was saved and so has no fit to change.
+            If there is no such remedy or no next step, if the refit fails, or if the report was
+            saved and so has no fit to change.
 
         See Also
         --------
@@ -418,7 +433,9 @@ class Report:
         >>> import residnorm, statsmodels.api as sm, statsmodels.formula.api as smf
         >>> engel = sm.datasets.engel.load_pandas().data
         >>> report = residnorm.diagnose(smf.ols("foodexp ~ income", engel).fit())
-        >>> report.refit("np.log(foodexp) with the log of income").params.round(2).tolist()
+        >>> report.next_step
+        'np.log(foodexp) with the log of income'
+        >>> report.refit().params.round(2).tolist()
         [0.55, 0.86]
         """
         return self._remedies.refit(remedy)
@@ -454,7 +471,12 @@ class Report:
     def _outline(self, *, with_tests: bool) -> views.Outline:
         from residnorm._report.outline import outline_of
 
-        return outline_of(self._diagnosis, self._impact, self.notes, with_tests=with_tests)
+        return outline_of(self._diagnosis, self._remedies, self.notes, with_tests=with_tests)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A saved report has no fit to change, so its refits are made first.
+        estimates_of(self._diagnosis).rest  # noqa: B018
+        return {**vars(self), "_remedies": self._remedies}
 
     def __repr__(self) -> str:
         return self.summary()

@@ -21,6 +21,15 @@ class Table:
     marked: Collection[int] = ()
 
 
+@dataclass(frozen=True)
+class Section:
+    """A section has a heading, perhaps a table, and then a paragraph."""
+
+    heading: str
+    text: str
+    table: Table | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Outline:
     """This is what a report says, before it is set as text or as HTML."""
@@ -30,10 +39,10 @@ class Outline:
     tables: Sequence[Table]
     #: A line under the tables, on what was not checked.
     unchecked: str
-    #: A heading and a paragraph each.
-    sections: Sequence[tuple[str, str]]
+    sections: Sequence[Section]
     notes: Sequence[str]
-    facts: Sequence[tuple[str, str]]
+    #: The last line, on the data and their b2.
+    facts: str
     tests: Table | None
 
 
@@ -41,17 +50,24 @@ def as_text(outline: Outline) -> str:
     parts = [_wrapped("", outline.headline), *map(_table_text, outline.tables)]
     if outline.unchecked:
         parts[-1] += "\n" + _wrapped("  ", outline.unchecked)
-    parts += [f"{heading}\n{_wrapped('  ', text)}" for heading, text in outline.sections]
-    if outline.notes:
-        parts.append("\n".join(["Notes", *(_wrapped("  - ", note) for note in outline.notes)]))
-    parts.append("\n".join(_wrapped(f"  {name:<12}", text) for name, text in outline.facts))
+    for section in outline.sections:
+        body = [
+            section.table and _table_text(section.table),
+            section.text and _wrapped("  ", section.text),
+        ]
+        parts.append("\n".join([section.heading, *filter(None, body)]))
+    notes = [_wrapped("  - ", note) for note in outline.notes]
+    parts.append("\n".join([*notes, _wrapped("  ", outline.facts)]))
     if outline.tests is not None:
         parts.append(_table_text(outline.tests))
     return "\n\n".join(parts)
 
 
 def _lines(text: str, width: int) -> list[str]:
-    return textwrap.wrap(text, width, break_on_hyphens=False) or [""]
+    """Lines break at spaces, but not within a phrase such as p = 0.04."""
+    tied = re.sub(r" ([=<±]) ", "\0\\1\0", text)
+    lines = textwrap.wrap(tied, width, break_on_hyphens=False)
+    return [line.replace("\0", " ") for line in lines] or [""]
 
 
 def _wrapped(lead: str, text: str) -> str:
@@ -59,11 +75,11 @@ def _wrapped(lead: str, text: str) -> str:
 
 
 def _table_text(table: Table) -> str:
-    """The widest column wraps, if the table would not fit."""
+    """The widest columns wrap, if the table would not fit."""
     rows = [table.header, *table.rows]
     widths = [max(1, *map(len, column)) for column in zip(*rows, strict=True)]
-    widest = widths.index(max(widths))
-    widths[widest] -= max(sum(widths) + 2 * len(widths) - WIDTH, 0)
+    while sum(widths) + 2 * len(widths) > WIDTH:
+        widths[widths.index(max(widths))] -= 1
     lines = [table.title] if table.title else []
     for number, row in enumerate(rows, start=-1):
         lead = "* " if number in table.marked else "  "
@@ -95,12 +111,14 @@ def as_html(outline: Outline) -> str:
     ]
     if outline.unchecked:
         parts.append(f'<div style="opacity:.65">{_escaped(outline.unchecked)}</div>')
-    for heading, text in outline.sections:
-        parts.append(f'<div style="{_HEADING}">{heading}</div><div>{_escaped(text)}</div>')
+    for section in outline.sections:
+        table = _table_html(section.table) if section.table else ""
+        parts.append(f'<div style="{_HEADING}">{section.heading}</div>{table}')
+        parts.append(f"<div>{_escaped(section.text)}</div>")
     if outline.notes:
         items = "".join(f"<li>{_escaped(note)}</li>" for note in outline.notes)
         parts.append(f'<div style="{_HEADING}">Notes</div><ul style="{_LIST}">{items}</ul>')
-    facts = _rows_html([_cell("th", name) + _cell("td", text) for name, text in outline.facts])
+    facts = _escaped(outline.facts)
     parts.append(f'<div style="margin:1em 0 .5em;opacity:.8;font-size:.92em">{facts}</div>')
     if outline.tests is not None:
         title = f'<summary style="cursor:pointer">{html.escape(outline.tests.title)}</summary>'

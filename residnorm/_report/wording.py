@@ -22,10 +22,9 @@ _LAYOUTS = {
 }
 
 
-def hypothesis(diagnosis: Diagnosis, capital: bool = False) -> str:
+def hypothesis(diagnosis: Diagnosis) -> str:
     """What the verdict tests."""
-    name = diagnosis.fit.assumed or "normality"
-    return name[0].upper() + name[1:] if capital else name
+    return diagnosis.fit.assumed or "normality"
 
 
 def term_text(finding: Finding) -> str:
@@ -44,7 +43,7 @@ def departure(finding: Finding) -> str:
         case Pattern.INTERACTION:
             return f"the interaction {label_text(finding.term)} is missing"
         case Pattern.IDENTIFIER:
-            return f"{term} is fitted as a slope, but its values act as labels"
+            return f"the residuals' mean differs between the values of {term}"
         case Pattern.PERIODS:
             return f"the units rise and fall together: the effects of {term} are missing"
         case Pattern.GROWS if finding.term == TRIALS:
@@ -101,13 +100,8 @@ def _as_fitted(finding: Finding) -> str:
     if finding.check == "dispersion":
         is_alike = math.isclose(own, finding.effect, rel_tol=_ALIKE)
         return "" if is_alike else f"; the fit's own dispersion is {own:.3g}"
-    if finding.flagged:
-        is_alike = math.isclose(own, finding.expected, rel_tol=_ALIKE)
-        return "" if is_alike else f"; the fit itself expects {_count_text(own)}"
-    # A count strays from its mean by about its root.
-    if abs(finding.observed - own) <= 2 * math.sqrt(max(own, 1)):
-        return ""
-    return f"; there are {finding.observed:,}, and the fit itself expects {_count_text(own)}"
+    is_alike = math.isclose(own, finding.expected, rel_tol=_ALIKE)
+    return "" if is_alike else f"; the fit itself expects {_count_text(own)}"
 
 
 def cause_name(diagnosis: Diagnosis, finding: Finding) -> str:
@@ -170,13 +164,16 @@ def text_of(diagnosis: Diagnosis, finding: Finding) -> str:
         text = unseen.get(check, WORDS[check].no_evidence)
         if finding.pattern is Pattern.SPHERICITY:
             text = "no evidence against sphericity"
-        text = text or f"no evidence against {_shape_tested(diagnosis)}"
+        if check == "zeros" and finding.allows_for:
+            # The fit itself may expect far fewer, which "no evidence" would seem to deny.
+            text = f"{counted(finding.observed, 'zero')}, against {_count_text(finding.expected)} expected"
+        text = text or f"no evidence against {shape_tested(diagnosis)}"
     if WORDS[check].names_allowances and finding.allows_for:
         text += f", allowing for the {listed(finding.allows_for)}{_as_fitted(finding)}"
     return text
 
 
-def _shape_tested(diagnosis: Diagnosis) -> str:
+def shape_tested(diagnosis: Diagnosis) -> str:
     """Allowing for dispersion or zeros takes a wider family than the fit's."""
     model = diagnosis.model
     if isinstance(model, GeneralizedModel) and diagnosis.fit.assumed:

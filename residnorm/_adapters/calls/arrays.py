@@ -99,17 +99,15 @@ class ArrayData(ModelData):
         return powers + [f"np.maximum(({x} - {knot:.10g}) / {spread}, 0) ** 3" for knot in inner]
 
     def _dummies(self, recipe: Recipe, rows: Selection) -> list[str]:
-        # A variable's own column stands for one more of its levels.
-        factors = [(self.column(name), 2) for name, form in recipe.forms if form is Form.LABELS]
+        factors = []
         for factor in self.new_effects(recipe):
-            factors.append((self.place_of(factor).code, 1))
+            factors.append(self.place_of(factor).code)
             require(factor.size <= MOST_DUMMIES, "it would need too many dummies")
         if recipe.season:
             require(not rows.index, "its rows are not in order of time")
-            factors.append((f"(np.arange(len({self.response})) % {recipe.season})", 1))
+            factors.append(f"(np.arange(len({self.response})) % {recipe.season})")
         return [
-            f"1.0 * np.equal.outer(np.asarray({code}), np.unique({code})[{first}:])"
-            for code, first in factors
+            f"1.0 * np.equal.outer(np.asarray({code}), np.unique({code})[1:])" for code in factors
         ]
 
 

@@ -70,8 +70,7 @@ def test_options(settings: Settings, recipe: Recipe) -> dict[str, str]:
         options["alpha"] = literal(settings.alpha)
     if settings.n_resamples is not None:
         options["n_resamples"] = literal(settings.n_resamples)
-    # A unit of rounding holds on the response's own scale only.
-    if (resolution := recipe.resolution or settings.resolution) and not recipe.response:
+    if resolution := recipe.resolution_for(settings.resolution):
         options["resolution"] = literal(resolution)
     return options
 
@@ -99,13 +98,14 @@ class _NoWriter(Writer):
     """This stands in for the writer that could not be made, and gives the reason."""
 
     changes = ANY_CHANGE
+    failure = ""
 
     def line(self, recipe: Recipe) -> Line:
         raise UnwritableError(self.failure)
 
 
 def or_words(writers: _Writers) -> _Writers:
-    """Where a call cannot be repeated, keep the reason, for the advice in words."""
+    """Where a call cannot be repeated, keep the reason, for the notes of its remedies."""
 
     @functools.wraps(writers)
     def guarded(fit: Fit, settings: Settings) -> Iterator[Writer]:

@@ -172,12 +172,7 @@ class FormulaData(ModelData):
                 new[name] = f"{self.function('np')}.log({x})"
             else:
                 right = text.without_powers(right, code)
-                is_smooth = form is Form.SMOOTH
-                new[name] = (
-                    f"{self.function('bs')}({x}, df={SPLINE_DF})"
-                    if is_smooth
-                    else f"{self.function('C')}({x})"
-                )
+                new[name] = f"{self.function('bs')}({x}, df={SPLINE_DF})"
             right = text.replaced(right, code, new[name])
         for pair in recipe.products:
             right += " + " + ":".join(new.get(name) or self.spelt(name) for name in pair)
@@ -221,7 +216,7 @@ class FormulaData(ModelData):
             require(is_in_step, "its formula depends on the other rows of its frame")
             return self.whole
         uses_rows = self.new_effects(recipe) or recipe.drift or recipe.season or recipe.lags
-        uses_rows = uses_rows or any(form in (Form.SMOOTH, Form.LABELS) for _, form in recipe.forms)
+        uses_rows = uses_rows or any(form is Form.SMOOTH for _, form in recipe.forms)
         return rows.of_frame(self.complete) if uses_rows or has_arrays or rows.index else self.whole
 
     def ordering(self, rows: Selection) -> dict[str, Any]:

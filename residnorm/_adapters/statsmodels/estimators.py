@@ -147,6 +147,10 @@ def replacement(own: Call, recipe: Recipe) -> Call:
     estimator = recipe.estimator
     if recipe.trial_correlation or (own.has_trials and estimator is Estimator.QUASI_POISSON):
         own = _as_proportions(own, recipe.trial_correlation)
+    if recipe.alpha:
+        require(own.model == "GLM", "only a GLM takes a link")
+        family = f"sm.families.NegativeBinomial(fit.family.link, alpha={recipe.alpha!r})"
+        own = replace(own, keywords={"family": family}, fitting={})
     if estimator is Estimator.SAME:
         return own
     lost = f"that estimator cannot keep all of a {own.model} fit"

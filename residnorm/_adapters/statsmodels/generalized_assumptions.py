@@ -104,10 +104,7 @@ def notes_on(family: Family, has_distribution: bool, is_shapeless: bool) -> tupl
     if is_shapeless:
         return ("The p-values are approximate.",)
     how = "randomized quantile" if isinstance(family, Discrete) else "quantile"
-    notes = (
-        f"The tests are of {how} residuals, which are normal if the model is right. "
-        "The p-values are approximate.",
-    )
+    notes = (f"The tests are of {how} residuals, and the p-values are approximate.",)
     if isinstance(family, Discrete) and (family.scale != 1 or "scale" in family.free):
         return (
             *notes,

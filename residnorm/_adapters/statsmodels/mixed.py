@@ -38,8 +38,7 @@ def mixed_linear(fit: Any) -> Fit:
     exog = whiten(common.regressors(model.exog, len(response)))
     observations = common.approximate(
         common.linear_observations(fit, response, exog, whiten=whiten),
-        "they use the estimated variances. The residuals, table and plot() mix the errors with "
-        "the random effects, which parts keeps apart",
+        "they use the estimated variances",
     )
     adapted = replace(context.regression_fit(fit, observations), kind=kinds.MIXED, random=random)
     return adapted if getattr(fit, "converged", True) else adapted.noting((_UNCONVERGED,))

@@ -3,10 +3,13 @@
 Other adapters use them too, for the estimators and standard errors that their own library lacks.
 """
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from residnorm._adapters.arch.writer import garch
 from residnorm._adapters.calls.arrays import ArrayData
@@ -32,6 +35,8 @@ from residnorm._inputs.options import Settings
 # Newton's method reaches alpha from below, but from above it can step past zero. This start adds a
 # hundredth to the variance of a mean count. docs/methods/remedies.md has the measurement.
 _FIRST_EXCESS = 0.01
+# In log-likelihood: a gain that is more than an optimizer's last digits.
+_HIGHER = 1e-6
 
 
 def _start_for_negative_binomial(results: Any, own: Call) -> dict[str, str]:
@@ -88,6 +93,13 @@ class _RegressionWriter(Writer):
         if self.random:
             return results.model.endog, results.fe_params, results.bse_fe
         return results.model.endog, results.params, results.bse
+
+    def has_same_likelihood(self, results: Any, again: Any) -> bool:
+        if not self._is_own_library or not self.own.is_iterative or self.own.model == "GLSAR":
+            return False
+        params = results.params_object if self.random else np.asarray(results.params)
+        own, new = (float(fit.model.loglike(params)) for fit in (results, again))
+        return math.isclose(own, new, rel_tol=1e-9) and bool(again.llf > results.llf + _HIGHER)
 
     def _line(self, recipe: Recipe, own: Call) -> Line:
         data: ModelData = self.data

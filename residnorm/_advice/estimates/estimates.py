@@ -1,28 +1,35 @@
 """This module sets each estimate, as the fit prints it, beside what the faults make of it."""
 
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
+from residnorm._advice.estimates.inflation import variance_inflation
 from residnorm._advice.estimates.lags import lags_of_response
 from residnorm._advice.estimates.method import Method, method_for, why_no_coefficients
 from residnorm._advice.estimates.robust import StandardErrors, robust_errors
 from residnorm._advice.estimates.sandwiches import ROUNDING_SHARE
+from residnorm._advice.estimates.skewed_mean import SkewedMean
 from residnorm._advice.estimates.with_terms import shifts, weighted_sums
-from residnorm._base.arrays import Floats, Ints, Mask, lazy, row_dots
+from residnorm._advice.estimates.without_rows import without_named_rows
+from residnorm._base.arrays import Floats, Ints, Mask, lazy, pair_codes, row_dots
 from residnorm._diagnosis.coefficients import CoefficientWeights
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern
 from residnorm._diagnosis.mean.curves import MissingTerm, missing_terms
 from residnorm._diagnosis.model import Model
-from residnorm._fit.checks import CHECKS
-from residnorm._fit.nesting import is_nested
-from residnorm._fit.regressors import Factor
+from residnorm._fit.fit import Fit
+from residnorm._fit.nesting import are_same, is_nested
+from residnorm._fit.regressors import Factor, Variable
 
 #: A robust interval over this many times as wide counts as a change, and so does an estimate that
 #: moves by this share of its size. Both are conventions of what a reader would notice.
 WIDER, MOVED = 1.5, 0.1
+# A factor with this many levels is a set of units or periods, whose dummies few people read.
+_UNITS_FROM = 10
 LAG_BIAS = "with correlated errors, the lags of the response bias the coefficients"
 
 
@@ -30,8 +37,8 @@ LAG_BIAS = "with correlated errors, the lags of the response bias the coefficien
 class Lone:
     """This is the one cluster, or row, on which a coefficient rests."""
 
-    #: The name of the clusters; None for a row.
-    factor: str | None
+    #: The clusters; None for a row.
+    factor: Factor | None
     label: object
     #: The regressor is the intercept or one of a full set of the clusters' own dummies.
     is_own_effect: bool
@@ -71,16 +78,6 @@ class Estimates:
         return fit.inference.has_lagged_response or bool(lags_of_response(fit))
 
     @lazy
-    def allows_for(self) -> tuple[str, ...]:
-        """The causes that the robust intervals allow for."""
-        if self.method is None:
-            return ()
-        checks = ["mean", "zeros", *(name for name in CHECKS if CHECKS[name].is_about_spread)]
-        if not self.is_biased_by_lags:
-            checks.append("dependence")
-        return tuple(cause for cause in self.diagnosis.causes if cause in checks)
-
-    @lazy
     def _names(self) -> tuple[str, ...]:
         fit = self.diagnosis.fit
         return () if why_no_coefficients(fit) else fit.regressors.names or fit.inference.names
@@ -114,6 +111,18 @@ class Estimates:
             return np.zeros(len(self.places), np.bool_)
         columns = (self.diagnosis.fit.regressors.columns[place] for place in self.places)
         return np.array([not (np.ptp(x[:100]) or np.ptp(x)) for x in columns], np.bool_)
+
+    @lazy
+    def is_chief(self) -> Mask:
+        """The slopes, or else the dummies of units, periods and blocks, or else the constant."""
+        fit = self.diagnosis.fit
+        if fit.predictions is not None or not len(self.places):
+            return ~self.is_constant
+        is_effect = fit.regressors.dummies_of(_units_and_periods(fit))[self.places]
+        is_slope = ~self.is_constant & self.is_estimable
+        is_small = ~fit.regressors.dummies_of(_with_many_levels(fit))[self.places]
+        choices = is_slope & ~is_effect, is_slope & is_small, is_slope
+        return next((some for some in choices if some.any()), np.ones(len(is_slope), np.bool_))
 
     @lazy
     def recorded(self) -> Model:
@@ -177,9 +186,73 @@ class Estimates:
         values, df = (np.where(is_known, some, np.nan) for some in (errors.values, errors.df))
         return replace(errors, values=values, df=df).on(self.places)
 
+    @lazy
+    def skewed_mean(self) -> SkewedMean | None:
+        """For the mean of a sample whose rows are independent."""
+        method, plain = self.method, self.recorded
+        is_mean = self.is_constant.tolist() == [True] and plain.projection.is_plain
+        if not is_mean or plain.fit.kind.has_family or method is None or not method.is_by_rows:
+            return None
+        if not (plain.is_untransformed and self.robust.values[0] > 0):
+            return None
+        skewness = np.mean(Variable("", plain.residuals).standardized() ** 3)
+        sign = np.sign(plain.fit.regressors.columns[self.places[0], 0])
+        return SkewedMean(self.values[0], self.robust.values[0], sign * skewness, plain.n_fit)
+
+    def limits(self, errors: StandardErrors, level: float) -> Floats:
+        """A row of (lower, upper) for each term. A mean's robust ones span Hall's too."""
+        limits = self.values[:, None] + np.outer(errors.half_widths(level), [-1, 1])
+        if errors is not self.printed and self.skewed_mean:
+            both = np.r_[limits[0], self.skewed_mean.limits(level)]
+            return np.array([[both.min(), both.max()]])
+        return np.asarray(limits)
+
     def pvalues(self, errors: StandardErrors) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.asarray(2 * scipy.stats.t.sf(abs(self.values / errors.values), errors.df))
+            pvalues = 2 * scipy.stats.t.sf(abs(self.values / errors.values), errors.df)
+        if errors is not self.printed and self.skewed_mean:
+            pvalues = np.maximum(pvalues, self.skewed_mean.pvalue)
+        return np.asarray(pvalues)
+
+    @lazy
+    def vif(self) -> Floats:
+        if self.diagnosis.fit.predictions is not None or not len(self.places):
+            return np.full(len(self.places), np.nan)
+        return variance_inflation(self.recorded, self.weights)[self.places]
+
+    @lazy
+    def rest(self) -> Diagnosis | None:
+        """Of the fit without the rows that the report names, if there is such a fit."""
+        return without_named_rows(self.diagnosis)
+
+    def _of_the_rest(self, read: "Callable[[Estimates], Floats]") -> Floats:
+        """A figure for each term from the fit without the named rows; NaN if that lacks the term."""
+        if self.rest is None or not len(self.places):
+            return np.full(len(self.places), np.nan)
+        rest = estimates_of(self.rest)
+        values = np.where(rest.is_estimable, read(rest), np.nan)
+        if len(rest.terms) == len(self.terms):
+            return values
+        by_name = dict(zip(rest.terms, values, strict=True))
+        return np.array([by_name.get(term, np.nan) for term in self.terms])
+
+    @lazy
+    def without_rows(self) -> Floats:
+        return self._of_the_rest(lambda rest: rest.values)
+
+    def moved_by_rows(self, level: float) -> Mask:
+        """Whether a slope, or a sample's mean, lies outside its interval without the named rows."""
+
+        def half_widths(rest: Estimates) -> Floats:
+            # Our own refit prints the usual errors, and so needs robust ones if the fit has any.
+            is_like = rest.diagnosis.fit.inference.cov_type == self.diagnosis.fit.inference.cov_type
+            return (rest.printed if is_like else rest.robust).half_widths(level)
+
+        is_moved = np.abs(self.values - self.without_rows) > self._of_the_rest(half_widths)
+        is_moved |= np.isin(self.places, list(self.diagnosis.deciding)) & np.isnan(
+            self.without_rows
+        )
+        return np.asarray(is_moved & (~self.is_constant | self.is_constant.all()))
 
     @lazy
     def rests_on(self) -> dict[int, Lone]:
@@ -193,7 +266,7 @@ class Estimates:
         for place, (factor, row) in lone.items():
             column = regressors.columns[self.places[place]]
             is_own = factor is not None and any(f.fixes(column) for f in inner[factor])
-            found[place] = Lone(factor.name if factor else None, self._label(factor, row), is_own)
+            found[place] = Lone(factor, self._label(factor, row), is_own)
         return found
 
     def _label(self, factor: Factor | None, row: int) -> object:
@@ -233,19 +306,55 @@ class Estimates:
     @property
     def outdo_printed(self) -> bool:
         """Whether some robust 95% interval is clearly wider, or ends in another decision."""
-        return any({"significance", "width"} & {*found} for found in self.changed(0.95) if found)
+        return bool(np.any(list(self._changed_by_errors(0.95).values())))
+
+    def _changed_by_errors(self, level: float) -> dict[str, Mask]:
+        printed, robust = self.pvalues(self.printed), self.pvalues(self.robust)
+        is_opposite = (printed < 1 - level) != (robust < 1 - level)
+        return {
+            "significance": is_opposite & ~np.isnan(printed + robust),
+            "width": self.widening(level) > WIDER,
+        }
+
+    def widening(self, level: float) -> Floats:
+        """The width of each robust interval over that of the printed one."""
+        halves = self.robust.half_widths(level)
+        if self.skewed_mean:
+            halves = np.diff(self.limits(self.robust, level) / 2)[0]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.asarray(halves / self.printed.half_widths(level))
 
     def changed(self, level: float) -> list[tuple[str, ...] | None]:
-        """None for a term with no robust interval."""
-        printed, robust = self.pvalues(self.printed), self.pvalues(self.robust)
+        """None for a term that has no robust interval, and that no named row moves."""
         half, moved = self.robust.half_widths(level), np.abs(self.with_terms - self.values)
-        is_opposite = (printed < 1 - level) != (robust < 1 - level)
-        changes = {
-            "significance": is_opposite & ~np.isnan(printed),
-            "width": half > WIDER * self.printed.half_widths(level),
+        changes = self._changed_by_errors(level) | {
             "estimate": (moved > half) & (moved > MOVED * np.abs(self.values)),
+            "rows": self.moved_by_rows(level),
         }
+        found = (tuple(name for name in changes if changes[name][p]) for p in range(len(half)))
         return [
-            None if np.isnan(width) else tuple(name for name in changes if changes[name][place])
-            for place, width in enumerate(half)
+            names if names or width >= 0 else None for names, width in zip(found, half, strict=True)
         ]
+
+    @lazy
+    def are_rows_apart(self) -> bool:
+        """Whether the named rows change an estimate that a reader would look at."""
+        has_rows = self.diagnosis.named or self.diagnosis.deciding
+        return bool(has_rows and (self.moved_by_rows(0.95) & self.is_chief).any())
+
+
+def _with_many_levels(fit: Fit) -> list[Factor]:
+    factors = [factor for factor in fit.regressors.factors if factor not in fit.regressors.absorbed]
+    return [factor for factor in factors if factor.size >= _UNITS_FROM]
+
+
+def _units_and_periods(fit: Fit) -> list[Factor]:
+    """The factors that have many levels, are the clusters or the times, or identify the rows."""
+    factors, found = fit.regressors.factors, _with_many_levels(fit)
+    known = [*filter(None, [fit.clusters, fit.time and fit.time.periods])]
+    found += [factor for factor in factors if any(are_same(factor, other) for other in known)]
+    for first, second in itertools.combinations(factors, 2):
+        if first.size * second.size >= len(first.codes):
+            cells = pair_codes(first.codes, second.codes)
+            found += [first, second] if len(np.unique(cells)) == len(cells) else []
+    return [factor for factor in found if factor not in fit.regressors.absorbed]

@@ -30,6 +30,16 @@ class Method:
     own: str = ""
 
     @property
+    def is_by_rows(self) -> bool:
+        return not (self.clusters or self.time or self.own)
+
+    @property
+    def name(self) -> str:
+        """For the head of a column."""
+        ways = [self.own, *(f"by {f.name}" for f in self.clusters), "serial" if self.time else ""]
+        return ", ".join(filter(None, ways)) or "HC2"
+
+    @property
     def text(self) -> str:
         ways = [f"the fit's own {self.own} standard errors"] if self.own else []
         if self.clusters:
@@ -61,12 +71,9 @@ def why_not_robust(fit: Fit) -> str:
     if reason := why_no_coefficients(fit):
         return reason
     if fit.predictions is not None:
-        return (
-            "the model's parameters are not least-squares coefficients; "
-            "use the library's robust covariance, if it has one, or a bootstrap"
-        )
+        return "the model's parameters are not least-squares coefficients"
     if fit.generalized is not None and getattr(fit.generalized.family, "is_inflated", False):
-        return "the coefficients depend on the model of the extra zeros too; bootstrap the fit"
+        return "the coefficients depend on the model of the extra zeros too"
     return ""
 
 

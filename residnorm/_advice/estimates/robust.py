@@ -28,9 +28,7 @@ APPROXIMATE = (
     "The robust intervals are approximate: the many absorbed levels that cross the clusters are "
     "allowed for by their number alone."
 )
-TOO_FEW_CLUSTERS = (
-    f"many absorbed levels cross fewer than {FEWEST_CLUSTERS} clusters; cluster by a finer factor"
-)
+TOO_FEW_CLUSTERS = f"many absorbed levels cross fewer than {FEWEST_CLUSTERS} clusters"
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,8 +63,7 @@ class Impact:
             return "Sarkadi's transformation mixes each group's rows; use approach='pooled'"
         if not fit.inference.claims_scale and diagnosis.estimated_weights is not None:
             return (
-                "the weights were estimated from these rows, which makes the intervals too short; "
-                "bootstrap both steps, or fit without weights and see estimates()"
+                "the weights were estimated from these rows, which the intervals do not allow for"
             )
         return ""
 
@@ -100,7 +99,7 @@ class Impact:
         if fit.predictions is not None or not self._model_holds:
             reason = why_not_robust(fit)
         if self.estimates.is_biased_by_lags:
-            return f"{LAG_BIAS}; model the correlation first"
+            return LAG_BIAS
         return reason
 
     def confidence(self, level: float, places: Ints | None = None) -> Tails:
@@ -187,20 +186,20 @@ class Impact:
             errors = estimates.weights.units[estimates.places]
         return errors, df
 
-    def _prediction_obstacle(self) -> str:
-        fit = self._diagnosis.fit
+    def _prediction_obstacle(self, level: float) -> str:
+        fit, n = self._diagnosis.fit, self._diagnosis.fitted.projection.n
         if not fit.kind.has_prediction_intervals or fit.random is not None:
             return "this kind of fit prints none"
-        return "the fit takes its scale as known" if fit.inference.cov_type == "fixed scale" else ""
-
-    @property
-    def has_predictions(self) -> bool:
-        return not self._prediction_obstacle()
+        if fit.inference.cov_type == "fixed scale":
+            return "the fit takes its scale as known"
+        if round(n * (1 - level), 9) < 1:
+            return f"{n:,} rows cannot show a miss that should come once in {1 / (1 - level):,.0f}"
+        return ""
 
     def prediction(self, level: float) -> Tails:
         diagnosis = self._diagnosis
         by_spread, causes = "variance" in diagnosis.causes, diagnosis.causes
-        if reason := self.obstacle or self._prediction_obstacle():
+        if reason := self.obstacle or self._prediction_obstacle(level):
             terms = ["all", "least spread", "most spread"][: 3 if by_spread else 1]
             return Tails(terms, np.full((len(terms), 2), np.nan), reason)
         spread = diagnosis.model.allowed.variance if by_spread else None

@@ -1,7 +1,10 @@
 """This module alone decides whether a change can be written as a line, and by which writer.
 
-The printed advice and `remedies()` both ask here, so they agree. Nothing is fitted to answer.
+Nothing is fitted to answer.
 """
+
+from collections.abc import Mapping
+from types import MappingProxyType
 
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._fit.recipe import Recipe
@@ -10,12 +13,19 @@ from residnorm._fit.writer import Line, UnwritableError, Writer
 _NO_SUCH_CHANGE = "residnorm has no line that makes this change to this kind of fit"
 
 
-def line_for(diagnosis: Diagnosis, recipe: Recipe) -> tuple[Writer, Line]:
-    """From the first writer that can. Raises UnwritableError, with the reason, if none can."""
+def line_for(
+    diagnosis: Diagnosis, recipe: Recipe, failures: Mapping[Writer, str] = MappingProxyType({})
+) -> tuple[Writer, Line]:
+    """From the first writer that can. Raises UnwritableError, with the reason, if none can.
+
+    `failures` says why some writers' lines cannot be trusted.
+    """
     reasons = []
     for writer in diagnosis.writers:
         try:
             if recipe.changes_only(*writer.changes):
+                if failure := failures.get(writer):
+                    raise UnwritableError(failure)
                 return writer, _line(writer, recipe)
         except UnwritableError as error:
             reasons.append(str(error))
@@ -23,8 +33,6 @@ def line_for(diagnosis: Diagnosis, recipe: Recipe) -> tuple[Writer, Line]:
 
 
 def _line(writer: Writer, recipe: Recipe) -> Line:
-    if writer.failure:
-        raise UnwritableError(writer.failure)
     unchanged, line = writer.unchanged(), writer.line(recipe)
     if line.how == unchanged.how:
         raise UnwritableError("the fit has that already")

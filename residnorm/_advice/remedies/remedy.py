@@ -7,11 +7,15 @@ from residnorm._fit.recipe import Recipe
 
 @dataclass(frozen=True)
 class Remedy:
-    """This is one row of `remedies()`. `name` is a noun phrase, which reads well after "Try"."""
+    """This is one row of `remedies()`. `name` is a noun phrase, which reads well after "With"."""
 
     name: str
     recipe: Recipe
     note: str = ""
+    #: For a new scale: Box and Cox's 95% interval rules out the present one.
+    rules_out_scale: bool = False
+    #: It takes away a slope that the fit has, and so is never the next step.
+    loses_a_slope: bool = False
 
     def then(self, later: "Remedy") -> "Remedy | None":
         if (recipe := self.recipe.then(later.recipe)) is None:

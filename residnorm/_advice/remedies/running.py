@@ -1,9 +1,10 @@
 """Lines are run here, but only from a writer whose line for no change gives the user's fit back."""
 
+import contextlib
 import importlib
 import traceback
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -29,19 +30,17 @@ class LineError(Exception):
     """A line failed in the user's library or on the user's data. The message is that error."""
 
 
-def _modules() -> dict[str, Any]:
-    return {name: importlib.import_module(path) for name, path in _MODULES.items()}
-
-
 def run(writer: Writer, line: Line) -> Any:
-    """As if the user had pasted it."""
-    return eval(line.how, {**writer.names, **_modules()})
+    """As if the user had pasted it. statsmodels is slow to import, so only for a line that uses it."""
+    used = {name: path for name, path in _MODULES.items() if f"{name}." in line.how}
+    modules = {name: importlib.import_module(path) for name, path in used.items()}
+    return eval(line.how, {**writer.names, **modules})
 
 
-def attempt(work: Callable[[], Any]) -> Any:
+def attempt(work: Callable[[], Any], is_quiet: bool = True) -> Any:
     """Other libraries fail in every way, and that is a LineError. A bug of ours is raised."""
     try:
-        with quietly():
+        with quietly() if is_quiet else contextlib.nullcontext():
             return work()
     except Exception as error:
         if _is_our_bug(error):
@@ -67,30 +66,48 @@ def has_converged(result: Any) -> bool:
     return all(flags) and not getattr(result, "convergence_flag", 0)
 
 
-class Runner:
-    """A runner refits one diagnosis's model. `opened` gives the diagnosis inside a Report."""
+def _has_finite_errors(result: Any) -> bool:
+    """Of a mixed model, those of its fixed part: a variance at zero has none, and needs none."""
+    for name in ("bse_fe", "bse", "std_errors", "std_err", "se"):
+        if (errors := getattr(result, name, None)) is not None:
+            return bool(np.isfinite(np.asarray(errors() if callable(errors) else errors)).all())
+    return True
 
-    def __init__(self, diagnosis: Diagnosis, opened: Callable[[Any], Diagnosis]) -> None:
-        self._diagnosis, self._opened = diagnosis, opened
-        self._confirmed: list[Writer] = []
+
+class Runner:
+    """A runner refits one diagnosis's model."""
+
+    def __init__(self, diagnosis: Diagnosis) -> None:
+        self.diagnosis = diagnosis
+        #: For each writer that was put to the test of no change, why it failed; empty if it passed.
+        self._failures: dict[Writer, str] = {}
 
     def line_for(self, recipe: Recipe) -> tuple[Writer, Line]:
         """As `reach` does, but a writer that fails the test of no change is ruled out."""
         while True:
-            writer, line = line_for(self._diagnosis, recipe)
-            if writer in self._confirmed:
+            writer, line = line_for(self.diagnosis, recipe, self._failures)
+            if writer in self._failures:
                 return writer, line
             try:
-                if differing := self._differing(writer):
-                    writer.failure = f"repeating its call gives other {differing}"
-                else:
-                    self._confirmed.append(writer)
+                differing = self._differing(writer)
+                self._failures[writer] = differing and f"repeating its call gives other {differing}"
             except LineError as error:
-                writer.failure = f"repeating its call fails with {error}"
+                self._failures[writer] = f"repeating its call fails with {error}"
+
+    def fitted(self, writer: Writer, line: Line, is_quiet: bool = True) -> Any:
+        """What the line gives. A fit whose standard errors are not finite has failed."""
+        result = attempt(lambda: run(writer, line), is_quiet)
+        if not attempt(lambda: _has_finite_errors(result)):
+            raise LineError("standard errors that are not finite")
+        return result
+
+    def tried(self, recipe: Recipe) -> Diagnosis:
+        writer, line = self.line_for(recipe)
+        return self.diagnosed(self.fitted(writer, line), line, recipe)
 
     def _differing(self, writer: Writer) -> str:
         """What the line for no change does not give back; empty if it gives back all."""
-        line, results = writer.unchanged(), self._diagnosis.fit.origin.results
+        line, results = writer.unchanged(), self.diagnosis.fit.origin.results
         again = attempt(lambda: run(writer, line))
         if again is results:
             return ""
@@ -104,7 +121,7 @@ class Runner:
         if not _agree(response, repeated[0], _SAME_RESIDUALS * np.nanstd(response)):
             return "rows"
         # Where the user's optimizer stopped short, no other run of it need stop at the same place.
-        if not has_converged(results):
+        if not has_converged(results) or writer.has_same_likelihood(results, again):
             return ""
         margin = writer.tolerance * np.where(np.isfinite(errors), errors, np.abs(estimates))
         if not _agree(estimates, repeated[1], margin + 1e-9 * np.abs(estimates)):
@@ -112,7 +129,7 @@ class Runner:
         return "" if _agree(errors, repeated[2], margin) else "standard errors"
 
     def _has_same_residuals(self, again: Diagnosis) -> bool:
-        own = self._diagnosis
+        own = self.diagnosis
         sizes = {(d.fitted.projection.n, d.fitted.projection.df_resid) for d in (own, again)}
         if len(sizes) > 1:
             return False
@@ -125,19 +142,19 @@ class Runner:
 
     def diagnosed(self, result: Any, line: Line, recipe: Recipe | None = None) -> Diagnosis:
         """Of what a line gave, as the user would ask for it."""
-        package, own = importlib.import_module("residnorm"), self._diagnosis
+        package, own = importlib.import_module("residnorm"), self.diagnosis
         if isinstance(result, package.Report):
-            return self._opened(result)
+            return cast(Diagnosis, result._diagnosis)
         settings = own.settings
         options: dict[str, Any] = {"alpha": settings.alpha, "n_resamples": settings.n_resamples}
-        # A unit of rounding holds on the response's own scale only.
-        options["resolution"] = None if recipe and recipe.response else settings.resolution
+        options["resolution"] = (recipe or Recipe()).resolution_for(settings.resolution)
 
         def with_ordering(names: Any) -> Diagnosis:
             ordering = {name: value for name, value in line.options.items() if name in names}
-            return self._opened(
-                attempt(lambda: package.diagnose(result, progress=False, **options, **ordering))
+            report = attempt(
+                lambda: package.diagnose(result, progress=False, **options, **ordering)
             )
+            return cast(Diagnosis, report._diagnosis)
 
         after = with_ordering(own.fit.origin.arguments)
         # Dependence must not seem mended because the new fit has lost track of it.

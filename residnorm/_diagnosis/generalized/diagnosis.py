@@ -91,6 +91,15 @@ def _size_of_mean(model: Model) -> float:
     return math.sqrt(np.mean((new - old) ** 2 / family.variance((new + old) / 2)))
 
 
+def likeliest_alpha(regression: Regression) -> float:
+    """That of a negative binomial model with the same terms and link."""
+    assert isinstance(regression.family, Counts)
+    plain = replace(regression.family, scale=1.0, free=frozenset())
+    family = regression.under(plain.freeing("alpha", regression.response, regression.mean)).family
+    assert isinstance(family, Counts)
+    return float(family.alpha)
+
+
 class GeneralizedDiagnosis(Diagnosis):
     """The checks run on real refits, and choose a wider family where the fit's is too narrow."""
 
@@ -178,13 +187,7 @@ class GeneralizedDiagnosis(Diagnosis):
         own = self.plain.regression
         family = own.family
         is_fixed = isinstance(family, Counts) and family.alpha and "alpha" not in family.free
-        if not is_fixed or not self.fit.has_distribution:
-            return None
-        assert isinstance(family, Counts)
-        plain = replace(family, scale=1.0, free=frozenset())
-        estimated = own.under(plain.freeing("alpha", own.response, own.mean)).family
-        assert isinstance(estimated, Counts)
-        return float(estimated.alpha)
+        return likeliest_alpha(own) if is_fixed and self.fit.has_distribution else None
 
     def _further(self) -> list[Finding]:
         """With no distribution to draw from, the standard errors may still rest on a scale."""

@@ -18,8 +18,10 @@ from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Finding, Pattern
 from residnorm._diagnosis.groups.each import each_group
 from residnorm._diagnosis.model import Model
+from residnorm._diagnosis.rows.named import Outliers, Rows, with_one_variance
 from residnorm._diagnosis.shape import normality as shape
 from residnorm._fit.fit import Fit
+from residnorm._fit.regressors import Regressors
 from residnorm._inputs.options import Settings
 from residnorm._verdict.evidence import Evidence
 from residnorm._verdict.fitted import Fitted
@@ -67,14 +69,26 @@ class GroupsDiagnosis(Diagnosis):
         """A row for each group."""
         return each_group(self.data, self.settings)
 
-    def _pooled(self, equal_var: bool) -> tuple[Fitted, BatteryVerdict]:
+    @lazy
+    def named(self) -> Rows:
+        """Sarkadi's values are not the user's rows, so those are named by their labels alone."""
+        groups = self.data.groups
+        if groups.approach != "sarkadi":
+            return super().named
+        pooled = small_groups_of(groups.sampled, groups.equal_var, "pooled", self.settings)
+        regressors = Regressors.absorbing(groups.sampled.factor.on(pooled.groups.tested))
+        fit = Fit(kind=self.fit.kind, observations=pooled.observations, regressors=regressors)
+        rows = Outliers(with_one_variance(fit, fit.observations), self.settings.alpha).named(None)
+        return replace(Rows.none(), labels=rows.labels)
+
+    def _pooled(self, equal_var: bool) -> BatteryVerdict:
         data = small_groups_of(self.data.groups.sampled, equal_var, "pooled", self.settings)
         fitted = Fitted(data.observations, data.observations.residuals())
-        return fitted, BatteryVerdict(fitted.residuals, fitted.noise, fitted.errors, self.settings)
+        return BatteryVerdict(fitted.residuals, fitted.noise, fitted.errors, self.settings)
 
     @lazy
-    def with_common_variance(self) -> tuple[Fitted, Verdict] | None:
-        """The fit and verdict that `equal_var` would give, where the groups are tiny."""
+    def with_common_variance(self) -> Verdict | None:
+        """The verdict that `equal_var` would give, where the groups are tiny."""
         groups = self.data.groups
         sizes = groups.grouping.sizes
         is_tiny = len(sizes) > 1 and np.median(sizes) <= _TINY_GROUP
@@ -159,7 +173,7 @@ class GroupsDiagnosis(Diagnosis):
             return replace(finding, flagged=False) if is_doubtful else finding
         # No spread can be fitted to a constant group, so the others are scaled without it.
         try:
-            verdict = self._pooled(equal_var=False)[1]
+            verdict = self._pooled(equal_var=False)
         except NotTestableError:
             return Finding(check="shape", reason="too few groups vary", allows_for=("variance",))
         finding = shape.finding_of(verdict, verdict.residuals, self.settings.alpha, model)

@@ -16,7 +16,7 @@ from residnorm._diagnosis.mean import curves as mean
 from residnorm._diagnosis.mixed.factors import layout_of
 from residnorm._diagnosis.mixed.parts import effects_part, errors_part
 from residnorm._diagnosis.model import Model
-from residnorm._diagnosis.rows.outlying import OutlyingRows
+from residnorm._diagnosis.rows.named import Rows
 from residnorm._diagnosis.search import holm
 from residnorm._diagnosis.shape import normality as shape
 from residnorm._fit.checks import SEARCHED
@@ -231,10 +231,13 @@ class MixedDiagnosis(Diagnosis):
         return [finding.part for finding in self.shapes if finding.flagged] == [ERRORS]
 
     @lazy
-    def outlying(self) -> OutlyingRows | None:
-        """A refit would move the variances and the effects, so it is promised no p-value."""
-        rows = self._errors.outlying if self._only_errors_fail else None
-        return rows and OutlyingRows(rows.rows, rows.labels, math.nan)
+    def named(self) -> Rows:
+        """Whitening mixes a group's rows, so these are sought among the errors."""
+        return self._errors.named
+
+    @lazy
+    def found(self) -> Rows:
+        return self._errors.found
 
     @lazy
     def rounded(self) -> plain_names.Rounded | None:

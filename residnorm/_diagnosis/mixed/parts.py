@@ -2,17 +2,14 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from residnorm._base.arrays import Floats, lazy
 from residnorm._base.errors import NotTestableError
 from residnorm._base.streams import Purpose, stream
 from residnorm._core.design.leaking_errors import LeakingErrors, errors_behind
 from residnorm._core.design.residuals import Residuals, residuals_of
-from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.diagnosis import Diagnosis, untested
 from residnorm._diagnosis.mixed.factors import with_meant_clusters
 from residnorm._diagnosis.model import Model
-from residnorm._fit.checks import IN_EVERY_REPORT
 from residnorm._fit.design import Design
 from residnorm._fit.fit import Fit
 from residnorm._fit.mixed_parts import MixedParts
@@ -33,18 +30,10 @@ class ErrorsPart(Diagnosis):
         return errors_behind(self.fitted.residuals, self.fitted.projection, rng)
 
 
-def _untested(fit: Fit, settings: Settings, reason: str) -> Diagnosis:
-    observations, one = replace(fit.observations, notes=()), np.ones(1)
-    projection = observations.projection
-    values = projection.keep_tested(projection.project(observations.whitened()[None]))
-    fit = replace(fit, observations=observations, unchecked=dict.fromkeys(IN_EVERY_REPORT, reason))
-    return Diagnosis(fit, Residuals(values, one, one, one, one > 0), settings)
-
-
 def errors_part(parts: MixedParts, settings: Settings) -> Diagnosis:
     fit = parts.errors
     if reason := _obstacle(fit, "the groups' own coefficients leave too little of the rows"):
-        return _untested(fit, settings, reason)
+        return untested(fit, settings, reason)
     observations, residuals, rounding = allow_for_rounding(fit.observations, settings)
     fit = replace(fit, observations=observations)
     fit = with_meant_clusters(Model(fit, residuals), settings.alpha)
@@ -58,7 +47,7 @@ def effects_part(
     fit, settings = parts.effects(term, added), errors.settings
     observations, count = fit.observations, len(fit.observations.labels)
     if reason := _obstacle(fit, f"too few of them can be estimated ({count})"):
-        return _untested(fit, settings, reason)
+        return untested(fit, settings, reason)
     note = ""
     if not isinstance(errors, ErrorsPart):
         note = "The errors could not be tested, and a departure here may be theirs."
@@ -92,4 +81,4 @@ def _tested(
     try:
         return kind(fit, residuals, settings, rounding)
     except NotTestableError:
-        return _untested(fit, settings, "the design fixes the statistics, whatever the data")
+        return untested(fit, settings, "the design fixes the statistics, whatever the data")

@@ -1,1 +1,1 @@
-"""This folder finds the few rows that lie behind a fit's faults."""
+"""This folder finds the rows that do not fit the rest, and decides which of them to name."""

@@ -1,8 +1,9 @@
-"""A rival is a plainer reason than bad data why some rows stand clear of a straight-line fit.
+"""A rival is a plainer reason than bad data why some rows lie far from a straight-line fit.
 
-The far rows of a curve stand clear too, as do those with most spread, and the largest values of a
-response that needs a log. Calling them wrong would invite deleting good data. So each of these is
-fitted, and explains the rows if the other rows bear it out and these no longer stand clear.
+The far rows of a curve are outliers too, as are those with most spread, the largest values of a
+response that needs a log, and the ends of a heavy tail. Naming them would invite deleting good
+data. So each of these is fitted to all the rows. It explains the far ones if it is about as likely
+as the model in which they are bad, and they are no outliers under it.
 """
 
 import math
@@ -11,129 +12,202 @@ from collections.abc import Iterator
 import numpy as np
 import scipy
 
-from residnorm._base.arrays import Floats, Ints, lazy
-from residnorm._core.design.power_profile import DROP_95
-from residnorm._diagnosis.model import Model
-from residnorm._diagnosis.rows.trimming import fit_without, stand_clear, studentized_without
+from residnorm._base.arrays import Floats, Ints, Mask, lazy
+from residnorm._core.design.projection import Projection
+from residnorm._diagnosis.allowances import AddedTerms, Spread
+from residnorm._diagnosis.model import LEAST_DF_LEFT, Model
+from residnorm._diagnosis.rows import tail
+from residnorm._diagnosis.rows.deletion import Deletion, as_linear, bonferroni
+from residnorm._diagnosis.scores import normal_scores, sum_of_squares
+from residnorm._fit.regressors import Factor, Variable
 
-# Rows that lie beyond all others, and against their trend, are explained only by a rival that the
-# others show at this p-value. Some curve or spread, extended far enough, reaches any row at all.
-_CLEAR_RIVAL_PVALUE = 0.001
-# Nor is one extended to them by more than this many times the range of the others.
-_REMOTE = 3
-# For other rows, this one will do for a spread, and for a curve any gain at all.
-_HINTED_RIVAL_PVALUE = 0.1
-# A line fitted to the spread is kept above this share of its mean, and is extended to no more than
-# this many times its greatest value among the other rows.
-_LEAST_SPREAD, _MOST_SPREAD = 0.5, 3
+# Among many rows even a slight gap is beyond chance, so the sizes must differ by this factor.
+_LEAST_RATIO = 1.3
+# In log-likelihood: bad rows must win by this, which is odds of 20. Few degrees of freedom ask for
+# more, since the other rows can then be close by chance. docs/calibration/rows.md has the rates.
+_MARGIN = 3.0
+# Each rival costs a refit, so only the regressors in which the rows are most unusual get one.
+_MOST_VARIABLES = 3
+# Some curve or spread reaches any remote row that turns back, so the other rows must show it by
+# this gain in log-likelihood, which is p = 0.001.
+_CLEAR_GAIN = 5.4
+# The tail of a count often skips a value, so a row must lie this many steps past the others.
+_STEPS = 2.5
+# A group's own variance is pooled with this many degrees of freedom of the usual one (Smyth 2004),
+# since two or three values can be close by chance.
+_POOLED_DF = 4
+
+
+def above_the_gap(sizes: Floats, outliers: Ints) -> Ints:
+    """The outliers above the clearest gap in the sizes of the errors, if there is a gap.
+
+    In a Pareto tail, the k-th gap between the logs shrinks as 1 / k (Rényi 1953).
+    """
+    count = min(len(outliers), len(sizes) - 1)
+    top = np.argpartition(-sizes, count)[: count + 1]
+    top = top[np.argsort(-sizes[top])]
+    gaps = -np.diff(np.log(np.maximum(sizes[top], 1)))
+    clear = np.r_[0, gaps * np.arange(1, count + 1) * (gaps >= math.log(_LEAST_RATIO))]
+    return np.intersect1d(top[: clear.argmax()], outliers)
+
+
+def _spread_by_group(found: Deletion, factor: Factor) -> Floats:
+    """Each row's relative standard deviation, from all of its level but the farthest row."""
+    groups, squares = factor.grouping, found.errors**2 * (found.df / found.squares)
+    largest = np.maximum.reduceat(squares[groups.rows_in_order()], groups.starts)
+    others = np.maximum(groups.sums(squares) - largest, 0)
+    return groups.to_rows(np.sqrt((others + _POOLED_DF) / (groups.sizes - 1 + _POOLED_DF)))
+
+
+def _weighted(plain: Model, sigma: Floats) -> Model:
+    return plain.allowing(variance=Spread(sigma, AddedTerms(np.empty((0, plain.n_fit)))))
 
 
 class Rivals:
-    """These are the rivals to one set of `rows`. `basis` spans the model's regressors."""
+    """These are the rivals to the rows that `found` leaves out of the model."""
 
-    def __init__(self, plain: Model, basis: Floats, rows: Ints) -> None:
-        self._plain, self._basis, self._rows = plain, basis, rows
-        self.kept = np.ones(plain.n_fit, np.bool_)
-        self.kept[rows] = False
-        self._df = plain.projection.df_resid - len(rows)
-        self._errors = self._against_the_rest(plain.residuals)
+    def __init__(self, model: Model, found: Deletion, alpha: float) -> None:
+        self._model, self._found, self._alpha, self._n = model, found, alpha, found.design.n
+        self._errors = np.copysign(found.sizes, found.errors)
+        self._of_rows = tail.bad_rows_likelihood(self._errors[found.rows], self._n)
+        self._margin = _MARGIN * (1 + 2 * model.rank / found.df)
+        #: Schwarz's, for one further parameter.
+        self._price = math.log(self._n) / 2
 
-    def explain(self) -> bool:
-        if self.log_explains():
+    def explain(self, checked: Spread | None) -> bool:
+        """`checked` is the spread that the variance check found."""
+        if self._is_next_value() or any(self._logs()):
             return True
-        is_remote = self._turn_back and np.median(self._beyond[1]) > _REMOTE
-        return not is_remote and (self.spread_explains() or self.curve_explains())
-
-    def _against_the_rest(self, values: Floats) -> Floats:
-        """Every row's residual from the fit to the other rows."""
-        return values - fit_without(self._basis, values, self._rows)[0] @ self._basis
-
-    def _squares(self, residuals: Floats) -> float:
-        return max(float(np.sum(residuals[self.kept] ** 2)), 1e-300)
-
-    def log_explains(self) -> bool:
-        """It is borne out unless Box and Cox's likelihood clearly prefers the response as it is."""
-        plain, response = self._plain, self._plain.fit.observations.response
-        if response.min() <= 0 or np.any(plain.fit.observations.offset):
+        if self._found.df < LEAST_DF_LEFT:
             return False
-        logs, top = np.log(response), response.max()
-        # At this scale the log has a Jacobian of one, and the sums of squares can be compared.
-        both = np.array([logs * (math.exp(logs[self.kept].mean()) / top), response / top])
-        logged, raw = plain.transform(both)
-        ratio = self._squares(self._against_the_rest(logged))
-        ratio /= self._squares(self._against_the_rest(raw))
-        if self.kept.sum() / 2 * math.log(ratio) > DROP_95:
-            return False
-        return not stand_clear(studentized_without(self._basis, logged, self._rows), self._rows)
+        return self.tail_explains() or any(self._curves()) or any(self._spreads(checked))
 
-    def spread_explains(self) -> bool:
-        """The sizes of the other rows' residuals are regressed on the regressors, as by Glejser."""
-        sizes, rank = np.abs(self._errors), max(len(self._basis) - 1, 1)
-        typical = sizes[self.kept].mean()
-        centred = sizes - typical
-        left = self._against_the_rest(centred)
-        share = min(self._squares(left) / self._squares(centred), 1)
-        level = _CLEAR_RIVAL_PVALUE if self._turn_back else _HINTED_RIVAL_PVALUE
-        if scipy.special.betainc(self._df / 2, rank / 2, share) > level:
+    def _is_next_value(self) -> bool:
+        """Of a response with few values, such as a count of rare events."""
+        found, response = self._found, self._model.fit.observations.as_recorded
+        if not self._model.is_discrete or len(response) != self._model.n_fit:
             return False
-        spread = sizes - left
-        spread = spread.clip(_LEAST_SPREAD * typical, _MOST_SPREAD * spread[self.kept].max())
-        t = studentized_without(self._basis, self._plain.residuals, self._rows)
-        return not stand_clear(t / spread, self._rows)
+        step = np.diff(np.unique(response)).min(initial=np.inf)
+        return _is_most(np.abs(_beyond(response, found)) < _STEPS * step)
 
-    def curve_explains(self) -> bool:
-        """Whether one more term, fitted to every row, takes in these and suits the others too."""
-        plain, basis, line = self._plain, self._basis, self._squares(self._errors)
-        for term in self._terms():
-            whole = plain.transform(term[None])[0]
-            new = whole - (basis @ whole) @ basis
-            if not new @ new > 1e-12 * (whole @ whole):
-                continue
-            residuals = plain.residuals - new * (new @ plain.residuals) / (new @ new)
-            needed = 0.0
-            if self._turn_back:
-                # It must also be near the curve that the other rows would choose by themselves.
-                own = self._against_the_rest(new)
-                best = (own[self.kept] @ self._errors[self.kept]) ** 2 / self._squares(own)
-                clear = scipy.special.chdtri(1, _CLEAR_RIVAL_PVALUE) * (line - best) / self._df
-                needed = float(max(clear, best / 2))
-            gain = line - self._squares(residuals)
-            if gain > needed and not stand_clear(np.abs(residuals), self._rows):
-                return True
-        return False
+    def tail_explains(self) -> bool:
+        """The other rows may have a heavy tail of their own, beyond which these still lie."""
+        found = self._found
+        others = self._errors[found.kept & found.design.tested]
+        alone, whole = tail.johnson_likelihoods(others, self._errors[found.rows])
+        normal = tail.normal_likelihood(float(others.var()) * len(others), len(others))
+        return self._of_rows + max(normal + self._price, alone) - whole < self._margin
 
     @lazy
-    def _beyond(self) -> tuple[Floats, Floats]:
-        """How far each row lies outside the others' range: in each regressor, and in ranges."""
-        columns = self._plain.fit.regressors.columns
-        low, high = np.array([[c[self.kept].min(), c[self.kept].max()] for c in columns]).T[
-            ..., None
-        ]
-        beyond = columns[:, self._rows] - columns[:, self._rows].clip(low, high)
-        return beyond, np.max(np.abs(beyond) / np.where(high > low, high - low, np.inf), axis=0)
+    def _least_likelihood(self) -> float:
+        found, count = self._found, len(self._found.rows)
+        as_bad = self._of_rows - count / 2 * math.log(found.squares / found.df)
+        return as_bad + tail.normal_likelihood(found.squares, self._n - count) - self._margin
+
+    def _explains(self, design: Projection, residuals: Floats, slopes: Floats, cost: float) -> bool:
+        """`slopes` are the logs of each row's Jacobian, and `cost` counts further parameters."""
+        found = self._found
+        likelihood = tail.normal_likelihood(sum_of_squares(residuals), self._n) + slopes.sum()
+        if likelihood - cost * self._price < self._least_likelihood:
+            return False
+        rival = Deletion(as_linear(design), residuals, found.rows)
+        is_near = np.abs(rival.t[found.rows]) <= bonferroni(self._n, rival.df, self._alpha)
+        if cost:
+            gain = (self._n - len(found.rows)) / 2 * math.log(found.squares / rival.squares)
+            is_near &= ~self._turns_back | (gain + slopes[found.kept].sum() >= _CLEAR_GAIN)
+        return _is_most(is_near)
 
     @lazy
-    def _turn_back(self) -> bool:
-        """Whether most of the rows lie beyond the others' regressors, and against their trend."""
-        plain, rows = self._plain, self._rows
-        columns = plain.fit.regressors.columns
-        fitted = plain.fit.observations.whitened() / plain.unit - self._errors
-        coordinates = self._basis @ plain.transform(columns).T
-        slopes = np.linalg.lstsq(coordinates, self._basis @ fitted, rcond=None)[0]
-        rise = slopes @ self._beyond[0] * (1 if plain.row_scale is None else plain.row_scale[rows])
-        return bool(np.mean(rise * (rise + self._errors[rows]) < 0) > 0.5)
+    def _variables(self) -> list[Variable]:
+        variables = [v for v in self._model.fit.regressors.variables if v.distinct > 2]
+        variables.sort(key=lambda v: -np.abs(v.standardized(self._found.rows)).mean())
+        return variables[:_MOST_VARIABLES]
 
-    def _terms(self) -> Iterator[Floats]:
-        """The log of the regressor in which the rows are most unusual, and its products."""
-        columns = self._plain.fit.regressors.columns
+    def _logs(self) -> Iterator[bool]:
+        model, observations = self._model, self._model.fit.observations
+        response, predictions = observations.response, model.fit.predictions
+        if response.min() <= 0 or len(response) != model.n_fit or not observations.is_recorded:
+            return
+        logs = np.log(response)
+        slopes = (math.log(model.unit) - logs) * self._found.design.tested
+        if observations.row_scale is not None:
+            slopes -= math.log(observations.row_scale.max())
+        if predictions is not None and predictions.min() > 0:
+            logs = logs - np.log(predictions)
+        elif np.any(observations.offset):
+            return
+        has_room = self._found.df >= LEAST_DF_LEFT
+        positive = tuple(v.name for v in self._variables if has_room and v.values.min() > 0)
+        for names in dict.fromkeys([(), positive]):
+            design = model.with_logs(names) if names else model.projection
+            yield self._explains(design, design.project(model.transform(logs[None]))[0], slopes, 0)
 
-        def standardized(column: Floats) -> Floats:
-            others = column[self.kept]
-            return np.asarray((column - others.mean()) / (others.std() or 1))
+    def _curves(self) -> Iterator[bool]:
+        for place, variable in enumerate(self._variables):
+            terms = [variable.standardized() * v.standardized() for v in self._variables[place:]]
+            for term in terms + ([np.log(variable.values)] if variable.values.min() > 0 else []):
+                curved = self._model.adding(AddedTerms(term[None]))
+                yield self._explains(curved.projection, curved.residuals, np.zeros(len(term)), 1)
 
-        far = max(columns, key=lambda column: np.abs(standardized(column)[self._rows]).mean())
-        if far.min() > 0:
-            yield np.log(far)
-        far = standardized(far)
-        for column in columns:
-            yield far * standardized(column)
+    @lazy
+    def _fitted(self) -> Floats:
+        """Those of the fit without the rows, in the units of the residuals."""
+        model, observations = self._model, self._model.fit.observations
+        if model.fit.predictions is not None:
+            return model.fit.predictions / model.unit
+        fitted = observations.whitened() / model.unit - self._found.errors
+        return fitted if observations.row_scale is None else fitted / observations.row_scale
+
+    @lazy
+    def _turns_back(self) -> Mask:
+        """Whether each row is predicted beyond all the others, and lies back toward them."""
+        found, scale = self._found, self._model.fit.observations.row_scale
+        beyond = _beyond(self._fitted, found) * (1 if scale is None else scale[found.rows])
+        return np.asarray(beyond * (beyond + found.errors[found.rows]) < 0)
+
+    def _spreads(self, checked: Spread | None) -> Iterator[bool]:
+        for sigma in self._sigmas(checked):
+            model = _weighted(self._model, sigma)
+            slopes = -np.log(sigma) * self._found.design.tested
+            yield self._explains(model.projection, model.residuals, slopes, 1)
+
+    def _sigmas(self, checked: Spread | None) -> Iterator[Floats]:
+        model = self._model
+        if checked is not None:
+            yield checked.sigma
+        for factor in model.fit.regressors.factors:
+            yield _spread_by_group(self._found, factor)
+        for variable in self._variables:
+            yield self._along(normal_scores(variable.values))
+            if variable.values.min() > 0:
+                yield self._along(Variable("", np.log(variable.values)).standardized())
+        if model.fit.predictions is not None or model.rank > 2:
+            yield self._along(normal_scores(self._fitted))
+
+    def _along(self, scores: Floats) -> Floats:
+        """The likeliest spread exp(b × score)."""
+        scores, sigma, residuals = scores - scores.mean(), np.ones(len(scores)), self._found.errors
+        # The rows with most spread tilt an unweighted fit, so a second step follows a weighted one.
+        for step in range(2):
+            residuals = _weighted(self._model, sigma).residuals if step else residuals
+            sigma = sigma * np.exp(_slope_of_spread(residuals**2, scores) * scores)
+        return sigma
+
+
+def _slope_of_spread(squares: Floats, scores: Floats) -> float:
+    def misfit(slope: float) -> float:
+        return math.log(squares @ np.exp(-2 * slope * scores) + 1e-300)
+
+    # Beyond, the weights would span more digits than a refit can keep.
+    reach = 8 / max(float(np.ptp(scores)), 1)
+    return float(scipy.optimize.minimize_scalar(misfit, bounds=(-reach, reach)).x)
+
+
+def _beyond(values: Floats, found: Deletion) -> Floats:
+    """How far the value of each row that is left out lies outside the range of the others'."""
+    others, own = values[found.kept], values[found.rows]
+    return np.asarray(own - own.clip(others.min(), others.max()))
+
+
+def _is_most(chosen: Mask) -> bool:
+    return bool(2 * np.count_nonzero(chosen) > len(chosen))

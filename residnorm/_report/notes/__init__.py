@@ -1,12 +1,12 @@
 """Notes say what was left out or assumed, and what the table of checks has no room for."""
 
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._report.notes import dependence, groups, mixed, model, rows, values
+from residnorm._report.notes import dependence, groups, mixed, model, values
 
 
 def notes_on(diagnosis: Diagnosis) -> list[str]:
     remarks = (
-        model.mean,
+        model.left_out,
         dependence.times,
         dependence.sphericity,
         model.clusters,
@@ -15,8 +15,6 @@ def notes_on(diagnosis: Diagnosis) -> list[str]:
         model.alpha,
         values.piles,
         values.rounding,
-        rows.outlying,
-        rows.left_out,
         model.weights,
         values.pairs,
         model.row_order,

@@ -4,6 +4,7 @@ import math
 
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._fit.repeated import RepeatedObservations, WithinEffect
+from residnorm._report.check_words import sphericity_test
 from residnorm._report.formatting import label_text, pvalue_phrase
 
 
@@ -31,7 +32,7 @@ def sphericity(diagnosis: Diagnosis) -> list[str]:
 
 
 def _figures(effect: WithinEffect) -> str:
-    is_singular = math.isnan(effect.mauchly_w)
-    test = "John's test" if is_singular else f"Mauchly's W = {effect.mauchly_w:.3g}"
     pvalue = pvalue_phrase(effect.pvalue, False)
-    return f"{label_text(effect.name)}: {test}, {pvalue}, ε = {effect.epsilon:.2f}"
+    return (
+        f"{label_text(effect.name)}: {sphericity_test(effect)}, {pvalue}, ε = {effect.epsilon:.2f}"
+    )

@@ -12,7 +12,6 @@ from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.groups.diagnosis import GroupsDiagnosis
 from residnorm._report.formatting import label_text, listed, pvalue_phrase
 from residnorm._report.headline import headline
-from residnorm._report.plain_names import rows_text
 
 _GROUPS_NAMED, _LONGEST_NAMES = 4, 50
 # Ties on a grid can give a p-value of exactly one, which has no normal score.
@@ -37,16 +36,14 @@ def _named(diagnosis: GroupsDiagnosis, labels: "pd.Index[Any]") -> str:
     return f"{'groups' if names[1:] else 'group'} {listed(names)}{of}"
 
 
-def departing(diagnosis: Diagnosis) -> str:
+def departing(diagnosis: Diagnosis) -> list[str]:
     """Whether the departure lies in some groups, or is shared."""
     if not isinstance(diagnosis, GroupsDiagnosis):
-        return ""
+        return []
     table, alpha = diagnosis.each.dropna(subset="pvalue"), diagnosis.settings.alpha
     is_alone = table["pvalue_adjusted"] <= alpha
     if not is_alone.any():
-        is_shared = "shape" in diagnosis.causes and len(table) > 1 and not diagnosis.outlying
-        found = "the departure is shared, and no group shows it" if is_shared else "none departs"
-        return f"{found} on its own; see .groups" if len(table) else ""
+        return ["No group departs on its own; see .groups."] if len(table) > 1 else []
     alone = table[is_alone]
     labels = (alone if len(alone) <= _GROUPS_NAMED else alone.sort_values("pvalue")).index
     verb = "departs on its own" if len(labels) == 1 else "depart on their own"
@@ -56,7 +53,7 @@ def departing(diagnosis: Diagnosis) -> str:
         len(scores) > 1 and scipy.special.ndtr(scores.sum() / math.sqrt(len(scores))) <= alpha
     )
     others = ", and the others do together" if is_shared else ""
-    return f"{_named(diagnosis, labels)} {verb}{others}; see .groups"
+    return [f"G{_named(diagnosis, labels)[1:]} {verb}{others}; see .groups."]
 
 
 def headline_for_gauge(diagnosis: Diagnosis) -> str:
@@ -72,7 +69,7 @@ def headline_for_gauge(diagnosis: Diagnosis) -> str:
         )
     return (
         f"The gauge is too coarse to tell most shapes apart: its unit{unit} is more than the "
-        f"groups' standard deviation, so record another digit. {rest}"
+        f"groups' standard deviation. {rest}"
     )
 
 
@@ -80,30 +77,22 @@ def _constant(diagnosis: GroupsDiagnosis) -> list[str]:
     if diagnosis.constant_finding is None:
         return []
     named = _named(diagnosis, diagnosis.constant_groups[0])
-    return [
-        f"The values are constant in {named}, which a common variance cannot explain. Look for "
-        "a stuck instrument, a limit of detection or a copied value."
-    ]
+    return [f"The values are constant in {named}, which a common variance cannot explain."]
 
 
 def _hidden(diagnosis: GroupsDiagnosis) -> list[str]:
     if diagnosis.with_common_variance is None:
         return []
-    fitted, common = diagnosis.with_common_variance
+    common = diagnosis.with_common_variance
     if common.obstacle:
         return []
     size = round(float(np.median(diagnosis.data.groups.grouping.sizes)))
     pvalue = pvalue_phrase(common.pvalue, common.is_bound)
     if common.pvalue <= diagnosis.settings.alpha:
         shown = f"rejects normality ({pvalue}: {common.shape}), as unequal variances also would"
-        if len(rows := fitted.outliers(diagnosis.settings.alpha)[0]):
-            shown += f". The farthest value is then in {rows_text(fitted.labels[rows[:1]])}"
     else:
-        shown = f"can see them, and does not reject ({pvalue})"
-    return [
-        f"Groups of {size} with their own variances hide heavy tails and outliers. With a common "
-        f"variance, equal_var=True {shown}."
-    ]
+        shown = f"does not reject ({pvalue})"
+    return [f"Groups of {size} with their own variances hide heavy tails. equal_var=True {shown}."]
 
 
 def _choices(diagnosis: GroupsDiagnosis) -> list[str]:

@@ -30,6 +30,6 @@ def notes(diagnosis: Diagnosis) -> list[str]:
         for part in effects
         if not part.verdict.obstacle and part.fit.part not in flagged
     ]
-    if few and min(few) < _FEW_EFFECTS:
+    if few and min(few) < _FEW_EFFECTS and not diagnosis.causes:
         found.append(f"With {min(few)} random effects, only a gross departure of theirs can show.")
     return found

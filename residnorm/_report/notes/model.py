@@ -5,28 +5,22 @@ from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern
 from residnorm._diagnosis.generalized.diagnosis import GeneralizedDiagnosis
 from residnorm._fit.quantile_observations import QuantileObservations
-from residnorm._report.formatting import label_text
+from residnorm._report.formatting import label_text, told_apart
 
 
-def mean(diagnosis: Diagnosis) -> list[str]:
-    finding = diagnosis.findings["mean"]
-    if (
-        finding.flagged
-        and finding.pattern is Pattern.INTERCEPT
-        and not diagnosis.fit.kind.is_out_of_sample
-    ):
-        return [
-            "The model has no intercept. With arrays, statsmodels adds none unless you call "
-            "sm.add_constant(X); in a formula, '- 1' or '+ 0' removes it."
-        ]
-    if finding.flagged and finding.pattern is Pattern.IDENTIFIER:
-        name = finding.term
-        variable = next(v for v in diagnosis.fit.regressors.variables if v.name == name)
-        return [
-            f"The {variable.distinct:,} values of {name} act like the labels of groups. For a "
-            f"mean in each, use C({name}), or leave it out of the formula and absorb it."
-        ]
-    return []
+def left_out(diagnosis: Diagnosis) -> list[str]:
+    if (column := diagnosis.left_out) is None:
+        return []
+    is_sample = diagnosis.fit.kind.is_about_shape and diagnosis.fitted.projection.is_plain
+    text = (
+        f"The column {label_text(column.name)} is not in the model, but its {column.levels:,} groups hold "
+        f"{column.share:.0%} of the {'' if is_sample else 'residual '}variance"
+    )
+    # Named rows would decide the new estimate too.
+    if (moved := column.moved) and not is_sample and not diagnosis.named:
+        old, new = told_apart(moved.estimate, moved.new)
+        text += f"; with it, the estimate for {label_text(moved.term)} goes from {old} to {new}"
+    return [f"{text}."]
 
 
 def clusters(diagnosis: Diagnosis) -> list[str]:
@@ -37,27 +31,20 @@ def clusters(diagnosis: Diagnosis) -> list[str]:
     if found.slopes and diagnosis.findings["dependence"].pattern is not Pattern.SLOPES:
         slope = max(found.slopes, key=lambda slope: slope.inflation)
         notes.append(
-            f"The slope of {label_text(slope.variable.name)} differs between levels of {name}. "
-            "Clustered standard errors allow for that, but effects for the levels do not."
+            f"The slope of {label_text(slope.variable.name)} also differs between levels of {name}."
         )
     is_rejected = diagnosis.verdict.pvalue <= diagnosis.settings.alpha
     is_explained = is_rejected and "shape" not in diagnosis.causes
     is_left_out = found.clusters and not diagnosis.plain.absorbs(clusters)
     if is_left_out and is_explained and not diagnosis.fit.kind.has_family:
-        notes.append(
-            f"The shape check leaves out the effects of {name}, which may be far from normal. "
-            "The report on a mixed model tests them."
-        )
+        notes.append(f"The shape check leaves out the effects of {name}, and did not test those.")
     return notes
 
 
 def drift(diagnosis: Diagnosis) -> list[str]:
     if (drift := diagnosis.drift) is None:
         return []
-    return [
-        f"Allowing for {drift.name} leaves no serial correlation: the mean may lack it, "
-        "though errors that wander can look the same."
-    ]
+    return [f"Allowing for {drift.name} leaves no serial correlation."]
 
 
 def rivals(diagnosis: Diagnosis) -> list[str]:
@@ -67,10 +54,7 @@ def rivals(diagnosis: Diagnosis) -> list[str]:
         ]
     if not any(finding.rival for finding in diagnosis.findings.values()):
         return []
-    return [
-        "These data can hardly tell overdispersion from excess zeros: a model of either fits "
-        "about as well. Choose by whether some rows could only ever be zero."
-    ]
+    return ["A model of overdispersion and one of excess zeros fit these data about as well."]
 
 
 def alpha(diagnosis: Diagnosis) -> list[str]:
@@ -83,10 +67,7 @@ def alpha(diagnosis: Diagnosis) -> list[str]:
         return []
     assert isinstance(family, Counts)
     given = "1, the default" if is_default else f"{family.alpha:.3g}"
-    return [
-        f"The fit does not estimate alpha, but holds it at {given}. The data give "
-        f"{diagnosis.estimated_alpha:.3g}: statsmodels' NegativeBinomial model estimates it."
-    ]
+    return [f"The fit holds alpha at {given}. The data give {diagnosis.estimated_alpha:.3g}."]
 
 
 def weights(diagnosis: Diagnosis) -> list[str]:
@@ -108,12 +89,8 @@ def weights(diagnosis: Diagnosis) -> list[str]:
 def row_order(diagnosis: Diagnosis) -> list[str]:
     if (correlation := diagnosis.row_order_correlation) is None:
         return []
-    # A column that was left out has a note of its own, which names the groups.
-    if diagnosis.findings["dependence"].flagged or diagnosis.left_out:
+    # A column that was left out, or a run of named rows, makes neighbours alike too.
+    if diagnosis.findings["dependence"].flagged or diagnosis.left_out or diagnosis.named:
         return []
-    known = diagnosis.findings["dependence"].tested
-    advice = ", pass time=" if known else " or in groups, pass time= or cluster="
-    return [
-        f"Neighbouring rows have similar residuals (correlation {correlation:.2f}). If the rows "
-        f"are in time order{advice}: dependence can imitate the other faults."
-    ]
+    options = "time=" if diagnosis.findings["dependence"].tested else "time= or cluster="
+    return [f"Neighbouring rows' residuals correlate by {correlation:.2f}; see {options}."]

@@ -23,9 +23,7 @@ def from_reading(diagnosis: Diagnosis) -> list[str]:
 def piles(diagnosis: Diagnosis) -> list[str]:
     return [
         f"{counted(pile.count, 'value')} ({pile.share:.0%}) are exactly {pile.value:g}, the "
-        f"{'least' if pile.is_floor else 'greatest'}. No transformation can spread such a pile: "
-        "it calls for a two-part model, or a censored one. If it stands for values beyond a "
-        "limit, these tests cannot tell their shape."
+        f"{'least' if pile.is_floor else 'greatest'}. No transformation can spread such a pile."
         for pile in diagnosis.piles
     ]
 
@@ -43,21 +41,13 @@ def pairs(diagnosis: Diagnosis) -> list[str]:
     verdict = diagnosis.verdict
     if not isinstance(verdict, BatteryVerdict) or not verdict.fixes("skewness"):
         return []
-    return [
-        "The residuals come in pairs of opposite sign, so they cannot show skewness. A paired "
-        "comparison rests on the differences within pairs: test those as a sample."
-    ]
+    return ["The residuals come in pairs of opposite sign, so they cannot show skewness."]
 
 
 def little_power(diagnosis: Diagnosis) -> list[str]:
     df = diagnosis.fitted.projection.df_resid
-    if df >= LITTLE_POWER_BELOW_DF or "shape" in diagnosis.causes:
+    if df >= LITTLE_POWER_BELOW_DF or diagnosis.causes or diagnosis.named:
         return []
     if not any(finding.tested for finding in diagnosis.findings.values()):
         return []
-    if diagnosis.fit.kind.has_family:
-        return [f"With {df} residual degrees of freedom, the checks can detect only gross faults."]
-    return [
-        f"The sample is too small to detect much: with {df} residual degrees of freedom, even "
-        "clearly skewed (Gumbel) or heavy-tailed (Laplace) errors usually pass."
-    ]
+    return [f"With {df} residual degrees of freedom, the sample is too small to detect much."]

@@ -35,8 +35,9 @@ def axes_or_new(ax: Any) -> "Axes":
     return axes
 
 
-def band_name(alpha: float) -> str:
-    return f"{100 * (1 - alpha):g}% simultaneous band"
+def band_name(alpha: float, of: str = "") -> str:
+    """`of` names what should stay inside it, if not the points."""
+    return f"{100 * (1 - alpha):g}% " + (f"band of {of}" if of else "simultaneous band")
 
 
 def legend(ax: "Axes", place: Any, ncols: int = 1) -> None:

@@ -20,13 +20,14 @@ if TYPE_CHECKING:
 # The customary line, past which one row moves the coefficients about as far as chance does.
 _COOKS_LINE = 0.5
 # More labels than these cannot be told apart.
-_LABELLED, _MOST_APART_LABELLED = 3, 10
+_LABELLED, _MOST_NAMED_LABELLED = 3, 10
 
 
 def draw_influence(ax: "Axes", diagnosis: Diagnosis) -> None:
     """Where every row has the same leverage, the rows are drawn in their order."""
     leverage, t, distance = row_measures(diagnosis)
-    tested, apart = np.flatnonzero(diagnosis.plain.projection.tested), diagnosis.apart
+    tested = np.flatnonzero(diagnosis.plain.projection.tested)
+    named = diagnosis.named.positions[np.isin(diagnosis.named.positions, tested)]
     labels = diagnosis.fit.observations.labels
     # A row beside others that are fitted perfectly has no finite t, and is drawn above them all.
     is_finite = np.isfinite(t[tested])
@@ -40,13 +41,13 @@ def draw_influence(ax: "Axes", diagnosis: Diagnosis) -> None:
         ax.set_xscale("log")
     else:
         x, name = leverage, "Leverage"
-    others = tested if apart is None else np.setdiff1d(tested, apart.rows)
+    others = np.setdiff1d(tested, named)
     draw_rows(ax, x[others], y[others])
     ax.axhline(0, color=REFERENCE, lw=0.8)
     kind = "Standardized Pearson" if diagnosis.fit.kind.has_family else "Studentized"
     ax.set(xlabel=name, ylabel=f"{kind} residual")
 
-    if apart is None:
+    if not len(named):
         sizes = np.abs(y[tested]) if is_level else distance[tested]
         rows = tested[np.argsort(-sizes)[:_LABELLED]]
         title = f"{rows_text(labels[rows[:1]])} " + (
@@ -57,12 +58,12 @@ def draw_influence(ax: "Axes", diagnosis: Diagnosis) -> None:
         worst = tested[np.abs(y[tested]).argmax()]
         rows = rows if worst in rows else np.append(rows, worst)
     else:
-        rows, count = apart.rows, len(apart.rows)
-        ax.plot(x[rows], y[rows], "D", color=ALERT, ms=5, mew=0, label="apart from the rest")
-        rows = rows[: _LABELLED if count > _MOST_APART_LABELLED else count]
-        title = f"check the {count:,} rows that are" if count > 1 else "check the row that is"
-        title += " apart"
-        # Rows that are apart can make good ones look influential, and those will be asked about.
+        ax.plot(x[named], y[named], "D", color=ALERT, ms=5, mew=0, label="far from the rest")
+        rows = named[: _LABELLED if len(named) > _MOST_NAMED_LABELLED else len(named)]
+        title = (
+            f"{rows_text(labels[named])} {'lie' if len(named) > 1 else 'lies'} far from the rest"
+        )
+        # Named rows can make good ones look influential, and those will be asked about.
         rows = np.r_[rows, others[distance[others] > _COOKS_LINE][:_LABELLED]]
     low, high = ax.get_ylim()
     ax.set(xlim=ax.get_xlim(), ylim=(low - 0.14 * (high - low), high + 0.06 * (high - low)))
@@ -71,7 +72,7 @@ def draw_influence(ax: "Axes", diagnosis: Diagnosis) -> None:
     if ax.get_legend_handles_labels()[0]:
         canvas.legend(ax, "lower center", ncols=2)
     label_points(ax, x[tested], y[tested], np.searchsorted(tested, rows), labels[tested])
-    canvas.set_finding(ax, f"Influence: {title}", is_bold=apart is not None)
+    canvas.set_finding(ax, f"Influence: {title}", is_bold=bool(len(named)))
 
 
 def _draw_cooks_line(ax: "Axes", diagnosis: Diagnosis, leverage: Floats, floor: float) -> None:

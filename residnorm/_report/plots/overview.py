@@ -1,8 +1,4 @@
-"""The overview is one figure with a panel for each check that was made, titled with its finding.
-
-Its array of axes has a place for each row of `Report.checks`, made or not, so that a program can
-index it by check. The place of a check that was not made holds a further plot, or hidden axes.
-"""
+"""The overview is one figure with the four usual panels, and one for each further finding."""
 
 import functools
 from collections.abc import Callable
@@ -13,7 +9,7 @@ from numpy.typing import NDArray
 
 from residnorm._base.errors import InputError, NotTestableError
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._diagnosis.finding import Pattern
+from residnorm._diagnosis.finding import FITTED, Pattern
 from residnorm._fit import kinds
 from residnorm._report.formatting import listed
 from residnorm._report.headline import headline
@@ -43,50 +39,58 @@ _CHARACTERS_AN_INCH = 10.5
 
 
 def draw_overview(diagnosis: Diagnosis, given: Any) -> NDArray[Any]:
-    """The axes, in the order of the checks."""
-    findings, further = diagnosis.findings, _further_panels(diagnosis)
-    panels: list[_Panel | None] = [
-        functools.partial(_draw_check, check=check)
-        if finding.tested
-        else (further.pop(0) if further else None)
-        for check, finding in findings.items()
-    ]
+    """The axes that were drawn on."""
+    usual, added = _panels(diagnosis)
     if given is None:
-        # An odd number of panels leaves the last row one that is free.
-        panels += further[: sum(map(bool, panels)) % 2]
-        axes = _new_axes(diagnosis, panels)
+        axes = _new_axes(diagnosis, len(usual) + len(added))
     else:
-        axes = list(np.asarray(given, dtype=object).ravel()[: len(findings)])
-        if len(axes) < len(findings):
-            raise InputError(
-                f"ax must hold {len(findings)} axes, one for each check; got {len(axes)}."
-            )
+        axes = list(np.asarray(given, dtype=object).ravel()[: len(usual) + len(added)])
+        if len(axes) < len(usual):
+            raise InputError(f"ax must hold at least {len(usual)} axes; got {len(axes)}.")
         axes = [canvas.axes_or_new(ax) for ax in axes]
-    for ax, panel in zip(axes, panels, strict=True):
-        if panel is not None:
-            panel(ax, diagnosis)
-    for ax, panel, check in zip(axes, panels, findings, strict=False):
-        if panel is None:
-            ax.set_axis_off()
-            set_finding_title(ax, diagnosis, check)
-    return np.array(axes[: len(findings)], dtype=object)
+    for ax, panel in zip(axes, usual + added, strict=False):
+        panel(ax, diagnosis)
+    return np.array(axes, dtype=object)
 
 
-def _further_panels(diagnosis: Diagnosis) -> list[_Panel]:
-    """What may fill a free place, the most useful first."""
-    fit, panels = diagnosis.fit, list[_Panel]()
-    if fit.kind is kinds.PATH:
-        panels.append(functools.partial(_scatter, check="dependence"))
-    if claims.has_probabilities(fit):
-        panels.append(_calibration)
-    if diagnosis.apart or (diagnosis.plain.rank > 1 and not fit.kind.is_about_shape):
-        panels.append(draw_influence)
-    return panels
+def _panels(diagnosis: Diagnosis) -> tuple[list[_Panel], list[_Panel]]:
+    """Those that are always drawn, and those that the findings add."""
+    fit, findings = diagnosis.fit, diagnosis.findings
+    if fit.kind.is_about_shape:
+        tested = [check for check, finding in findings.items() if finding.tested]
+        return [*map(_of_check, tested)], [draw_influence] if diagnosis.named else []
+    # A binary response has no shape, and its calibration is what a Q-Q plot would be.
+    is_binary = claims.has_probabilities(fit) and not findings["shape"].tested
+    usual = [
+        functools.partial(_against_fitted, check="mean"),
+        functools.partial(_against_fitted, check="variance"),
+        _calibration if is_binary else _of_check("shape"),
+        draw_influence,
+    ]
+    added = [c for c, f in findings.items() if f.flagged and c != "shape" and f.term != FITTED]
+    return usual, [*map(_of_check, added + (["dependence"] if fit.kind is kinds.PATH else []))]
 
 
-def _new_axes(diagnosis: Diagnosis, panels: list[_Panel | None]) -> list["Axes"]:
+def _of_check(check: str) -> _Panel:
+    return functools.partial(_draw_check, check=check)
+
+
+def _against_fitted(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
+    """Its title is the check's finding, unless another panel shows that."""
+    finding = diagnosis.findings[check]
+    try:
+        draw_scatter(ax, scatter_of(diagnosis.behind(check), check), diagnosis.settings.alpha)
+    except NotTestableError as error:
+        canvas.draw_reason(ax, str(error))
+    if finding.tested and (not finding.flagged or finding.term == FITTED):
+        set_finding_title(ax, diagnosis, check)
+    else:
+        canvas.set_finding(ax, "Residuals" if check == "mean" else "Spread", is_bold=False)
+
+
+def _new_axes(diagnosis: Diagnosis, count: int) -> list["Axes"]:
     """Two panels to a row, under the headline. What was not checked takes a line at the foot."""
-    pyplot, count = canvas.pyplot(), sum(map(bool, panels))
+    pyplot = canvas.pyplot()
     rows, width = (count + 1) // 2, 2 * _WIDTH if count > 1 else 1.25 * _WIDTH
     title = canvas.wrapped(headline(diagnosis), int(_CHARACTERS_AN_INCH * width))
     height = rows * _HEIGHT + _LINE * (title.count("\n") + 3)
@@ -97,13 +101,7 @@ def _new_axes(diagnosis: Diagnosis, panels: list[_Panel | None]) -> list["Axes"]
         figure.supxlabel(f"Not checked: {listed(skipped)}.", x=0.008, ha="left", fontsize="small")
     grid = figure.add_gridspec(max(rows, 1), 2)
     cells = (grid[place : place + (2 if place == count - 1 else 1)] for place in range(count))
-    # Hidden axes know their figure, but are no part of it.
-    return [
-        figure.add_subplot(next(cells))
-        if panel
-        else pyplot.Axes(figure, (0, 0, 1, 1), visible=False)
-        for panel in panels
-    ]
+    return [figure.add_subplot(cell) for cell in cells]
 
 
 def _draw_check(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:

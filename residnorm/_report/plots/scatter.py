@@ -64,7 +64,7 @@ def draw_scatter(ax: "Axes", scatter: Scatter, alpha: float) -> None:
         strip = _strip(ax, f"{what} at each lag", share_x=False)
         _draw_correlations(strip, scatter.lags, scatter.correlations)
         if curve is None:
-            ax.fill_between([], [], [], **BAND, label=canvas.band_name(alpha))
+            ax.fill_between([], [], [], **BAND, label=canvas.band_name(alpha, "the correlations"))
         if scatter.correlations.outside.any() and (curve is None or not curve.outside.any()):
             ax.plot([], [], "D", color=ALERT, ms=4, mew=0, label=OUTSIDE)
 
@@ -140,9 +140,10 @@ def _draw_smooth(ax: "Axes", smoother: Smoother, shift: float, curve: Curve, alp
             curve.outside,
         )
     )
-    ax.fill_between(x, lower, upper, **BAND, label=canvas.band_name(alpha))
-    ink = canvas.pyplot().rcParams["text.color"]
     is_level = len(breaks) and len(curve.observed) == 2 * (len(breaks) + 1)
+    band = canvas.band_name(alpha, "the means" if is_level else "the smooth")
+    ax.fill_between(x, lower, upper, **BAND, label=band)
+    ink = canvas.pyplot().rcParams["text.color"]
     ax.plot(x, y, color=ink, lw=1.5, label="mean" if is_level else "smooth", gid="smooth")
     if is_level:
         x, y, outside = (x[::3] + x[1::3]) / 2, y[::3], outside[::3]

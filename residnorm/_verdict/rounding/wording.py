@@ -7,7 +7,7 @@ from residnorm._base.texts import blank, phrases
 
 _FEW_VALUES = {2: "two", 3: "three", 4: "four"}
 TIES_ALLOWED_FOR = "the p-values allow for ties, which are taken to come from rounding"
-TOO_FEW_TO_TELL = "if they are rounded readings, the gauge is too coarse to tell their shape"
+TOO_FEW_TO_TELL = "so few values cannot show a normal shape"
 MIXED_PRECISION = (
     "more values are tied than one rounding unit explains, which can cause a rejection by itself: "
     "if some were rounded more than others, pass the coarsest unit as resolution"
@@ -19,10 +19,7 @@ ONE_VALUE_TIED = (
 TIES_OFF_GRID = (
     "more values are tied than an even grid explains, which can cause a rejection by itself"
 )
-NOT_TAKEN_AS_ROUNDED = (
-    "They were tested as they are. If they are readings and not counts or scores, the gauge is "
-    "too coarse to tell much: pass resolution={:.6g}."
-)
+NOT_TAKEN_AS_ROUNDED = "They were tested as they are, and not as rounded (see resolution=)."
 UNDER_HALF_A_UNIT = (
     "the spread is under half a rounding unit, so neither a pass nor a rejection is reliable"
 )

@@ -73,7 +73,9 @@ def _for_clusters(diagnosis: Diagnosis) -> list[Remedy]:
     if diagnosis.plain.absorbs(clusters):
         return []
     note = "They take the place of any regressor that is constant within a cluster."
-    fixed = Remedy(f"fixed effects for {clusters.name}", Recipe(cluster_effects=True), note)
+    regressors = diagnosis.fit.regressors
+    name, is_lost = f"fixed effects for {clusters.name}", regressors.dummies_of([clusters]).any()
+    fixed = Remedy(name, Recipe(cluster_effects=True), note, loses_a_slope=bool(is_lost))
     # A mixed model's own errors allow for neither unequal variance nor slopes that differ.
     is_all = diagnosis.model.allowed.variance is None and not (found.slopes or found.serial)
     if not is_all or clusters.size < _LEAST_RANDOM_LEVELS:

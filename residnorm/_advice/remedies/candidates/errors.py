@@ -1,6 +1,6 @@
 """Robust standard errors are a remedy that changes the intervals, and keeps the estimates.
 
-The report sends people to `estimates()` for them. These lines are for those who need a fit.
+The report's table has them from `estimates()`. These lines are for those who need a fit.
 """
 
 import math
@@ -22,12 +22,14 @@ _BARTLETT, _MOST_CORRELATION = 1.1447, 0.97
 _LEAST_DF = 10
 
 
-def are_only_errors(recipe: Recipe) -> bool:
-    return bool(recipe.cov_type) and recipe.changes_only("cov_type", "max_lag")
-
-
 def has_plain_errors(fit: Fit) -> bool:
     return fit.inference.cov_type in ("nonrobust", "fixed scale")
+
+
+def for_least_squares(fit: Fit) -> str:
+    """HC3 divides by one less the leverage, and so is infinite if any row is fitted exactly."""
+    projection = fit.observations.projection
+    return "HC3" if projection.n == projection.n_rows else "HC1"
 
 
 def for_spread(diagnosis: Diagnosis) -> list[Remedy]:
@@ -36,7 +38,7 @@ def for_spread(diagnosis: Diagnosis) -> list[Remedy]:
     if not has_plain_errors(fit) or "dependence" in diagnosis.causes:
         return []
     # statsmodels computes HC0 for any model but least squares, whatever is asked.
-    cov_type = "HC0" if fit.kind.has_family else "HC3"
+    cov_type = "HC0" if fit.kind.has_family else for_least_squares(fit)
     return [Remedy("robust standard errors", Recipe(cov_type=cov_type), _NOTE)]
 
 
@@ -62,7 +64,7 @@ def would_hold(diagnosis: Diagnosis, recipe: Recipe) -> bool:
     if not recipe.cov_type or recipe.estimator is not Estimator.SAME:
         return True
     # HC3 makes up for high leverage by itself, unless one row alone fixes a coefficient.
-    least = 0 if recipe.cov_type == "HC3" else _LEAST_DF
+    least = 0 if recipe.cov_type in ("HC1", "HC3") else _LEAST_DF
     estimates = estimates_of(diagnosis)
     df = estimates.robust.df[estimates.is_estimable]
     return bool(len(df) and (df >= least).all())

@@ -12,8 +12,8 @@ from residnorm._fit.recipe import Estimator, Recipe
 # Whole numbers are taken for counts if they stay under the first, and come within this share of
 # their mean of zero. Prices and ages do not.
 _LARGEST_COUNT, _NEAR_ZERO = 1000, 0.2
-_IF_COUNTS = "If the response is a count."
 _LOG_LINK = "It models the log of the mean, and keeps the response's own scale."
+_IF_COUNTS = f"If the response is a count. {_LOG_LINK}"
 
 
 def families(diagnosis: Diagnosis) -> list[Remedy]:
@@ -21,6 +21,9 @@ def families(diagnosis: Diagnosis) -> list[Remedy]:
     fit = diagnosis.fit
     y = fit.observations.response
     if not fit.observations.is_recorded or is_transformed(fit.origin.response_name) or y.min() < 0:
+        return []
+    # Under a new link, an offset that adds to the mean would multiply it.
+    if np.any(fit.observations.offset):
         return []
     found = _for_proportions(diagnosis) or _for_growing_spread(diagnosis)
     # Robust errors stand in for a distribution, and a sample has no question but that.

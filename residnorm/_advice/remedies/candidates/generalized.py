@@ -7,6 +7,7 @@ from residnorm._advice.remedies.remedy import Remedy
 from residnorm._core.families.discrete import Counts
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern
+from residnorm._diagnosis.generalized.diagnosis import likeliest_alpha
 from residnorm._fit.recipe import Estimator, Recipe
 
 _QUASI = Remedy(
@@ -29,16 +30,30 @@ def for_dispersion(diagnosis: Diagnosis) -> list[Remedy]:
     # Without a distribution the checks free the scale, though the user's fit holds it fixed.
     if family is None or (family.free & {"alpha", "scale"} and diagnosis.fit.has_distribution):
         return robust
-    wider = Recipe(estimator=Estimator.NEGATIVE_BINOMIAL)
     if np.any(family.alpha):
         note = f"A GLM holds alpha fixed, here at {family.alpha:g}; this model estimates it."
-        return [Remedy("estimating alpha", wider, note), *robust]
+        return [Remedy("estimating alpha", _wider(diagnosis), note), *robust]
     is_over = diagnosis.findings["dispersion"].pattern is Pattern.OVERDISPERSED
     if not is_over or "shape" in diagnosis.fit.unchecked:
         return [_QUASI, *robust]
     inflated = for_zeros(diagnosis)[:1] if "zeros" in diagnosis.causes else []
-    widened = [Remedy("a negative binomial model", wider)] if _has_positive_alpha(diagnosis) else []
-    return [*inflated, *widened, _QUASI, *robust]
+    if not _has_positive_alpha(diagnosis):
+        return [*inflated, _QUASI, *robust]
+    return [*inflated, Remedy("a negative binomial model", _wider(diagnosis)), _QUASI, *robust]
+
+
+def _has_log_link(diagnosis: Diagnosis) -> bool:
+    """statsmodels' own models of counts have no other."""
+    regression, probe = diagnosis.fit.generalized, np.array([0.5, 2.0])
+    return regression is not None and np.allclose(regression.link.inverse(probe), np.exp(probe))
+
+
+def _wider(diagnosis: Diagnosis) -> Recipe:
+    """A negative binomial model with the fit's link, whose alpha comes from the data."""
+    if _has_log_link(diagnosis):
+        return Recipe(estimator=Estimator.NEGATIVE_BINOMIAL)
+    assert diagnosis.fit.generalized is not None
+    return Recipe(alpha=float(f"{likeliest_alpha(diagnosis.fit.generalized):.3g}"))
 
 
 def _has_positive_alpha(diagnosis: Diagnosis) -> bool:
@@ -67,6 +82,8 @@ def _for_trials(diagnosis: Diagnosis, check: str) -> list[Remedy]:
 def for_zeros(diagnosis: Diagnosis) -> list[Remedy]:
     family, pattern = _counts(diagnosis), diagnosis.findings["zeros"].pattern
     if family is None or family.is_inflated or pattern is not Pattern.EXTRA_ZEROS:
+        return []
+    if not _has_log_link(diagnosis):
         return []
     inflated = Remedy("a zero-inflated model", Recipe(estimator=Estimator.ZERO_INFLATED))
     if "dispersion" not in diagnosis.causes:

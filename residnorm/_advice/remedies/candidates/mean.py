@@ -10,47 +10,59 @@ from residnorm._advice.remedies.remedy import Remedy
 from residnorm._base.arrays import Floats
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import FITTED, Pattern
-from residnorm._diagnosis.mean.curves import MissingTerm
+from residnorm._diagnosis.further import ALL
 from residnorm._diagnosis.mean.periods import by_period, trends
+from residnorm._diagnosis.mean.terms import products
 from residnorm._diagnosis.model import Model
 from residnorm._fit.fit import Fit
 from residnorm._fit.nesting import is_nested
 from residnorm._fit.recipe import SPLINE_DF, Form, Recipe
 from residnorm._fit.regressors import Variable
 
-# A coefficient for each value, or a spline's, needs about this many rows behind it.
+# Each coefficient of a spline needs about this many rows behind it.
 _ROWS_FOR_A_COEFFICIENT = 3
 
 
 def for_mean(diagnosis: Diagnosis) -> list[Remedy]:
-    finding = diagnosis.findings["mean"]
-    pattern, names = finding.pattern, finding.factors or (finding.term,)
-    if pattern is Pattern.INTERCEPT:
+    finding, plain = diagnosis.findings["mean"], diagnosis.plain
+    if finding.pattern is Pattern.INTERCEPT:
         return [Remedy("an intercept", Recipe(intercept=True))]
-    # A curve in the fitted values points to no regressor, so one is sought.
     if finding.term == FITTED:
-        terms = [t for t in estimates_of(diagnosis).missing_terms if _gains(diagnosis.plain, t)]
-        if not terms:
-            return []
-        pattern, names = terms[0].pattern, tuple(part.name for part in terms[0].parts)
-    if pattern is Pattern.PERIODS:
+        return _for_fitted(diagnosis)
+    if finding.pattern is Pattern.PERIODS:
         return _for_periods(diagnosis.fit)
+    names = finding.factors or (finding.term,)
     variables = [v for v in diagnosis.fit.regressors.variables if v.name in names]
-    curves = _curves(diagnosis.plain, variables)
-    if pattern is Pattern.INTERACTION:
-        first, second = names
-        product = Remedy(f"the interaction {first}:{second}", Recipe(products=((first, second),)))
-        if variables[1:] and diagnosis.plain.spans(variables[0].values * variables[1].values):
-            return curves[:2]
-        # Where two regressors go together, their product stands in for a curve in either.
-        return [product, *curves[:2]]
-    if pattern is Pattern.IDENTIFIER and is_one_column(variables[0]):
-        labels = Remedy(f"C({names[0]})", Recipe(forms=((names[0], Form.LABELS),)))
-        curves = [remedy for remedy in curves if remedy != labels][:2]
-        # Every value of a label repeats, where some of a measurement do not.
-        repeats = np.unique(variables[0].values, return_counts=True)[1].min() > 1
-        return [labels, *curves] if repeats else curves or [labels]
-    return curves[:3]
+    curves = _best_first(_curves(plain, variables))
+    if finding.pattern is not Pattern.INTERACTION:
+        return curves[:3]
+    if variables[1:] and plain.spans(variables[0].values * variables[1].values):
+        return curves[:2]
+    # Where two regressors go together, their product stands in for a curve in either.
+    return [_product(*names), *curves[:2]]
+
+
+def _for_fitted(diagnosis: Diagnosis) -> list[Remedy]:
+    """A curve in the fitted values points to no regressor, so curves and products compete."""
+    plain, missing = diagnosis.plain, estimates_of(diagnosis).missing_terms[:1]
+    if missing and missing[0].pattern is Pattern.PERIODS:
+        return _for_periods(diagnosis.fit)
+    variables = [part for term in missing for part in term.parts if isinstance(part, Variable)]
+    options = _curves(plain, variables)
+    without = _cost(plain, np.empty((0, plain.n_fit)))
+    for term in products(plain, plain.residuals)[0]:
+        # The best of many products may still not be worth its coefficients.
+        if (cost := _cost(plain, term.columns(plain)(ALL))) < without:
+            options.append((cost, _product(*(part.name for part in term.parts))))
+    return _best_first(options)[:3]
+
+
+def _product(first: str, second: str) -> Remedy:
+    return Remedy(f"the interaction {first}:{second}", Recipe(products=((first, second),)))
+
+
+def _best_first(options: list[tuple[float, Remedy]]) -> list[Remedy]:
+    return [remedy for _, remedy in sorted(options, key=lambda option: option[0])]
 
 
 def _for_periods(fit: Fit) -> list[Remedy]:
@@ -65,22 +77,14 @@ def _for_periods(fit: Fit) -> list[Remedy]:
     return [Remedy(f"fixed effects for {periods.name}", Recipe(period_effects=True), note)]
 
 
-def _gains(model: Model, term: MissingTerm) -> bool:
-    """The best of many products may still not be worth its coefficients."""
-    if term.pattern is not Pattern.INTERACTION:
-        return True
-    return _cost(model, term.added.columns) < _cost(model, np.empty((0, model.n_fit)))
-
-
-def _curves(model: Model, variables: list[Variable]) -> list[Remedy]:
-    """The forms that the model does not have yet, best first."""
-    options = [
+def _curves(model: Model, variables: list[Variable]) -> list[tuple[float, Remedy]]:
+    """The forms that the model does not have yet, each with its cost."""
+    return [
         (_cost(model, columns), Remedy(title, Recipe(forms=((variable.name, form),))))
         for variable in filter(is_one_column, variables)
         for form, title, columns in _forms(model, variable)
         if not model.spans(columns[-1])
     ]
-    return [remedy for _, remedy in sorted(options, key=lambda option: option[0])]
 
 
 def _forms(model: Model, variable: Variable) -> list[tuple[Form, str, Floats]]:
@@ -96,8 +100,6 @@ def _forms(model: Model, variable: Variable) -> list[tuple[Form, str, Floats]]:
         knots = np.quantile(z, np.linspace(0, 1, SPLINE_DF - 1)[1:-1])
         basis = np.vstack([z**2, z**3, np.maximum(z - knots[:, None], 0) ** 3])
         forms.append((Form.SMOOTH, f"a spline in {name}", basis))
-    elif 3 < variable.distinct <= min(2 * SPLINE_DF, model.n_fit / _ROWS_FOR_A_COEFFICIENT):
-        forms.append((Form.LABELS, f"C({name})", 1.0 * (z == np.unique(z)[2:, None])))
     return forms
 
 

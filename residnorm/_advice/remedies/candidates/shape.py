@@ -4,6 +4,7 @@ from residnorm._advice.remedies.candidates.errors import has_plain_errors
 from residnorm._advice.remedies.remedy import Remedy
 from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._fit import kinds
 from residnorm._fit.recipe import Estimator, Recipe
 
 # With 4 to 6, the intervals of these fits cover 2 to 6 points less than those of least squares.
@@ -19,31 +20,29 @@ _MEDIAN = Remedy(
 
 
 def for_shape(diagnosis: Diagnosis) -> list[Remedy]:
-    return _other_fits(diagnosis) + without_outliers(diagnosis)
-
-
-def _other_fits(diagnosis: Diagnosis) -> list[Remedy]:
-    fit, finding = diagnosis.fit, diagnosis.findings["shape"]
-    # Their standard errors allow for no ties, and would take the place of robust ones.
-    if fit.kind.is_about_shape or not has_plain_errors(fit) or diagnosis.plain.is_discrete:
+    finding = diagnosis.findings["shape"]
+    if diagnosis.modes or not _suits_other_fits(diagnosis):
         return []
-    if diagnosis.modes or diagnosis.plain.n_fit < _ROWS_FOR_A_COEFFICIENT * diagnosis.plain.rank:
-        return []
-    # They would need a dummy for each unit, and then take hundreds of times as long as the fit.
-    if diagnosis.plain.units:
-        return []
-    if diagnosis.outlying:
-        return [_ROBUST]
     return [_MEDIAN] if finding.skew else [_ROBUST, _MEDIAN] if finding.tails > 0 else []
 
 
-def without_outliers(diagnosis: Diagnosis) -> list[Remedy]:
-    """A comparison, for the rows that the report names. The report never advises it."""
-    if not (named := diagnosis.apart or diagnosis.outlying):
-        return []
-    rows = tuple(sorted(named.rows.tolist()))
+def _suits_other_fits(diagnosis: Diagnosis) -> bool:
+    fit, plain = diagnosis.fit, diagnosis.plain
+    # Their standard errors allow for no ties, and would take the place of robust ones.
+    if fit.kind is not kinds.REGRESSION or not has_plain_errors(fit) or plain.is_discrete:
+        return False
+    # They would need a dummy for each unit, and then take hundreds of times as long as the fit.
+    return plain.n_fit >= _ROWS_FOR_A_COEFFICIENT * plain.rank and not plain.units
+
+
+def for_rows(diagnosis: Diagnosis) -> list[Remedy]:
+    """Comparisons, for the outliers that the report names. Neither is ever the next step."""
+    rows = tuple(sorted(diagnosis.named.positions.tolist()))
     note = "This only shows what those rows do to the fit. Check them against their source."
-    return [Remedy(f"leaving out {counted(len(rows), 'outlying row')}", Recipe(dropped=rows), note)]
+    without = Remedy(
+        f"leaving out {counted(len(rows), 'outlying row')}", Recipe(dropped=rows), note
+    )
+    return [_ROBUST, without] if _suits_other_fits(diagnosis) else [without]
 
 
 def for_rounding(diagnosis: Diagnosis) -> list[Remedy]:

@@ -2,15 +2,14 @@
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from residnorm._advice.remedies.remedy import Remedy
 from residnorm._base.arrays import Floats
-from residnorm._core.design.linear import absorbing
 from residnorm._core.design.projection import Projection
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._diagnosis.model import Model
 from residnorm._fit.recipe import Form, Recipe
 from residnorm._fit.regressors import Variable
 
@@ -84,17 +83,24 @@ def with_gains(diagnosis: Diagnosis) -> list[tuple[float, Remedy]]:
     if y.min() > 0:
         logs = np.log(z)
         found.append((likelihood(logs), remedy(_LOG)))
+    # These powers are points of Box and Cox's profile, and its peak is no lower.
+    plain = likelihood(z)
+    rules_out = max(value for value, _ in found) - plain > _CLEAR_GAIN
+    if y.min() > 0:
         for names in _sets_to_log(diagnosis):
             recipe = Recipe(response=_LOG, forms=tuple((n, Form.LOG) for n in names))
             which = " and ".join(names) if len(names) < 3 else "the positive regressors"
             title = f"{_LOG.format(name)} with the {'logs' if names[1:] else 'log'} of {which}"
             note = "The slopes of logs are then elasticities."
-            found.append((likelihood(logs, _logged(model, names)), Remedy(title, recipe, note)))
+            found.append((likelihood(logs, model.with_logs(names)), Remedy(title, recipe, note)))
     if y.min() > 0 and 0.5 < y.max() < 1:
         slope = math.exp(np.log(y * (1 - y)).mean()) / unit
         found.append((likelihood(np.log(y / (1 - y)) * slope), remedy(_LOGIT)))
-    plain = likelihood(z)
-    gains = [(value - plain, remedy) for value, remedy in found if value - plain > _CLEAR_GAIN]
+    gains = [
+        (value - plain, replace(remedy, rules_out_scale=rules_out))
+        for value, remedy in found
+        if value - plain > _CLEAR_GAIN
+    ]
     return sorted(gains, key=lambda p: -p[0] - _CLEAR_GAIN * (p[1].recipe.response == _LOG))
 
 
@@ -104,16 +110,6 @@ def _sets_to_log(diagnosis: Diagnosis) -> list[tuple[str, ...]]:
     names = tuple(v.name for v in variables if v.distinct > 3 and can_be_logged(v))
     curved = tuple(name for name in names if name == diagnosis.findings["mean"].term)
     return [some for some in dict.fromkeys([names, curved]) if some]
-
-
-def _logged(model: Model, names: tuple[str, ...]) -> Projection:
-    regressors = model.fit.regressors
-    columns = regressors.columns.copy()
-    for place, name in enumerate(regressors.names or ()):
-        if name in names:
-            columns[place] = np.log(columns[place])
-    codes = [factor.codes for factor in regressors.absorbed]
-    return absorbing(model.transform(columns).T, codes, model.row_scale)
 
 
 def _for_forecasts(diagnosis: Diagnosis, y: Floats) -> list[tuple[float, Remedy]]:

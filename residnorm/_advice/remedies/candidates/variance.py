@@ -36,7 +36,7 @@ def for_variance(diagnosis: Diagnosis) -> list[Remedy]:
     # Estimated weights are never quite right, and need robust errors as well.
     if errors.has_plain_errors(fit) and not robust:
         return []
-    cov_type = "HC3" if robust else ""
+    cov_type = errors.for_least_squares(fit) if robust else ""
     return [
         Remedy(name, Recipe(weights=(weights,), cov_type=cov_type), _ESTIMATED)
         for name, weights in _weights(diagnosis, spread.sigma)
@@ -51,7 +51,7 @@ def for_own_weights(diagnosis: Diagnosis) -> list[Remedy]:
         return [Remedy("the fit without its class weights", Recipe(unweighted=True), note)]
     if diagnosis.estimated_weights is None or not errors.has_plain_errors(diagnosis.fit):
         return []
-    recipe = Recipe(unweighted=True, cov_type="HC3")
+    recipe = Recipe(unweighted=True, cov_type=errors.for_least_squares(diagnosis.fit))
     return [Remedy("robust standard errors in place of the weights", recipe)]
 
 

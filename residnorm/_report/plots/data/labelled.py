@@ -12,13 +12,13 @@ from residnorm._verdict.fitted import outlying_rows
 def labelled(diagnosis: Diagnosis, model: Model, shown: Ints) -> Ints:
     """Their places among the `shown` rows of the fit, worst first.
 
-    Rows that are apart make good ones look outlying, and so take their place. A count's residuals
+    Named rows make good ones look outlying, and so take their place. A count's residuals
     have long tails and jumps, and no row is an outlier for that.
     """
-    if diagnosis.fit.kind.has_family:
+    if diagnosis.named:
+        rows = diagnosis.named.positions
+    elif diagnosis.fit.kind.has_family:
         return shown[:0]
-    if diagnosis.apart:
-        rows = diagnosis.apart.rows
     else:
         tested, errors = model.projection.keep_tested(model.residuals), ErrorModel(model.projection)
         rows = outlying_rows(tested, errors, diagnosis.settings.alpha)[0]

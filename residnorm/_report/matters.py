@@ -1,0 +1,157 @@
+"""This module answers "Does it matter?" with a few rows of the estimates, and no summing up."""
+
+import numpy as np
+
+from residnorm._advice.estimates.estimates import LAG_BIAS, Estimates, estimates_of
+from residnorm._advice.estimates.inflation import has_own_powers
+from residnorm._advice.estimates.method import why_not_robust
+from residnorm._base.arrays import Mask
+from residnorm._base.errors import counted
+from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.dispersion.claimed_scale import share_inside
+from residnorm._fit.repeated import RepeatedObservations
+from residnorm._report.estimate_words import LEVEL, some_of, why_no_interval
+from residnorm._report.formatting import figures_for, label_text, pvalue_phrase
+from residnorm._report.views import Section, Table
+
+_HEADING = "Does it matter?"
+# More would not fit one screen.
+_MOST_TERMS = 4
+# The textbooks' line for collinearity that is worth knowing of.
+_HIGH_VIF = 10
+# Robust errors from more clusters than this are not worth a clean report's time to doubt.
+_ENOUGH_CLUSTERS = 2_000
+_CHANGES = {
+    "rows": "outside its interval without the rows",
+    "estimate": "moved by the missing terms",
+    "significance": "robust errors change its significance",
+    "width": "the robust interval is over 1.5 times as wide",
+}
+
+
+def does_it_matter(diagnosis: Diagnosis) -> Section | None:
+    estimates = estimates_of(diagnosis)
+    if estimates.obstacle or diagnosis.fit.predictions is not None:
+        text = _without_a_table(diagnosis) if diagnosis.causes else ""
+        return Section(_HEADING, text) if text else None
+    is_collinear = _is_collinear(estimates)
+    has_rows = diagnosis.named or diagnosis.deciding
+    if not (diagnosis.causes or has_rows or is_collinear.any() or _has_few_clusters(estimates)):
+        return None
+    changed = estimates.changed(LEVEL)
+    places = _by_importance(estimates, changed, is_collinear)
+    table = _table(estimates, places[:_MOST_TERMS], changed, is_collinear)
+    return Section(_HEADING, " ".join(_remarks(estimates, places, changed)), table)
+
+
+def _without_a_table(diagnosis: Diagnosis) -> str:
+    """What was counted or computed for a fit that has no coefficients to compare."""
+    fit, alpha = diagnosis.fit, diagnosis.settings.alpha
+    if isinstance(fit.observations, RepeatedObservations):
+        tests = [
+            f"for {label_text(effect.name)}, F = {effect.statistic:.3g} on "
+            f"{effect.epsilon * effect.df_num:.3g} and {effect.epsilon * effect.df_den:.3g} "
+            f"degrees of freedom gives {pvalue_phrase(effect.corrected_pvalue)}"
+            for effect in fit.observations.effects
+            if effect.pvalue <= alpha
+        ]
+        return f"With Greenhouse and Geisser's correction: {'; '.join(tests)}." if tests else ""
+    if fit.inference.claims_scale:
+        return f"The claimed 95% limits hold {share_inside(fit):.1%} of these errors."
+    if estimates_of(diagnosis).obstacle:
+        return ""
+    return f"There are no robust intervals to compare: {why_not_robust(fit)}."
+
+
+def _is_collinear(estimates: Estimates) -> Mask:
+    is_high = estimates.is_chief & (estimates.vif >= _HIGH_VIF)
+    if is_high.any():
+        regressors, chief = estimates.diagnosis.fit.regressors, estimates.is_chief
+        is_high[chief] &= ~has_own_powers(regressors, estimates.places[chief])
+    return np.asarray(is_high)
+
+
+def _has_few_clusters(estimates: Estimates) -> bool:
+    """With no fault, the printed intervals can still rest on too few clusters, or on one."""
+    fit = estimates.diagnosis.fit
+    clusters = [*fit.inference.clusters, *filter(None, [fit.clusters])]
+    if not any(factor.size <= _ENOUGH_CLUSTERS for factor in clusters):
+        return False
+    is_lone = any(
+        estimates.is_chief[p] and not lone.is_own_effect for p, lone in estimates.rests_on.items()
+    )
+    return is_lone or (bool(fit.inference.clusters) and estimates.outdo_printed)
+
+
+def _by_importance(
+    estimates: Estimates, changed: list[tuple[str, ...] | None], is_collinear: Mask
+) -> list[int]:
+    """Those that change or cannot be judged, the gravest change first; else in the fit's order."""
+
+    def rank(place: int) -> tuple[bool, ...]:
+        own = changed[place]
+        is_open = own is None and bool(estimates.is_estimable[place])
+        kinds = [change in (own or ()) for change in _CHANGES]
+        return tuple(not reason for reason in (*kinds, is_open, is_collinear[place]))
+
+    return sorted(np.flatnonzero(estimates.is_chief).tolist(), key=rank)
+
+
+def _table(
+    estimates: Estimates,
+    places: list[int],
+    changed: list[tuple[str, ...] | None],
+    is_collinear: Mask,
+) -> Table:
+    values, halves = estimates.values, estimates.printed.half_widths(LEVEL)
+    shown = {place: figures_for(values[place], halves[place]) for place in places}
+
+    def intervals(limits: np.ndarray) -> list[str]:
+        return [
+            " to ".join(map(show, limits[place])) if np.isfinite(limits[place]).all() else "none"
+            for place, show in shown.items()
+        ]
+
+    def figures(column: np.ndarray) -> list[str]:
+        return [show(column[place]) for place, show in shown.items()]
+
+    columns = {
+        "": [label_text(estimates.terms[place]) for place in places],
+        "estimate": figures(values),
+        f"{LEVEL:.0%} as printed": intervals(estimates.limits(estimates.printed, LEVEL)),
+    }
+    if estimates.method is not None:
+        method = "for skew" if estimates.skewed_mean else label_text(estimates.method.name)
+        columns[f"robust ({method})"] = intervals(estimates.limits(estimates.robust, LEVEL))
+    if (np.abs(estimates.with_terms - values)[places] > 0).any():
+        columns["with terms"] = figures(estimates.with_terms)
+    if estimates.rest is not None:
+        columns["without rows"] = figures(estimates.without_rows)
+    if is_collinear[places].any():
+        columns["VIF"] = [_vif_text(estimates.vif[p]) if is_collinear[p] else "" for p in places]
+    marked = [row for row, place in enumerate(places) if changed[place]]
+    return Table(
+        "", list(columns), list(zip(*columns.values(), strict=True)), range(1, len(columns)), marked
+    )
+
+
+def _vif_text(vif: float) -> str:
+    return f"{vif:,.0f}" if vif < 1e6 else "over 1e6"
+
+
+def _remarks(
+    estimates: Estimates, places: list[int], changed: list[tuple[str, ...] | None]
+) -> list[str]:
+    """What the table's marks and gaps mean, and what it has no room for."""
+    shown, hidden, remarks = places[:_MOST_TERMS], places[_MOST_TERMS:], []
+    if kinds := [kind for kind in _CHANGES if any(kind in (changed[p] or ()) for p in shown)]:
+        remarks.append(f"* {'; or '.join(_CHANGES[kind] for kind in kinds)}.")
+    if lacking := [place for place in shown if np.isnan(estimates.robust.values[place])]:
+        reason = why_no_interval(estimates, lacking[0])
+        alike = [estimates.terms[p] for p in lacking if why_no_interval(estimates, p) == reason]
+        remarks.append(f"No robust interval for {some_of(alike, 1)}: {reason}.")
+    if estimates.is_biased_by_lags:
+        remarks.append(f"No interval allows for this: {LAG_BIAS}.")
+    if more := sum(bool(changed[place]) for place in hidden):
+        remarks.append(f"estimates() has {counted(more, 'more change')}.")
+    return remarks
