@@ -37,7 +37,7 @@ def figure(value: float, digits: int = 3) -> str:
     if not math.isfinite(value):
         return "none"
     return (
-        f"{value:,.0f}" if 10 ** (digits - 1) - 0.5 <= abs(value) < 1e9 else f"{value:#.{digits}g}"
+        f"{value:,.0f}" if 10 ** (digits - 1) - 0.5 <= abs(value) < 1e6 else f"{value:#.{digits}g}"
     )
 
 
@@ -60,8 +60,13 @@ def label_text(label: object) -> str:
         return "(" + ", ".join(map(label_text, label)) + ")"
     if isinstance(label, pd.Timestamp) and label == label.normalize():
         label = label.date()
-    text = " ".join(str(label).split())
-    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 3] + "..."
+    return shortened(" ".join(str(label).split()), _LONGEST_LABEL)
+
+
+def shortened(text: str, most: int) -> str:
+    """Both ends stay, since the dummies of one factor differ only at theirs."""
+    head = (most - 1) // 2
+    return text if len(text) <= most else f"{text[:head]}…{text[head + 1 - most :]}"
 
 
 def listed(items: Sequence[str], joint: str = "and") -> str:

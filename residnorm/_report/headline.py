@@ -37,12 +37,11 @@ def headline(diagnosis: Diagnosis) -> str:
     return " ".join(filter(None, [opening, *rows]))
 
 
-def checks_find(diagnosis: Diagnosis, still: bool = False) -> str:
+def checks_find(diagnosis: Diagnosis, only: bool = False) -> str:
     """A clause on a refit, with the plainest name for each of its causes."""
-    names = [
-        _shape_name(diagnosis) if c == "shape" else _name(diagnosis, c) for c in diagnosis.causes
-    ]
-    return f"the checks {'still ' if still and names else ''}find {listed(names) or 'nothing'}"
+    names = [_name(diagnosis, cause) for cause in diagnosis.causes if cause != "shape"]
+    names += _shape_names(diagnosis)
+    return f"the checks find {'only ' if only and names else ''}{listed(names) or 'nothing'}"
 
 
 def _name(diagnosis: Diagnosis, check: str) -> str:
@@ -53,12 +52,12 @@ def _name(diagnosis: Diagnosis, check: str) -> str:
     return cause_name(diagnosis, finding) or by_pattern.get(finding.pattern, WORDS[check].cause)
 
 
-def _shape_name(diagnosis: Diagnosis) -> str:
+def _shape_names(diagnosis: Diagnosis) -> list[str]:
     """One noun for each part of a mixed model whose shape is flagged."""
     fit = diagnosis.fit
     what = "residuals" if fit.assumed else "errors" if fit.kind.residuals else "values"
     what = (fit.part or what) + shape_scope(diagnosis)
-    return listed([f"{f.shape} {f.part or what}" for f in diagnosis.shapes if f.flagged])
+    return [f"{f.shape} {f.part or what}" for f in diagnosis.shapes if f.flagged]
 
 
 def _cause_names(diagnosis: Diagnosis) -> list[str]:
@@ -67,7 +66,7 @@ def _cause_names(diagnosis: Diagnosis) -> list[str]:
     if diagnosis.causes and diagnosis.piles:
         return [*names, f"a pile of values at {diagnosis.piles[0].value:g}"]
     if "shape" in diagnosis.causes:
-        names.append(plain_name(diagnosis, "shape") or _shape_name(diagnosis))
+        names += [name] if (name := plain_name(diagnosis, "shape")) else _shape_names(diagnosis)
     return names
 
 
@@ -132,11 +131,12 @@ def _named_rows(diagnosis: Diagnosis) -> str:
             effects.append(f"{name} goes from {old} to {new}")
     if diagnosis.causes and estimates.rest and causes_without_rows(diagnosis) is not None:
         rest = estimates.rest
-        effects.append(
-            "the rest are fitted exactly"
-            if rest.verdict.obstacle and not rest.fit.kind.has_family
-            else checks_find(rest, still=True)
-        )
+        if rest.verdict.obstacle and not rest.fit.kind.has_family:
+            effects.append("the rest are fitted exactly")
+        elif {*rest.causes} == {*diagnosis.causes}:
+            effects.append("the same checks fail")
+        else:
+            effects.append(checks_find(rest))
     lie, them = ("lie", "them") if len(rows) > 1 else ("lies", "it")
     text = f"R{rows_text(rows.labels)[1:]} {lie} far from the rest."
     return f"{text} Without {them}, {', and '.join(effects)}." if effects else text
@@ -150,4 +150,5 @@ def _deciding_rows(diagnosis: Diagnosis) -> str:
     terms = some_of([(fit.regressors.names or ())[place] for place in deciding])
     decide = "decide" if len(labels) > 1 else "decides"
     estimate = "estimates" if len(deciding) > 1 else "estimate"
-    return f"R{rows_text(labels)[1:]} alone {decide} the {estimate} for {terms}, and cannot be checked."
+    rows = f"R{rows_text(labels)[1:]}"
+    return f"{rows} alone {decide} the {estimate} for {terms}, and cannot be checked."

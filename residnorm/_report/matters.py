@@ -6,13 +6,12 @@ from residnorm._advice.estimates.estimates import LAG_BIAS, Estimates, estimates
 from residnorm._advice.estimates.inflation import has_own_powers
 from residnorm._advice.estimates.method import why_not_robust
 from residnorm._base.arrays import Mask
-from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.dispersion.claimed_scale import share_inside
 from residnorm._fit.repeated import RepeatedObservations
-from residnorm._report.estimate_words import LEVEL, some_of, why_no_interval
-from residnorm._report.formatting import figures_for, label_text, pvalue_phrase
-from residnorm._report.views import Section, Table
+from residnorm._report.estimate_words import LEVEL, why_no_interval
+from residnorm._report.formatting import figures_for, label_text, pvalue_phrase, shortened
+from residnorm._report.views import WIDTH, Section, Table
 
 _HEADING = "Does it matter?"
 # More would not fit one screen.
@@ -21,11 +20,13 @@ _MOST_TERMS = 4
 _HIGH_VIF = 10
 # Robust errors from more clusters than this are not worth a clean report's time to doubt.
 _ENOUGH_CLUSTERS = 2_000
+# In characters. The names give way to the figures, but keep this much.
+_SHORTEST_NAME = 15
 _CHANGES = {
-    "rows": "outside its interval without the rows",
-    "estimate": "moved by the missing terms",
-    "significance": "robust errors change its significance",
-    "width": "the robust interval is over 1.5 times as wide",
+    "rows": "the rows move it",
+    "estimate": "the terms move it",
+    "significance": "its significance changes",
+    "width": "its interval widens by over half",
 }
 
 
@@ -116,7 +117,6 @@ def _table(
         return [show(column[place]) for place, show in shown.items()]
 
     columns = {
-        "": [label_text(estimates.terms[place]) for place in places],
         "estimate": figures(values),
         f"{LEVEL:.0%} as printed": intervals(estimates.limits(estimates.printed, LEVEL)),
     }
@@ -124,15 +124,21 @@ def _table(
         method = "for skew" if estimates.skewed_mean else label_text(estimates.method.name)
         columns[f"robust ({method})"] = intervals(estimates.limits(estimates.robust, LEVEL))
     if (np.abs(estimates.with_terms - values)[places] > 0).any():
-        columns["with terms"] = figures(estimates.with_terms)
+        # A regressor that is in a missing curve or product has no one slope then.
+        columns["with terms"] = [
+            "varies" if estimates.own_terms[p] and "estimate" not in (changed[p] or ()) else text
+            for p, text in zip(places, figures(estimates.with_terms), strict=True)
+        ]
     if estimates.rest is not None:
         columns["without rows"] = figures(estimates.without_rows)
     if is_collinear[places].any():
         columns["VIF"] = [_vif_text(estimates.vif[p]) if is_collinear[p] else "" for p in places]
+    taken = sum(2 + max(map(len, [title, *cells])) for title, cells in columns.items())
+    room = max(WIDTH - 2 - taken, _SHORTEST_NAME)
+    names = [shortened(label_text(estimates.terms[place]), room) for place in places]
     marked = [row for row, place in enumerate(places) if changed[place]]
-    return Table(
-        "", list(columns), list(zip(*columns.values(), strict=True)), range(1, len(columns)), marked
-    )
+    rows = list(zip(names, *columns.values(), strict=True))
+    return Table("", ["", *columns], rows, range(1, len(columns) + 1), marked)
 
 
 def _vif_text(vif: float) -> str:
@@ -145,13 +151,15 @@ def _remarks(
     """What the table's marks and gaps mean, and what it has no room for."""
     shown, hidden, remarks = places[:_MOST_TERMS], places[_MOST_TERMS:], []
     if kinds := [kind for kind in _CHANGES if any(kind in (changed[p] or ()) for p in shown)]:
-        remarks.append(f"* {'; or '.join(_CHANGES[kind] for kind in kinds)}.")
+        remarks.append(f"* {', or '.join(_CHANGES[kind] for kind in kinds)}.")
+    if more := sum(bool(changed[place]) for place in hidden):
+        remarks.append(f"estimates() has {more:,} more.")
     if lacking := [place for place in shown if np.isnan(estimates.robust.values[place])]:
-        reason = why_no_interval(estimates, lacking[0])
-        alike = [estimates.terms[p] for p in lacking if why_no_interval(estimates, p) == reason]
-        remarks.append(f"No robust interval for {some_of(alike, 1)}: {reason}.")
+        name, reason = (
+            label_text(estimates.terms[lacking[0]]),
+            why_no_interval(estimates, lacking[0]),
+        )
+        remarks.append(f"No robust interval for {name}: {reason}.")
     if estimates.is_biased_by_lags:
         remarks.append(f"No interval allows for this: {LAG_BIAS}.")
-    if more := sum(bool(changed[place]) for place in hidden):
-        remarks.append(f"estimates() has {counted(more, 'more change')}.")
     return remarks

@@ -9,12 +9,12 @@ from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Finding
 from residnorm._fit.mixed_parts import ERRORS
 from residnorm._report import wording
-from residnorm._report.formatting import listed, number_text, pvalue_text
+from residnorm._report.formatting import listed, number_text, pvalue_text, shortened
 from residnorm._report.headline import headline
 from residnorm._report.matters import does_it_matter
-from residnorm._report.next_step import next_step_text
+from residnorm._report.next_step import next_step_section
 from residnorm._report.notes import groups
-from residnorm._report.views import WIDTH, Outline, Section, Table
+from residnorm._report.views import WIDTH, Outline, Table
 from residnorm._verdict.verdict import BatteryVerdict, Verdict
 
 
@@ -34,8 +34,7 @@ def outline_of(
             tested = []  # the headline has said it all
     if tested:
         tables.append(_checks_table(diagnosis, tested))
-    step = next_step_text(diagnosis, remedies)
-    sections = [does_it_matter(diagnosis), Section("Next step", step) if step else None]
+    sections = [does_it_matter(diagnosis), next_step_section(diagnosis, remedies)]
     return Outline(
         headline=groups.headline_for_gauge(diagnosis) or headline(diagnosis),
         alarming=bool(diagnosis.causes or diagnosis.named or diagnosis.deciding),
@@ -75,7 +74,7 @@ def _verdict_table(diagnosis: Diagnosis) -> Table:
 
 def _checks_table(diagnosis: Diagnosis, findings: Sequence[Finding]) -> Table:
     def text(finding: Finding) -> str:
-        words = wording.text_of(diagnosis, finding)
+        words = wording.text_of(diagnosis, finding, is_in_table=True)
         return f"{finding.part}: {words}" if finding.part else words
 
     rows = [(f.check, text(f), pvalue_text(f.pvalue, f.is_bound)) for f in findings]
@@ -101,18 +100,24 @@ def _unchecked(findings: Sequence[Finding]) -> str:
     return f"{lead}; .checks says why"
 
 
-def _facts(diagnosis: Diagnosis) -> str:
-    fitted = diagnosis.fitted
-    facts = [fitted.subject.removeprefix("The "), f"n = {fitted.projection.n:,}"]
-    text = "; ".join(filter(None, [*facts, _kurtosis(diagnosis.parts.get(ERRORS, diagnosis))]))
-    return text[0].upper() + text[1:]
+def _facts(diagnosis: Diagnosis) -> list[str]:
+    """What was tested and its b2: on one line if they fit, and else on two."""
+    fitted, room = diagnosis.fitted, WIDTH - 2
+    size, b2 = f"; n = {fitted.projection.n:,}", _kurtosis(diagnosis)
+    subject = shortened(fitted.subject.removeprefix("The "), room - len(size))
+    data = subject[0].upper() + subject[1:] + size
+    return (
+        [data, b2] if len(f"{data}; {b2}") > room and b2 else ["; ".join(filter(None, [data, b2]))]
+    )
 
 
 def _kurtosis(diagnosis: Diagnosis) -> str:
     """That of the fit's own residuals, beside its moments for this design."""
+    whose = f"the {ERRORS}' " if diagnosis.parts else ""
+    diagnosis = diagnosis.parts.get(ERRORS, diagnosis)
     if "shape" in diagnosis.fit.unchecked or diagnosis.verdict.obstacle:
         return ""
-    b2, whose = diagnosis.fitted.kurtosis, f"the {ERRORS}' " if diagnosis.fit.part == ERRORS else ""
+    b2 = diagnosis.fitted.kurtosis
     if not b2.moments.variance > 0 or diagnosis.battery.fixes("kurtosis"):
         return f"{whose}b2 = {b2.statistic:.2f}, whatever the data"
     source = "if right" if diagnosis.fit.assumed else "normal"

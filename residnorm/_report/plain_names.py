@@ -9,7 +9,7 @@ from residnorm._diagnosis.modes import Modes
 from residnorm._report.formatting import label_text, listed, told_apart
 from residnorm._verdict.piles import Pile
 
-_MOST_ROWS_LISTED = 10
+_MOST_ROWS_LISTED = 6
 
 
 def pile_text(pile: Pile) -> str:

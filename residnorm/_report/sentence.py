@@ -51,14 +51,14 @@ def _details(diagnosis: Diagnosis, finding: Finding) -> str:
 
 def _seen(diagnosis: Diagnosis, finding: Finding) -> str:
     text = wording.departure_in(diagnosis, finding).removeprefix("biased: ").replace("; ", ", so ")
-    text = text.removeprefix("missing random slopes: ")
     text = text if finding.pattern in (Pattern.SERIAL, Pattern.SEASONAL) else f"that {text}"
     text += f" among the {finding.part}" if finding.part else ""
     details = [_details(diagnosis, finding), handled_text(diagnosis, finding.check)]
     if not finding.flagged:
         details.append("short of the adjusted level")
     verb = "found" if finding.flagged else "suggested"
-    return f"a check of the {finding.check} {verb} {text} ({', '.join(filter(None, details))})"
+    text = f"{text[:-1]}; " if finding.pattern is Pattern.SPHERICITY else f"{text} ("
+    return f"a check of the {finding.check} {verb} {text}{', '.join(filter(None, details))})"
 
 
 def _subject(diagnosis: Diagnosis) -> str:
@@ -83,9 +83,9 @@ def _shape(diagnosis: Diagnosis) -> str:
         tests = f"allowing for the {listed(shape.allows_for)}, {tests}"
     if diagnosis.parts:
         outcomes = [
-            f"{_outcome(diagnosis, finding)} for the {finding.part} ({_figures(diagnosis, finding)})"
-            for finding in diagnosis.shapes
-            if finding.tested
+            f"{_outcome(diagnosis, f)} for the {f.part} ({_figures(diagnosis, f)})"
+            for f in diagnosis.shapes
+            if f.tested
         ]
         return f"in {_subject(diagnosis)}, {tests} {listed(outcomes)}"
     shown = []

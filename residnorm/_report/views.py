@@ -41,8 +41,8 @@ class Outline:
     unchecked: str
     sections: Sequence[Section]
     notes: Sequence[str]
-    #: The last line, on the data and their b2.
-    facts: str
+    #: The last lines, on the data and their b2.
+    facts: Sequence[str]
     tests: Table | None
 
 
@@ -55,9 +55,9 @@ def as_text(outline: Outline) -> str:
             section.table and _table_text(section.table),
             section.text and _wrapped("  ", section.text),
         ]
-        parts.append("\n".join([section.heading, *filter(None, body)]))
+        parts.append("\n".join([_wrapped("", section.heading), *filter(None, body)]))
     notes = [_wrapped("  - ", note) for note in outline.notes]
-    parts.append("\n".join([*notes, _wrapped("  ", outline.facts)]))
+    parts.append("\n".join([*notes, *(_wrapped("  ", fact) for fact in outline.facts)]))
     if outline.tests is not None:
         parts.append(_table_text(outline.tests))
     return "\n\n".join(parts)
@@ -113,12 +113,12 @@ def as_html(outline: Outline) -> str:
         parts.append(f'<div style="opacity:.65">{_escaped(outline.unchecked)}</div>')
     for section in outline.sections:
         table = _table_html(section.table) if section.table else ""
-        parts.append(f'<div style="{_HEADING}">{section.heading}</div>{table}')
+        parts.append(f'<div style="{_HEADING}">{_escaped(section.heading)}</div>{table}')
         parts.append(f"<div>{_escaped(section.text)}</div>")
     if outline.notes:
         items = "".join(f"<li>{_escaped(note)}</li>" for note in outline.notes)
         parts.append(f'<div style="{_HEADING}">Notes</div><ul style="{_LIST}">{items}</ul>')
-    facts = _escaped(outline.facts)
+    facts = _escaped("; ".join(outline.facts))
     parts.append(f'<div style="margin:1em 0 .5em;opacity:.8;font-size:.92em">{facts}</div>')
     if outline.tests is not None:
         title = f'<summary style="cursor:pointer">{html.escape(outline.tests.title)}</summary>'

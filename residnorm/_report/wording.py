@@ -129,8 +129,6 @@ def shape_scope(diagnosis: Diagnosis) -> str:
 
 def departure_in(diagnosis: Diagnosis, finding: Finding) -> str:
     """In the words that suit this kind of fit."""
-    if finding.pattern is Pattern.SLOPES and diagnosis.fit.random is not None:
-        return f"missing random slopes: {departure(finding)}"
     if finding.check == "shape" and (scope := shape_scope(diagnosis)):
         return f"the residuals{scope} are {departure(finding)}"
     if not diagnosis.fit.kind.is_out_of_sample:
@@ -147,7 +145,7 @@ def finding_text(diagnosis: Diagnosis, check: str) -> str:
     return f"{finding.part}: {text}" if is_placed else text
 
 
-def text_of(diagnosis: Diagnosis, finding: Finding) -> str:
+def text_of(diagnosis: Diagnosis, finding: Finding, is_in_table: bool = False) -> str:
     """Without the part of a mixed model that it is about."""
     check = finding.check
     if not finding.tested:
@@ -166,10 +164,14 @@ def text_of(diagnosis: Diagnosis, finding: Finding) -> str:
             text = "no evidence against sphericity"
         if check == "zeros" and finding.allows_for:
             # The fit itself may expect far fewer, which "no evidence" would seem to deny.
-            text = f"{counted(finding.observed, 'zero')}, against {_count_text(finding.expected)} expected"
+            expected = _count_text(finding.expected)
+            text = f"{counted(finding.observed, 'zero')}, against {expected} expected"
         text = text or f"no evidence against {shape_tested(diagnosis)}"
     if WORDS[check].names_allowances and finding.allows_for:
-        text += f", allowing for the {listed(finding.allows_for)}{_as_fitted(finding)}"
+        others = {*diagnosis.causes} - {"shape"}
+        is_all = is_in_table and len(others) > 1 and others == {*finding.allows_for}
+        allowed = "above" if is_all else listed(finding.allows_for)
+        text += f", allowing for the {allowed}{_as_fitted(finding)}"
     return text
 
 

@@ -205,10 +205,8 @@ def _redundancy_notes(exog: Floats, rank: int, names: list[str] | None) -> tuple
     own_share = np.abs(np.diagonal(np.linalg.qr(scaled, mode="r")))
     shown = [str(names[place]) for place in np.sort(np.argsort(own_share)[:count])[:_MOST_NAMED]]
     listed = ", ".join(shown) + (", ..." if count > _MOST_NAMED else "")
-    return (
-        f"The regressors have {counted(count, 'redundant column')} ({listed}), so some "
-        "coefficients are not identified.",
-    )
+    columns = counted(count, "redundant column")
+    return (f"With {columns} ({listed}), some coefficients are not identified.",)
 
 
 def approximate(observations: Observations, why: str) -> Observations:

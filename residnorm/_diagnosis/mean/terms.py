@@ -106,8 +106,8 @@ def _centred(part: Part) -> Columns:
 
 
 def curve_in_fitted(model: Model) -> list[Term]:
-    # The fitted values lack any slopes that were absorbed, and so are not this model's mean.
-    if model.allowed.dependence is not None and model.allowed.dependence.own_slopes is not None:
+    # Where each group has its own slopes, the fitted values lack them, or follow its own errors.
+    if model.has_own_slopes:
         return []
     fitted = model.fitted
     if fitted.follow_own_errors() or fitted.distinct < 2:

@@ -182,7 +182,8 @@ def _candidates(model: Model, with_past: bool = True) -> _Candidates:
         )
     if fit.clusters is not None and not any(are_same(fit.clusters, f) for f in factors):
         factors = [*factors, fit.clusters]
-    usable = not fitted.follow_own_errors(model.standardized)
+    # As for the mean: a line for each group follows that group's own errors.
+    usable = not (model.plain.has_own_slopes or fitted.follow_own_errors(model.standardized))
     usable = usable and fitted.distinct > 2 and not repeats(fitted, variables)
 
     times: list[_Term] = []

@@ -57,9 +57,11 @@ def departing(diagnosis: Diagnosis) -> list[str]:
 
 
 def headline_for_gauge(diagnosis: Diagnosis) -> str:
-    """Empty unless the gauge is too coarse, which matters more than a verdict that says little."""
+    """Empty unless the values are too coarse, which matters more than a verdict that says little."""
     if not isinstance(diagnosis, GroupsDiagnosis) or not diagnosis.data.gauge.is_coarse:
         return ""
+    if len(np.unique(diagnosis.data.groups.recorded.response)) == 2:
+        return "Only two distinct values occur, so they cannot be normal."
     gauge, verdict = diagnosis.data.gauge, diagnosis.verdict
     unit = f" of {gauge.unit:.6g}" if gauge.widths is None else ""
     rest = headline(diagnosis)
@@ -68,7 +70,7 @@ def headline_for_gauge(diagnosis: Diagnosis) -> str:
             f"The verdict ({pvalue_phrase(verdict.pvalue, verdict.is_bound)}) may be due to that."
         )
     return (
-        f"The gauge is too coarse to tell most shapes apart: its unit{unit} is more than the "
+        f"The values are too coarse to tell most shapes apart: their step{unit} is more than the "
         f"groups' standard deviation. {rest}"
     )
 

@@ -21,10 +21,7 @@ def notes(diagnosis: Diagnosis) -> list[str]:
     if diagnosis.parts[ERRORS].verdict.obstacle and flagged:
         found.append("The errors could not be tested apart, so the departure may be theirs.")
     elif ERRORS in flagged and flagged - {ERRORS}:
-        found.append(
-            "The errors' shape shows in the estimated effects too. Their tests allow for that, "
-            "but only roughly where the groups have two or three rows."
-        )
+        found.append("The effects' tests allow for the errors' shape, roughly if groups are tiny.")
     few = [
         part.fitted.projection.n
         for part in effects

@@ -13,8 +13,8 @@ def left_out(diagnosis: Diagnosis) -> list[str]:
         return []
     is_sample = diagnosis.fit.kind.is_about_shape and diagnosis.fitted.projection.is_plain
     text = (
-        f"The column {label_text(column.name)} is not in the model, but its {column.levels:,} groups hold "
-        f"{column.share:.0%} of the {'' if is_sample else 'residual '}variance"
+        f"The column {label_text(column.name)} is not in the model, but its {column.levels:,} "
+        f"groups hold {column.share:.0%} of the {'' if is_sample else 'residual '}variance"
     )
     # Named rows would decide the new estimate too.
     if (moved := column.moved) and not is_sample and not diagnosis.named:

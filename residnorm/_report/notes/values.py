@@ -46,7 +46,7 @@ def pairs(diagnosis: Diagnosis) -> list[str]:
 
 def little_power(diagnosis: Diagnosis) -> list[str]:
     df = diagnosis.fitted.projection.df_resid
-    if df >= LITTLE_POWER_BELOW_DF or diagnosis.causes or diagnosis.named:
+    if df >= LITTLE_POWER_BELOW_DF or diagnosis.causes or diagnosis.named or diagnosis.deciding:
         return []
     if not any(finding.tested for finding in diagnosis.findings.values()):
         return []

@@ -38,8 +38,7 @@ def coarse_grid(units: Floats, chosen: Mask) -> Texts:
     return phrases(
         units,
         chosen,
-        "the values lie on a grid of {0:.6g}, coarse enough to distort the tests: "
-        "if they were rounded, pass resolution={0:.6g}".format,
+        "a grid of {0:.6g} distorts the tests: if that is rounding, pass resolution={0:.6g}".format,
     )
 
 

@@ -48,13 +48,17 @@ def _for_fitted(diagnosis: Diagnosis) -> list[Remedy]:
     if missing and missing[0].pattern is Pattern.PERIODS:
         return _for_periods(diagnosis.fit)
     variables = [part for term in missing for part in term.parts if isinstance(part, Variable)]
-    options = _curves(plain, variables)
     without = _cost(plain, np.empty((0, plain.n_fit)))
-    for term in products(plain, plain.residuals)[0]:
-        # The best of many products may still not be worth its coefficients.
-        if (cost := _cost(plain, term.columns(plain)(ALL))) < without:
-            options.append((cost, _product(*(part.name for part in term.parts))))
-    return _best_first(options)[:3]
+    crossed = [
+        (cost, _product(*(part.name for part in term.parts)))
+        for term in products(plain, plain.residuals)[0]
+        if (cost := _cost(plain, term.columns(plain)(ALL))) < without
+    ]
+    # One of each kind, and those first whose coefficients can still be read.
+    curves = _best_first(_curves(plain, variables))
+    splines = [remedy for remedy in curves if remedy.recipe.forms[0][1] is Form.SMOOTH]
+    simple = [remedy for remedy in curves if remedy not in splines]
+    return [*_best_first(crossed)[:1], *simple[:1], *splines[:1]]
 
 
 def _product(first: str, second: str) -> Remedy:
