@@ -1,9 +1,7 @@
-"""This part follows the first advice for up to three rounds, and measures what it does."""
+"""This part follows the next step for up to three rounds, and measures what it does."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
 from copy import deepcopy
 from typing import Any
 
@@ -14,17 +12,13 @@ import statsmodels.formula.api as smf
 from scipy import signal, special, stats
 
 import residnorm
-from residnorm._advice.impact.handled import handled
 from residnorm._fit.recipe import Estimator
 from study import scenarios
-from study.following import ROUNDS, WITHOUT_A_SHAPE, Stage, follow
+from study.following import ROUNDS, Stage, follow
 from study.trials import generator, percent, repeat, show
 
 ROWS, DRAWS = 200, 99
 RUNS, FEW_RUNS = 100, 20
-SWEEP = {"ols": 100, "logit": 12, "poisson": 12, "mixed": 12, "absorbed": 12, "groups": 20}
-MOST_REAL_ROWS = 1000
-_NO_FIT = (residnorm.NotTestableError, residnorm.UnsupportedModelError, np.linalg.LinAlgError)
 #: A case gives a fit or a report, the options of its diagnosis, and the true coefficients.
 Case = tuple[Any, dict[str, Any], dict[str, float]]
 
@@ -135,7 +129,7 @@ def covered(stages: list[Stage], truth: dict[str, float]) -> pd.DataFrame:
     """For each coefficient, whether each interval on the way holds the truth.
 
     Column 0 is the user's fit, and 1 to 3 the rounds. "estimates" is the interval that the first
-    report points to. A coefficient that a change turns into another quantity is NaN from then on.
+    report shows. A coefficient that a change turns into another quantity is NaN from then on.
     """
 
     def inside(intervals: pd.DataFrame) -> "pd.Series[float]":
@@ -149,19 +143,18 @@ def covered(stages: list[Stage], truth: dict[str, float]) -> pd.DataFrame:
             continue
         lost |= _changed_by(stages[number], truth)
         columns[number] = inside(stages[number].intervals().drop(lost, errors="ignore"))
-    is_advised = "estimates()" in stages[0].text
-    columns["estimates"] = inside(stages[0].intervals("robust_")) if is_advised else columns[0]
+    is_shown = stages[0].report.causes
+    columns["estimates"] = inside(stages[0].intervals("robust_")) if is_shown else columns[0]
     return pd.DataFrame(columns)
 
 
 def _changed_by(stage: Stage, truth: dict[str, float]) -> set[str]:
     recipe = stage.remedy.recipe
     is_link = recipe.estimator in (Estimator.GAMMA, Estimator.POISSON, Estimator.FRACTIONAL)
-    if recipe.response or recipe.lags or recipe.piles or is_link:
+    if recipe.response or recipe.lags or is_link:
         return set(truth)
     terms = {name for name, _ in recipe.forms} | {name for pair in recipe.products for name in pair}
-    is_robust_fit = recipe.estimator in WITHOUT_A_SHAPE
-    moves_origin = terms or recipe.cluster_effects or recipe.drift or recipe.season or is_robust_fit
+    moves_origin = terms or recipe.cluster_effects or recipe.drift or recipe.season
     return terms | ({"Intercept"} if moves_origin else set())
 
 
@@ -288,35 +281,3 @@ def forecasts() -> None:
             }
         )
     show("advice_forecasts", rows)
-
-
-def real_fits() -> None:
-    from study.real_fits import cases
-
-    rows = []
-    for kind, count in SWEEP.items():
-        found = []
-        for case in cases(kind, count, MOST_REAL_ROWS):
-            with warnings.catch_warnings(record=True), suppress(*_NO_FIT):
-                if kind == "groups":
-                    first = case.frame.normality.multisample(case.response, by=case.terms[0])
-                else:
-                    first = case.report(n_resamples=DRAWS) if kind == "absorbed" else case.fit()
-                found.append(stages := follow(first, n_resamples=DRAWS))
-                for stage in filter(lambda stage: stage.fault, stages):
-                    print(case, stage.fault)
-        last = [next(s for s in reversed(stages) if s.report) for stages in found]
-        rows.append(
-            {
-                "fits": f"{len(found)} {kind}",
-                "with a cause": sum(bool(stages[0].report.causes) for stages in found),
-                "in words alone": sum(bool(s[0].text) and len(s) == 1 for s in found),
-                "changes made": sum(len(stages) - 1 for stages in found),
-                "causes before": sum(len(stages[0].report.causes) for stages in found),
-                "left unhandled": sum(
-                    len({*s.report.causes} - {*handled(s.report._diagnosis)}) for s in last
-                ),
-                "faults": sum(any(stage.fault for stage in stages) for stages in found),
-            }
-        )
-    show("advice_sweep", rows)

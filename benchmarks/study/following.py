@@ -1,4 +1,4 @@
-"""This module follows a report's first advice as a user would, and says what went wrong."""
+"""This module follows a report's next step as a user would, and says what went wrong."""
 
 import re
 from dataclasses import dataclass
@@ -8,27 +8,23 @@ import numpy as np
 import pandas as pd
 
 import residnorm
-from residnorm._advice.remedies.candidates.proposal import Proposal
 from residnorm._advice.remedies.remedy import Remedy
 from residnorm._advice.remedies.running import has_converged
 from residnorm._fit.recipe import Estimator
-from residnorm._report.next_step import next_step
 
 ROUNDS = 3
-WITHOUT_A_SHAPE = (Estimator.ROBUST, Estimator.MEDIAN)
 #: These add one more of something each time, so that a second is no repetition.
 _ONE_MORE = re.compile(r"another |\d+ more |a longer |[\d.]+ times ")
 
 
 @dataclass
 class Stage:
-    """A stage is one model on the way. `report` is None if it claims nothing to check."""
+    """A stage is one model on the way. `report` is None if it cannot be diagnosed."""
 
     result: Any
     report: residnorm.Report | None
     #: The change that led here, if any.
     remedy: Remedy | None = None
-    text: str = ""
     #: What went wrong with the advice that this stage gave, or with the change that led here.
     fault: str = ""
 
@@ -41,13 +37,12 @@ class Stage:
 
 
 def follow(result: Any, **options: Any) -> list[Stage]:
-    """From a fit or a report, for as long as the next step names a row of `remedies()`."""
+    """From a fit or a report, for as long as there is a next step."""
     stages = [_stage(result, None, options)]
-    while len(stages) <= ROUNDS and "remedies()" in (last := stages[-1]).text:
-        name = re.search(r"[Tt]ry (.*?)(, or else|, and then|\. remedies\(\))", last.text)[1]
-        remedy = next(r for r in Proposal(last.report._diagnosis).remedies if r.name == name)
+    while len(stages) <= ROUNDS and (name := (last := stages[-1]).report.next_step):
+        remedy = last.report._remedies.next_step.trial.remedy
         try:
-            result = last.report.refit(name)
+            result = last.report.refit()
         except Exception as error:
             last.fault = f"does not run: {name}: {error!r}"
             break
@@ -69,14 +64,14 @@ def _stage(result: Any, remedy: Remedy | None, options: dict[str, Any]) -> Stage
         if remedy is None:
             raise
         return Stage(result, None, remedy)
-    return Stage(result, report, remedy, dict(next_step(report._diagnosis)).get("Next step", ""))
+    return Stage(result, report, remedy)
 
 
 def _fault(stages: list[Stage]) -> str:
     *earlier, new = stages
     if not has_converged(new.result):
         return "does not converge"
-    if new.report is None and new.remedy.recipe.estimator not in WITHOUT_A_SHAPE:
+    if new.report is None:
         return "cannot be diagnosed"
     names = [stage.remedy.name for stage in earlier[1:]]
     if _is_same(earlier[-1], new) or (
@@ -88,7 +83,7 @@ def _fault(stages: list[Stage]) -> str:
 
 def _is_same(old: Stage, new: Stage) -> bool:
     """Whether they have the same residuals and standard errors, under whatever names."""
-    if new.report is None or old.report.n != new.report.n:
+    if old.report.n != new.report.n:
         return False
     marks = [
         (stage.report.residuals, getattr(stage.result, "bse", [0])[:1]) for stage in (old, new)

@@ -162,3 +162,31 @@ def models() -> None:
         f"term is `changed` in {changed}%."
     )
     show("model_intervals", rows, remark)
+
+
+#: Each distribution's draws, and its mean.
+SAMPLES = {
+    "normal": (lambda rng, n: rng.normal(size=n), 0.0),
+    "t(3)": (lambda rng, n: rng.standard_t(3, n), 0.0),
+    "exponential": (lambda rng, n: rng.exponential(size=n), 1.0),
+    "lognormal": (lambda rng, n: rng.lognormal(size=n), np.exp(0.5)),
+}
+
+
+def covers_the_mean(rng: np.random.Generator, name: str, n: int) -> tuple[bool, bool]:
+    """As printed, and when robust."""
+    draw, mean = SAMPLES[name]
+    row = residnorm.diagnose(draw(rng, n), n_resamples=99, tests="core").estimates().iloc[0]
+    return row.lower <= mean <= row.upper, row.robust_lower <= mean <= row.robust_upper
+
+
+def means() -> None:
+    trials, rows = 3000, []
+    for name in SAMPLES:
+        rates = {
+            n: repeat(covers_the_mean, trials, name, n).mean(axis=0) for n in (15, 30, 60, 200)
+        }
+        for place, interval in enumerate(["t", "robust"]):
+            cells = {f"n = {n}": percent(rate[place], trials) for n, rate in rates.items()}
+            rows.append({"values": "" if place else name, "interval": interval} | cells)
+    show("mean_intervals", rows, f"{trials:,} samples a cell.")

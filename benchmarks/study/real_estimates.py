@@ -1,8 +1,6 @@
-"""This part tries `estimates()` and `impact()` on real data: populations, panels and the sweep."""
+"""This part tries `estimates()` and `impact()` on real data: populations and panels."""
 
-import functools
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -174,63 +172,3 @@ def placebo_laws() -> None:
             named = dict(zip(["as printed", "clustered (CR1)", "robust"], rates, strict=True))
             rows.append({"panel": f"`{name}`", "treated": treated} | named)
     show("placebo_laws", rows, f"{_LAWS:,} laws a row.")
-
-
-def _calls() -> Iterator[tuple[str, str, Callable[[], Any]]]:
-    """Each kind of report, the case, and what makes it."""
-    for kind in real_fits.KINDS:
-        for case in real_fits.cases(kind):
-            if kind != "groups":
-                try:
-                    fit = case.fit()
-                except np.linalg.LinAlgError:
-                    continue  # statsmodels itself could not fit it
-                yield kind, str(case), functools.partial(case.report, fit)
-                continue
-            accessor, (first, *others) = case.frame.normality, case.factors
-            yield (
-                "multisample",
-                str(case),
-                functools.partial(accessor.multisample, case.response, by=first),
-            )
-            if others:
-                table = functools.partial(
-                    accessor.twoway, case.response, row=first, column=others[0]
-                )
-                yield "twoway", str(case), table
-
-
-def _outcome(report: residnorm.Report) -> dict[str, bool]:
-    """A report cannot say if it has causes, and neither a robust interval nor a coverage."""
-    text = " ".join(str(report).split())
-    estimates, coverage = report.estimates(), report.impact().coverage
-    is_known = estimates.changed.notna().any() if len(estimates) else coverage.notna().any()
-    is_silent = not is_known or "Does it matter?" not in text or "cannot be judged" in text
-    return {
-        "with a cause": bool(report.causes),
-        "names a change": ", yes: " in text,
-        "cannot say": bool(report.causes) and is_silent,
-    }
-
-
-def sweep() -> None:
-    found = []
-    for kind, name, make in _calls():
-        with warnings.catch_warnings(action="ignore"):
-            try:
-                outcome = _outcome(make())
-            except residnorm.ResidnormError:
-                outcome = {"refused": True}
-            except Exception as error:
-                outcome = {"crashed": True}
-                print(f"{kind} crashed on {name}: {error!r}", flush=True)
-        if outcome.get("cannot say"):
-            print(f"{kind} cannot say on {name}", flush=True)
-        found.append({"kind": kind, "cases": True} | outcome)
-    columns = ["cases", "refused", "crashed", "with a cause", "names a change", "cannot say"]
-    table = pd.DataFrame(found).set_index("kind").reindex(columns=columns).eq(True)
-    counts = table.groupby("kind", sort=False).sum()
-    total = counts.sum()
-    reports = total["cases"] - total["refused"] - total["crashed"]
-    share = percent(total["cannot say"] / reports, reports)
-    show("sweep_matters", counts.reset_index(), f"Of {reports} reports, {share}% cannot say.")

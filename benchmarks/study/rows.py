@@ -1,7 +1,6 @@
-"""How often rows are called apart, two modes are named, and a left-out column is noted."""
+"""How often rows are named or apart, two modes are named, and a left-out column is noted."""
 
 import contextlib
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 from unittest import mock
@@ -11,45 +10,44 @@ import pandas as pd
 import statsmodels.api as sm
 
 import residnorm
-from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._advice.estimates.estimates import estimates_of
 from residnorm._diagnosis.modes import modes
-from residnorm._diagnosis.rows import rivals, trimming
 from residnorm._diagnosis.rows.rivals import Rivals
 from study import real_fits
 from study.trials import generator, percent, repeat, show
 
-TRIALS = {30: 200, 100: 200, 1000: 100, 10_000: 40}
-# The verdict plays no part in which rows are apart.
+GOOD_TRIALS = {15: 400, 30: 400, 100: 400, 500: 200}
+MISCODED_TRIALS = {25: 200, 100: 200, 1000: 100, 10_000: 40}
+# The verdict plays no part in which rows are named.
 QUICK: dict[str, Any] = {"n_resamples": 99, "tests": "core"}
 GOOD = [
     "normal errors",
-    "t3 errors",
-    "lognormal errors",
+    "needs a log",
     "a curve",
     "a curve in a skewed x",
-    "unequal spread",
     "a log of a skewed x",
+    "unequal spread",
     "spread as a skewed x",
-    "needs a log",
+    "t3 errors",
+    "lognormal errors",
 ]
 MISCODED = [
+    "x plus 6σ",
     "x times 10",
     "x coded 99",
     "x and y swapped",
-    "a cluster far out in x",
+    "y plus 6σ",
+    "y plus or minus 8σ",
     "y times 10",
     "y coded -99",
 ]
-# Each rule in turn is changed, or left out.
-VARIANTS: dict[str, tuple[Any, str, Any] | None] = {
+# Each rival in turn is left out.
+VARIANTS: dict[str, tuple[str, Any] | None] = {
     "as it is": None,
-    "a gap of 1.25": (trimming, "GAP", 1.25),
-    "a gap of 2": (trimming, "GAP", 2),
-    "no log": (Rivals, "log_explains", lambda _: False),
-    "no spread": (Rivals, "spread_explains", lambda _: False),
-    "no curve": (Rivals, "curve_explains", lambda _: False),
-    "no rule on remote rows": (rivals, "_REMOTE", np.inf),
-    "no rule on turning back": (Rivals, "_turn_back", False),
+    "no log": ("_logs", lambda *_: []),
+    "no heavy tail": ("tail_explains", lambda *_: False),
+    "no curve": ("_curves", lambda *_: []),
+    "no spread": ("_spreads", lambda *_: []),
 }
 
 
@@ -72,64 +70,76 @@ def data_set(rng: np.random.Generator, name: str, n: int) -> tuple[Any, Any, int
     bad = slice(count)
     if name == "x and y swapped":
         x[bad], y[bad] = y[bad].copy(), x[bad].copy()
-    x[bad] = {
-        "x times 10": 10 * x[bad],
-        "x coded 99": 99,
-        "a cluster far out in x": x[bad] + 8,
-    }.get(name, x[bad])
-    y[bad] = {"y times 10": 10 * y[bad], "y coded -99": -99}.get(name, y[bad])
+    x[bad] = {"x plus 6σ": x[bad] + 6, "x times 10": 10 * x[bad], "x coded 99": 99}.get(
+        name, x[bad]
+    )
+    y[bad] = {
+        "y plus 6σ": y[bad] + 6,
+        "y plus or minus 8σ": y[bad] + rng.choice([-8, 8], count),
+        "y times 10": 10 * y[bad],
+        "y coded -99": -99,
+    }.get(name, y[bad])
     return sm.add_constant(np.column_stack([x, z])), y, count
 
 
-def outcome(
-    rng: np.random.Generator, name: str, n: int, variant: str = "as it is"
-) -> tuple[bool, bool, bool]:
-    """Whether any rows are apart, whether the miscoded ones are, and whether those move a term."""
+def _report(rng: np.random.Generator, name: str, n: int) -> tuple[residnorm.Report, int]:
     exog, y, count = data_set(rng, name, n)
-    fit = sm.OLS(y, exog).fit()
-    with _varied(variant):
-        found = residnorm.diagnose(fit, **QUICK)._diagnosis.apart
-    rows = set() if found is None else set(found.rows.tolist())
-    lower, upper = fit.conf_int().T
-    without = np.linalg.lstsq(exog[count:], y[count:], rcond=None)[0]
-    is_exact = rows >= set(range(count)) and len(rows) <= count + 2
-    return bool(rows), is_exact, bool(((without < lower) | (without > upper)).any())
+    return residnorm.diagnose(sm.OLS(y, exog).fit(), **QUICK), count
+
+
+def false_alarms(rng: np.random.Generator, name: str, n: int) -> tuple[bool, bool]:
+    """Whether any row is named, and whether any is apart."""
+    report, _ = _report(rng, name, n)
+    return bool(report._diagnosis.named), bool(report.influence().apart.any())
+
+
+def finds(rng: np.random.Generator, name: str, n: int) -> tuple[float, float]:
+    """The shares of the miscoded rows that are in `outliers`, and that are named."""
+    report, count = _report(rng, name, n)
+    found = report.outliers.index, report._diagnosis.named.labels
+    return tuple(np.isin(range(count), labels).mean() for labels in found)
+
+
+def _remark(trials: dict[int, int]) -> str:
+    return f"{', '.join(map(str, trials.values()))} data sets a cell, from left to right."
 
 
 def scenarios() -> None:
     good, miscoded = [], []
-    for name in GOOD + MISCODED:
-        row, moving = {"data": name}, {"data": f"{name}, if that moves a term"}
-        for n, trials in TRIALS.items():
-            fires, is_exact, moves = repeat(outcome, trials, name, n).T
-            row[f"n = {n:,}"] = percent(np.mean(fires if name in GOOD else is_exact), trials)
-            if moves.any():
-                moving[f"n = {n:,}"] = percent(is_exact[moves].mean(), moves.sum())
-        if name in GOOD:
-            good.append(row)
-        else:
-            miscoded += [row, moving] if name.startswith("y") else [row]
-    sizes = ", ".join(map(str, TRIALS.values()))
-    show("apart_good", good, f"{sizes} data sets a cell, from left to right.")
-    show("apart_miscoded", miscoded)
+    for name in GOOD:
+        named, apart = {"data": name, "rows": "named"}, {"data": "", "rows": "apart"}
+        for n, trials in GOOD_TRIALS.items():
+            rates = repeat(false_alarms, trials, name, n).mean(axis=0)
+            named[f"n = {n:,}"], apart[f"n = {n:,}"] = (percent(rate, trials) for rate in rates)
+        good += [named, apart]
+    show("rows_good", good, _remark(GOOD_TRIALS))
+    for name in MISCODED:
+        labels = ("each in `outliers`", "all in `outliers`", "each named")
+        rows = [{"data": "" if k else name, "rows": label} for k, label in enumerate(labels)]
+        for n, trials in MISCODED_TRIALS.items():
+            found, named = repeat(finds, trials, name, n).T
+            for row, shares in zip(rows, (found, found == 1, named), strict=True):
+                error = 100 * shares.std() / np.sqrt(trials)
+                row[f"n = {n:,}"] = f"{100 * shares.mean():.1f} ± {error:.1f}"
+        miscoded += rows
+    show("rows_miscoded", miscoded, _remark(MISCODED_TRIALS))
 
 
-@contextlib.contextmanager
-def _varied(name: str) -> Iterator[None]:
-    """The causes that remain play no part either, and would take most of the time."""
-    change = VARIANTS[name]
-    varied = contextlib.nullcontext() if change is None else mock.patch.object(*change)
-    with varied, mock.patch.object(Diagnosis, "causes", ()):
-        yield
+def _named_by_variant(fit: Any) -> list[set[int]]:
+    found = []
+    for change in VARIANTS.values():
+        with contextlib.nullcontext() if change is None else mock.patch.object(Rivals, *change):
+            found.append({*residnorm.diagnose(fit, **QUICK)._diagnosis.named.positions})
+    return found
 
 
-def varied_outcomes(rng: np.random.Generator, name: str) -> list[bool]:
-    seed, which = rng.integers(2**31), int(name in MISCODED)
-    return [outcome(np.random.default_rng(seed), name, 100, v)[which] for v in VARIANTS]
+def varied_false_alarms(rng: np.random.Generator, name: str) -> list[bool]:
+    exog, y, _ = data_set(rng, name, 100)
+    return list(map(bool, _named_by_variant(sm.OLS(y, exog).fit())))
 
 
 def planted(case: real_fits.Case, fit: Any) -> list[bool]:
-    """For each variant, whether rows miscoded in the case's strongest regressor are found."""
+    """For each variant, whether rows miscoded in the case's strongest regressor are named."""
     frame, n = case.frame.reset_index(drop=True), len(case.frame)
     slopes = fit.tvalues[[t for t in case.terms if t in fit.tvalues and frame[t].nunique() > 5]]
     if not 100 <= n <= 10_000 or not slopes.abs().max() >= 5:
@@ -138,69 +148,43 @@ def planted(case: real_fits.Case, fit: Any) -> list[bool]:
     bad = rng.choice(n, rng.integers(1, n // 20 + 1), replace=False)
     frame[term] = frame[term].astype(float)
     frame.loc[bad, term] = frame[term].max() + 30 * frame[term].std()
-    fit, found = replace(case, frame=frame).fit(), []
-    for variant in VARIANTS:
-        with _varied(variant):
-            rows = case.report(fit, **QUICK)._diagnosis.apart
-        found.append(rows is not None and set(bad) <= set(rows.rows))
-    return found
+    return [{*bad} <= rows for rows in _named_by_variant(replace(case, frame=frame).fit())]
 
 
 def sweep() -> None:
-    """The real fits, and what each constant is worth on those and on the scenarios."""
-    fires, listed, notes, same, finds = [], [], [], [], []
+    """The real fits, and what each rival is worth on those and on the scenarios."""
+    fires, apart, notes, same, found = [], [], [], [], []
     for case in real_fits.cases("ols"):
-        fit, found = case.fit(), []
         try:
-            case.report(fit, **QUICK)
+            diagnosis = case.report(fit := case.fit(), **QUICK)._diagnosis
         except residnorm.NotTestableError:  # a perfect fit
             continue
-        for variant in VARIANTS:
-            with _varied(variant):
-                diagnosis = case.report(fit, **QUICK)._diagnosis
-                found.append(diagnosis.apart)
-        fires.append([rows is not None for rows in found])
-        finds += filter(None, [planted(case, fit)])
+        fires.append(list(map(bool, _named_by_variant(fit))))
+        apart.append(estimates_of(diagnosis).are_rows_apart)
+        found += filter(None, [planted(case, fit)])
         notes.append(diagnosis.left_out is not None)
         shuffled = case.frame.sample(frac=1, random_state=generator(case.dataset))
-        again = replace(case, frame=shuffled).report(rng=1, **QUICK)._diagnosis.apart
-        same.append(set(again.labels if again else ()) == set(found[0].labels if found[0] else ()))
-        if rows := found[0]:
-            moved = rows.moved
-            listed.append(
-                {
-                    "data": f"`{case.dataset}`",
-                    "response": f"`{case.response}`",
-                    "rows": f"{len(rows.rows)} of {len(case.frame):,}",
-                    "term": f"`{moved.term}`",
-                    "with": f"{moved.estimate:.3g}",
-                    "without": f"{moved.new:.3g}",
-                }
-            )
+        again = replace(case, frame=shuffled).report(rng=1, **QUICK)._diagnosis
+        same.append({*again.named.labels} == {*diagnosis.named.labels})
     count, trials = len(fires), 100
-    show(
-        "apart_sweep",
-        listed,
-        f"Rows are apart in {percent(len(listed) / count, count)}% of {count} fits. Shuffled, and "
-        f"with another seed, {sum(same)} give the same rows. A left-out column is noted in "
-        f"{percent(np.mean(notes), count)}%.",
-    )
     rates = {
         "the sweep": np.array(fires),
-        "no bad rows": np.vstack([repeat(varied_outcomes, trials, name) for name in GOOD]),
-        "planted in real fits, found": np.array(finds),
-        "miscoded x, found": np.vstack([repeat(varied_outcomes, trials, m) for m in MISCODED[:4]]),
+        "no bad rows": np.vstack([repeat(varied_false_alarms, trials, name) for name in GOOD]),
+        "planted in real fits": np.array(found),
     }
     show(
-        "apart_rules",
+        "rows_rivals",
         [
-            {"rule": variant} | {k: percent(v[:, place].mean(), len(v)) for k, v in rates.items()}
+            {"rivals": variant} | {k: percent(v[:, place].mean(), len(v)) for k, v in rates.items()}
             for place, variant in enumerate(VARIANTS)
         ],
-        f"The scenarios are pooled, with {trials} data sets of 100 rows from each. Rows are "
-        f"planted in the {len(finds)} real fits with 100 to 10,000 rows and a slope of |t| ≥ 5: in "
-        "up to 5% of the rows, that regressor is set 30 standard deviations past its greatest "
-        "value.",
+        f"Of the sweep's {count} least-squares fits, rows are apart in "
+        f"{percent(np.mean(apart), count)}%, and a left-out column is noted in "
+        f"{percent(np.mean(notes), count)}%. Shuffled, and with another seed, {sum(same)} name the "
+        f"same rows. The scenarios with no bad rows are pooled, with {trials} data sets of 100 "
+        f"rows from each. Rows are planted in the {len(found)} real fits with 100 to 10,000 rows "
+        "and a slope of |t| ≥ 5: in up to 5% of the rows, that regressor is set 30 standard "
+        "deviations past its greatest value, and all of those must be named.",
     )
 
 

@@ -1,4 +1,4 @@
-"""A move is a change in a coefficient that takes it outside the interval that the fit prints."""
+"""A move is a change in a coefficient that takes it outside its usual 95% interval."""
 
 import math
 from dataclasses import dataclass
@@ -22,17 +22,13 @@ class Move:
 
 def largest_move(plain: Model, weights: CoefficientWeights, shifts: Floats) -> Move | None:
     """Of a least-squares fit's coefficients that leave their 95% intervals; a slope, if any."""
-    inference, regressors, df = plain.fit.inference, plain.fit.regressors, plain.projection.df_resid
+    regressors, df = plain.fit.regressors, plain.projection.df_resid
     errors = weights.units * math.sqrt(plain.residuals @ plain.residuals / df)
-    if inference.standard_errors is not None:
-        # One wild row widens a robust interval by as much as it moves the estimate, and so would
-        # never leave it. The usual interval then counts too.
-        errors = np.fmin(errors, inference.standard_errors)
     # Dividing the shifts cannot overflow, as multiplying the errors could.
-    lengths = np.abs(shifts) / scipy.special.stdtrit(min(inference.df or df, 1e9), 0.975)
+    lengths = np.abs(shifts) / scipy.special.stdtrit(df, 0.975)
     places = np.flatnonzero(weights.is_estimable & (lengths > errors))
     if len(places) and plain.units is not None:
-        # The effects of many small units are no result, and any outlier moves that of its own.
+        # The effects of many small units are no result.
         columns = regressors.columns[places]
         within = np.abs(plain.units.grouping.remove(columns)).max(axis=1)
         places = places[within > 1e-9 * np.abs(columns).max(axis=1)]

@@ -94,13 +94,11 @@ class _Comparison:
         value, parts = estimates.values[place], []
         show = figures_for(value, np.fmin.reduce(limits[:, 1] / 2 - limits[:, 0] / 2))
         if "rows" in changed:
-            parts.append(
-                f"{show(value)} becomes {show(estimates.without_rows[place])} without the named rows"
-            )
+            new = show(estimates.without_rows[place])
+            parts.append(f"{show(value)} becomes {new} without the named rows")
         if "estimate" in changed:
-            parts.append(
-                f"{show(value)} becomes {show(estimates.with_terms[place])} once the missing terms are added"
-            )
+            new = show(estimates.with_terms[place])
+            parts.append(f"{show(value)} becomes {new} once the missing terms are added")
         if "significance" in changed:
             parts.append("{} becomes {} with robust errors".format(*self._pvalue_phrases(place)))
         if np.isnan(estimates.robust.values[place]):

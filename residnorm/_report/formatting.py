@@ -55,12 +55,12 @@ def told_apart(first: float, second: float) -> tuple[str, str]:
     return show(first), show(second)
 
 
-def label_text(label: object) -> str:
+def label_text(label: object, most: int = _LONGEST_LABEL) -> str:
     if isinstance(label, tuple):
         return "(" + ", ".join(map(label_text, label)) + ")"
     if isinstance(label, pd.Timestamp) and label == label.normalize():
         label = label.date()
-    return shortened(" ".join(str(label).split()), _LONGEST_LABEL)
+    return shortened(" ".join(str(label).split()), most)
 
 
 def shortened(text: str, most: int) -> str:

@@ -8,6 +8,7 @@ from residnorm._advice.estimates.estimates import estimates_of
 from residnorm._advice.remedies.candidates.proposal import causes_without_rows
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern
+from residnorm._diagnosis.groups.diagnosis import GroupsDiagnosis
 from residnorm._report import forecast_wording
 from residnorm._report.check_words import WORDS
 from residnorm._report.estimate_words import LEVEL, name_of, some_of
@@ -26,6 +27,26 @@ _CAUSES_BY_PATTERN = {
 
 
 def headline(diagnosis: Diagnosis) -> str:
+    if isinstance(diagnosis, GroupsDiagnosis) and diagnosis.data.gauge.is_coarse:
+        return _of_coarse_groups(diagnosis)
+    return _usual(diagnosis)
+
+
+def _of_coarse_groups(diagnosis: GroupsDiagnosis) -> str:
+    """Their coarseness matters more than a verdict that says little."""
+    if len(np.unique(diagnosis.data.groups.recorded.response)) == 2:
+        return "Only two distinct values occur, which is too few to show any shape."
+    gauge, rest = diagnosis.data.gauge, _usual(diagnosis)
+    unit = f" of {gauge.unit:.6g}" if gauge.widths is None else ""
+    if not diagnosis.causes and diagnosis.verdict.pvalue <= diagnosis.settings.alpha:
+        rest = f"The verdict {_pvalue(diagnosis)} may be due to that."
+    return (
+        f"The values are too coarse to tell most shapes apart: their step{unit} is more than the "
+        f"groups' standard deviation. {rest}"
+    )
+
+
+def _usual(diagnosis: Diagnosis) -> str:
     rows = [_named_rows(diagnosis), _deciding_rows(diagnosis)]
     if not any(finding.tested for finding in diagnosis.findings.values()):
         opening = f"Nothing could be tested: {diagnosis.verdict.obstacle}."
@@ -133,9 +154,7 @@ def _named_rows(diagnosis: Diagnosis) -> str:
         rest = estimates.rest
         if rest.verdict.obstacle and not rest.fit.kind.has_family:
             effects.append("the rest are fitted exactly")
-        elif {*rest.causes} == {*diagnosis.causes}:
-            effects.append("the same checks fail")
-        else:
+        elif {*rest.causes} != {*diagnosis.causes}:
             effects.append(checks_find(rest))
     lie, them = ("lie", "them") if len(rows) > 1 else ("lies", "it")
     text = f"R{rows_text(rows.labels)[1:]} {lie} far from the rest."

@@ -6,11 +6,12 @@ from residnorm._advice.estimates.estimates import LAG_BIAS, Estimates, estimates
 from residnorm._advice.estimates.inflation import has_own_powers
 from residnorm._advice.estimates.method import why_not_robust
 from residnorm._base.arrays import Mask
+from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.dispersion.claimed_scale import share_inside
 from residnorm._fit.repeated import RepeatedObservations
 from residnorm._report.estimate_words import LEVEL, why_no_interval
-from residnorm._report.formatting import figures_for, label_text, pvalue_phrase, shortened
+from residnorm._report.formatting import figures_for, label_text, pvalue_phrase
 from residnorm._report.views import WIDTH, Section, Table
 
 _HEADING = "Does it matter?"
@@ -22,12 +23,10 @@ _HIGH_VIF = 10
 _ENOUGH_CLUSTERS = 2_000
 # In characters. The names give way to the figures, but keep this much.
 _SHORTEST_NAME = 15
-_CHANGES = {
-    "rows": "the rows move it",
-    "estimate": "the terms move it",
-    "significance": "its significance changes",
-    "width": "its interval widens by over half",
-}
+# The gravest first, each as the legend has it.
+_MOVED_BY = {"rows": "the rows", "estimate": "the missing terms"}
+_BY_ERRORS = {"significance": "change its significance", "width": "widen it by over half"}
+_CHANGES = (*_MOVED_BY, *_BY_ERRORS)
 
 
 def does_it_matter(diagnosis: Diagnosis) -> Section | None:
@@ -42,7 +41,9 @@ def does_it_matter(diagnosis: Diagnosis) -> Section | None:
     changed = estimates.changed(LEVEL)
     places = _by_importance(estimates, changed, is_collinear)
     table = _table(estimates, places[:_MOST_TERMS], changed, is_collinear)
-    return Section(_HEADING, " ".join(_remarks(estimates, places, changed)), table)
+    more = sum(bool(changed[place]) for place in places[_MOST_TERMS:])
+    heading = f"{_HEADING} (estimates() has {counted(more, 'more change')})" if more else _HEADING
+    return Section(heading, " ".join(_remarks(estimates, places[:_MOST_TERMS], changed)), table)
 
 
 def _without_a_table(diagnosis: Diagnosis) -> str:
@@ -121,21 +122,19 @@ def _table(
         f"{LEVEL:.0%} as printed": intervals(estimates.limits(estimates.printed, LEVEL)),
     }
     if estimates.method is not None:
-        method = "for skew" if estimates.skewed_mean else label_text(estimates.method.name)
+        method = "for skew" if estimates.skewed_mean else label_text(estimates.method.name, 16)
         columns[f"robust ({method})"] = intervals(estimates.limits(estimates.robust, LEVEL))
-    if (np.abs(estimates.with_terms - values)[places] > 0).any():
-        # A regressor that is in a missing curve or product has no one slope then.
-        columns["with terms"] = [
-            "varies" if estimates.own_terms[p] and "estimate" not in (changed[p] or ()) else text
-            for p, text in zip(places, figures(estimates.with_terms), strict=True)
-        ]
+    # A regressor that is in a missing curve or product then has no one slope.
+    varies = [bool(estimates.own_terms[p]) and "estimate" not in (changed[p] or ()) for p in places]
+    if (np.abs(estimates.with_terms - values)[places] > 0)[~np.array(varies)].any():
+        columns["with terms"] = np.where(varies, "varies", figures(estimates.with_terms)).tolist()
     if estimates.rest is not None:
         columns["without rows"] = figures(estimates.without_rows)
     if is_collinear[places].any():
         columns["VIF"] = [_vif_text(estimates.vif[p]) if is_collinear[p] else "" for p in places]
     taken = sum(2 + max(map(len, [title, *cells])) for title, cells in columns.items())
     room = max(WIDTH - 2 - taken, _SHORTEST_NAME)
-    names = [shortened(label_text(estimates.terms[place]), room) for place in places]
+    names = [label_text(estimates.terms[place], room) for place in places]
     marked = [row for row, place in enumerate(places) if changed[place]]
     rows = list(zip(names, *columns.values(), strict=True))
     return Table("", ["", *columns], rows, range(1, len(columns) + 1), marked)
@@ -145,15 +144,20 @@ def _vif_text(vif: float) -> str:
     return f"{vif:,.0f}" if vif < 1e6 else "over 1e6"
 
 
+def _legend(kinds: set[str]) -> str:
+    movers = [words for kind, words in _MOVED_BY.items() if kind in kinds]
+    effects = [words for kind, words in _BY_ERRORS.items() if kind in kinds]
+    clauses = [f"{' or '.join(movers)} move it"] if movers else []
+    clauses += [f"robust errors {' or '.join(effects)}"] if effects else []
+    return f"* {', or '.join(clauses)}."
+
+
 def _remarks(
-    estimates: Estimates, places: list[int], changed: list[tuple[str, ...] | None]
+    estimates: Estimates, shown: list[int], changed: list[tuple[str, ...] | None]
 ) -> list[str]:
-    """What the table's marks and gaps mean, and what it has no room for."""
-    shown, hidden, remarks = places[:_MOST_TERMS], places[_MOST_TERMS:], []
-    if kinds := [kind for kind in _CHANGES if any(kind in (changed[p] or ()) for p in shown)]:
-        remarks.append(f"* {', or '.join(_CHANGES[kind] for kind in kinds)}.")
-    if more := sum(bool(changed[place]) for place in hidden):
-        remarks.append(f"estimates() has {more:,} more.")
+    """What the table's marks and gaps mean."""
+    kinds = {kind for place in shown for kind in changed[place] or ()}
+    remarks = [_legend(kinds)] if kinds else []
     if lacking := [place for place in shown if np.isnan(estimates.robust.values[place])]:
         name, reason = (
             label_text(estimates.terms[lacking[0]]),

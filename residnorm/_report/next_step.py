@@ -29,12 +29,12 @@ def _why_none(diagnosis: Diagnosis, remedies: Remedies) -> str:
     step, proposal = remedies.next_step, remedies.proposal
     if step.is_slow:
         return "Trying changes to this fit is slow, so that is left to remedies()."
+    if step.failed == step.tried > 0:
+        return "No change could be refitted and checked: remedies() says why."
     if step.tried == 1:
-        return "The one change that was tried removes no cause, or adds one; see remedies()."
+        return "The one change tried removes no cause, or adds one; see remedies()."
     if step.tried:
-        return (
-            f"Each of the {step.tried} changes tried removes no cause, or adds one; see remedies()."
-        )
+        return f"Of {step.tried} changes tried, none removes a cause and adds none; see remedies()."
     if not proposal.causes:
         return "No change was tried, since the findings rest on the rows named above."
     if diagnosis.fit.kind.is_out_of_sample and tell_too_little(diagnosis):

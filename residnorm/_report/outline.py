@@ -36,7 +36,7 @@ def outline_of(
         tables.append(_checks_table(diagnosis, tested))
     sections = [does_it_matter(diagnosis), next_step_section(diagnosis, remedies)]
     return Outline(
-        headline=groups.headline_for_gauge(diagnosis) or headline(diagnosis),
+        headline=headline(diagnosis),
         alarming=bool(diagnosis.causes or diagnosis.named or diagnosis.deciding),
         tables=tables,
         unchecked=_unchecked([finding for finding in findings if not finding.tested]),

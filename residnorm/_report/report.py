@@ -317,10 +317,10 @@ class Report:
         Parameters
         ----------
         kind : str, default "qq"
-            "overview" draws a fit's residuals against its fitted values, their spread, the Q-Q plot
-            and the rows' influence; and a panel for each flagged check that those do not show. It
-            returns the axes that it drew. "fitted", "spread" and "order" show what the mean, variance and
-            dependence checks judged, allowing for the other flagged faults: the
+            "overview" draws a fit's residuals against its fitted values, their spread, the Q-Q
+            plot and the rows' influence; and a panel for each flagged check that those do not
+            show. It returns the axes that it drew. "fitted", "spread" and "order" show what the
+            mean, variance and dependence checks judged, allowing for the other flagged faults: the
             residuals, their sizes, and their course in time or by cluster. "qq", "detrended",
             "histogram" and "kurtosis" show the residuals as they are, against normal errors.
         against : label or array_like, optional
@@ -434,9 +434,9 @@ class Report:
         >>> engel = sm.datasets.engel.load_pandas().data
         >>> report = residnorm.diagnose(smf.ols("foodexp ~ income", engel).fit())
         >>> report.next_step
-        'np.log(foodexp) with the log of income'
-        >>> report.refit().params.round(2).tolist()
-        [0.55, 0.86]
+        'the square of income'
+        >>> residnorm.diagnose(report.refit()).causes
+        ('variance',)
         """
         return self._remedies.refit(remedy)
 

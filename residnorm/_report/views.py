@@ -51,11 +51,10 @@ def as_text(outline: Outline) -> str:
     if outline.unchecked:
         parts[-1] += "\n" + _wrapped("  ", outline.unchecked)
     for section in outline.sections:
-        body = [
-            section.table and _table_text(section.table),
-            section.text and _wrapped("  ", section.text),
-        ]
-        parts.append("\n".join([_wrapped("", section.heading), *filter(None, body)]))
+        lines = [_wrapped("", section.heading)]
+        lines += [_table_text(section.table)] if section.table else []
+        lines += [_wrapped("  ", section.text)] if section.text else []
+        parts.append("\n".join(lines))
     notes = [_wrapped("  - ", note) for note in outline.notes]
     parts.append("\n".join([*notes, *(_wrapped("  ", fact) for fact in outline.facts)]))
     if outline.tests is not None:

@@ -226,7 +226,7 @@ class Estimates:
         return without_named_rows(self.diagnosis)
 
     def _of_the_rest(self, read: "Callable[[Estimates], Floats]") -> Floats:
-        """A figure for each term from the fit without the named rows; NaN if that lacks the term."""
+        """A figure for each term from the fit without the named rows, or NaN if that lacks it."""
         if self.rest is None or not len(self.places):
             return np.full(len(self.places), np.nan)
         rest = estimates_of(self.rest)
@@ -351,7 +351,7 @@ def _with_many_levels(fit: Fit) -> list[Factor]:
 def _units_and_periods(fit: Fit) -> list[Factor]:
     """The factors that have many levels, are the clusters or the times, or identify the rows."""
     factors, found = fit.regressors.factors, _with_many_levels(fit)
-    known = [*filter(None, [fit.clusters, fit.time and fit.time.periods])]
+    known = [*filter(None, [fit.clusters, fit.time.periods if fit.time else None])]
     found += [factor for factor in factors if any(are_same(factor, other) for other in known)]
     for first, second in itertools.combinations(factors, 2):
         if first.size * second.size >= len(first.codes):

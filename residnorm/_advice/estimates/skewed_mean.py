@@ -25,7 +25,7 @@ class SkewedMean:
 
     def limits(self, level: float) -> Floats:
         g, root = self.skewness, math.sqrt(self.n)
-        tail = scipy.special.stdtrit(self.n - 1, (1 - level) / 2)
+        tail = float(scipy.special.stdtrit(self.n - 1, (1 - level) / 2))
         shifted = np.array([-tail, tail]) / root - g / (6 * self.n)
         # This form of 3 (c - 1) / g keeps its digits where g is near zero.
         c = np.cbrt(1 + g * shifted)

@@ -19,6 +19,8 @@ class NextStep:
 
     trial: Trial | None = None
     tried: int = 0
+    #: Of those, how many could not be refitted and checked.
+    failed: int = 0
     #: The likeliest change that is left was not tried, since that would be slow.
     is_slow: bool = False
 
@@ -26,13 +28,14 @@ class NextStep:
 def next_step(
     diagnosis: Diagnosis, proposal: Proposal, try_out: Callable[[Remedy], Trial]
 ) -> NextStep:
-    candidates = proposal.steps[:MOST_TRIED]
+    candidates, failed = proposal.steps[:MOST_TRIED], 0
     for tried, remedy in enumerate(candidates):
         if not is_quick(diagnosis.fit, remedy.recipe):
             return NextStep(tried=tried, is_slow=True)
         if _qualifies(trial := try_out(remedy), {*diagnosis.causes}):
             return NextStep(trial, tried + 1)
-    return NextStep(tried=len(candidates))
+        failed += trial.after is None
+    return NextStep(tried=len(candidates), failed=failed)
 
 
 def _qualifies(trial: Trial, causes: set[str]) -> bool:
@@ -42,4 +45,6 @@ def _qualifies(trial: Trial, causes: set[str]) -> bool:
     if any(finding.flagged and name not in causes for name, finding in after.searched.items()):
         return False
     # With much data no cause ever goes, so a scale that is clearly better need remove none.
-    return {*after.causes} < causes or ({*after.causes} == causes and trial.remedy.rules_out_scale)
+    # Box and Cox's interval, which says so, needs independent errors.
+    is_better_scale = trial.remedy.rules_out_scale and "dependence" not in causes
+    return {*after.causes} < causes or ({*after.causes} == causes and is_better_scale)

@@ -31,7 +31,7 @@ class LineError(Exception):
 
 
 def run(writer: Writer, line: Line) -> Any:
-    """As if the user had pasted it. statsmodels is slow to import, so only for a line that uses it."""
+    """As if the user had pasted it. statsmodels is slow to import, so it waits for need."""
     used = {name: path for name, path in _MODULES.items() if f"{name}." in line.how}
     modules = {name: importlib.import_module(path) for name, path in used.items()}
     return eval(line.how, {**writer.names, **modules})

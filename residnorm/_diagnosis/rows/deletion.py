@@ -57,7 +57,8 @@ class Deletion:
         others = design.basis[:, rows].T
         if design.crossed is not None:
             others = np.hstack([others, design.crossed.coordinates(rows)])
-        groups, shares = Grouping(np.zeros(count, np.intp), np.zeros(count)), np.zeros(1)
+        groups = Grouping(np.zeros(count, np.intp), np.zeros(count))
+        shares: Floats = np.zeros(1)
         if design.grouping is not None:
             loadings = design.grouping.loadings[rows]
             groups = Grouping(design.grouping.codes[rows], loadings)

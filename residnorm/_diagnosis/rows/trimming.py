@@ -41,7 +41,7 @@ def trimmed_residuals(basis: Floats, residuals: Floats) -> list[Floats]:
         weighted = x * np.where(distances <= edge, 1, _TRIMMED * edge / np.maximum(distances, edge))
         return np.asarray(np.linalg.solve(weighted @ x.T + _RIDGE * np.eye(rank), weighted @ y))
 
-    found = []
+    found: list[Floats] = []
     for first, *others in _SCHEDULES:
         coefficients = fit(np.square(x).sum(axis=0), first)
         for share in others:

@@ -11,7 +11,6 @@ from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.groups.diagnosis import GroupsDiagnosis
 from residnorm._report.formatting import label_text, listed, pvalue_phrase
-from residnorm._report.headline import headline
 
 _GROUPS_NAMED, _LONGEST_NAMES = 4, 50
 # Ties on a grid can give a p-value of exactly one, which has no normal score.
@@ -54,25 +53,6 @@ def departing(diagnosis: Diagnosis) -> list[str]:
     )
     others = ", and the others do together" if is_shared else ""
     return [f"G{_named(diagnosis, labels)[1:]} {verb}{others}; see .groups."]
-
-
-def headline_for_gauge(diagnosis: Diagnosis) -> str:
-    """Empty unless the values are too coarse, which matters more than a verdict that says little."""
-    if not isinstance(diagnosis, GroupsDiagnosis) or not diagnosis.data.gauge.is_coarse:
-        return ""
-    if len(np.unique(diagnosis.data.groups.recorded.response)) == 2:
-        return "Only two distinct values occur, so they cannot be normal."
-    gauge, verdict = diagnosis.data.gauge, diagnosis.verdict
-    unit = f" of {gauge.unit:.6g}" if gauge.widths is None else ""
-    rest = headline(diagnosis)
-    if not diagnosis.causes and verdict.pvalue <= diagnosis.settings.alpha:
-        rest = (
-            f"The verdict ({pvalue_phrase(verdict.pvalue, verdict.is_bound)}) may be due to that."
-        )
-    return (
-        f"The values are too coarse to tell most shapes apart: their step{unit} is more than the "
-        f"groups' standard deviation. {rest}"
-    )
 
 
 def _constant(diagnosis: GroupsDiagnosis) -> list[str]:

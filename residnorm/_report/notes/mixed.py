@@ -20,8 +20,6 @@ def notes(diagnosis: Diagnosis) -> list[str]:
     effects = [part for part in diagnosis.parts.values() if part.fit.part != ERRORS]
     if diagnosis.parts[ERRORS].verdict.obstacle and flagged:
         found.append("The errors could not be tested apart, so the departure may be theirs.")
-    elif ERRORS in flagged and flagged - {ERRORS}:
-        found.append("The effects' tests allow for the errors' shape, roughly if groups are tiny.")
     few = [
         part.fitted.projection.n
         for part in effects

@@ -61,7 +61,7 @@ def _panels(diagnosis: Diagnosis) -> tuple[list[_Panel], list[_Panel]]:
         return [*map(_of_check, tested)], [draw_influence] if diagnosis.named else []
     # A binary response has no shape, and its calibration is what a Q-Q plot would be.
     is_binary = claims.has_probabilities(fit) and not findings["shape"].tested
-    usual = [
+    usual: list[_Panel] = [
         functools.partial(_against_fitted, check="mean"),
         functools.partial(_against_fitted, check="variance"),
         _calibration if is_binary else _of_check("shape"),

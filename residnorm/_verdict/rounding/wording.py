@@ -38,7 +38,7 @@ def coarse_grid(units: Floats, chosen: Mask) -> Texts:
     return phrases(
         units,
         chosen,
-        "a grid of {0:.6g} distorts the tests: if that is rounding, pass resolution={0:.6g}".format,
+        "a grid of {0:.6g} can distort the tests: if rounded, pass resolution={0:.6g}".format,
     )
 
 

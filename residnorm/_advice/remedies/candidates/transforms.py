@@ -96,12 +96,13 @@ def with_gains(diagnosis: Diagnosis) -> list[tuple[float, Remedy]]:
     if y.min() > 0 and 0.5 < y.max() < 1:
         slope = math.exp(np.log(y * (1 - y)).mean()) / unit
         found.append((likelihood(np.log(y / (1 - y)) * slope), remedy(_LOGIT)))
-    gains = [
-        (value - plain, replace(remedy, rules_out_scale=rules_out))
-        for value, remedy in found
-        if value - plain > _CLEAR_GAIN
+    gains = [(value - plain, remedy) for value, remedy in found if value - plain > _CLEAR_GAIN]
+    gains.sort(key=lambda pair: -pair[0] - _CLEAR_GAIN * (pair[1].recipe.response == _LOG))
+    # A lesser power is no better a scale, but only a less bad one.
+    return [
+        (gain, replace(r, rules_out_scale=rules_out and (not place or r.recipe.response == _LOG)))
+        for place, (gain, r) in enumerate(gains)
     ]
-    return sorted(gains, key=lambda p: -p[0] - _CLEAR_GAIN * (p[1].recipe.response == _LOG))
 
 
 def _sets_to_log(diagnosis: Diagnosis) -> list[tuple[str, ...]]:
