@@ -64,7 +64,7 @@ def test_the_tour(tmp_path):
     output = subprocess.check_output(command, cwd=tmp_path, text=True, errors="replace")
     columns, fit, estimates, remedies, groups, *papers = output.split("=" * 88)[1:]
     assert "right-skewed" in columns
-    assert "the cause is unequal variance" in fit
+    assert "The checks find unequal variance" in fit and "Next step: weights" in fit
     assert "robust_lower" in estimates
     assert remedies.rstrip().endswith("causes\n()")
     assert "11 groups" in groups

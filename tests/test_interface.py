@@ -15,7 +15,15 @@ from residnorm._inputs.options import Options
 TABLE = ["statistic", "zscore", "pvalue", "pvalue_classical", "method", "n", "note"]
 REMEDIES = ["how", "formula", "causes_after", "note"]
 ESTIMATES = ["estimate", "lower", "upper", "pvalue", "robust_lower", "robust_upper"]
-ESTIMATES += ["robust_pvalue", "robust_df", "with_terms", "changed", "finding"]
+ESTIMATES += [
+    "robust_pvalue",
+    "robust_df",
+    "with_terms",
+    "without_rows",
+    "vif",
+    "changed",
+    "finding",
+]
 INFLUENCE = ["leverage", "studentized", "cooks_distance", "term", "dfbetas", "apart"]
 GROUPS = ["n", "mean", "std", "skewness", "shapiro_wilk", "pvalue", "pvalue_adjusted"]
 
@@ -98,7 +106,7 @@ def test_importing_loads_nothing_heavy():
         "dask",
         "tqdm",
         "residnorm._adapters.registry",
-        "residnorm._advice.remedies",
+        "residnorm._advice.remedies.candidates",
         "residnorm._report.plots",
     }
 

@@ -101,10 +101,11 @@ def _unchecked(findings: Sequence[Finding]) -> str:
 
 
 def _facts(diagnosis: Diagnosis) -> list[str]:
-    """What was tested and its b2: on one line if they fit, and else on two."""
+    """What was tested and its b2: on one line if they fit. A long formula is shortened."""
     fitted, room = diagnosis.fitted, WIDTH - 2
     size, b2 = f"; n = {fitted.projection.n:,}", _kurtosis(diagnosis)
-    subject = shortened(fitted.subject.removeprefix("The "), room - len(size))
+    subject = fitted.subject.removeprefix("The ")
+    subject = shortened(subject, room - len(size)) if "~" in subject else subject
     data = subject[0].upper() + subject[1:] + size
     return (
         [data, b2] if len(f"{data}; {b2}") > room and b2 else ["; ".join(filter(None, [data, b2]))]

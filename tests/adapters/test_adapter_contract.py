@@ -413,8 +413,8 @@ def test_the_line_for_no_change_gives_the_fit_back(name):
     assert obstacle(saved, new_scale) == obstacle(diagnosis, new_scale)
     if reason:
         return
-    writer, _ = Runner(diagnosis, lambda report: report._diagnosis).line_for(new_scale)
-    assert not any(other.failure for other in diagnosis.writers)
+    writer, _ = (runner := Runner(diagnosis)).line_for(new_scale)
+    assert not any(runner._failures.values())
     again = run(writer, writer.line(Recipe()))
     repeated = residnorm.diagnose(again, tests="core", n_resamples=99)
     assert repeated.residuals.index.equals(report.residuals.index)

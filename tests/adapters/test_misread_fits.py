@@ -239,10 +239,13 @@ def test_regressors_sorted_in_place_do_not_relabel_the_rows(rng):
 
 def test_a_later_edit_of_the_response_does_not_reach_the_report(rng):
     y, X = np.exp(rng.normal(size=60)), sm.add_constant(rng.normal(size=60))
-    expected = str(residnorm.diagnose(sm.OLS(y.copy(), X).fit(), n_resamples=19))
+    expected = residnorm.diagnose(sm.OLS(y.copy(), X).fit(), n_resamples=19)
     report = residnorm.diagnose(sm.OLS(y, X).fit(), n_resamples=19)
     y[:] = 0
-    assert str(report) == expected
+    pd.testing.assert_frame_equal(report.checks, expected.checks)
+    pd.testing.assert_frame_equal(report.estimates(), expected.estimates())
+    # The fit itself now holds other data, so no change to it is tried.
+    assert report.next_step is None
 
 
 def test_a_later_change_to_a_pyfixest_fit_does_not_reach_the_report(rng):

@@ -44,7 +44,7 @@ def pasted(fit, recipe, names=None, **options):
     report = residnorm.diagnose(fit, **options)
     saved = pickle.loads(pickle.dumps(report))
     assert obstacle(report._diagnosis, recipe) == obstacle(saved._diagnosis, recipe) == ""
-    line = Runner(report._diagnosis, lambda report: report._diagnosis).line_for(recipe)[1]
+    line = Runner(report._diagnosis).line_for(recipe)[1]
     return eval(line.how, {**MODULES, "fit": fit, "df": DF, **options, **(names or {})})
 
 

@@ -89,7 +89,7 @@ def reports(df, names):
 def residuals(df, names):
     found = []
     for report, recipes in reports(df, names):
-        runner = Runner(report._diagnosis, lambda report: report._diagnosis)
+        runner = Runner(report._diagnosis)
         for recipe in recipes.values():
             writer, line = runner.line_for(recipe)
             assert "\n" not in line.how
@@ -131,7 +131,7 @@ def test_labels_stay_text_for_pyfixest(marks, monkeypatch):
         (ours, Recipe(cov_type="cluster"), {"weights": "w", "vcov": {"CRV1": "g"}}),
         (theirs, Recipe(cluster_effects=True), {}),
     ):
-        line = Runner(report._diagnosis, lambda report: report._diagnosis).line_for(recipe)[1]
+        line = Runner(report._diagnosis).line_for(recipe)[1]
         expected = pyfixest.feols("y ~ x | g", panel(), **options)
         np.testing.assert_allclose(eval(line.how, {"df": df, "np": np}).se(), expected.se())
     assert not marks
@@ -140,6 +140,6 @@ def test_labels_stay_text_for_pyfixest(marks, monkeypatch):
 def test_the_levels_of_a_random_slope_stay_text(marks):
     df = panel().assign(f=lambda d: np.array(["a", "b] + mark() + x[0"])[d.f])
     report = residnorm.diagnose(smf.mixedlm("y ~ x", df, groups="g", re_formula="f").fit())
-    runner = Runner(report._diagnosis, lambda report: report._diagnosis)
+    runner = Runner(report._diagnosis)
     assert run(*runner.line_for(Recipe(response="np.log({0})"))).model.k_re == 2
     assert not marks

@@ -1,4 +1,4 @@
-"""What is proposed for a diagnosis, and what the next step says."""
+"""What is proposed for a diagnosis, and which of it is the next step."""
 
 import re
 
@@ -24,10 +24,6 @@ def few_draws(monkeypatch):
 def proposed(report):
     """The names of the rows that remedies() would try."""
     return [remedy.name for remedy in Proposal(report._diagnosis).remedies]
-
-
-def step(report):
-    return " ".join(str(report).partition("Next step")[2].split("\n\n")[0].split())
 
 
 def real(name):
@@ -78,7 +74,7 @@ def test_a_weighted_fit_is_not_weighted_back():
     df = rows(300)
     report = residnorm.diagnose(smf.wls("e ~ x", df, weights=df.x**3).fit())
     assert "variance" in report.causes and proposed(report) == ["robust standard errors"]
-    assert step(report) == "Take the robust intervals from estimates()."
+    assert report.next_step is None
 
 
 def test_only_a_long_right_tail_suggests_a_gamma_model():
@@ -107,14 +103,13 @@ def test_skewed_errors_get_the_median_and_heavy_tails_a_robust_fit():
 )
 def test_the_power_that_straightens_the_response_is_advised(power, name):
     df = rows().assign(y=lambda d: (d.x + 0.1 * d.e) ** (1 / power))
-    assert step(df.normality.diagnose("y ~ x")).startswith(f"Try {name}")
+    assert df.normality.diagnose("y ~ x").next_step == name
 
 
-@pytest.mark.parametrize(("rho", "first"), [(0.3, "Take the robust"), (0.85, "Try AR(1) errors")])
-def test_mild_correlation_gets_robust_intervals_and_strong_a_model(rho, first):
+@pytest.mark.parametrize("rho", [0.3, 0.85])
+def test_serial_correlation_gets_a_model_and_robust_errors_are_no_step(rho):
     report = series(600, rho).normality.diagnose("y ~ z", time="t")
-    assert step(report).startswith(first) and "estimates()" in step(report)
-    assert "HAC" not in step(report) and "HAC standard errors" in proposed(report)
+    assert report.next_step == "AR(1) errors" and "HAC standard errors" in proposed(report)
 
 
 def test_hac_errors_take_the_bandwidth_of_andrews():
@@ -138,12 +133,11 @@ def test_errors_that_assume_independence_are_not_offered_under_dependence():
 
 
 @pytest.mark.parametrize(("cov_type", "handles_all"), [("HC3", False), ("HAC", True)])
-def test_the_coefficients_need_no_remedy_only_if_every_cause_is_handled(cov_type, handles_all):
+def test_errors_that_the_fit_has_are_not_offered(cov_type, handles_all):
     options = {"maxlags": 10} if cov_type == "HAC" else None
     fit = smf.ols("y ~ x", fanned_and_serial()).fit(cov_type=cov_type, cov_kwds=options)
     report = residnorm.diagnose(fit, time="t", alpha=0.01)
     assert set(report.causes) == {"variance", "dependence"}
-    assert ("need none" in step(report)) == handles_all
     assert ("HAC standard errors" in proposed(report)) != handles_all
 
 
@@ -156,11 +150,11 @@ def test_errors_are_not_clustered_where_a_coefficient_rests_on_one_cluster():
     df, name = sites(), "standard errors clustered by site"
     model = smf.ols("y ~ z + C(site)", df)
     report = residnorm.diagnose(model.fit(), time="year")
-    assert name not in proposed(report) and step(report).startswith("Take the robust intervals")
+    assert name not in proposed(report)
     assert name in proposed(df.normality.diagnose("y ~ z", absorb="site", time="year"))
     clustered = model.fit(cov_type="cluster", cov_kwds={"groups": df.site})
     report = residnorm.diagnose(clustered, time="year")
-    assert name not in proposed(report) and "need none" not in step(report)
+    assert name not in proposed(report)
 
 
 @pytest.mark.parametrize(("treated", "is_offered"), [(1, False), (3, False), (15, True)])
@@ -168,7 +162,7 @@ def test_few_treated_clusters_get_no_clustered_errors(treated, is_offered):
     df = sites().assign(law=lambda d: 1.0 * ((d.site < treated) & (d.year > 7)))
     report = df.normality.diagnose("y ~ law", absorb=["site", "year"])
     assert ("standard errors clustered by site" in proposed(report)) == is_offered
-    assert ("site 0 alone, permute the treatment" in step(report)) == (treated == 1)
+    assert np.isnan(report.estimates().robust_lower["law"]) == (treated == 1)
 
 
 @pytest.mark.parametrize("term", ["earlier", "I(y.shift(1))", "I(earlier - 5)"])
@@ -176,7 +170,7 @@ def test_a_lag_that_the_model_has_is_not_advised(term):
     df = rows(300).assign(y=lambda d: signal.lfilter([1], [1, -1.1, 0.6], d.e))
     fit = smf.ols(f"y ~ {term}", df.assign(earlier=df.y.shift(1))).fit()
     report = residnorm.diagnose(fit, time="t")
-    assert report.causes == ("dependence",) and "estimates()" not in step(report)
+    assert report.causes == ("dependence",)
     assert len(proposed(report)) == 1 and re.match(r"lags? 2\b", proposed(report)[0])
 
 
@@ -187,33 +181,21 @@ def test_a_square_that_the_model_has_is_not_advised(square):
     assert names and "the square of z" not in names
 
 
-def test_a_mixed_model_keeps_its_estimates():
-    df = rows(240).assign(y=lambda d: np.sin(d.g**2) + d.e * np.exp(d.z / 2))
-    report = residnorm.diagnose(smf.mixedlm("y ~ z", df, groups="g").fit())
-    assert "variance" in report.causes and "estimates()" in step(report)
-    assert "OLS" not in step(report) and "remedies()" not in step(report)
-
-
-def test_a_missing_slope_is_made_random():
-    fit = smf.mixedlm("Reaction ~ Days", real("lme4::sleepstudy"), groups="Subject").fit()
-    assert step(residnorm.diagnose(fit)).startswith("Try random slopes of Days.")
-
-
 @pytest.mark.parametrize("factor", ["t // 12", "g + 12 * (t // 60)"], ids=["crossed", "nested"])
 def test_a_missing_factor_gets_a_variance_component(factor):
     df = rows(180).assign(g=lambda d: d.t % 12, k=lambda d: d.eval(factor))
     df["y"] = 2 * np.sin(df.g**2) + 2 * np.cos(df.k**2) + df.e
     report = residnorm.diagnose(smf.mixedlm("y ~ z", df, groups="g").fit(), cluster="k")
-    assert step(report).startswith("Try random intercepts for k too, by vc_formula.")
+    assert report.next_step == "random intercepts for k too, by vc_formula"
 
 
 def test_a_fixed_alpha_is_estimated_once():
     df = rows(200).assign(y=lambda d: drawn_from(stats.nbinom(5, 5 / (5 + np.exp(2 + d.z / 2))), d))
     report = residnorm.diagnose(smf.glm("y ~ z", df, family=sm.families.NegativeBinomial()).fit())
-    assert step(report).startswith("Try estimating alpha")
+    assert report.next_step == "estimating alpha"
     refit = report.refit("estimating alpha")
     assert refit.params["alpha"] == pytest.approx(0.2, abs=3 * refit.bse["alpha"])
-    assert step(residnorm.diagnose(refit)) == ""
+    assert residnorm.diagnose(refit).causes == ()
 
 
 def test_correlated_trials_get_their_own_weights():
@@ -223,8 +205,8 @@ def test_correlated_trials_get_their_own_weights():
     report = residnorm.diagnose(
         smf.glm("y ~ z", df, family=sm.families.Binomial(), var_weights=df.m).fit()
     )
-    assert step(report).startswith("Try Williams's weights") and "hurdle" not in step(report)
-    weights = report.refit("Williams's weights for correlated trials").model.var_weights
+    assert report.next_step == "Williams's weights for correlated trials"
+    weights = report.refit().model.var_weights
     # The correlation is 1 / 5, and its estimate has a relative error of about √(2 / 150).
     correlation = ((df.m / weights - 1) / (df.m - 1)).mean()
     assert correlation == pytest.approx(0.2, rel=4 * np.sqrt(2 / 150))
@@ -233,63 +215,46 @@ def test_correlated_trials_get_their_own_weights():
 def test_repeated_measures_get_corrected_degrees_of_freedom():
     report = residnorm.diagnose(AnovaRM(real("lme4::sleepstudy"), "Reaction", "Subject", ["Days"]))
     # R's anova.mlm gives an epsilon of 0.369, on 9 and 153 degrees of freedom.
-    assert "Greenhouse and Geisser" in step(report) and "3.32 and 56.5" in step(report)
+    assert "3.32 and 56.5" in " ".join(str(report).split())
     assert not [name for name in proposed(report) if re.search("model|leaving|1 /", name)]
-
-
-@pytest.mark.parametrize(
-    ("formula", "expected"),
-    [
-        ("unequal ~ two", "Welch's t test .* Brunner"),
-        ("skewed ~ C(two)", "Welch's t test .* Mann"),
-        ("skewed ~ C(t % 3)", "Welch's ANOVA .* Kruskal"),
-        ("heavy ~ two + C(t // 2)", "pairs by Wilcoxon"),
-        ("skewed", "paired differences, use Wilcoxon"),
-        ("skewed ~ two + z", "^Try median"),
-    ],
-)
-def test_plain_comparisons_get_the_classical_tests(formula, expected):
-    df = rows().assign(two=lambda d: d.t % 2, skewed=lambda d: drawn_from(stats.expon(-1), d))
-    df = df.assign(unequal=df.e * (1 + 3 * df.two), heavy=drawn_from(stats.t(2), df))
-    assert re.search(expected, step(df.normality.diagnose(formula)))
 
 
 def test_paired_differences_get_no_model_of_counts():
     extra = real("datasets::sleep").extra.to_numpy()
     report = residnorm.diagnose(extra[10:] - extra[:10])
-    assert "Wilcoxon" in step(report) and "Poisson" not in " ".join(proposed(report))
+    assert report.causes and "Poisson" not in " ".join(proposed(report))
 
 
 def test_groups_get_a_new_scale():
     df = rows().assign(y=lambda d: np.exp(d.g % 5 + d.e))
     report = residnorm.multisample(df.y, df.g % 5)
-    assert "Kruskal" in step(report) and report.refit("np.log(y)").causes == ()
+    assert report.next_step == "np.log(y)" and report.refit().causes == ()
 
 
 def test_a_typo_is_checked_and_not_transformed_away():
     y = 100 + 5 * rows(40).e
     report = residnorm.diagnose(y.where(y.index != 5, 1000))
-    assert step(report).startswith("Check row 5") and "remedies()" not in step(report)
+    assert list(report.outliers.index) == [5] and report.causes and report.next_step is None
 
 
 def test_class_weights_are_dropped():
     df = rows(600).assign(y=lambda d: 1 * (d.z + 1.8 * d.e > 2.5))
     model = smf.glm("y ~ z", df, family=sm.families.Binomial(), freq_weights=1 + 7 * df.y)
     report = residnorm.diagnose(model.fit())
-    assert step(report).startswith("Try the fit without its class weights")
-    assert report.refit(proposed(report)[0]).fittedvalues.mean() == pytest.approx(df.y.mean())
+    assert report.refit("the fit without its class weights").fittedvalues.mean() == pytest.approx(
+        df.y.mean()
+    )
 
 
 def test_two_modes_get_no_change_of_model():
     report = residnorm.diagnose(real("datasets::faithful").eruptions)
-    assert "separates the modes" in step(report) and proposed(report) == []
+    assert report.causes and proposed(report) == []
 
 
 def test_rows_that_are_apart_are_checked_and_not_fitted_or_dropped():
     fit = smf.ols("log_light ~ log_Te", real("robustbase::starsCYG")).fit()
     report = residnorm.diagnose(fit)
-    assert step(report).startswith("Check rows 10, 19, 29 and 33")
-    assert not re.search("[Tt]ry|leav|drop|delet", step(report))
+    assert report.causes and report.next_step is None
     assert not [name for name in proposed(report) if "log_Te" in name]
 
 
@@ -305,14 +270,6 @@ def test_a_new_scale_for_dependent_errors_is_wider_than_their_spread():
     assert factor(0.97) == []
 
 
-def test_a_change_with_no_line_comes_with_no_pointer(monkeypatch):
-    fit = smf.ols("y ~ z", rows().assign(y=lambda d: d.z**2 + d.e / 2)).fit()
-    assert "remedies()" in step(residnorm.diagnose(fit))
-    monkeypatch.setattr("residnorm._advice.remedies.candidates.proposal.obstacle", lambda *_: "no")
-    report = residnorm.diagnose(fit)
-    assert step(report).startswith("Try the square of z") and "remedies()" not in step(report)
-
-
 @pytest.mark.parametrize("way", ["absorb", "dummies"])
 def test_effects_that_the_fit_has_are_not_advised_for_slopes_that_differ(way):
     frame = rows(400).assign(y=lambda d: d.x * np.sin(d.g) * 2 + d.e**3)
@@ -322,4 +279,3 @@ def test_effects_that_the_fit_has_are_not_advised_for_slopes_that_differ(way):
         report = residnorm.diagnose("y ~ x + C(g)", frame, cluster="g")
     assert "slope of x differs" in report.checks.finding["dependence"]
     assert not [name for name in proposed(report) if "effects" in name or "intercepts" in name]
-    assert "estimates()" in step(report)

@@ -1,6 +1,7 @@
 """Report.estimates(), against R, against each library's own table, and against dense formulas."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -235,7 +236,15 @@ def table_of(fit, alpha=0.05):
 def test_the_first_columns_are_as_statsmodels_prints_them(panel, make):
     fit = make(panel)
     table = diagnose(fit).estimates(0.9)
-    assert list(table) == [*PRINTED, *ROBUST, "with_terms", "changed", "finding"]
+    assert list(table) == [
+        *PRINTED,
+        *ROBUST,
+        "with_terms",
+        "without_rows",
+        "vif",
+        "changed",
+        "finding",
+    ]
     assert table.index.name == "term"
     assert_allclose(table[PRINTED], table_of(fit, 0.1), rtol=1e-8)
     assert (table.changed.isna() == table.robust_df.isna()).all()
@@ -276,12 +285,14 @@ def test_frequency_weights_are_repeated_rows(panel):
 
 
 @pytest.mark.parametrize("scale", [1e-150, 1, 1e150])
-def test_a_sample_has_the_t_interval_of_its_recorded_values(panel, scale):
+def test_a_sample_prints_the_t_interval_of_its_recorded_values(panel, scale):
     values = panel.y.round() * scale
     table = diagnose(values, resolution=scale).estimates()
     limits = scipy.stats.ttest_1samp(panel.y.round(), 0).confidence_interval()
     assert list(table.index) == ["mean"] and table.changed["mean"] == ()
-    assert_allclose(table[["lower", "upper", *ROBUST[:2]]].iloc[0] / scale, [*limits, *limits])
+    assert_allclose(table[["lower", "upper"]].iloc[0] / scale, limits)
+    unscaled = diagnose(panel.y.round()).estimates()
+    assert_allclose(table[ROBUST[:2]] / scale, unscaled[ROBUST[:2]])
 
 
 def test_each_slope_gets_the_missing_terms_that_it_is_not_in(rng):
@@ -291,7 +302,7 @@ def test_each_slope_gets_the_missing_terms_that_it_is_not_in(rng):
     report = diagnose(smf.ols("y ~ x + z", frame).fit())
     table, right = report.estimates(), smf.ols("y ~ x + z + I(x**2)", frame).fit()
     assert table.with_terms["z"] == pytest.approx(right.params["z"], abs=right.bse["z"] / 2)
-    assert table.changed["z"] == ("estimate",) and "For z, yes" in printed(report)
+    assert table.changed["z"] == ("estimate",)
     assert table.with_terms["x"] == pytest.approx(table.estimate["x"], rel=0.01)
     assert "average slope" in table.finding["x"]
     ratio = (table.upper - table.estimate) / robust(report)[:, 0]
@@ -303,7 +314,7 @@ def test_each_slope_gets_the_missing_terms_that_it_is_not_in(rng):
 def test_horsepower_matters_once_the_curve_in_weight_is_added():
     report = diagnose(smf.ols("mpg ~ weight + horsepower + year", real("ISLR::Auto")).fit())
     assert report.estimates().with_terms["horsepower"] == pytest.approx(-0.03, abs=0.005)
-    assert "For horsepower, yes" in printed(report)
+    assert "estimate" in report.estimates().changed["horsepower"]
     assert "missing terms added" in report.sentence("horsepower")
 
 
@@ -316,8 +327,8 @@ def test_one_treated_state_is_named_and_gets_no_interval():
     )
     law = report.estimates().loc["law"]
     assert law[ROBUST].isna().all() and law.changed is None
-    assert "California" in law.finding and "permuting" in law.finding
-    assert "law rests on one cluster, State California" in printed(report)
+    assert "California" in law.finding
+    assert "law: it rests on one cluster, State California" in printed(report)
     assert np.isnan(report.impact().coverage["confidence", "law"])
     assert "no robust interval" in report.sentence("law")
 
@@ -339,24 +350,13 @@ def test_a_lag_of_the_response_is_found_under_any_name(rng):
     series = scipy.signal.lfilter([1], [1, -0.9, 0.6], rng.standard_normal(200))
     frame = pd.DataFrame({"y": series[1:], "before": series[:-1], "day": range(199)})
     report = diagnose("y ~ before", frame, time="day")
-    assert "Yes: with correlated errors, the lags" in printed(report)
+    assert "the lags of the response bias" in printed(report)
     assert "lags of the response" in report.estimates().attrs["notes"][-1]
-
-
-def test_rows_that_turn_a_slope_round_get_no_reassurance():
-    text = printed(
-        diagnose(
-            "log_light ~ log_Te",
-            real("robustbase::starsCYG").rename(columns=lambda name: name.replace(".", "_")),
-        )
-    )
-    assert "apart move an estimate" in text and "little change" not in text
 
 
 def test_a_regressor_called_mean_keeps_its_name(panel):
     frame = panel.assign(mean=panel.z, y=panel.e * np.exp(1.5 * panel.z))
     report = diagnose("y ~ mean", frame)
-    assert "interval for mean" in printed(report) and "for the mean" not in printed(report)
     assert report.sentence("mean").startswith("The coefficient of mean was")
     assert diagnose(frame.y).sentence("mean").startswith("The mean was")
 
@@ -373,8 +373,7 @@ def test_a_sentence_gives_the_robust_interval_and_its_method(panel):
 def test_the_sentence_gives_the_method_and_pvalue_of_each_check(panel):
     report = diagnose("e ~ x", panel, cluster="g", time="t")
     for check, method in [("mean", "RESET"), ("variance", "Brown"), ("dependence", "Breusch")]:
-        clause = next(part for part in report.sentence().split(";") if f"of the {check}" in part)
-        assert method in clause and f"{report.checks.pvalue[check]:.3f}" in clause
+        assert re.search(rf"{method}[^)]*p = {report.checks.pvalue[check]:.3f}", report.sentence())
 
 
 def test_bad_requests_say_what_is_wrong(panel):

@@ -1,8 +1,9 @@
-"""The first advice is followed for three rounds, as in the calibration study."""
+"""The next step is followed for three rounds, as in the calibration study."""
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from study import advice
 from study.trials import generator
 
@@ -23,7 +24,7 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 )
 def test_advice_runs_and_never_repeats_itself(name):
     run = advice.followed(generator(name), name)
-    assert run["first"] != "no change" and run["faults"] == []
+    assert run["faults"] == []
 
 
 @pytest.mark.parametrize(("name", "run"), [("AR(1) and spread", 4), ("V-shaped spread", 31)])
@@ -36,6 +37,12 @@ def test_a_repeated_change_is_noticed(monkeypatch):
     fit = advice.regression(generator(), "parabola")[0]
     monkeypatch.setattr("residnorm.Report.refit", lambda *_: fit)
     assert advice.follow(fit, n_resamples=99)[-1].fault.startswith("already there")
+
+
+@pytest.mark.parametrize("name", ["parabola", "spread grows fourfold", "AR(1), 0.9"])
+def test_one_plain_fault_nearly_always_gets_a_step(name):
+    firsts = [advice.followed(generator(name, run), name)["first"] for run in range(8)]
+    assert firsts.count("no change") <= stats.binom.isf(0.001, 8, 0.15)
 
 
 @pytest.mark.parametrize(("name", "gain"), [("V-shaped spread", -0.02), ("AR(1), 0.9", 0.3)])

@@ -116,8 +116,8 @@ def test_a_clean_fit_covers_as_its_critical_value_implies(data):
     assert list(impact.index.get_level_values("term")) == ["Intercept", "x", "all"]
     assert_allclose(impact[["below", "above", "coverage"]], [[0.05, 0.05, 0.9]] * 3)
     assert "Does it matter?" not in str(report)
-    with_z = 1 - 2 * scipy.stats.t.sf(scipy.stats.norm.isf(0.025), 10)
-    assert_allclose(diagnose(model.fit(use_t=False)).impact()["coverage"], with_z)
+    with_z = 1 - 2 * scipy.stats.t.sf(scipy.stats.norm.isf(0.05), 10)
+    assert_allclose(diagnose(model.fit(use_t=False)).impact(0.9)["coverage"], with_z)
 
 
 @pytest.mark.parametrize("n", [400, 4000])
@@ -165,7 +165,6 @@ def test_a_mean_with_equal_clusters_is_a_t_test_on_their_means(size, use_t, corr
     assert report.impact().loc["confidence", "const"]["coverage"] == pytest.approx(
         1 - 2 * scipy.stats.t.sf(critical, 5), abs=0.01
     )
-    assert "do not rest on normality" in printed(report)
 
 
 @pytest.mark.parametrize(
@@ -273,34 +272,6 @@ def test_a_claimed_scale_is_judged_as_it_stands(data):
     assert_allclose(row.loc["prediction", "all"][["below", "above"]], expected)
 
 
-def test_the_summary_says_on_which_side_the_truth_falls(data):
-    report = diagnose(np.exp(data["z"].iloc[:60]))
-    mean = report.impact().loc["confidence", "mean"]
-    assert f"above in {mean['above']:.1%}" in printed(report)
-    assert f"below in {mean['below']:.1%}" in printed(report)
-
-
-def test_the_summary_names_the_slope_that_covers_least(rng):
-    frame = pd.DataFrame(rng.standard_normal((1000, 3)), columns=["x", "z", "e"])
-    frame["y"] = frame["e"] * np.exp(0.7 * frame["x"] + 0.45 * frame["z"])
-    report = diagnose(smf.ols("y ~ z + x", frame).fit())
-    coverage = report.impact().loc["confidence", "coverage"]
-    assert coverage["x"] < coverage["z"] < 0.92
-    assert f"for x covers about {coverage['x']:.0%}" in printed(report)
-
-
-def test_a_fault_hardly_matters_only_if_every_interval_holds(rng):
-    # Equal groups of unequal spread leave their difference's interval right, but not predictions.
-    frame = pd.DataFrame({"k": np.resize([-1, 1], N), "e": rng.standard_normal(N)})
-    report = diagnose(smf.ols("I(e * (3 + 2 * k)) ~ k", frame).fit())
-    coverage = report.impact()["coverage"]
-    assert coverage["confidence"].min() > 0.94 > 0.9 > coverage["prediction", "most spread"]
-    assert "Hardly" not in printed(report)
-    # A gentle skew costs neither kind much.
-    gentle = scipy.stats.gamma(100).ppf((np.arange(5000) + 0.5) / 5000)
-    assert "Hardly" in printed(diagnose(gentle))
-
-
 def test_lags_of_the_response_under_correlated_errors_have_no_known_coverage(rng):
     series = scipy.signal.lfilter([1], [1, -0.9, 0.6], rng.standard_normal(N))
     report = diagnose(sm.tsa.AutoReg(series, 1).fit(), alpha=0.01)
@@ -351,3 +322,15 @@ def test_small_groups_are_judged_by_predicting_each_value_from_the_others(rng):
     above = report.impact().loc["prediction", "all"]["above"]
     assert above == pytest.approx(np.mean(t > scipy.stats.t.isf(0.025, 3)))
     assert "unknown" not in printed(report)
+
+
+def test_equal_groups_of_unequal_spread_cost_only_the_predictions(rng):
+    frame = pd.DataFrame({"k": np.resize([-1, 1], N), "e": rng.standard_normal(N)})
+    coverage = diagnose(smf.ols("I(e * (3 + 2 * k)) ~ k", frame).fit()).impact()["coverage"]
+    assert coverage["confidence"].min() > 0.94 > 0.9 > coverage["prediction", "most spread"]
+
+
+@pytest.mark.parametrize(("n", "is_known"), [(125, False), (2000, True)])
+def test_few_rows_cannot_vouch_for_a_far_tail(n, is_known, rng):
+    impact = diagnose(rng.standard_t(5, n)).impact(level=0.9973)
+    assert impact.loc["prediction", "all"].notna().tolist() == [is_known] * 3

@@ -94,7 +94,7 @@ def test_a_call_that_is_not_given_back_gets_words():
     report = residnorm.diagnose(fit, n_resamples=99)
     row = report.remedies().loc[SQUARE]
     assert row.how is None and "gives other standard errors" in row.note
-    assert "remedies()" not in str(report) and SQUARE in str(report)
+    assert report.next_step is None and "No change could be refitted" in str(report)
     with pytest.raises(residnorm.InputError, match="has no line"):
         report.refit(SQUARE)
 
@@ -105,7 +105,6 @@ def test_a_frame_sorted_after_the_diagnosis_is_not_used():
     report = curved(df)
     str(report)
     df.sort_values("x", inplace=True)
-    assert not report.remedies().how.str.contains("frame").any()
     np.testing.assert_allclose(report.refit(SQUARE).model.endog, frame().y)
 
 

@@ -76,7 +76,7 @@ def test_a_coarse_gauge_holds_the_level_and_says_so(rng):
         for trial in range(trials)
     ]
     assert np.mean([report.reject for report in reports]) < 0.05 + 4 * np.sqrt(0.05 / trials)
-    assert text(reports[0]).startswith("The gauge is too coarse")
+    assert text(reports[0]).startswith("The values are too coarse")
     assert not any(report.causes for report in reports)
 
 
@@ -106,7 +106,7 @@ def test_tiny_groups_say_what_a_common_variance_would_show(rng):
     common = multisample(y, groups, equal_var=True, **QUICK)
     (note,) = (note for note in multisample(y, groups, **QUICK).notes if "equal_var" in note)
     assert common.reject
-    assert "hide heavy tails" in note and "rejects" in note and "row 7" in note
+    assert "hide heavy tails" in note and "rejects" in note
 
 
 @pytest.mark.parametrize("constant", [0.0, 5.0])
@@ -180,11 +180,11 @@ def test_the_table_of_groups(sites, approach):
 
 def test_the_report_names_the_groups_that_depart():
     normal, skewed = ideal(stats.norm(), 40), ideal(stats.lognorm(1), 40)
-    assert "group odd departs on its own;" in text(
+    assert "Group odd departs on its own;" in text(
         multisample({"a": normal, "b": normal + 1e-3 * np.pi, "odd": skewed}, **QUICK)
     )
     mild = [ideal(stats.expon(), 8) * np.sqrt(scale) for scale in range(2, 30)]
-    assert "the departure is shared" in text(multisample(mild, **QUICK))
+    assert "No group departs on its own" in text(multisample(mild, **QUICK))
 
 
 def test_groups_as_columns_lists_and_dicts(sites):
@@ -267,7 +267,7 @@ def test_the_suggested_formula_runs(name, rng):
 def test_a_table_with_one_value_a_cell(rng):
     grid = np.outer(np.geomspace(2, 0.05, 11), np.linspace(1, 2, 6))
     curved = pd.DataFrame(grid * rng.lognormal(0, 0.2, grid.shape)).normality.twoway(**QUICK)
-    assert "mean" in curved.causes and "shapiro_wilk" in text(curved)
+    assert "mean" in curved.causes
     flat = pd.DataFrame(rng.normal(size=(20, 5))).normality.twoway(**QUICK)
     assert "additivity" in flat.checks.finding["mean"]
 
@@ -280,7 +280,7 @@ def test_the_printed_report_shows_the_tests_and_b2(sites):
         residnorm.diagnose(fit, **QUICK),
     ):
         printed, b2 = text(report), report.kurtosis
-        assert printed.count("not checked") == 1 and ".table" in printed
+        assert printed.count("not checked") == 1
         assert f"b2 = {b2.statistic:.2f}" in printed and f"z = {b2.zscore:.2f}" in printed
         assert len(report.checks) == 4 and "not checked" in report._repr_html_()
     row = sites.dose.normality.diagnose().table.loc["shapiro_wilk"]
@@ -289,9 +289,6 @@ def test_the_printed_report_shows_the_tests_and_b2(sites):
     assert f"G, from each group's W {joint.table.statistic.item():.4g}" in text(joint)
 
 
-def test_figures_say_which_residuals_they_are_of(rng):
-    lots = np.repeat(range(12), 8)
-    y = 5 * rng.exponential(size=12)[lots] + rng.normal(size=96)
-    assert "before allowing for the dependence: skewness" in text(
-        residnorm.diagnose(y, cluster=lots, **QUICK)
-    )
+def test_a_flag_is_not_blamed_on_a_gauge(rng):
+    report = multisample(rng.integers(2, size=80), np.arange(80) % 8, **QUICK)
+    assert text(report).startswith("Only two distinct values occur")

@@ -148,7 +148,7 @@ def test_groups_narrower_than_the_unit_get_a_note(rng):
     assert any("under half a rounding unit" in note for note in report.notes)
     assert "too coarse" not in report.summary()
     coarse = residnorm.multisample((values / 6).round(), GROUPS, n_resamples=99)
-    assert coarse.summary().startswith("The gauge is too coarse")
+    assert coarse.summary().startswith("The values are too coarse")
 
 
 def test_a_binary_response_is_not_taken_for_a_rounded_one(rng):

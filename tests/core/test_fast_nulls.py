@@ -72,7 +72,6 @@ def test_an_explicit_number_of_draws_is_made(n, rng, drawn):
     design = Design.one_way(np.arange(n) // 4)
     report = residnorm.diagnose(rng.normal(size=n), design=design, n_resamples=1203)
     assert (sum(drawn), report.method) == (1203, "simulated")
-    assert "1,203 draws" in report.summary()
 
 
 def test_the_verdict_computes_no_medcouple(rng, monkeypatch):
@@ -149,7 +148,6 @@ def test_a_large_report_says_that_it_is_approximate(rng, monkeypatch):
     report = pickle.loads(pickle.dumps(reports[0]))
     assert report.pvalue == reports[1].pvalue < 0.05 / 20_000
     assert report.method == "simulated, tail extended, approximate"
-    assert "large-sample" in report.summary()
     assert list(report.table.method.str.contains("approximate")) == [True] * 4 + [False]
 
 

@@ -357,10 +357,11 @@ def test_an_identifier_used_as_a_slope(rng):
     frame = frame_of(rng, 160).assign(y=lambda f: 2 * rng.normal(size=20)[f.g] + f.e)
     report = frame.normality.diagnose("y ~ x + g", **STRICT)
     assert (report.causes, report.checks.term["mean"]) == (("mean",), "g")
-    assert notes_with(report, "C(g)")
+    assert "between the values of g" in report.checks.finding["mean"]
+    assert not report.remedies().how.str.contains("C(g)", regex=False).any()
     curved = frame.assign(y=frame.g**2 / 10 + frame.e).normality.diagnose("y ~ g", **STRICT)
     assert curved.causes == ("mean",)
-    assert not notes_with(curved, "C(g)")
+    assert "curve" in curved.checks.finding["mean"]
 
 
 @pytest.mark.parametrize(("sign", "end"), [(1, "floor"), (-1, "ceiling")])
@@ -386,8 +387,8 @@ def test_a_claim_about_a_refit_comes_from_one(regression):
     report = regression.normality.diagnose("y ~ x", n_resamples=999)
     refit = regression.drop(["r7", "r30"]).normality.diagnose("y ~ x", n_resamples=999)
     assert report.causes == ("shape",)
-    assert "outlying rows r7 and r30" in report.checks.finding["shape"]
-    assert f"(p = {refit.pvalue:.3f})" in notes_with(report, "Rows r7 and r30")[0]
+    assert list(report.outliers.index) == ["r7", "r30"] and refit.causes == ()
+    assert "the checks find nothing" in " ".join(str(report).split("\n\n")[0].split())
 
 
 def test_no_score_is_invented_for_a_row_beside_ties():
@@ -408,11 +409,11 @@ def test_weights_from_the_same_rows_are_noticed(panel, rng):
     assert not notes_with(known, "estimated")
 
 
-def test_two_columns_point_to_their_differences(rng):
+def test_two_columns_cannot_show_skewness(rng):
     report = pd.DataFrame(
         {"a": rng.normal(size=40), "b": rng.lognormal(size=40)}
     ).normality.twoway()
-    assert notes_with(report, "differences")
+    assert notes_with(report, "cannot show skewness")
     assert "skewness 0.00" not in report.summary()
 
 
@@ -471,7 +472,7 @@ def test_lags_do_not_hide_a_huge_first_value(rng):
     values[0] = 500
     report = residnorm.diagnose(values, time=np.arange(150))
     assert report.causes == ("dependence", "shape")
-    assert "outlying row 0" in report.checks.finding["shape"]
+    assert report.outliers.index[0] == 0
 
 
 @pytest.mark.parametrize("errors", ["normal", "lognormal"])

@@ -45,7 +45,7 @@ def test_missing_random_slopes_are_the_one_cause(term, time, rng):
     f["y"] = f.level + (0.4 + 0.4 * f.slope) * (f.t if term == "t" else 6 * (f.t % 2)) + f.e
     report = diagnose(smf.mixedlm(f"y ~ {term}", f, groups="g").fit(), time=time)
     assert (report.causes, report.checks.term["dependence"]) == (("dependence",), term)
-    assert "missing random slopes" in report.checks.finding["dependence"]
+    assert "missing random slopes" in str(report)
 
 
 def test_a_second_slope_is_missed_beside_the_first(rng):

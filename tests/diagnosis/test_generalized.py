@@ -446,7 +446,7 @@ def test_a_fixed_alpha_is_named_with_its_estimate(rng):
     fit = sm.GLM(y, exog, sm.families.NegativeBinomial(alpha=1.0)).fit()
     alpha = sm.NegativeBinomial(y, exog).fit(disp=0).params[-1]
     (note,) = (note for note in diagnose(fit, n_resamples=49).notes if "alpha" in note)
-    assert float(note.split("give ")[1].split(":")[0]) == pytest.approx(alpha, rel=0.01)
+    assert float(note.split("give ")[1].rstrip(".")) == pytest.approx(alpha, rel=0.01)
 
 
 def test_the_fits_own_dispersion_is_stated_beside_the_one_that_is_left(rng):

@@ -80,7 +80,6 @@ def test_a_slope_that_the_effects_would_take_away_gets_wider_intervals(rng):
     frame = panel(rng)
     report = diagnose("y ~ x + price", frame, absorb="unit")
     assert ADVICE not in report.remedies().index
-    assert "Next step Take the robust intervals" in printed(report)
     by_year = residnorm.diagnose("y ~ x + price", frame, absorb="unit", cluster="year")
     widths = [np.ptp(r.estimates().loc["price", ROBUST].to_numpy()) for r in (report, by_year)]
     assert widths[0] >= widths[1] * (1 - 1e-9)

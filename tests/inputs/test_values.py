@@ -143,7 +143,7 @@ def test_a_coarse_grid_is_named(dtype, rng):
     assert report.reject
     assert_allclose(report.residuals, x - x.mean(dtype=float), atol=1e-5)
     for note in (report.notes[0], summary_row(x).note):
-        assert "grid of 0.1," in note
+        assert "grid of 0.1 " in note
         assert "resolution=0.1" in note
     restored = residnorm.diagnose(x, resolution="auto")
     assert "approximate" in restored.method
@@ -270,6 +270,6 @@ def test_any_floats_give_a_result_or_our_error_and_are_not_changed(x, resolution
 def test_a_stray_value_neither_hides_a_grid_nor_invents_one(rng):
     frame = pd.DataFrame(rng.normal(170, 4, (1000, 50)).round())
     frame.iloc[0] = frame.mean()
-    assert frame.normality.summary().note.str.contains("grid of 1,").all()
+    assert frame.normality.summary().note.str.contains("grid of 1 ").all()
     logs = np.log(frame.iloc[1:] - 140).normality.summary(resolution="auto").note
     assert logs.str.contains("more values are tied").all()

@@ -365,15 +365,16 @@ def test_each_panel_is_titled_with_its_finding_and_allows_for_the_others(rng):
     axes = report.plot("overview")
     assert report.reject
     assert report.causes == ("mean", "variance")
-    assert title_of(axes[2]).startswith("Influence: row")
-    for place in (0, 1, 3):
-        ax, check, row = axes[place], report.checks.index[place], report.checks.iloc[place]
-        assert title_of(ax).startswith(f"{check.capitalize()}: {row.finding}")
-        assert (ax.title.get_fontweight() == "bold") == (check in report.causes)
-    assert [leaves_band(ax) for ax in axes] == [True, True, False, False]
+    assert [ax.get_xlabel() for ax in axes[:2]] == ["Fitted values"] * 2
+    assert title_of(axes[3]).startswith("Influence: row")
+    for check, place in {"mean": 4, "variance": 5, "shape": 2}.items():
+        title = f"{check.capitalize()}: {report.checks.finding[check]}"
+        assert title_of(axes[place]).startswith(title)
+        assert (axes[place].title.get_fontweight() == "bold") == (check in report.causes)
+    assert [leaves_band(ax) for ax in axes] == [True, True, False, False, True, True]
     assert "allowing for the variance" in axes[0].get_ylabel()
     assert leaves_band(report.plot("qq"))
-    kurtosis = stats.kurtosis(points_of(axes[3])[:, 1])
+    kurtosis = stats.kurtosis(points_of(axes[2])[:, 1])
     assert_allclose(kurtosis, report.checks.effect["shape"])
 
 
@@ -382,10 +383,10 @@ def test_the_overview_shows_the_term_that_was_found(rng):
     frame["y"] += 2 * frame.z * (frame.g == "c") + 2 * rng.normal(size=40)[frame.school]
     axes = frame.normality.diagnose("y ~ x + z + g", cluster="school").plot("overview")
     axes[0].figure.savefig(io.BytesIO())
-    assert [text.get_text() for text in axes[0].get_xticklabels()] == sorted([*AWKWARD, "c"])
-    assert "40 levels of school" in axes[2].get_xlabel()
-    assert leaves_band(axes[0])
-    assert leaves_band(axes[2])
+    assert [text.get_text() for text in axes[4].get_xticklabels()] == sorted([*AWKWARD, "c"])
+    assert "40 levels of school" in axes[-1].get_xlabel()
+    assert leaves_band(axes[4])
+    assert leaves_band(axes[-1])
 
 
 def counts(frame, rng):
@@ -414,10 +415,7 @@ def test_every_report_has_an_overview_and_each_plot_or_a_reason(name, rng):
     frame["y"] += rng.normal(size=12)[frame.g]
     report = REPORTS[name](frame, rng)
     axes = report.plot("overview")
-    for ax, (check, pvalue) in zip(axes, report.checks.pvalue.items(), strict=True):
-        assert ax.figure is axes[0].figure
-        assert bool(ax.lines) == ax.get_visible() == (ax in ax.figure.axes)
-        assert (bool(ax.lines) and title_of(ax).lower().startswith(check)) == pd.notna(pvalue)
+    assert list(axes) == axes[0].figure.axes and any(ax.lines for ax in axes)
     for kind in ["histogram", "fitted", "spread", "order", "influence"]:
         plt.close("all")
         try:
@@ -427,19 +425,19 @@ def test_every_report_has_an_overview_and_each_plot_or_a_reason(name, rng):
             assert not plt.get_fignums()
 
 
-def test_given_axes_keep_their_places_and_an_unused_one_is_blank(rng):
-    given = plt.subplots(2, 2)[1]
-    axes = residnorm.diagnose(rng.normal(size=30)).plot("overview", ax=given)
-    assert list(axes) == list(given.ravel())
-    assert [ax.axison for ax in axes] == [False, False, False, True]
-    assert title_of(axes[2]).startswith("Dependence: not checked")
+def test_the_overview_returns_those_of_the_given_axes_that_it_drew(rng):
+    given, report = plt.subplots(3, 2)[1].ravel(), simulated(rng).normality.diagnose("y ~ x")
+    assert not report.causes and list(report.plot("overview", ax=given)) == list(given[:4])
+    assert [bool(ax.lines) for ax in given] == [True] * 4 + [False] * 2
+    with pytest.raises(residnorm.InputError, match="at least 4"):
+        report.plot("overview", ax=given[:3])
 
 
 def test_a_binary_model_is_calibrated_against_its_outcomes(rng):
     frame = pd.DataFrame({"g": np.arange(400) % 4})
     frame["y"] = rng.binomial(1, np.array([0.1, 0.8, 0.4, 0.9])[frame.g])
     fit = smf.logit("y ~ g", frame).fit(disp=0)
-    ax = residnorm.diagnose(fit).plot("overview")[1]
+    ax = residnorm.diagnose(fit).plot("overview")[2]
     points = points_of(ax)
     shares = frame.assign(p=fit.predict()).groupby("g")[["p", "y"]].mean()
     assert_allclose(points[points[:, 0].argsort()], shares)
@@ -449,7 +447,7 @@ def test_a_binary_model_is_calibrated_against_its_outcomes(rng):
 def test_a_lack_of_sphericity_shows_in_the_spreads_of_the_contrasts(rng):
     values = rng.normal(size=(20, 4)) * [1, 1, 1, 6]
     frame = pd.DataFrame(values).rename_axis("s").melt(ignore_index=False).reset_index()
-    ax = residnorm.diagnose(AnovaRM(frame, "value", "s", ["variable"])).plot("overview")[2]
+    ax = residnorm.diagnose(AnovaRM(frame, "value", "s", ["variable"])).plot("overview")[-1]
     spreads = np.sqrt(np.linalg.eigvalsh(np.cov(linalg.helmert(4) @ values.T)))
     assert_allclose(np.sort(points_of(ax)[:, 1]), spreads / spreads.mean())
     assert leaves_band(ax)
@@ -466,7 +464,7 @@ def test_the_influence_plot_marks_and_labels_the_rows_that_are_apart(rng):
     report = frame.normality.diagnose("y ~ x")
     ax = report.plot("influence")
     lines = {line.get_label(): line.get_xydata() for line in ax.lines}
-    assert len(lines["apart from the rest"]) == 2
+    assert len(lines["far from the rest"]) == 2
     assert {text.get_text() for text in ax.texts} == {"0", "1"}
     assert {text.get_text() for text in report.plot("fitted").texts} == {"0", "1"}
     leverage, t = lines["Cook's distance 0.5"][150]
@@ -488,10 +486,10 @@ def test_the_panels_of_a_claimed_scale_and_of_zeros(rng):
     frame = simulated(rng)
     errors = (frame.y - 3 * frame.x) / 0.5
     report = residnorm.diagnose(frame.y, predicted=3 * frame.x, scale=0.5)
-    edges = report.plot("overview")[3].patches[0].get_data()[1]
+    edges = report.plot("overview")[-1].patches[0].get_data()[1]
     assert_allclose(edges[[0, -1]], [errors.min(), errors.max()])
     report = counts(frame, rng)
-    ax = report.plot("overview")[4]
+    ax = next(ax for ax in report.plot("overview") if title_of(ax).startswith("Zeros"))
     zeros, expected = ax.patches[0].get_height(), ax.lines[0].get_ydata()[0]
     assert zeros == (frame.y == 0).sum()
     assert_allclose(zeros / expected, report.checks.effect["zeros"], rtol=0.01)

@@ -45,11 +45,10 @@ def test_outliers_and_coverage_match_statsmodels():
     report = residnorm.diagnose(fit, tests="core")
     expected = fit.outlier_test(order=True, cutoff=0.05)
     assert len(expected) > 1
-    assert report.outliers.index.equals(expected.index)
-    assert_allclose(
-        report.outliers[["studentized", "pvalue"]], expected[["student_resid", "bonf(p)"]]
-    )
-    assert_allclose(report.outliers.residual, fit.resid[expected.index])
+    first = report.outliers[: len(expected)]
+    assert first.index.equals(expected.index)
+    assert_allclose(first[["studentized", "pvalue"]], expected[["student_resid", "bonf(p)"]])
+    assert_allclose(report.outliers.residual, fit.resid[report.outliers.index])
     inside = abs(fit.get_influence().resid_studentized_internal) < stats.norm.ppf(0.975)
     assert report.coverage == inside.mean()
 
@@ -57,10 +56,10 @@ def test_outliers_and_coverage_match_statsmodels():
 def test_a_few_rows_are_blamed_only_when_they_are_the_cause():
     x = pd.Series(ideal(stats.norm(), 100), [f"r{i}" for i in range(100)])
     x["r40"] = 7
-    assert "Row r40 " in notes_with(residnorm.diagnose(x), "alone causes")[0]
+    assert "Row r40 " in str(residnorm.diagnose(x))
     skewed = residnorm.diagnose(ideal(stats.lognorm(1), 100))
     assert len(skewed.outliers)
-    assert not notes_with(skewed, "alone")
+    assert "Row" not in str(skewed)
 
 
 def test_dependence_is_suggested_only_when_present(rng):
@@ -91,10 +90,10 @@ def test_a_small_sample_that_is_rejected_is_not_called_too_small():
     assert not notes_with(report, "too small")
 
 
-def test_the_summary_leads_with_the_verdict_and_never_claims_normality():
+def test_the_summary_leads_with_the_findings_or_the_verdict_and_never_claims_normality():
     passed = residnorm.diagnose(reference_sample("stackloss_ols"))
     assert repr(passed) == passed.summary()
-    assert passed.summary().startswith("No evidence against normality at the 5% level (p = 0.")
+    assert passed.summary().startswith("The checks find ")
     rejected = residnorm.diagnose(reference_sample("engel"), alpha=0.01)
     assert rejected.summary().startswith("Normality is rejected at the 1% level (p < ")
 

@@ -12,7 +12,7 @@ class Remedy:
     name: str
     recipe: Recipe
     note: str = ""
-    #: For the likeliest new scale, or the log: Box and Cox's 95% interval rules out the present one.
+    #: For the likeliest scale, or the log: Box and Cox's 95% interval rules out the present one.
     rules_out_scale: bool = False
     #: It takes away a slope that the fit has, and so is never the next step.
     loses_a_slope: bool = False

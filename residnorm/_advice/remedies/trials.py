@@ -89,9 +89,10 @@ class Remedies:
             raise InputError("This report has no remedies to refit.")
         if self._is_saved:
             raise InputError(f"{_SAVED} Diagnose the fit again, and refit from that report.")
-        remedy = self._chosen(name)
+        # A new runner, since the user may have edited the data after the trials.
+        remedy, runner = self._chosen(name), Runner(self._diagnosis)
         try:
-            return self._runner.fitted(*self._runner.line_for(remedy.recipe), is_quiet=False)
+            return runner.fitted(*runner.line_for(remedy.recipe), is_quiet=False)
         except UnwritableError as error:
             raise InputError(f"The remedy {remedy.name!r} has no line, since {error}.") from None
         except LineError as error:

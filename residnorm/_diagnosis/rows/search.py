@@ -37,6 +37,9 @@ def without_outliers(design: Linear, residuals: Floats, alpha: float) -> Deletio
     starts = [search.worst()]
     if design.width and search.most:
         starts += map(search.first_suspects, trimmed_residuals(design.basis, residuals))
+        # A remote row shifts the regressors of its whole group, which no trimming undoes.
+        if design.grouping is not None:
+            starts.append(search.first_suspects(np.linalg.norm(design.basis, axis=0)))
     found = [search.readmitted(search.grown(rows)) for rows in _distinct(starts)]
     return min(found, key=lambda fit: fit.squares / fit.df)
 
