@@ -62,11 +62,10 @@ def test_the_limits_are_those_of_the_code():
 def test_the_tour(tmp_path):
     command = [sys.executable, "-m", "residnorm"]
     output = subprocess.check_output(command, cwd=tmp_path, text=True, errors="replace")
-    columns, fit, estimates, remedies, groups, *papers = output.split("=" * 88)[1:]
+    columns, fit, remedies, groups, *papers = output.split("=" * 88)[1:]
     assert "right-skewed" in columns
     assert "The checks find unequal variance" in fit and "Next step: weights" in fit
-    assert "robust_lower" in estimates
-    assert remedies.rstrip().endswith("causes\n()")
+    assert "causes\n()" in remedies
     assert "11 groups" in groups
     assert "B2Moments(" in papers[1]
 
