@@ -100,7 +100,9 @@ def _interaction_notes(
     if not within > 0:
         return ()
     pvalue = scipy.special.betainc(df / 2, extra / 2, min(within / total, 1))
-    note = f"The additive fit leaves out the interaction, whose F test has p = {pvalue:.2g}."
+    note = (
+        f"The additive fit leaves out the interaction, whose classical F test has p = {pvalue:.2g}."
+    )
     if not all(isinstance(label, str) and is_label(frame, label) for label in labels):
         return (f"{note} To include it, diagnose the values with absorb= the table's cells.",)
     y, a, b = map(as_term, labels)

@@ -262,9 +262,11 @@ class Diagnosis:
     @lazy
     def named(self) -> Rows:
         """The outliers that the report names. They change no cause."""
-        if self._outliers is None or not self.fit.kind.has_own_rows:
+        # Whitening for correlation spreads a bad row over its neighbours.
+        is_mixed_up = not self.fit.kind.has_own_rows or self.fit.observations.whiten is not None
+        if self._outliers is None or is_mixed_up:
             return Rows.none()
-        return self._outliers.named(self.model.allowed.variance)
+        return self._outliers.named(self.model.allowed)
 
     @lazy
     def found(self) -> Rows:

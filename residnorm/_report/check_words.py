@@ -74,7 +74,7 @@ WORDS = {
         "zeros",
         "no evidence of too many or too few",
         lambda *_: "a parametric bootstrap of their number",
-        "further excess or missing zeros",
+        "excess or missing zeros",
         names_allowances=True,
     ),
     "shape": Words("shape", "", lambda *_: "the verdict's tests", names_allowances=True),

@@ -169,12 +169,13 @@ def sentence(estimates: Estimates, term: object) -> str:
         text += f", with Satterthwaite's {estimates.robust.df[place]:,.1f} degrees of freedom"
     text += ")"
     changed = estimates.changed(LEVEL)[place] or ()
+    # Such rows pass for a missing curve, so nothing is then said of one.
+    if "rows" in changed:
+        diagnosis = estimates.diagnosis
+        rows = rows_text(diagnosis.fit.observations.labels[diagnosis.named_positions])
+        return f"{text}; without {rows}, it was {show(estimates.without_rows[place])}."
     if (own := estimates.own_terms[place]) and not estimates.is_constant[place]:
         text += f", as an average slope, since the model lacks {listed(own)}"
     if "estimate" in changed:
         text += f"; with the missing terms added, it was {show(estimates.with_terms[place])}"
-    if "rows" in changed:
-        diagnosis = estimates.diagnosis
-        rows = rows_text(diagnosis.fit.observations.labels[diagnosis.named_positions])
-        text += f"; without {rows}, it was {show(estimates.without_rows[place])}"
     return f"{text}."

@@ -117,9 +117,10 @@ def _table(
     def figures(column: np.ndarray) -> list[str]:
         return [show(column[place]) for place, show in shown.items()]
 
+    how = "usual" if estimates.diagnosis.fit.inference.estimates is None else "printed"
     columns = {
         "estimate": figures(values),
-        f"{LEVEL:.0%} as printed": intervals(estimates.limits(estimates.printed, LEVEL)),
+        f"{LEVEL:.0%} as {how}": intervals(estimates.limits(estimates.printed, LEVEL)),
     }
     if estimates.method is not None:
         method = "for skew" if estimates.skewed_mean else label_text(estimates.method.name, 16)
@@ -164,6 +165,8 @@ def _remarks(
             why_no_interval(estimates, lacking[0]),
         )
         remarks.append(f"No robust interval for {name}: {reason}.")
+    if estimates.diagnosis.named and estimates.rest is None:
+        remarks.append("This fit could not be repeated without the named rows.")
     if estimates.is_biased_by_lags:
         remarks.append(f"No interval allows for this: {LAG_BIAS}.")
     return remarks

@@ -1,5 +1,6 @@
 """This module words the next step: the change that was tried, and what it leaves."""
 
+from residnorm._advice.estimates.estimates import estimates_of
 from residnorm._advice.remedies.candidates.forecasts import tell_too_little
 from residnorm._advice.remedies.trials import Remedies
 from residnorm._diagnosis.diagnosis import Diagnosis
@@ -19,7 +20,7 @@ def next_step_section(diagnosis: Diagnosis, remedies: Remedies) -> Section | Non
     is_new_link = trial.remedy.recipe.estimator in LOG_LINKS and not diagnosis.fit.kind.has_family
     change = trial.remedy.name + (" for the log of the mean" if is_new_link else "")
     if {*trial.after.causes} == {*diagnosis.causes}:
-        outcome = "Box and Cox's interval rules out the present scale, though no cause goes"
+        outcome = "It fits clearly better (Box–Cox test), though the same checks fail"
     else:
         outcome = f"With it, {checks_find(trial.after, only=True)}"
     return Section(f"{_HEADING}: {change}", f"{outcome}. refit() makes it.")
@@ -32,11 +33,11 @@ def _why_none(diagnosis: Diagnosis, remedies: Remedies) -> str:
     if step.failed == step.tried > 0:
         return "No change could be refitted and checked: remedies() says why."
     if step.tried == 1:
-        return "The one change tried removes no cause, or adds one; see remedies()."
+        return "The one new model tried removed no cause, or added one; see remedies()."
     if step.tried:
-        return f"Of {step.tried} changes tried, none removes a cause and adds none; see remedies()."
-    if not proposal.causes:
-        return "No change was tried, since the findings rest on the rows named above."
+        return f"Each of {step.tried} new models removed no cause, or added one; see remedies()."
+    if diagnosis.named and (not proposal.causes or estimates_of(diagnosis).are_rows_apart):
+        return "The results rest on the named rows: check those against their source first."
     if diagnosis.fit.kind.is_out_of_sample and tell_too_little(diagnosis):
         return "These errors depend too much on one another to estimate a correction from."
     if diagnosis.fit.part:

@@ -114,7 +114,7 @@ def _facts(diagnosis: Diagnosis) -> list[str]:
 
 def _kurtosis(diagnosis: Diagnosis) -> str:
     """That of the fit's own residuals, beside its moments for this design."""
-    whose = f"the {ERRORS}' " if diagnosis.parts else ""
+    whose = f"the {ERRORS}' kurtosis " if diagnosis.parts else "kurtosis "
     diagnosis = diagnosis.parts.get(ERRORS, diagnosis)
     if "shape" in diagnosis.fit.unchecked or diagnosis.verdict.obstacle:
         return ""

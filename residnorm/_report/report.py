@@ -24,7 +24,6 @@ from residnorm._inputs.options import confidence_level, one_of
 from residnorm._report import estimate_words, views, wording
 from residnorm._report.impact_table import impact_table
 from residnorm._report.notes import notes_on
-from residnorm._report.sentence import sentence_on
 from residnorm._verdict.evidence import NO_DEPARTURE
 from residnorm._verdict.kurtosis import KurtosisResult
 
@@ -462,6 +461,8 @@ class Report:
         """
         if term is not None:
             return estimate_words.sentence(estimates_of(self._diagnosis), term)
+        from residnorm._report.sentence import sentence_on
+
         return sentence_on(self._diagnosis)
 
     def summary(self) -> str:

@@ -2,13 +2,14 @@
 
 import math
 
+from residnorm._advice.remedies.candidates.proposal import causes_without_rows
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Finding, Pattern
 from residnorm._fit.checks import SEARCHED
 from residnorm._report import wording
 from residnorm._report.check_words import WORDS, handled_text
 from residnorm._report.formatting import listed
-from residnorm._report.plain_names import pile_text, rows_text
+from residnorm._report.plain_names import modes_text, pile_text, rows_text
 
 _STATISTICS = {"shapiro_wilk": "W = {:.3f}", "x_apd": "X_APD = {:.2f}", "kurtosis": "b2 = {:.2f}"}
 _VERDICT = "a combination of the Shapiro–Wilk, X_APD and kurtosis tests"
@@ -46,7 +47,10 @@ def _pvalue(pvalue: float, alpha: float, is_bound: bool = False) -> str:
 
 def _details(diagnosis: Diagnosis, finding: Finding) -> str:
     pvalue = _pvalue(finding.pvalue, diagnosis.settings.alpha, finding.is_bound)
-    return f"{WORDS[finding.check].method(diagnosis.fit, finding)}, {pvalue}"
+    words = WORDS[finding.check]
+    if words.names_allowances and finding.allows_for:
+        pvalue = f"allowing for the {listed(finding.allows_for)}, {pvalue}"
+    return f"{words.method(diagnosis.fit, finding)}, {pvalue}"
 
 
 def _seen(diagnosis: Diagnosis, finding: Finding) -> str:
@@ -120,6 +124,10 @@ def _plain_names(diagnosis: Diagnosis) -> list[str]:
         found.append(f"in all, {pile_text(diagnosis.piles[0])}")
     elif diagnosis.rounded:
         found.append(f"rounding to {diagnosis.rounded.unit:.6g} accounts for the rejection")
+    elif diagnosis.modes:
+        found.append(f"the distribution had {modes_text(diagnosis.modes)}")
     if rows := diagnosis.named:
-        found.append(f"{rows_text(rows.labels)} lay far from the rest, and stayed in the analysis")
+        text = f"{rows_text(rows.labels)} lay far from the rest, and stayed in the analysis"
+        is_all = diagnosis.causes and causes_without_rows(diagnosis) == ()
+        found.append(text + ("; on the other rows, the checks found nothing" if is_all else ""))
     return found

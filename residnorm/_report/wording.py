@@ -15,6 +15,8 @@ from residnorm._report.plain_names import plain_name
 
 # A second figure that differs by a smaller share would only lengthen the row.
 _ALIKE = 0.05
+# A larger ratio of spreads rests on a few residuals near zero, and its digits mean nothing.
+_MOST_FOLD = 100
 _LAYOUTS = {
     Layout.CROSSED: "crossed with the groups",
     Layout.WITHIN: "nested in the groups",
@@ -35,6 +37,7 @@ def departure(finding: Finding) -> str:
     """What the check saw, as a clause."""
     term, effect = term_text(finding), finding.effect
     fold = "" if math.isnan(effect) else f" {effect:.{int(effect < 9.95)}f}-fold"
+    fold = f" over {_MOST_FOLD}-fold" if effect > _MOST_FOLD else fold
     match finding.pattern:
         case Pattern.INTERCEPT:
             return "the residuals do not average zero: the intercept is missing"
@@ -100,7 +103,7 @@ def _as_fitted(finding: Finding) -> str:
     if finding.check == "dispersion":
         is_alike = math.isclose(own, finding.effect, rel_tol=_ALIKE)
         return "" if is_alike else f"; the fit's own dispersion is {own:.3g}"
-    is_alike = math.isclose(own, finding.expected, rel_tol=_ALIKE)
+    is_alike = math.isclose(own, finding.expected, rel_tol=_ALIKE, abs_tol=0.5)
     return "" if is_alike else f"; the fit itself expects {_count_text(own)}"
 
 

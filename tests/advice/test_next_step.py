@@ -93,6 +93,16 @@ def test_a_saved_report_keeps_its_step(rng):
     assert saved.remedies().how.tolist() == ["residnorm.diagnose(fit)"]
 
 
+def test_a_saved_report_with_nothing_to_mend_has_no_remedies(regression):
+    report = diagnose("y ~ x", regression)
+    assert not report.causes and pickle.loads(pickle.dumps(report)).remedies().empty
+
+
+def test_a_scale_that_removes_a_cause_goes_before_one_that_only_fits_better():
+    report = residnorm.diagnose("Ozone ~ Solar_R + Wind + Temp", load("datasets::airquality"))
+    assert {*residnorm.diagnose(report.refit()).causes} < {*report.causes}
+
+
 def test_a_remedy_keeps_the_link(rng):
     frame = pd.DataFrame({"x": rng.uniform(0, 2, 400)})
     frame["y"] = rng.negative_binomial(4, 4 / (9 + 3 * frame.x))

@@ -8,9 +8,11 @@ import numpy as np
 from residnorm._advice.remedies.running import LineError, Runner
 from residnorm._base.arrays import Mask
 from residnorm._base.errors import NotTestableError
+from residnorm._core.design.error_model import ErrorModel
+from residnorm._core.design.linear import absorbing
 from residnorm._diagnosis.diagnosis import Diagnosis, untested
 from residnorm._fit import kinds
-from residnorm._fit.design import on_rows
+from residnorm._fit.design import Design, on_rows
 from residnorm._fit.fit import Fit
 from residnorm._fit.origin import Origin
 from residnorm._fit.recipe import Recipe
@@ -43,7 +45,7 @@ def _on(fit: Fit, kept: Mask) -> Fit:
         given,
         response=given.response[kept],
         rounded_response=None if given.rounded_response is None else given.as_recorded[kept],
-        design=on_rows(given.design, kept),
+        design=_design_on(fit, kept),
         labels=given.labels[kept],
         offset=np.broadcast_to(given.offset, len(kept))[kept],
         row_scale=None if given.row_scale is None else given.row_scale[kept],
@@ -57,3 +59,17 @@ def _on(fit: Fit, kept: Mask) -> Fit:
         unchecked=fit.unchecked,
         origin=Origin(response_name=fit.origin.response_name),
     )
+
+
+def _design_on(fit: Fit, kept: Mask) -> Design:
+    given, regressors = fit.observations, fit.regressors
+    design = on_rows(given.design, kept)
+    has_lost_rank = design.df_resid > given.design.df_resid - np.count_nonzero(~kept)
+    if not has_lost_rank or regressors.names is None:
+        return design
+    # A value such as 1e12 leaves the other rows no digits in the old basis.
+    scale = np.ones(len(kept)) if given.row_scale is None else given.row_scale
+    codes = [factor.codes[kept] for factor in regressors.absorbed]
+    exog = (regressors.columns * scale).T[kept]
+    linear = absorbing(exog, codes, None if given.row_scale is None else scale[kept])
+    return Design(ErrorModel(linear), given.labels[kept])

@@ -28,23 +28,32 @@ class NextStep:
 def next_step(
     diagnosis: Diagnosis, proposal: Proposal, try_out: Callable[[Remedy], Trial]
 ) -> NextStep:
-    candidates, failed = proposal.steps[:MOST_TRIED], 0
-    for tried, remedy in enumerate(candidates):
+    """With much data no cause ever goes, so a clearly better scale counts too.
+
+    It yields only to another scale that does remove one.
+    """
+    causes, better_scale, trials = {*diagnosis.causes}, None, list[Trial]()
+    for remedy in proposal.steps[:MOST_TRIED]:
+        if better_scale and not remedy.recipe.response:
+            continue
         if not is_quick(diagnosis.fit, remedy.recipe):
-            return NextStep(tried=tried, is_slow=True)
-        if _qualifies(trial := try_out(remedy), {*diagnosis.causes}):
-            return NextStep(trial, tried + 1)
-        failed += trial.after is None
-    return NextStep(tried=len(candidates), failed=failed)
+            return NextStep(better_scale, len(trials), is_slow=True)
+        trials.append(trial := try_out(remedy))
+        if (left := _causes_left(trial, causes)) is None:
+            continue
+        if left < causes:
+            return NextStep(trial, len(trials))
+        # Box and Cox's interval needs independent errors.
+        if remedy.rules_out_scale and "dependence" not in causes:
+            better_scale = better_scale or trial
+    return NextStep(better_scale, len(trials), sum(trial.after is None for trial in trials))
 
 
-def _qualifies(trial: Trial, causes: set[str]) -> bool:
+def _causes_left(trial: Trial, causes: set[str]) -> set[str] | None:
+    """None if the trial failed, or adds a cause."""
     if (after := trial.after) is None:
-        return False
+        return None
     # These findings need no simulation, and often settle it.
     if any(finding.flagged and name not in causes for name, finding in after.searched.items()):
-        return False
-    # With much data no cause ever goes, so a scale that is clearly better need remove none.
-    # Box and Cox's interval, which says so, needs independent errors.
-    is_better_scale = trial.remedy.rules_out_scale and "dependence" not in causes
-    return {*after.causes} < causes or ({*after.causes} == causes and is_better_scale)
+        return None
+    return {*after.causes} if {*after.causes} <= causes else None

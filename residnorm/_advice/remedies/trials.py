@@ -68,13 +68,11 @@ class Remedies:
     def table(self) -> pd.DataFrame:
         step, settings = self.next_step.trial, self._diagnosis.settings
         with quietly(), only_deciding(settings.alpha):
-            if self.proposal.remedies and self._is_saved:
+            if self._is_saved:
                 note = f"{_SAVED} Its new report will have remedies."
-                trials = [
-                    Trial(
-                        Remedy("a new diagnosis", Recipe(), note), Line("residnorm.diagnose(fit)")
-                    )
-                ]
+                again = Remedy("a new diagnosis", Recipe(), note)
+                trials = [Trial(again, Line("residnorm.diagnose(fit)"))]
+                trials = trials if self.proposal.remedies else []
             else:
                 search = _Search(self._runner, self.proposal, self._tried)
                 list(tracked(search.run(), search.budget, "remedies", settings.progress))

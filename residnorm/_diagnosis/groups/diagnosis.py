@@ -14,6 +14,7 @@ from residnorm._core.battery.batch import Batch
 from residnorm._core.design.projection import LEAST_N
 from residnorm._core.design.residuals import Residuals
 from residnorm._core.nulls.tabulated import TabulatedNull
+from residnorm._diagnosis.allowances import Allowances
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Finding, Pattern
 from residnorm._diagnosis.groups.each import each_group
@@ -78,7 +79,9 @@ class GroupsDiagnosis(Diagnosis):
         pooled = small_groups_of(groups.sampled, groups.equal_var, "pooled", self.settings)
         regressors = Regressors.absorbing(groups.sampled.factor.on(pooled.groups.tested))
         fit = Fit(kind=self.fit.kind, observations=pooled.observations, regressors=regressors)
-        rows = Outliers(with_one_variance(fit, fit.observations), self.settings.alpha).named(None)
+        rows = Outliers(with_one_variance(fit, fit.observations), self.settings.alpha).named(
+            Allowances()
+        )
         return replace(Rows.none(), labels=rows.labels)
 
     def _pooled(self, equal_var: bool) -> BatteryVerdict:

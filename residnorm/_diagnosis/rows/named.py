@@ -8,7 +8,7 @@ import pandas as pd
 
 from residnorm._base.arrays import Floats, Ints
 from residnorm._core.design.error_model import ErrorModel
-from residnorm._diagnosis.allowances import Spread
+from residnorm._diagnosis.allowances import Allowances
 from residnorm._diagnosis.coefficients import CoefficientWeights
 from residnorm._diagnosis.model import LEAST_DF_LEFT, Model
 from residnorm._diagnosis.rows.deletion import Deletion, as_linear
@@ -57,8 +57,8 @@ class Outliers:
     def found(self) -> Rows:
         return self._as_rows(self._fit.rows)
 
-    def named(self, checked: Spread | None) -> Rows:
-        """`checked` is the spread that the variance check found."""
+    def named(self, checked: Allowances) -> Rows:
+        """`checked` holds the curve and the spread that the checks found."""
         model, fit = self._model, self._fit
         if not len(fit.rows) or not len(rows := above_the_gap(fit.sizes, fit.rows)):
             return Rows.none()

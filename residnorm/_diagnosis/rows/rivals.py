@@ -14,7 +14,7 @@ import scipy
 
 from residnorm._base.arrays import Floats, Ints, Mask, lazy
 from residnorm._core.design.projection import Projection
-from residnorm._diagnosis.allowances import AddedTerms, Spread
+from residnorm._diagnosis.allowances import AddedTerms, Allowances, Spread
 from residnorm._diagnosis.model import LEAST_DF_LEFT, Model
 from residnorm._diagnosis.rows import tail
 from residnorm._diagnosis.rows.deletion import Deletion, as_linear, bonferroni
@@ -74,13 +74,13 @@ class Rivals:
         #: Schwarz's, for one further parameter.
         self._price = math.log(self._n) / 2
 
-    def explain(self, checked: Spread | None) -> bool:
-        """`checked` is the spread that the variance check found."""
+    def explain(self, checked: Allowances) -> bool:
+        """`checked` holds the curve and the spread that the checks found."""
         if self._is_next_value() or any(self._logs()):
             return True
         if self._found.df < LEAST_DF_LEFT:
             return False
-        return self.tail_explains() or any(self._curves()) or any(self._spreads(checked))
+        return self.tail_explains() or any(self._curves(checked)) or any(self._spreads(checked))
 
     def _is_next_value(self) -> bool:
         """Of a response with few values, such as a count of rare events."""
@@ -104,8 +104,18 @@ class Rivals:
         as_bad = self._of_rows - count / 2 * math.log(found.squares / found.df)
         return as_bad + tail.normal_likelihood(found.squares, self._n - count) - self._margin
 
-    def _explains(self, design: Projection, residuals: Floats, slopes: Floats, cost: float) -> bool:
-        """`slopes` are the logs of each row's Jacobian, and `cost` counts further parameters."""
+    def _explains(
+        self,
+        design: Projection,
+        residuals: Floats,
+        slopes: Floats,
+        cost: int,
+        is_bent: bool = False,
+    ) -> bool:
+        """`slopes` are the logs of each row's Jacobian, and `cost` counts further parameters.
+
+        A check's own finding `is_bent` to the far rows, so the other rows must bear it out.
+        """
         found = self._found
         likelihood = tail.normal_likelihood(sum_of_squares(residuals), self._n) + slopes.sum()
         if likelihood - cost * self._price < self._least_likelihood:
@@ -114,7 +124,8 @@ class Rivals:
         is_near = np.abs(rival.t[found.rows]) <= bonferroni(self._n, rival.df, self._alpha)
         if cost:
             gain = (self._n - len(found.rows)) / 2 * math.log(found.squares / rival.squares)
-            is_near &= ~self._turns_back | (gain + slopes[found.kept].sum() >= _CLEAR_GAIN)
+            is_borne_out = gain + slopes[found.kept].sum() >= _CLEAR_GAIN + cost - 1
+            is_near &= is_borne_out | ~(self._turns_back | is_bent)
         return _is_most(is_near)
 
     @lazy
@@ -142,12 +153,22 @@ class Rivals:
             design = model.with_logs(names) if names else model.projection
             yield self._explains(design, design.project(model.transform(logs[None]))[0], slopes, 0)
 
-    def _curves(self) -> Iterator[bool]:
+    def _curves(self, checked: Allowances) -> Iterator[bool]:
+        flat = np.zeros(self._model.n_fit)
         for place, variable in enumerate(self._variables):
             terms = [variable.standardized() * v.standardized() for v in self._variables[place:]]
+            # Its normal scores stand for any curve that levels off.
+            terms += [np.asarray(normal_scores(variable.values))]
             for term in terms + ([np.log(variable.values)] if variable.values.min() > 0 else []):
                 curved = self._model.adding(AddedTerms(term[None]))
-                yield self._explains(curved.projection, curved.residuals, np.zeros(len(term)), 1)
+                yield self._explains(curved.projection, curved.residuals, flat, 1)
+        if checked.mean is not None and len(columns := checked.mean.columns.copy()):
+            # A spline can turn to reach any remote row, so for those it is held level.
+            back, others = self._found.rows[self._turns_back], columns[:, self._found.kept]
+            ends = others.min(axis=1, keepdims=True), others.max(axis=1, keepdims=True)
+            columns[:, back] = columns[:, back].clip(*ends)
+            curved = self._model.adding(AddedTerms(columns))
+            yield self._explains(curved.projection, curved.residuals, flat, len(columns), True)
 
     @lazy
     def _fitted(self) -> Floats:
@@ -165,16 +186,19 @@ class Rivals:
         beyond = _beyond(self._fitted, found) * (1 if scale is None else scale[found.rows])
         return np.asarray(beyond * (beyond + found.errors[found.rows]) < 0)
 
-    def _spreads(self, checked: Spread | None) -> Iterator[bool]:
-        for sigma in self._sigmas(checked):
+    def _spreads(self, checked: Allowances) -> Iterator[bool]:
+        def explains(sigma: Floats, is_bent: bool = False) -> bool:
             model = _weighted(self._model, sigma)
             slopes = -np.log(sigma) * self._found.design.tested
-            yield self._explains(model.projection, model.residuals, slopes, 1)
+            return self._explains(model.projection, model.residuals, slopes, 1, is_bent)
 
-    def _sigmas(self, checked: Spread | None) -> Iterator[Floats]:
+        if checked.variance is not None:
+            sigma = checked.variance.sigma
+            yield explains(np.minimum(sigma, sigma[self._found.kept].max()), is_bent=True)
+        yield from map(explains, self._sigmas())
+
+    def _sigmas(self) -> Iterator[Floats]:
         model = self._model
-        if checked is not None:
-            yield checked.sigma
         for factor in model.fit.regressors.factors:
             yield _spread_by_group(self._found, factor)
         for variable in self._variables:

@@ -6,6 +6,7 @@ from residnorm._report.notes import dependence, groups, mixed, model, values
 
 def notes_on(diagnosis: Diagnosis) -> list[str]:
     remarks = (
+        model.influence,
         model.left_out,
         dependence.times,
         dependence.sphericity,

@@ -1,11 +1,17 @@
 """Notes on the model say more of what the checks found than their table has room for."""
 
+import numpy as np
+
+from residnorm._advice.influence import row_measures
 from residnorm._core.families.discrete import Counts
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Pattern
 from residnorm._diagnosis.generalized.diagnosis import GeneralizedDiagnosis
 from residnorm._fit.quantile_observations import QuantileObservations
-from residnorm._report.formatting import label_text, told_apart
+from residnorm._report.formatting import figure, label_text, told_apart
+
+# Without such a row, the estimates move to the edge of a 50% confidence region (Cook 1977).
+_INFLUENTIAL = 1
 
 
 def left_out(diagnosis: Diagnosis) -> list[str]:
@@ -21,6 +27,19 @@ def left_out(diagnosis: Diagnosis) -> list[str]:
         old, new = told_apart(moved.estimate, moved.new)
         text += f"; with it, the estimate for {label_text(moved.term)} goes from {old} to {new}"
     return [f"{text}."]
+
+
+def influence(diagnosis: Diagnosis) -> list[str]:
+    """A row can decide a fit without being an outlier, or a bad row."""
+    kind = diagnosis.fit.kind
+    if not (kind.has_coefficients and kind.has_own_rows) or kind.is_about_shape or diagnosis.named:
+        return []
+    if diagnosis.plain.is_exhausted:
+        return []
+    distance = np.fmax.reduce(row_measures(diagnosis)[2])
+    if not distance > _INFLUENTIAL:
+        return []
+    return [f"One row has a Cook's distance of {figure(distance, 2)}; see influence()."]
 
 
 def clusters(diagnosis: Diagnosis) -> list[str]:

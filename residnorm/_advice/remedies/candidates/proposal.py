@@ -186,7 +186,9 @@ class Proposal:
 
     @lazy
     def steps(self) -> list[Remedy]:
-        """Those of them that could be the next step."""
+        """Those that could be the next step. A trial on rows that are apart would prove nothing."""
+        if self.causes and estimates_of(self._diagnosis).are_rows_apart and self._diagnosis.named:
+            return []
         return self._in_order(_changes_the_model)
 
 
