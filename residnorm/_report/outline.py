@@ -75,6 +75,7 @@ def _verdict_table(diagnosis: Diagnosis) -> Table:
 def _checks_table(diagnosis: Diagnosis, findings: Sequence[Finding]) -> Table:
     def text(finding: Finding) -> str:
         words = wording.text_of(diagnosis, finding, is_in_table=True)
+        words = words.removeprefix("the data are ").removeprefix("the data have ")
         return f"{finding.part}: {words}" if finding.part else words
 
     rows = [(f.check, text(f), pvalue_text(f.pvalue, f.is_bound)) for f in findings]

@@ -31,6 +31,9 @@ _MOST_VARIABLES = 3
 # Some curve or spread reaches any remote row that turns back, so the other rows must show it by
 # this gain in log-likelihood, which is p = 0.001.
 _CLEAR_GAIN = 5.4
+# Nor do they reach it from further than this many times the others' range. The largest of 30
+# lognormal values lies that far out in about 3% of samples.
+_REMOTE = 3
 # The tail of a count often skips a value, so a row must lie this many steps past the others.
 _STEPS = 2.5
 # A group's own variance is pooled with this many degrees of freedom of the usual one (Smyth 2004),
@@ -88,7 +91,7 @@ class Rivals:
         if not self._model.is_discrete or len(response) != self._model.n_fit:
             return False
         step = np.diff(np.unique(response)).min(initial=np.inf)
-        return _is_most(np.abs(_beyond(response, found)) < _STEPS * step)
+        return _is_most((np.abs(_beyond(response, found)) < _STEPS * step) & ~self._is_remote)
 
     def tail_explains(self) -> bool:
         """The other rows may have a heavy tail of their own, beyond which these still lie."""
@@ -126,6 +129,7 @@ class Rivals:
             gain = (self._n - len(found.rows)) / 2 * math.log(found.squares / rival.squares)
             is_borne_out = gain + slopes[found.kept].sum() >= _CLEAR_GAIN + cost - 1
             is_near &= is_borne_out | ~(self._turns_back | is_bent)
+            is_near &= ~(self._turns_back & self._is_remote)
         return _is_most(is_near)
 
     @lazy
@@ -185,6 +189,13 @@ class Rivals:
         found, scale = self._found, self._model.fit.observations.row_scale
         beyond = _beyond(self._fitted, found) * (1 if scale is None else scale[found.rows])
         return np.asarray(beyond * (beyond + found.errors[found.rows]) < 0)
+
+    @lazy
+    def _is_remote(self) -> Mask:
+        found, remote = self._found, np.zeros(len(self._found.rows), np.bool_)
+        for values in (variable.values for variable in self._variables):
+            remote |= np.abs(_beyond(values, found)) > _REMOTE * np.ptp(values[found.kept])
+        return remote
 
     def _spreads(self, checked: Allowances) -> Iterator[bool]:
         def explains(sigma: Floats, is_bent: bool = False) -> bool:
