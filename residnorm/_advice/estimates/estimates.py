@@ -354,7 +354,8 @@ def _units_and_periods(fit: Fit) -> list[Factor]:
     known = [*filter(None, [fit.clusters, fit.time.periods if fit.time else None])]
     found += [factor for factor in factors if any(are_same(factor, other) for other in known)]
     for first, second in itertools.combinations(factors, 2):
-        if first.size * second.size >= len(first.codes):
+        has_dummies = not {first, second} <= {*fit.regressors.absorbed}
+        if has_dummies and first.size * second.size >= len(first.codes):
             cells = pair_codes(first.codes, second.codes)
             found += [first, second] if len(np.unique(cells)) == len(cells) else []
     return [factor for factor in found if factor not in fit.regressors.absorbed]
