@@ -35,7 +35,7 @@ class Origin:
     namespace: Mapping[str, Any] = field(default_factory=dict)
     #: Arguments such as `absorb`, `weights`, `time` and `cluster`, as the user gave them.
     arguments: Mapping[str, Any] = field(default_factory=dict)
-    #: Gives the ways to repeat the call, best first. Without any, the advice comes in words.
+    #: Gives the ways to repeat the call, best first. Without any, there are no remedies.
     writers: "Callable[[Fit, Settings], Iterable[Writer]]" = field(default=lambda fit, settings: ())
 
     def __reduce__(self) -> tuple[Any, ...]:
