@@ -59,6 +59,11 @@ def normal(rng, size):
     return rng.standard_normal(size)
 
 
+def opening(report):
+    """The headline of a printed report, on one line."""
+    return " ".join(str(report).partition("\n\n")[0].split())
+
+
 def dummies(codes):
     return pd.get_dummies(codes).to_numpy(float)
 

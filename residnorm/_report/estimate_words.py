@@ -65,12 +65,11 @@ def _method_text(estimates: Estimates) -> str:
     return estimates.method.text if estimates.method else ""
 
 
-def some_of(names: list[str], most: int = 3) -> str:
+def some_of(names: list[str]) -> str:
     """'a, b and c', or 'a, b and 5 more'."""
-    if len(names) <= most:
+    if len(names) <= 3:
         return listed([label_text(name) for name in names])
-    shown = names[: max(most - 1, 1)]
-    return listed([*map(label_text, shown), f"{len(names) - len(shown):,} more"])
+    return listed([*map(label_text, names[:2]), f"{len(names) - 2:,} more"])
 
 
 def name_of(estimates: Estimates, place: int) -> str:

@@ -23,6 +23,8 @@ _HIGH_VIF = 10
 _ENOUGH_CLUSTERS = 2_000
 # In characters. The names give way to the figures, but keep this much.
 _SHORTEST_NAME = 15
+# In characters, so that its heading is about as wide as an interval.
+_LONGEST_METHOD = 16
 # The gravest first, each as the legend has it.
 _MOVED_BY = {"rows": "the rows", "estimate": "the missing terms"}
 _BY_ERRORS = {"significance": "change its significance", "width": "widen it by over half"}
@@ -123,8 +125,9 @@ def _table(
         f"{LEVEL:.0%} as {how}": intervals(estimates.limits(estimates.printed, LEVEL)),
     }
     if estimates.method is not None:
-        method = "for skew" if estimates.skewed_mean else label_text(estimates.method.name, 16)
-        columns[f"robust ({method})"] = intervals(estimates.limits(estimates.robust, LEVEL))
+        method = "for skew" if estimates.skewed_mean else estimates.method.name
+        title = f"robust ({label_text(method, _LONGEST_METHOD)})"
+        columns[title] = intervals(estimates.limits(estimates.robust, LEVEL))
     # A regressor that is in a missing curve or product then has no one slope.
     varies = [bool(estimates.own_terms[p]) and "estimate" not in (changed[p] or ()) for p in places]
     if (np.abs(estimates.with_terms - values)[places] > 0)[~np.array(varies)].any():
@@ -160,11 +163,8 @@ def _remarks(
     kinds = {kind for place in shown for kind in changed[place] or ()}
     remarks = [_legend(kinds)] if kinds else []
     if lacking := [place for place in shown if np.isnan(estimates.robust.values[place])]:
-        name, reason = (
-            label_text(estimates.terms[lacking[0]]),
-            why_no_interval(estimates, lacking[0]),
-        )
-        remarks.append(f"No robust interval for {name}: {reason}.")
+        name = label_text(estimates.terms[lacking[0]])
+        remarks.append(f"No robust interval for {name}: {why_no_interval(estimates, lacking[0])}.")
     if estimates.diagnosis.named and estimates.rest is None:
         remarks.append("This fit could not be repeated without the named rows.")
     if estimates.is_biased_by_lags:

@@ -1,6 +1,5 @@
 """This module words the next step: the change that was tried, and what it leaves."""
 
-from residnorm._advice.estimates.estimates import estimates_of
 from residnorm._advice.remedies.candidates.forecasts import tell_too_little
 from residnorm._advice.remedies.trials import Remedies
 from residnorm._diagnosis.diagnosis import Diagnosis
@@ -36,7 +35,7 @@ def _why_none(diagnosis: Diagnosis, remedies: Remedies) -> str:
         return "The one new model tried removed no cause, or added one; see remedies()."
     if step.tried:
         return f"Each of {step.tried} new models removed no cause, or added one; see remedies()."
-    if diagnosis.named and (not proposal.causes or estimates_of(diagnosis).are_rows_apart):
+    if not proposal.causes or proposal.has_rows_apart:
         return "The results rest on the named rows: check those against their source first."
     if diagnosis.fit.kind.is_out_of_sample and tell_too_little(diagnosis):
         return "These errors depend too much on one another to estimate a correction from."

@@ -75,7 +75,6 @@ def _verdict_table(diagnosis: Diagnosis) -> Table:
 def _checks_table(diagnosis: Diagnosis, findings: Sequence[Finding]) -> Table:
     def text(finding: Finding) -> str:
         words = wording.text_of(diagnosis, finding, is_in_table=True)
-        words = words.removeprefix("the data are ").removeprefix("the data have ")
         return f"{finding.part}: {words}" if finding.part else words
 
     rows = [(f.check, text(f), pvalue_text(f.pvalue, f.is_bound)) for f in findings]
@@ -102,15 +101,11 @@ def _unchecked(findings: Sequence[Finding]) -> str:
 
 
 def _facts(diagnosis: Diagnosis) -> list[str]:
-    """What was tested and its b2: on one line if they fit. A long formula is shortened."""
-    fitted, room = diagnosis.fitted, WIDTH - 2
-    size, b2 = f"; n = {fitted.projection.n:,}", _kurtosis(diagnosis)
-    subject = fitted.subject.removeprefix("The ")
-    subject = shortened(subject, room - len(size)) if "~" in subject else subject
-    data = subject[0].upper() + subject[1:] + size
-    return (
-        [data, b2] if len(f"{data}; {b2}") > room and b2 else ["; ".join(filter(None, [data, b2]))]
-    )
+    """What was tested, and its b2. A long formula is shortened to one line."""
+    fitted = diagnosis.fitted
+    subject, size = fitted.subject.removeprefix("The "), f"; n = {fitted.projection.n:,}"
+    subject = shortened(subject, WIDTH - 2 - len(size)) if "~" in subject else subject
+    return [*filter(None, [subject[0].upper() + subject[1:] + size, _kurtosis(diagnosis)])]
 
 
 def _kurtosis(diagnosis: Diagnosis) -> str:

@@ -41,7 +41,7 @@ class Outline:
     unchecked: str
     sections: Sequence[Section]
     notes: Sequence[str]
-    #: The last lines, on the data and their b2.
+    #: On the data and their b2. As text they share the last line, if they fit.
     facts: Sequence[str]
     tests: Table | None
 
@@ -56,7 +56,9 @@ def as_text(outline: Outline) -> str:
         lines += [_wrapped("  ", section.text)] if section.text else []
         parts.append("\n".join(lines))
     notes = [_wrapped("  - ", note) for note in outline.notes]
-    parts.append("\n".join([*notes, *(_wrapped("  ", fact) for fact in outline.facts)]))
+    together = "; ".join(outline.facts)
+    facts = [together] if len(together) <= WIDTH - 2 else outline.facts
+    parts.append("\n".join([*notes, *(_wrapped("  ", fact) for fact in facts)]))
     if outline.tests is not None:
         parts.append(_table_text(outline.tests))
     return "\n\n".join(parts)

@@ -149,7 +149,7 @@ def finding_text(diagnosis: Diagnosis, check: str) -> str:
 
 
 def text_of(diagnosis: Diagnosis, finding: Finding, is_in_table: bool = False) -> str:
-    """Without the part of a mixed model that it is about."""
+    """Without the part of a mixed model that it is about. The table's rows are terser."""
     check = finding.check
     if not finding.tested:
         return f"not checked: {finding.reason}"
@@ -175,6 +175,8 @@ def text_of(diagnosis: Diagnosis, finding: Finding, is_in_table: bool = False) -
         is_all = is_in_table and len(others) > 1 and others == {*finding.allows_for}
         allowed = "above" if is_all else listed(finding.allows_for)
         text += f", allowing for the {allowed}{_as_fitted(finding)}"
+    if is_in_table:
+        return text.removeprefix("the data are ").removeprefix("the data have ")
     return text
 
 

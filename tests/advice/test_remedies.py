@@ -287,12 +287,16 @@ def fits_with_fewer_options():
 
 
 def test_fits_with_fewer_options_list_only_what_has_a_line():
+    has_remedies = []
     for fit, names in fits_with_fewer_options():
         rows = {name: names[name] for name in ("X", "y") if name in names}
         report = residnorm.diagnose(fit, **rows)
         assert report.causes
-        if len(report.remedies()):
+        has_remedies.append(not report.remedies().empty)
+        if has_remedies[-1]:
             followed(report, fit=fit, **names)
+    # No line gives a weighted or a panel fit a remedy for heavy tails.
+    assert has_remedies == [False, False, True, True, True, True]
 
 
 def test_a_pipeline_gets_new_terms():

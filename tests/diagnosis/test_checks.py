@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from conftest import assert_level, dataset
+from conftest import assert_level, dataset, opening
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import signal, stats
@@ -388,7 +388,7 @@ def test_a_claim_about_a_refit_comes_from_one(regression):
     refit = regression.drop(["r7", "r30"]).normality.diagnose("y ~ x", n_resamples=999)
     assert report.causes == ("shape",)
     assert list(report.outliers.index) == ["r7", "r30"] and refit.causes == ()
-    assert "the checks find nothing" in " ".join(str(report).split("\n\n")[0].split())
+    assert "the checks find nothing" in opening(report)
 
 
 def test_no_score_is_invented_for_a_row_beside_ties():

@@ -138,7 +138,7 @@ def test_the_overview_shows_the_part_at_fault():
     ]
     assert "random intercepts" in panel.get_title() and report.n not in drawn
     for part in with_slopes()[1].parts.values():
-        assert len(part.plot("overview"))
+        assert len(part.plot("overview")) == 4
     pyplot.close("all")
 
 

@@ -160,9 +160,10 @@ class Rivals:
     def _curves(self, checked: Allowances) -> Iterator[bool]:
         flat = np.zeros(self._model.n_fit)
         for place, variable in enumerate(self._variables):
-            terms = [variable.standardized() * v.standardized() for v in self._variables[place:]]
+            z = variable.standardized()
+            terms: list[Floats] = [z * other.standardized() for other in self._variables[place:]]
             # Its normal scores stand for any curve that levels off.
-            terms += [np.asarray(normal_scores(variable.values))]
+            terms += [normal_scores(variable.values)]
             for term in terms + ([np.log(variable.values)] if variable.values.min() > 0 else []):
                 curved = self._model.adding(AddedTerms(term[None]))
                 yield self._explains(curved.projection, curved.residuals, flat, 1)

@@ -187,9 +187,12 @@ class Proposal:
     @lazy
     def steps(self) -> list[Remedy]:
         """Those that could be the next step. A trial on rows that are apart would prove nothing."""
-        if self.causes and estimates_of(self._diagnosis).are_rows_apart and self._diagnosis.named:
-            return []
-        return self._in_order(_changes_the_model)
+        return [] if self.causes and self.has_rows_apart else self._in_order(_changes_the_model)
+
+    @property
+    def has_rows_apart(self) -> bool:
+        """Whether named outliers change an estimate. A row that only decides one is no outlier."""
+        return bool(self._diagnosis.named) and estimates_of(self._diagnosis).are_rows_apart
 
 
 def _changes_the_model(remedy: Remedy) -> bool:
