@@ -61,7 +61,7 @@ FITS = {
 }
 CALLS = {
     **{name: lambda fit=fit: residnorm.diagnose(fit(), **QUICK) for name, fit in FITS.items()},
-    "sample": lambda: residnorm.diagnose(data=flow(), tests="all", **QUICK),
+    "sample": lambda: residnorm.diagnose(flow(), tests="all", **QUICK),
     "design": lambda: residnorm.diagnose(
         data("stackloss").STACKLOSS.to_numpy(), design=np.vander(np.arange(21.0), 3), **QUICK
     ),

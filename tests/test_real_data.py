@@ -134,15 +134,15 @@ def test_weak_evidence_is_not_passed_over():
         assert after.checks.finding.str.startswith("weak").sum() == row.note.count("weak evidence")
 
 
-def test_the_lines_for_an_estimator_use_the_names_that_it_was_given():
+def test_an_estimators_forecasts_are_corrected_as_the_table_says():
     datasets, neighbors = (pytest.importorskip(f"sklearn.{m}") for m in ("datasets", "neighbors"))
     X, y = datasets.load_diabetes(return_X_y=True)
     fit = neighbors.KNeighborsRegressor(40).fit(X[:200], y[:200] + 30)
-    names = {"fit": fit, "X": X[200:], "y": y[200:], "scale": 20.0}
-    table = diagnose(fit, X=X[200:], y=y[200:], scale=20.0).remedies()
+    report = diagnose(fit, X=X[200:], y=y[200:], scale=20.0)
+    table = report.remedies()
     assert len(table) > 2
     for row in table.itertuples():
-        assert eval(row.how, {"np": np, "residnorm": residnorm, **names}).causes == row.causes_after
+        assert eval(row.how, {"report": report}).causes == row.causes_after
 
 
 def test_a_count_with_one_wild_row_is_not_taken_for_a_label():

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 import residnorm
-from residnorm._advice.remedies.remedy import Remedy
 from residnorm._advice.remedies.running import has_converged
+from residnorm._diagnosis.remedy import Remedy
 from residnorm._fit.recipe import Estimator
 
 ROUNDS = 3

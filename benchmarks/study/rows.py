@@ -11,8 +11,9 @@ import statsmodels.api as sm
 
 import residnorm
 from residnorm._advice.estimates.estimates import estimates_of
-from residnorm._diagnosis.modes import modes
 from residnorm._diagnosis.rows.rivals import Rivals
+from residnorm._explanations.left_out import left_out_column
+from residnorm._explanations.modes import modes
 from study import real_fits
 from study.trials import generator, percent, repeat, show
 
@@ -164,7 +165,7 @@ def sweep() -> None:
         fires.append(list(map(bool, _named_by_variant(fit))))
         apart.append(estimates_of(diagnosis).are_rows_apart)
         found += filter(None, [planted(case, fit)])
-        notes.append(diagnosis.left_out is not None)
+        notes.append(left_out_column(diagnosis.plain) is not None)
         shuffled = case.frame.sample(frac=1, random_state=generator(case.dataset))
         again = replace(case, frame=shuffled).report(rng=1, **QUICK)._diagnosis
         same.append({*again.named.labels} == {*diagnosis.named.labels})
@@ -224,7 +225,7 @@ def is_noted(rng: np.random.Generator, share: float, n: int) -> bool:
     frame["site"], frame["x"] = rng.integers(5, size=n), rng.normal(size=n)
     effects = np.array([1, -2, 0, 2, -1]) * np.sqrt(1.5 * share / (1 - share))
     frame["y"] = frame.x + effects[frame.site] + rng.standard_t(3, n)
-    found = residnorm.diagnose("y ~ x", frame, **QUICK)._diagnosis.left_out
+    found = left_out_column(residnorm.diagnose("y ~ x", frame, **QUICK)._diagnosis.plain)
     return found is not None and (found.name == "site" or not share)
 
 

@@ -7,9 +7,13 @@ import numpy as np
 import pandas as pd
 
 import residnorm  # noqa: F401
-from residnorm._diagnosis.finding import Finding, Pattern
+from residnorm._checks.dependence import panel as dependence
+from residnorm._checks.mean import check as mean_check
+from residnorm._checks.variance import check as variance_check
+from residnorm._diagnosis.finding import Finding
 from residnorm._diagnosis.model import Model
-from residnorm._report.plots.data.scatters import scatter_under
+from residnorm._diagnosis.panels.null_bands import Shuffler
+from residnorm._diagnosis.panels.scatters import scatter_under
 from study.trials import percent, repeat, show
 
 TRIALS, RESPONSES = 200, 20
@@ -42,15 +46,18 @@ def leaves_band(rng: np.random.Generator, design: str, errors: str) -> Any:
     if "absorb" in options:
         mean = mean + rng.standard_normal(n // 5).repeat(5)
     diagnosis = data.normality.diagnose("y ~ x + z", **options)._diagnosis
-    pattern = Pattern.CLUSTERS if "cluster" in options else Pattern.NONE
     left = np.zeros(len(PLOTS))
     for seed in rng.integers(2**31, size=RESPONSES).tolist():
         observations = replace(diagnosis.fit.observations, response=mean + ERRORS[errors](rng, n))
         model = Model(replace(diagnosis.fit, observations=observations), observations.residuals())
         settings = replace(diagnosis.settings, seed=seed)
         for place, check in enumerate(PLOTS.values()):
+            finding = Finding(check=check, is_within_clusters="cluster" in options)
+            choose = {"mean": mean_check, "variance": variance_check, "dependence": dependence}[
+                check
+            ].abscissa_for
             shown = scatter_under(
-                model, Finding(check=check, pattern=pattern), settings, None, False
+                Shuffler(model, settings, check == "variance"), finding, choose, None, False
             )
             left[place] += any(c.outside.any() for c in (shown.curve, shown.correlations) if c)
     return left / RESPONSES

@@ -14,12 +14,13 @@ from residnorm._analyses.groups.columns import adjusted, tabulate, with_missing_
 from residnorm._analyses.groups.multisample import report_on_groups
 from residnorm._analyses.groups.sarkadi import sarkadi
 from residnorm._base.errors import InputError
+from residnorm._checks.registry import CHECK_OPTIONS
 from residnorm._fit.design import DesignLike
-from residnorm._fit.ordering import RowValues, with_ordering
+from residnorm._fit.ordering import RowValues
 from residnorm._inputs.accepted import By, ColumnLabels, Factors, Key, Panels
 from residnorm._inputs.frames import chosen_positions, is_label, one_column, read_columns
 from residnorm._inputs.groups import read_groups
-from residnorm._inputs.options import Options, checked_keywords, read_options
+from residnorm._inputs.options import Options, also_taking, checked_keywords, read_options
 from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._report.report import Report
 from residnorm._verdict.groups.adjustment import check_adjustment
@@ -123,7 +124,7 @@ class FrameNormality:
         table = tabulate(self._frame, columns, by, design, settings, each_test=False)
         return adjusted(with_missing_keys_noted(table, settings.nan_policy), adjust, settings.alpha)
 
-    @checked_keywords
+    @also_taking(CHECK_OPTIONS)
     @shared_parameters
     def diagnose(
         self,
@@ -167,9 +168,9 @@ class FrameNormality:
 
         settings = read_options(options)
         fit = from_frame(self._frame, column_or_formula, absorb, weights, settings.nan_policy)
-        return report_on(with_ordering(fit, time, cluster), settings)
+        return report_on(fit, settings, {"time": time, "cluster": cluster, **options})
 
-    @checked_keywords
+    @also_taking(CHECK_OPTIONS)
     @shared_parameters
     def twoway(
         self,
@@ -211,7 +212,7 @@ class FrameNormality:
 
         settings = read_options(options)
         fit = from_table(self._frame, value, row, column, settings.nan_policy)
-        return report_on(with_ordering(fit, time, cluster), settings)
+        return report_on(fit, settings, {"time": time, "cluster": cluster, **options})
 
     @shared_parameters
     def multisample(
@@ -247,7 +248,7 @@ class FrameNormality:
         for name in _ORDERING:
             if is_label(self._frame, key := options.get(name)):
                 options[name] = one_column(self._frame, key)
-        return report_on_groups(*self._grouped(value, by), self._frame, **options)
+        return report_on_groups(*self._grouped(value, by), **options)
 
     @shared_parameters
     def sarkadi(

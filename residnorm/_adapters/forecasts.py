@@ -1,11 +1,13 @@
 """A forecast is read from values, predictions not fitted to them, and any claimed spread."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from residnorm._adapters.calls.values import forecast_writers
+from residnorm._adapters.calls.edits import Edits
+from residnorm._adapters.calls.own import OwnCall, response_of
 from residnorm._base.arrays import Floats, largest_magnitude
 from residnorm._base.errors import InputError, counted
 from residnorm._core.design.unfitted import Unfitted
@@ -15,9 +17,11 @@ from residnorm._fit.fit import Fit
 from residnorm._fit.inference import Inference
 from residnorm._fit.observations import Observations
 from residnorm._fit.origin import Origin
+from residnorm._fit.refitter import Refitter
 from residnorm._fit.regressors import Regressors
 from residnorm._inputs.frames import column_or_values
 from residnorm._inputs.labels import aligned
+from residnorm._inputs.options import Settings
 from residnorm._inputs.values import (
     as_floats,
     as_series,
@@ -83,7 +87,7 @@ def from_predictions(
             frame=None if frame is None else frame.copy(deep=False),
             positions=rows,
             n_given=len(series),
-            writers=forecast_writers,
+            refitters=_refitters,
         ),
     )
 
@@ -113,3 +117,16 @@ def _checked_scale(scale: Floats) -> Floats:
             f"finite; got {bad[0]:g}, and in all {counted(len(bad), 'such value')}."
         )
     return scale
+
+
+def _refitters(fit: Fit, settings: Settings) -> Iterator[Refitter]:
+    yield OwnCall(fit, settings, _arguments, "keywords")
+
+
+def _arguments(edits: Edits) -> tuple[Any, dict[str, Any]]:
+    fit, recipe = edits.fit, edits.recipe
+    own = {"predicted": recipe.new_response(fit.predictions)}
+    own |= {} if fit.claimed_scale is None else {"scale": fit.claimed_scale}
+    return recipe.new_response(response_of(fit)), recipe.new_keywords(
+        own, predicted=fit.predictions
+    )

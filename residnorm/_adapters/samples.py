@@ -1,14 +1,16 @@
 """A sample, or a response on a design, is read here as a fit."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from residnorm._adapters.calls.sample import sample_writers
+from residnorm._adapters.calls.edits import Edits
+from residnorm._adapters.calls.own import OwnCall, response_of
+from residnorm._adapters.statsmodels.array_refit import ArrayRefitter
 from residnorm._core.design.sample import PlainSample
 from residnorm._fit import kinds
-from residnorm._fit.checks import SEARCHED
 from residnorm._fit.design import (
     Design,
     on_rows,
@@ -17,17 +19,18 @@ from residnorm._fit.design import (
     row_labels,
     whitening_notes,
 )
-from residnorm._fit.fit import Fit
+from residnorm._fit.fit import Fit, all_but_the_shape
 from residnorm._fit.observations import Observations
 from residnorm._fit.origin import Origin
+from residnorm._fit.refitter import Refitter, require
 from residnorm._fit.regressors import Regressors
 from residnorm._inputs.labels import labels_of
+from residnorm._inputs.options import Settings
 from residnorm._inputs.values import has_labels, omit_missing, read_sample
 
 
 def from_values(data: Any, design: Any, nan_policy: str) -> Fit:
     values, labels, what = read_sample(data, "The sample" if design is None else "The response")
-    given = {"y": data} if design is None else {"y": data, "design": design}
     missing = np.isnan(values)
     remarks: tuple[str, ...] = ()
     if design is None:
@@ -53,8 +56,7 @@ def from_values(data: Any, design: Any, nan_policy: str) -> Fit:
         frame=pd.DataFrame(index=data.index) if has_labels(data) else None,
         positions=rows,
         n_given=len(values),
-        arguments=given,
-        writers=sample_writers,
+        refitters=_refitters,
     )
     kind = kinds.SAMPLE if observations.projection.is_plain else kinds.REGRESSION
     if (regressors := regressors_of(design)) is not None:
@@ -64,6 +66,25 @@ def from_values(data: Any, design: Any, nan_policy: str) -> Fit:
         kind=kind,
         observations=observations,
         regressors=Regressors(np.empty((len(rows), 0)), None),
-        unchecked=dict.fromkeys(SEARCHED, reason),
+        unchecked=all_but_the_shape(reason),
         origin=origin,
     )
+
+
+def _refitters(fit: Fit, settings: Settings) -> Iterator[Refitter]:
+    """Our own call; and statsmodels', for new terms, weights and estimators."""
+    yield OwnCall(fit, settings, _arguments, "dropped", "piles")
+    is_matrix = fit.regressors.names and not fit.regressors.absorbed
+    require(
+        is_matrix and not whitening_notes(fit.observations.design), "its design is not a matrix"
+    )
+    yield from ArrayRefitter.of_least_squares(fit, settings)
+
+
+def _arguments(edits: Edits) -> tuple[Any, dict[str, Any]]:
+    design, kept = edits.fit.observations.design, np.zeros(edits.n, np.bool_)
+    kept[edits.rows] = True
+    values = edits.recipe.new_response(edits.on_rows(response_of(edits.fit)))
+    if edits.fit.kind == kinds.SAMPLE:
+        return values, {}
+    return values, {"design": on_rows(design, kept) if edits.selects else design}

@@ -1,15 +1,14 @@
 """A two-way table, given wide or long, is read here as its additive fit."""
 
 import json
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy
 
-from residnorm._adapters.calls.values import table_writers
-from residnorm._adapters.formulas.writer import frame_writers
+from residnorm._adapters.formulas.refit import frame_refitters
 from residnorm._adapters.quoting import as_term
 from residnorm._base.arrays import Floats, Ints, binary_scale, largest_magnitude
 from residnorm._base.errors import InputError, counted
@@ -21,9 +20,12 @@ from residnorm._fit.design import Design
 from residnorm._fit.fit import Fit
 from residnorm._fit.observations import Observations
 from residnorm._fit.origin import Origin
+from residnorm._fit.recipe import Recipe
+from residnorm._fit.refitter import Refit, Refitter
 from residnorm._fit.regressors import Factor, Regressors
 from residnorm._inputs.frames import column_or_values, is_label, one_column, read_columns
 from residnorm._inputs.labels import factor_codes
+from residnorm._inputs.options import Settings
 from residnorm._inputs.values import omit_missing, read_sample
 
 
@@ -81,7 +83,7 @@ def from_table(
         positions=kept,
         n_given=len(values),
         arguments={"table": frame.copy(deep=False)} if value is None else {"absorb": [row, column]},
-        writers=table_writers if value is None else frame_writers,
+        refitters=_refitters if value is None else frame_refitters,
     )
     regressors = Regressors.absorbing(Factor(names[0], rows), Factor(names[1], columns))
     return Fit(kind=kinds.TABLE, observations=observations, regressors=regressors, origin=origin)
@@ -108,3 +110,20 @@ def _interaction_notes(
     y, a, b = map(as_term, labels)
     formula = json.dumps(f"{y} ~ C({a}) * C({b})", ensure_ascii=False)
     return (f"{note} To include it, diagnose the formula {formula}.",)
+
+
+def _refitters(fit: Fit, settings: Settings) -> Iterator[Refitter]:
+    yield _TableRefitter(fit.origin.arguments["table"], settings)
+
+
+class _TableRefitter(Refitter):
+    """This diagnoses a frame that is itself the table again, on another scale."""
+
+    changes = ("response", "resolution")
+
+    def __init__(self, table: pd.DataFrame, settings: Settings) -> None:
+        self._table, self._settings = table, settings
+
+    def refit(self, recipe: Recipe) -> Refit:
+        options = recipe.report_options(self._settings)
+        return Refit(lambda: recipe.new_response(self._table).normality.twoway(**options))

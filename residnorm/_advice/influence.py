@@ -11,27 +11,23 @@ from residnorm._advice.estimates.estimates import estimates_of
 from residnorm._base.arrays import CACHE_VALUES, Floats, Ints, slices
 from residnorm._diagnosis.coefficients import CoefficientWeights
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._verdict.fitted import standardized, studentized
 
 
 def influence_table(diagnosis: Diagnosis) -> pd.DataFrame:
-    """A line for each row of the fit. One of leverage one has no residual to judge."""
+    """The table of `Report.influence`. A row of leverage one has no residual to judge."""
     fit, n = diagnosis.fit, diagnosis.plain.n_fit
-    leverage, t, distance = row_measures(diagnosis)
+    leverage, rows = diagnosis.plain.projection.leverage, diagnosis.row_residuals
     terms, dfbetas, apart = np.full(n, None, object), np.full(n, np.nan), np.zeros(n, np.bool_)
     notes = []
     is_named = fit.kind.has_coefficients and fit.kind.has_own_rows and fit.regressors.names
     if is_named and diagnosis.coefficients.is_estimable.any():
         places, weights = _largest_weights(diagnosis.coefficients)
         with np.errstate(invalid="ignore"):
-            dfbetas = weights * t / np.sqrt(1 - leverage)
+            dfbetas = weights * rows.external / np.sqrt(1 - leverage)
         terms = np.where(np.isnan(dfbetas), terms, np.array(fit.regressors.names, object)[places])
     else:
         notes.append("There is no term or dfbetas: this fit has no known coefficients.")
-    if fit.generalized is not None:
-        # Under a link that falls, a value above its mean pulls the predictor down.
-        t = np.copysign(t, fit.generalized.response - fit.generalized.mean)
-        notes.append("These are one-step approximations, from Pearson residuals.")
+    notes += rows.notes
     if fit.observations.whiten is not None:
         notes.append(
             "These are of the whitened rows, each of which holds a little of the rows that it is "
@@ -41,7 +37,11 @@ def influence_table(diagnosis: Diagnosis) -> pd.DataFrame:
     apart[diagnosis.named_positions] = estimates.are_rows_apart
     if diagnosis.named and np.isnan(estimates.without_rows).all():
         notes.append("No row can be called apart: there are no estimates without the named rows.")
-    columns = {"leverage": leverage, "studentized": t, "cooks_distance": distance}
+    columns = {
+        "leverage": leverage,
+        "studentized": rows.signed,
+        "cooks_distance": cooks_distances(diagnosis),
+    }
     table = pd.DataFrame(
         {**columns, "term": terms, "dfbetas": dfbetas, "apart": apart}, fit.observations.labels
     )
@@ -64,19 +64,11 @@ def outlier_table(diagnosis: Diagnosis) -> pd.DataFrame:
     return pd.DataFrame(columns, index=fitted.labels[rows])
 
 
-def row_measures(diagnosis: Diagnosis) -> tuple[Floats, Floats, Floats]:
-    """Each row's leverage, studentized residual and Cook's distance."""
-    plain, errors = diagnosis.plain, diagnosis.fitted.errors
-    leverage, tested = plain.projection.leverage, plain.projection.tested
-    internal, external = np.full((2, plain.n_fit), np.nan)
-    if (regression := plain.fit.generalized) is not None:
-        internal[tested] = regression.pearson[tested] / np.sqrt(1 - leverage[tested])
-        external = internal
-    else:
-        internal[tested] = standardized(plain.residuals[tested], errors)
-        external[tested] = studentized(plain.residuals[tested], errors)
+def cooks_distances(diagnosis: Diagnosis) -> Floats:
+    plain, internal = diagnosis.plain, diagnosis.row_residuals.internal
+    leverage = plain.projection.leverage
     with np.errstate(divide="ignore", invalid="ignore"):
-        return leverage, external, internal**2 * leverage / (1 - leverage) / plain.rank
+        return np.asarray(internal**2 * leverage / (1 - leverage) / plain.rank)
 
 
 def _largest_weights(coefficients: CoefficientWeights) -> tuple[Ints, Floats]:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Literal
 
-from residnorm._diagnosis.generalized.diagnosis import quantile_fitted
 from residnorm._fit.design import DesignLike
 from residnorm._inputs.accepted import FittedModel, Values
 from residnorm._inputs.options import Resolution, Rng, checked_keywords, one_of, read_options
 from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._inputs.values import not_testable
+from residnorm._sources.generalized.residuals import quantile_fitted
 from residnorm._verdict.fitted import Fitted
 from residnorm._verdict.kurtosis import ALTERNATIVES, KurtosisResult, curve_obstacle, kurtosis_test
 from residnorm._verdict.rounding.entry import allow_for_rounding
@@ -64,7 +64,7 @@ def anscombe_glynn(
     fit = read_fit(data, design, nan_policy)
     if fit.kind.has_family:
         fitted: Fitted = quantile_fitted(fit, settings)[2]
-        if why := fit.unchecked.get("shape"):
+        if why := fit.why_unchecked("shape"):
             raise not_testable(fitted.subject, why)
     elif resolution is None:
         fitted = Fitted(fit.observations, fit.observations.residuals())

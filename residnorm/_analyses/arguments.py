@@ -13,6 +13,7 @@ from residnorm._adapters.sklearn.fits import from_estimator
 from residnorm._adapters.statsmodels.anova import refuse_table
 from residnorm._base.errors import InputError
 from residnorm._fit.fit import Fit
+from residnorm._sources.registry import SOURCES
 
 _PURPOSES = {
     "data": "data= is the frame after a formula or the name of a column",
@@ -32,9 +33,9 @@ _PURPOSES["y"] = _PURPOSES["X"]
 def read_call(source: Any, nan_policy: str, **given: Any) -> Fit:
     """`given` holds the keywords that describe the data, as None where they were left out."""
     if source is None:
-        source, given["data"] = given["data"], None
-    if source is None:
-        raise InputError("diagnose needs a fit, a one-dimensional sample, or a formula and data=.")
+        raise InputError(
+            "diagnose needs a fit, a one-dimensional sample or a formula as its first argument."
+        )
     refuse_table(source)
 
     def only(*names: str) -> list[Any]:
@@ -43,6 +44,10 @@ def read_call(source: Any, nan_policy: str, **given: Any) -> Fit:
                 raise InputError(f"{_PURPOSES[name]}.")
         return [given[name] for name in names]
 
+    for reader in SOURCES:
+        if (fit := reader.read(source, nan_policy)) is not None:
+            only()
+            return fit
     if library_of(source) == "sklearn":
         X, y, scale, weights = only("X", "y", "scale", "weights")
         return from_estimator(source, X, y, scale, weights, nan_policy)

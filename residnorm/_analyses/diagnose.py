@@ -2,33 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Unpack
+from typing import Any, Unpack
 
-from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError
-from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._diagnosis.generalized.diagnosis import GeneralizedDiagnosis
-from residnorm._diagnosis.mixed.diagnosis import MixedDiagnosis
-from residnorm._fit import kinds
+from residnorm._checks.registry import CHECK_OPTIONS, with_options
 from residnorm._fit.design import DesignLike
 from residnorm._fit.fit import Fit
-from residnorm._fit.ordering import RowValues, with_ordering
+from residnorm._fit.ordering import RowValues
 from residnorm._inputs.accepted import Data, Factors, FittedModel, Matrix, Values
-from residnorm._inputs.options import Options, Settings, checked_keywords, read_options
+from residnorm._inputs.options import Options, Settings, also_taking, read_options
 from residnorm._inputs.parameter_docs import shared_parameters
 from residnorm._report.report import Report
-from residnorm._verdict.rounding.entry import allow_for_rounding
+from residnorm._sources.registry import diagnosis_of
 
 _SETTING_OF = {"tests": "test_names", "rng": "seed"}
 
 
-@checked_keywords
+@also_taking(CHECK_OPTIONS)
 @shared_parameters
 def diagnose(
     source: FittedModel | Report | str | Values | None = None,
     /,
-    data: Data | FittedModel | Values | None = None,
+    data: Data | None = None,
     *,
     design: DesignLike | None = None,
     absorb: Factors | None = None,
@@ -57,7 +54,7 @@ def diagnose(
         A fit, a least-squares formula or a column of `data`, or values. A report, such as
         `Report.refit` may give, keeps its own options but for those given here.
     data : DataFrame, optional
-        The frame of a formula or a column. Without `source`, it is the fit or the values.
+        The frame of a formula or a column.
     design
     absorb : label, array_like, or a list of them, optional
         With `data`: factors that have a fixed effect for each level.
@@ -111,7 +108,7 @@ def diagnose(
     """
     from residnorm._analyses.arguments import read_call
 
-    settings = read_options(options)
+    settings, for_checks = read_options(options), {"time": time, "cluster": cluster, **options}
     given: dict[str, object] = {
         "data": data,
         "design": design,
@@ -122,45 +119,37 @@ def diagnose(
     if isinstance(source, Report):
         if extra := [name for name, value in given.items() if value is not None]:
             raise InputError(f"A report has its own data, so {extra[0]}= does not go with it.")
-        return _again(source, time, cluster, options)
+        return _again(source, for_checks)
     fit = read_call(source, settings.nan_policy, **given)
-    return report_on(with_ordering(fit, time, cluster), settings)
+    return report_on(fit, settings, for_checks)
 
 
-def _again(report: Report, time: RowValues, cluster: RowValues, options: Options) -> Report:
+def _again(report: Report, options: dict[str, Any]) -> Report:
     diagnosis, given = report._diagnosis, read_options(options)
     fit = diagnosis.fit
-    fields = (_SETTING_OF.get(option, option) for option in options)
+    fields = (_SETTING_OF.get(name, name) for name in options if name in Options.__annotations__)
     settings = replace(diagnosis.settings, **{name: getattr(given, name) for name in fields})
-    time, cluster = (
-        None if _is_same_label(value, fit.origin.arguments.get(name)) else value
-        for name, value in (("time", time), ("cluster", cluster))
-    )
-    if settings == diagnosis.settings and time is None and cluster is None:
+    new = {
+        name: value
+        for name in CHECK_OPTIONS
+        if (value := options.get(name)) is not None
+        and not _is_same_label(value, fit.origin.check_options.get(name))
+    }
+    if settings == diagnosis.settings and not new:
         return report
     # Such a report no longer holds the values as they were recorded, or is not of a whole fit.
-    if (diagnosis.rounding and diagnosis.rounding.undone) or fit.part or fit.kind is kinds.GROUPS:
+    if (diagnosis.rounding and diagnosis.rounding.undone) or fit.part or fit.groups:
         raise InputError(
             "This report cannot be made again with other options. Give them to the call that "
             "made it."
         )
-    return report_on(with_ordering(diagnosis._given, time, cluster), settings)
+    return report_on(diagnosis._given, settings, new)
 
 
 def _is_same_label(value: object, known: object) -> bool:
     return isinstance(value, str) and isinstance(known, str) and value == known
 
 
-def report_on(
-    fit: Fit, settings: Settings, column_unit: Floats | None = None, key: int = 0
-) -> Report:
-    """For one group of a column, `column_unit` and `key` undo rounding as `.summary` does."""
-    if fit.kind.has_family:
-        return Report(GeneralizedDiagnosis(fit, settings))
-    observations, residuals, rounding = allow_for_rounding(
-        fit.observations, settings, column_unit=column_unit, key=key
-    )
-    tested = replace(fit, observations=observations)
-    if fit.kind is kinds.MIXED:
-        return Report(MixedDiagnosis(tested, fit, residuals, settings, rounding))
-    return Report(Diagnosis(tested, residuals, settings, rounding))
+def report_on(fit: Fit, settings: Settings, options: Mapping[str, Any], **grid: Any) -> Report:
+    """`options` may hold the checks' own. `grid` says how to undo the rounding of one group."""
+    return Report(diagnosis_of(with_options(fit, options), settings, **grid))

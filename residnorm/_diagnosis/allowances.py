@@ -3,16 +3,22 @@
 Its arrays cover all the rows of the fit.
 """
 
-from dataclasses import dataclass
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from residnorm._base.arrays import Floats, Ints
+from residnorm._base.arrays import Floats, Ints, lazy
 from residnorm._core.design.error_model import ErrorModel
-from residnorm._diagnosis.dependence.fading import Fading
+from residnorm._core.design.linear import absorbing
+from residnorm._core.design.projection import Projection
+from residnorm._core.design.span import Span
+from residnorm._diagnosis.extension import widened
+from residnorm._diagnosis.process import Process, SerialProcess
 from residnorm._fit.random_effects import OwnSlopes
 from residnorm._fit.regressors import Factor, Variable
-from residnorm._fit.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +34,16 @@ class AddedTerms:
         columns = np.vstack([self.columns, other.columns])
         return AddedTerms(columns, self.factors + other.factors, self.simplest or self)
 
+    def design(self, rows: Ints | slice) -> Projection:
+        """The design of these terms and a constant, on some of the rows."""
+        columns, codes = self.columns[:, rows], [factor.codes[rows] for factor in self.factors]
+        n = columns.shape[1]
+        return widened(absorbing(np.empty((n, 0)), codes) if codes else constant_span(n), columns)
+
+
+def constant_span(n: int) -> Span:
+    return Span([np.full((1, n), n**-0.5)])
+
 
 @dataclass(frozen=True, eq=False)
 class Spread:
@@ -38,30 +54,8 @@ class Spread:
     #: With serial dependence: whether sigma scales the errors, or else their innovations.
     scales_errors: bool = False
 
-
-@dataclass(frozen=True, eq=False)
-class Autoregression:
-    """An autoregression predicts each error from earlier ones, and leaves its innovation."""
-
-    time: Timeline
-    lags: tuple[int, ...]
-    coefficients: Floats
-    #: For uneven or shared times, it takes the place of the lags, which only approximate it.
-    fading: Fading | None = None
-
-    def rows(self) -> Ints:
-        """Those that have every lag."""
-        if self.fading is not None:
-            return np.arange(len(self.time.steps))
-        return np.flatnonzero(np.all([self.time.earlier(lag) >= 0 for lag in self.lags], axis=0))
-
-    def innovations(self, columns: Floats, rows: Ints) -> Floats:
-        if self.fading is not None:
-            return self.fading.innovations(columns)
-        filtered = columns[:, rows]
-        for lag, coefficient in zip(self.lags, self.coefficients, strict=True):
-            filtered -= coefficient * columns[:, self.time.earlier(lag)[rows]]
-        return filtered
+    def times(self, other: "Spread") -> "Spread":
+        return replace(self, sigma=self.sigma * other.sigma, terms=self.terms.plus(other.terms))
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +72,7 @@ class Dependence:
     """Dependence is allowed for by absorbing clusters and their slopes, and by a filter in time."""
 
     clusters: Factor | None = None
-    serial: Autoregression | None = None
+    serial: SerialProcess | None = None
     slopes: tuple[VaryingSlope, ...] = ()
     #: Those of the slopes that the clusters have rows enough to give up.
     own_slopes: OwnSlopes | None = None
@@ -86,18 +80,57 @@ class Dependence:
     errors: ErrorModel | None = None
 
 
+#: The ways in which a model can be changed, in the order in which a report lists them.
+_FORMS = (AddedTerms, Spread, Dependence, Process)
+Allowance: TypeAlias = AddedTerms | Spread | Dependence | Process
+_Form = TypeVar("_Form")
+
+
 @dataclass(frozen=True)
 class Allowances:
-    """A model has at most one allowance for each check that is searched."""
+    """This holds at most one allowance for each check, and puts together those of one form."""
 
-    mean: AddedTerms | None = None
-    variance: Spread | None = None
-    dependence: Dependence | None = None
+    by_check: Mapping[str, Allowance] = field(default_factory=dict)
+
+    def changing(self, **changes: Allowance | None) -> "Allowances":
+        """With the allowances of these checks replaced. None removes one."""
+        merged = {**self.by_check, **changes}
+        return Allowances(
+            {n: a for form in _FORMS for n, a in merged.items() if isinstance(a, form)}
+        )
+
+    def _of_form(self, form: type[_Form]) -> list[_Form]:
+        return [allowance for allowance in self.by_check.values() if isinstance(allowance, form)]
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(name for name, value in vars(self).items() if value is not None)
+        return tuple(self.by_check)
 
     @property
-    def serial(self) -> Autoregression | None:
-        return None if self.dependence is None else self.dependence.serial
+    def beyond_terms(self) -> list[str]:
+        """The checks whose allowances do more than add terms to the mean."""
+        return [name for name, own in self.by_check.items() if not isinstance(own, AddedTerms)]
+
+    @lazy
+    def terms(self) -> AddedTerms | None:
+        found = self._of_form(AddedTerms)
+        return functools.reduce(AddedTerms.plus, found) if found else None
+
+    @lazy
+    def spread(self) -> Spread | None:
+        found = self._of_form(Spread)
+        return functools.reduce(Spread.times, found) if found else None
+
+    @lazy
+    def dependence(self) -> Dependence | None:
+        return next(iter(self._of_form(Dependence)), None)
+
+    @property
+    def serial(self) -> SerialProcess | None:
+        return self.dependence.serial if self.dependence else None
+
+    @lazy
+    def processes(self) -> list[Process]:
+        """All that the model whitens by. The one in time comes last, since it can lose rows."""
+        others = [own for own in self.by_check.values() if isinstance(own, Process)]
+        return [*others, *filter(None, [self.serial])]

@@ -17,7 +17,7 @@ class CoefficientWeights:
     def __init__(self, plain: Model) -> None:
         regressors, projection = plain.fit.regressors, plain.projection
         columns = plain.transform(regressors.columns)
-        has_effects = regressors.absorbed or (plain.allowed.mean and plain.allowed.mean.factors)
+        has_effects = regressors.absorbed or (plain.allowed.terms and plain.allowed.terms.factors)
         # A wide design may have taken some of its own dummies for an absorbed factor.
         if isinstance(projection, Linear) and (has_effects or not projection.grouping):
             self.basis = projection.basis

@@ -1,56 +1,19 @@
-"""A finding is the result of one check, as data. The report puts it into words."""
+"""A finding is the result of one check, and its words are what a report says of it."""
 
 import math
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import Enum
 
-from residnorm._fit import recipe
+from residnorm._core.families.regression import Regression
+from residnorm._diagnosis.formatting import label_text
+from residnorm._fit.recipe import FITTED
 
-#: The `term` of a pattern in the fitted values, and the `reason` for a model with no room left.
-FITTED = recipe.FITTED
+#: The `reason` for a model with no room left.
 NOTHING_LEFT = "nothing is left after the other findings"
 #: The `term` of extra variance that goes with a binomial's numbers of trials.
 TRIALS = "the number of trials"
-
-
-class Pattern(Enum):
-    """A pattern is the kind of departure that a check saw, or came nearest to seeing."""
-
-    NONE = auto()
-    # of the mean
-    INTERCEPT = auto()
-    CURVE = auto()
-    INTERACTION = auto()
-    IDENTIFIER = auto()
-    PERIODS = auto()
-    # of the variance
-    GROWS = auto()
-    FALLS = auto()
-    BENDS = auto()
-    BY_GROUP = auto()
-    VOLATILITY = auto()
-    # of dependence
-    SERIAL = auto()
-    SEASONAL = auto()
-    CLUSTERS = auto()
-    SLOPES = auto()
-    SPHERICITY = auto()
-    # of the dispersion, whose effect is the variance over the one claimed
-    OVERDISPERSED = auto()
-    UNDERDISPERSED = auto()
-    # of the zeros, whose effect is their number over the one expected
-    EXTRA_ZEROS = auto()
-    FEW_ZEROS = auto()
-
-
-class Layout(Enum):
-    """A layout says how clusters that a mixed model lacks lie among its groups."""
-
-    CROSSED = auto()
-    #: Each cluster is a part of one group.
-    WITHIN = auto()
-    #: Each cluster holds whole groups.
-    AROUND = auto()
+#: The `term` of a spread that follows the errors before it, and of one that follows a forecast's.
+RECENT_ERRORS, CLAIMED_SCALE = "recent errors", "the claimed scale"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +25,8 @@ class Finding:
     #: The p-value lies past the simulated range, and is an upper bound.
     is_bound: bool = False
     flagged: bool = False
-    pattern: Pattern = Pattern.NONE
+    #: The departure that it came nearest to seeing. Each check has its own patterns.
+    pattern: Enum | None = None
     #: Where the departure is: a regressor, a product of two, a factor, or the fitted values.
     term: str = ""
     effect: float = math.nan
@@ -72,8 +36,8 @@ class Finding:
     season: int = 0
     #: For an interaction, the names of its two variables or factors.
     factors: tuple[str, ...] = ()
-    #: For clusters in a mixed model.
-    layout: Layout | None = None
+    #: The rows of a cluster are alike, whatever their order.
+    is_within_clusters: bool = False
     #: For slopes that differ, the clusters that they differ between.
     between: str = ""
     #: For the shape, the departure in the words of `Report.shape`.
@@ -81,11 +45,8 @@ class Finding:
     #: The same as signs: -1 for left-skewed or light-tailed, 1 for right-skewed or heavy-tailed.
     skew: int = 0
     tails: int = 0
-    #: For the zeros, how many there are and how many the model expects.
-    observed: int = 0
-    expected: float = math.nan
-    #: With no other fault allowed for: the dispersion's effect, or the zeros that are expected.
-    as_fitted: float = math.nan
+    #: For a generalized model, the refit on which the dispersion or the zeros were judged.
+    judged: Regression | None = None
     #: Where extra variance grows with the trials, the correlation of two trials in one row.
     correlation: float = math.nan
     #: A check whose fault would explain this one's evidence nearly as well.
@@ -96,9 +57,30 @@ class Finding:
     reason: str = ""
 
     @property
-    def is_within_clusters(self) -> bool:
-        return self.pattern in (Pattern.CLUSTERS, Pattern.SLOPES)
-
-    @property
     def tested(self) -> bool:
         return not math.isnan(self.pvalue)
+
+    @property
+    def term_text(self) -> str:
+        return f"the {FITTED}" if self.term == FITTED else label_text(self.term)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Words:
+    """These are the phrases in which a report speaks of one finding that was tested."""
+
+    #: The departure as a clause, and any figure to put in brackets after it.
+    seen: str
+    figure: str = ""
+    #: The departure as a noun, for the headline.
+    cause: str
+    #: The finding's row, if the check passes.
+    unseen: str
+    #: For a paper: the test's name, what follows "found", and what follows "no evidence of".
+    method: str
+    found: str = ""
+    absent: str = ""
+    #: Its figures are not the fit's own, so the report names the faults that they allow for.
+    names_allowances: bool = False
+    #: A clause with the fit's own figure, where that differs.
+    as_fitted: str = ""

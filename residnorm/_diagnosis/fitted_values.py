@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from residnorm._base.arrays import Floats
-from residnorm._diagnosis.finding import FITTED
-from residnorm._diagnosis.variance.sizes import sizes_of
+from residnorm._diagnosis.sizes import sizes_of
+from residnorm._fit.recipe import FITTED
 from residnorm._fit.regressors import Variable
 
 # Fitted values whose F statistic is smaller are constant, up to rounding error.

@@ -5,7 +5,7 @@ that the regressors span, so any linear refit leaves the same residuals, and kee
 """
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
@@ -17,9 +17,10 @@ from residnorm._core.design.linear import Linear, absorbing
 from residnorm._core.design.projection import Projection
 from residnorm._core.design.residuals import Residuals
 from residnorm._core.design.span import Span
-from residnorm._diagnosis.allowances import AddedTerms, Allowances, Dependence
+from residnorm._core.families.regression import Regression
+from residnorm._diagnosis.allowances import AddedTerms, Allowance, Allowances, Dependence
+from residnorm._diagnosis.extension import Columns, Extension, widened
 from residnorm._diagnosis.fitted_values import FittedValues
-from residnorm._diagnosis.further import Columns, Further, widened
 from residnorm._diagnosis.ranking import Ranking
 from residnorm._diagnosis.scores import negligible_gain, sum_of_squares
 from residnorm._fit import kinds
@@ -51,6 +52,11 @@ class Model:
     `residuals` and the projection cover `rows` of the fit, since lags can cost the first ones.
     """
 
+    #: The checks whose faults it allows for by a wider family of distributions.
+    widened: tuple[str, ...] = ()
+    #: For a generalized model, its refit.
+    regression: Regression | None = None
+
     def __init__(self, fit: Fit, residuals: Residuals) -> None:
         self.fit, self.allowed, self._plain = fit, Allowances(), self
         self.projection: Projection = fit.observations.projection
@@ -61,17 +67,19 @@ class Model:
         self.residuals: Floats = np.zeros(self.n_fit)
         self.residuals[self.projection.tested] = residuals.values[0]
 
-    def allowing(self, **changes: Any) -> "Model":
+    def allowing(self, **changes: Allowance | None) -> "Model":
         """With the allowances for some checks replaced; None removes one."""
-        allowed = replace(self.allowed, **changes)
+        allowed = self.allowed.changing(**changes)
         if allowed == self.allowed or not allowed.names:
             return self if allowed.names else self._plain
         model = object.__new__(type(self))
         model.fit, model.allowed, model._plain = self.fit, allowed, self._plain
         model.n_fit, model.unit, model.noise = self.n_fit, self.unit, self.noise
-        if allowed.mean is self.allowed.mean:
+        model.widened = self.widened
+        if allowed.terms is self.allowed.terms:
             vars(model).update({k: v for k, v in vars(self).items() if k in _SET_BY_THE_MEAN})
-        if set(changes) == {"mean"} and "_own" in vars(self) and model._absorbed == self._absorbed:
+        is_whitened_alike = not {*changes} & {*allowed.beyond_terms, *self.allowed.beyond_terms}
+        if is_whitened_alike and "_own" in vars(self) and model._absorbed == self._absorbed:
             vars(model)["_own"] = self._own
         model._refit()
         return model
@@ -81,32 +89,43 @@ class Model:
         """The fit with no allowance."""
         return self._plain
 
+    @property
+    def with_terms_alone(self) -> "Model":
+        """With the terms that were added to its mean, and no other allowance."""
+        return self.allowing(**dict.fromkeys(self.allowed.beyond_terms))
+
     @lazy
     def kept(self) -> dict[type, Any]:
         """What a check found about this model, and will need again to allow for it."""
         return {}
 
     def adding(self, terms: AddedTerms) -> "Model":
-        return self.allowing(mean=self.allowed.mean.plus(terms) if self.allowed.mean else terms)
+        """With more terms in its mean."""
+        own = self.allowed.by_check.get("mean")
+        return self.allowing(mean=own.plus(terms) if isinstance(own, AddedTerms) else terms)
 
     def _refit(self) -> None:
-        serial = self.allowed.serial
-        self.rows = slice(None) if serial is None else serial.rows()
+        self.rows = slice(None)
+        if processes := self.allowed.processes:
+            self.rows = np.delete(
+                np.arange(self.n_fit), np.concatenate([p.lost_rows for p in processes])
+            )
         self.projection = self._borrowed() or self._factorized()
         response = self._apply_allowances(self._plain.residuals[None])
         self.residuals = self.projection.project(response)[0]
 
     def _borrowed(self) -> Projection | None:
         """The projection from the plain fit's basis, if no factor or filter stands in the way."""
-        if self.allowed.dependence or self._absorbed or self.own_slopes or self._span is None:
+        is_filtered = self.allowed.dependence or self.allowed.processes
+        if is_filtered or self._absorbed or self.own_slopes or self._span is None:
             return None
-        spread = self.allowed.variance
+        spread = self.allowed.spread
         return self._span if spread is None else self._span.reweighted(1 / spread.sigma)
 
     @lazy
     def _span(self) -> Span | None:
         """The regressors and the added columns, whitened as the fit is."""
-        plain, added, own = self._plain, self.allowed.mean, self._plain.projection
+        plain, added, own = self._plain, self.allowed.terms, self._plain.projection
         if self is not plain:
             if plain._span is None or added is None:
                 return plain._span
@@ -118,24 +137,28 @@ class Model:
         return Span([orthonormal_basis(self.transform(columns).T, None)[0]])
 
     def _factorized(self) -> Projection:
-        added = self.allowed.mean
+        added = self.allowed.terms
         return self._own if added is None else widened(self._own, self.transform(added.columns))
 
     @lazy
     def _own(self) -> Projection:
         """The projection without the added columns, which models that differ in those share."""
         plain = self._plain
-        is_alike = self.allowed.names == ("mean",) and self._absorbed == plain._absorbed
+        is_alike = self._only_adds_terms and self._absorbed == plain._absorbed
         if is_alike and isinstance(plain.projection, Linear):
             return plain.projection
         return self._projection_on(self.transform(self.fit.regressors.columns))
+
+    @property
+    def _only_adds_terms(self) -> bool:
+        return bool(self.allowed.names) and not self.allowed.beyond_terms
 
     def _projection_on(self, columns: Floats) -> Projection:
         if self.own_slopes is not None:
             return self.own_slopes.projection(columns, self._absorbed, self.transform, self.rows)
         codes = [factor.codes[self.rows] for factor in self._absorbed]
         # A model that only adds terms keeps its dummies, since their coefficients are read.
-        is_wide = len(columns) > _MOST_COLUMNS_WRITTEN_OUT and self.allowed.names != ("mean",)
+        is_wide = len(columns) > _MOST_COLUMNS_WRITTEN_OUT and not self._only_adds_terms
         if codes and is_wide and (found := find_dummies(columns.T, self.level_scale)):
             codes, columns = [*codes, found[0]], columns[~found[1]]
         return absorbing(columns.T, codes, self.level_scale)
@@ -146,7 +169,7 @@ class Model:
         dependence, random = self.allowed.dependence, self.fit.random
         if dependence is not None and dependence.own_slopes is not None:
             return dependence.own_slopes
-        return random.own_slopes if random and self.fit.kind is kinds.MIXED_ERRORS else None
+        return random.own_slopes if random and self.fit.kind == kinds.MIXED_ERRORS else None
 
     @property
     def has_own_slopes(self) -> bool:
@@ -156,8 +179,7 @@ class Model:
     @lazy
     def level_scale(self) -> Floats | None:
         """What the whitening makes of a level's dummy. Uneven gaps give each row its own."""
-        serial = self.allowed.serial
-        if serial is None or serial.fading is None:
+        if all(process.keeps_dummies for process in self.allowed.processes):
             return self.row_scale
         return np.asarray(self.transform(np.ones((1, self.n_fit)))[0])
 
@@ -193,14 +215,14 @@ class Model:
         lengths = np.maximum(np.linalg.norm(own, axis=1, keepdims=True), 1e-300)
         return np.asarray(-np.linalg.lstsq(own / lengths, errors / lengths, rcond=None)[0])
 
-    def further(self, columns: Columns, values: Floats) -> Further:
+    def extended_by(self, columns: Columns, values: Floats) -> Extension:
         """What these columns would add to the model, and how they explain some of its residuals."""
         scale = self.row_scale
-        if self.fit.observations.whiten is not None or self.allowed.serial is not None:
-            return Further(self.projection, lambda r: self.transform(columns(r)), values, False)
+        if self.fit.observations.whiten is not None or self.allowed.processes:
+            return Extension(self.projection, lambda r: self.transform(columns(r)), values, False)
         if scale is None:
-            return Further(self.projection, columns, values)
-        return Further(self.projection, lambda rows: columns(rows) * scale[rows], values)
+            return Extension(self.projection, columns, values)
+        return Extension(self.projection, lambda rows: columns(rows) * scale[rows], values)
 
     def column_of(self, variable: Variable) -> Floats:
         """Standardized, and then whitened as the regressors are."""
@@ -210,14 +232,15 @@ class Model:
     def is_untransformed(self) -> bool:
         """Whether `transform` leaves columns as they are."""
         is_whitened = self.fit.observations.whiten is not None or self.row_scale is not None
-        return not is_whitened and self.allowed.serial is None
+        return not is_whitened and not self.allowed.processes
 
     def _apply_allowances(self, columns: Floats) -> Floats:
-        spread, serial = self.allowed.variance, self.allowed.serial
+        spread = self.allowed.spread
         if spread is not None and spread.scales_errors:
             columns = columns / spread.sigma
-        if serial is not None:
-            columns = serial.innovations(columns, np.asarray(self.rows))
+        for process in self.allowed.processes:
+            columns = process.whiten(columns)
+        columns = columns[:, self.rows]
         if spread is not None and not spread.scales_errors:
             columns = columns / spread.sigma[self.rows]
         return columns
@@ -230,13 +253,13 @@ class Model:
     @lazy
     def row_scale(self) -> Floats | None:
         """What each row was multiplied by."""
-        if self.allowed.variance is None:
+        if self.allowed.spread is None:
             return None if self.fit.observations.row_scale is None else self._own_scale[self.rows]
-        return (self._own_scale / self.allowed.variance.sigma)[self.rows]
+        return (self._own_scale / self.allowed.spread.sigma)[self.rows]
 
     @property
     def _absorbed(self) -> list[Factor]:
-        mean, dependence = self.allowed.mean, self.allowed.dependence
+        mean, dependence = self.allowed.terms, self.allowed.dependence
         clusters = [dependence.clusters] if dependence and dependence.clusters else []
         return [*self.fit.regressors.absorbed, *(mean.factors if mean else ()), *clusters]
 
@@ -278,8 +301,16 @@ class Model:
             return None
         return self.allowing(dependence=dependence.serial and Dependence(None, dependence.serial))
 
-    def claimed_strength(self, basis: Floats, has_lead: bool) -> float | None:
+    def claimed_neg_log_p(self, basis: Floats, has_lead: bool) -> float | None:
         """-log p for orthonormal further columns, if the model claims each row's variance."""
+        return None
+
+    def residual_name(self, of_sizes: bool) -> str:
+        """An adjective for the residuals that are plotted, or whose sizes are."""
+        return "standardized"
+
+    def own_errors(self, of_sizes: bool) -> Callable[[np.random.Generator, int], Floats] | None:
+        """What draws errors for a plot's band, if shuffling the residuals would not do."""
         return None
 
     @lazy
@@ -292,7 +323,7 @@ class Model:
         return largest.on(self.rows)
 
     @property
-    def negligible_strength(self) -> float:
+    def negligible_neg_log_p(self) -> float:
         """The -log p below which a further term would change nothing that is reported."""
         return negligible_gain(self.units.size if self.units else self.n_fit) / 2
 
@@ -363,8 +394,8 @@ class Model:
     @lazy
     def fitted(self) -> FittedValues:
         """With the terms added to the mean, and no other allowance."""
-        if self.allowed.names not in ((), ("mean",)):
-            return self.allowing(variance=None, dependence=None).fitted
+        if self.allowed.beyond_terms:
+            return self.with_terms_alone.fitted
         observations, scale = self.fit.observations, self._own_scale
         if self.fit.predictions is not None:
             return FittedValues(self.fit.predictions, 0, np.inf)

@@ -29,7 +29,7 @@ _TIED = 1e-9
 # Quantiles of a further error. An even number leaves out zero, where a value would meet itself.
 _BLURS = 10
 # Terms that span the same columns differ by less. The first wins, and not rounding error.
-_SAME_STRENGTH = 1e-6
+_SAME_NEG_LOG_P = 1e-6
 #: A test leaves this many degrees of freedom to judge its term against.
 LEAST_SPARE_DF = 3
 # As -log p. A term this strong will be added whatever the others show, so a weaker one can wait.
@@ -40,10 +40,10 @@ _NEGLIGIBLE_SHARE, _NEGLIGIBLE_SHIFT = 0.002, 0.3
 
 
 class Tested(NamedTuple, Generic[_Tested]):
-    """This is a term and its strength: -log p, which ranks even p-values that underflow."""
+    """This is a term and its -log p, which ranks even p-values that underflow."""
 
     term: _Tested
-    strength: float
+    neg_log_p: float
 
 
 def sum_of_squares(values: Floats) -> float:
@@ -133,20 +133,20 @@ def negligible_gain(n: int) -> float:
     return min(_NEGLIGIBLE_SHARE * n, _NEGLIGIBLE_SHIFT * math.sqrt(n))
 
 
-def strength_of(components: Floats, total: float, df: float, has_lead: bool = True) -> float:
+def neg_log_p_of(components: Floats, total: float, df: float, has_lead: bool = True) -> float:
     """-log p for orthonormal components of a sum of squares `total` on `df`; NaN if none."""
     squares = components[: max(int(df) - LEAST_SPARE_DF, 0)] ** 2
     if not len(squares) or not total > 0:
         return math.nan
     if not has_lead or len(squares) == 1:
-        return f_strength(float(squares.sum()), len(squares), total, df)
-    both = f_strength(squares[0], 1, total, df) + f_strength(
+        return f_neg_log_p(float(squares.sum()), len(squares), total, df)
+    both = f_neg_log_p(squares[0], 1, total, df) + f_neg_log_p(
         float(squares[1:].sum()), len(squares) - 1, total - squares[0], df - 1
     )
     return both - math.log1p(both)
 
 
-def f_strength(explained: float, k: float, total: float, df: float) -> float:
+def f_neg_log_p(explained: float, k: float, total: float, df: float) -> float:
     """-log p of the F test that k of df dimensions hold this much of the total."""
     if k < 1 or df - k < 1:
         return math.nan
@@ -158,24 +158,24 @@ def f_strength(explained: float, k: float, total: float, df: float) -> float:
     return max(-float(leading), -math.log(SMALLEST_PVALUE))
 
 
-def strengths_of(
+def neg_log_ps_of(
     terms: Sequence[_Term],
-    strength: Callable[[_Term], float],
+    neg_log_p: Callable[[_Term], float],
     expected: Mapping[_Term, float],
     negligible: float,
 ) -> dict[_Term, float]:
-    """Test the terms. One keeps its `expected` strength, untested, if it cannot be chosen.
+    """Test the terms. One keeps its `expected` -log p, untested, if it cannot be chosen.
 
     That is so if it is negligible, or weaker than a term that is beyond doubt.
     """
     found = {term: expected.get(term, math.nan) for term in terms}
     waiting = sorted((t for t in terms if found[t] >= negligible), key=lambda term: -found[term])
     new = [term for term in terms if math.isnan(found[term])]
-    found.update((term, strength(term)) for term in new)
+    found.update((term, neg_log_p(term)) for term in new)
     best = max((found[term] for term in new if not math.isnan(found[term])), default=0.0)
     for term in waiting:
         if best < _BEYOND_DOUBT or found[term] > best:
-            found[term] = strength(term)
+            found[term] = neg_log_p(term)
             best = max(best, found[term])
     return found
 
@@ -187,14 +187,19 @@ def strongest(
 
     `untried` counts each family's terms that were screened out, but were looked at.
     """
-    known = [[t for t in family if not math.isnan(t.strength)] for family in families]
+    known = [[t for t in family if not math.isnan(t.neg_log_p)] for family in families]
     used = sum(map(bool, known))
     best, top, pvalue = None, -math.inf, math.nan
     for place, family in enumerate(known):
         count = used * (len(family) + (untried[place] if untried else 0))
-        for term, strength in family:
-            if strength - math.log(count) > top + _SAME_STRENGTH:
-                best, top = term, strength - math.log(count)
-                alone = min(math.exp(-strength), 1 - 1e-16)
+        for term, neg_log_p in family:
+            if neg_log_p - math.log(count) > top + _SAME_NEG_LOG_P:
+                best, top = term, neg_log_p - math.log(count)
+                alone = min(math.exp(-neg_log_p), 1 - 1e-16)
                 pvalue = max(-math.expm1(count * math.log1p(-alone)), SMALLEST_PVALUE)
     return best, pvalue
+
+
+def least_of(pvalue: float, count: int) -> float:
+    """Šidák's p-value for the least of so many. It is exact for independent parts."""
+    return 1.0 if pvalue >= 1 else -math.expm1(count * math.log1p(-pvalue))

@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
+
+from numpy.typing import NDArray
 
 from residnorm._base.arrays import Floats
 from residnorm._core.families.regression import Regression
@@ -14,6 +17,14 @@ from residnorm._fit.quantile_observations import QuantileObservations
 from residnorm._fit.random_effects import RandomEffects
 from residnorm._fit.regressors import Factor, Regressors
 from residnorm._fit.timeline import Timeline
+
+#: As a key of `Fit.unchecked`, it stands for every check that has no key of its own.
+ANY_CHECK = "*"
+
+
+def all_but_the_shape(reason: str) -> dict[str, str]:
+    """The `Fit.unchecked` of a fit whose residuals can show nothing but their shape."""
+    return {ANY_CHECK: reason, "shape": ""}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -30,9 +41,11 @@ class Fit:
     predictions: Floats | None = None
     #: The standard deviation claimed for each error of a forecast.
     claimed_scale: Floats | None = None
-    #: As given or as the model knows them. `ordering.discover` looks further.
+    #: As given or as the model knows them. `ordering.discover` looks extension.
     time: Timeline | None = None
     clusters: Factor | None = None
+    #: The values of the checks' other options, each with an entry for every row.
+    row_options: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     #: The checks that make no sense for this kind of fit, and why.
     unchecked: Mapping[str, str] = field(default_factory=dict)
     #: Where the residuals are normal scores under another distribution, its name as a noun:
@@ -46,6 +59,33 @@ class Fit:
     inference: Inference = field(default_factory=Inference)
     origin: Origin = field(default_factory=Origin)
 
+    def why_unchecked(self, check: str) -> str:
+        """The reason that this check cannot be made; empty if it can."""
+        return self.unchecked.get(check, self.unchecked.get(ANY_CHECK, ""))
+
+    @property
+    def has_linear_predictor(self) -> bool:
+        """Whether its mean comes from the regressors, and not from a filter or a forecaster."""
+        return self.predictions is None
+
+    @property
+    def whitened_together(self) -> Factor | None:
+        """The groups within which the whitening mixes the rows, if it keeps to any."""
+        return self.random.groups if self.random else None
+
+    @property
+    def modelled_groups(self) -> list[Factor]:
+        """The groups whose correlation the model itself allows for."""
+        if self.random is None:
+            return []
+        # Crossed effects are fitted as variance components within a single group.
+        groups = self.random.groups
+        return (
+            [groups]
+            if groups.size > 1
+            else [f for f in self.random.factors if f.size > 1] or [groups]
+        )
+
     @property
     def generalized(self) -> Regression | None:
         """The model behind quantile residuals; None for least squares and its relatives."""
@@ -58,7 +98,7 @@ class Fit:
         if isinstance(self.observations, QuantileObservations):
             return self.observations.has_distribution
         # A forecast path is not judged, but can be drawn beside independent errors.
-        return "shape" not in self.unchecked or self.kind.is_out_of_sample
+        return not self.why_unchecked("shape") or self.kind.is_out_of_sample
 
     def noting(self, notes: tuple[str, ...]) -> "Fit":
         """With these notes before its own."""

@@ -33,3 +33,16 @@ class Inference:
     has_lagged_response: bool = False
     #: Its prediction intervals take the whitened errors to be standard normal as they stand.
     claims_scale: bool = False
+    #: Why its coefficients can have no robust intervals, or no interval be judged at all.
+    why_not_robust: str = ""
+    why_not_judged: str = ""
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its standard errors take the model to be right."""
+        return self.cov_type in ("nonrobust", "fixed scale")
+
+    @property
+    def is_robust(self) -> bool:
+        """Whether they come from one of the sandwiches that residnorm knows."""
+        return self.cov_type in ("HC0", "HC1", "HC2", "HC3", "cluster", "HAC")

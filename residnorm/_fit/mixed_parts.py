@@ -27,9 +27,8 @@ from residnorm._core.design.blocks import NO_LENGTH, Blocks
 from residnorm._core.design.grouping import Grouping
 from residnorm._core.design.linear import Linear, absorbing
 from residnorm._fit import kinds
-from residnorm._fit.checks import SEARCHED
 from residnorm._fit.design import Design
-from residnorm._fit.fit import Fit
+from residnorm._fit.fit import Fit, all_but_the_shape
 from residnorm._fit.observations import Observations
 from residnorm._fit.origin import Origin
 from residnorm._fit.random_effects import RandomTerm, Whitener
@@ -111,7 +110,7 @@ class MixedParts:
             labels = pd.MultiIndex.from_arrays([labels, names], names=[groups.name, term.name])
         if term.levels is not None and len(term.columns) > 1:
             reason = "only the shape of a variance component is tested"
-            unchecked = dict.fromkeys(SEARCHED, reason)
+            unchecked = all_but_the_shape(reason)
         unknown = Blocks(own.groups, own.unknown) if len(own.unknown) else None
         observations = Observations(
             response=response,

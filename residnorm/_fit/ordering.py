@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from residnorm._base.errors import InputError, unknown_name
-from residnorm._fit import forecast_path, kinds
+from residnorm._fit import kinds
 from residnorm._fit.fit import Fit
 from residnorm._fit.regressors import Factor, named_factor
 from residnorm._fit.timeline import Timeline, read_times
@@ -20,22 +20,19 @@ from residnorm._inputs.values import as_series
 #: The name of a column or an index level, or one value for each row.
 RowValues: TypeAlias = str | int | ArrayLike | None
 
+ROW_ORDER = "row order"
 _TIME_NAME = re.compile(
     r"(^|[\W_])(t|time|date|year|yr|quarter|month|week|day|period|wave|visit)s?($|[\W_\d])", re.I
 )
 
 
-def with_ordering(fit: Fit, time: RowValues, cluster: RowValues) -> Fit:
+def with_ordering(fit: Fit, time: RowValues = None, cluster: RowValues = None) -> Fit:
     """The fit with the `time` and `cluster` options, which are checked now."""
     if cluster is not None:
         fit = replace(fit, clusters=named_factor(values_for(fit, cluster, "cluster"), "cluster"))
     if time is not None:
         values = values_for(fit, time, "time")
         fit = replace(fit, time=_timeline(fit, str(values.name), values))
-    given = {name: v for name, v in (("time", time), ("cluster", cluster)) if v is not None}
-    fit = replace(fit, origin=replace(fit.origin, arguments={**fit.origin.arguments, **given}))
-    if fit.kind.is_out_of_sample and fit.claimed_scale is not None:
-        return forecast_path.recognized(fit, discover(fit)[0].time)
     return fit
 
 
@@ -105,7 +102,7 @@ def values_for(fit: Fit, key: Any, what: str) -> "pd.Series[Any]":
 
 def discover(fit: Fit) -> tuple[Fit, str]:
     """The fit with any times and clusters that it implies; and why a time index is of no use."""
-    if fit.kind is kinds.REPEATED:
+    if fit.kind == kinds.REPEATED:
         return fit, ""
     if fit.clusters is None and fit.inference.clusters:
         fit = replace(fit, clusters=fit.inference.clusters[0])
@@ -192,6 +189,6 @@ def in_row_order(fit: Fit) -> Timeline:
     n = len(fit.observations.labels)
     units = fit.clusters or max(fit.regressors.factors, key=lambda f: f.size, default=None)
     if units is None or (units is not fit.clusters and units.size < 5):
-        return Timeline("row order", np.arange(n), pd.RangeIndex(n), None, ())
+        return Timeline(ROW_ORDER, np.arange(n), pd.RangeIndex(n), None, ())
     steps = np.asarray(pd.Series(units.codes).groupby(units.codes).cumcount(), np.intp)
-    return Timeline("row order", steps, pd.Index(steps), units, ())
+    return Timeline(ROW_ORDER, steps, pd.Index(steps), units, ())

@@ -2,16 +2,12 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from residnorm._base.arrays import Ints
-
-if TYPE_CHECKING:
-    from residnorm._fit.fit import Fit
-    from residnorm._fit.writer import Writer
-    from residnorm._inputs.options import Settings
+from residnorm._fit.refitter import Refitter
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -33,10 +29,11 @@ class Origin:
     keeps_labels: bool = True
     #: The names outside the frame that the formula uses.
     namespace: Mapping[str, Any] = field(default_factory=dict)
-    #: Arguments such as `absorb`, `weights`, `time` and `cluster`, as the user gave them.
+    #: Arguments such as `absorb` and `weights`, and `time` and `cluster`, as the user gave them.
     arguments: Mapping[str, Any] = field(default_factory=dict)
-    #: Gives the ways to repeat the call, best first. Without any, there are no remedies.
-    writers: "Callable[[Fit, Settings], Iterable[Writer]]" = field(default=lambda fit, settings: ())
+    check_options: Mapping[str, Any] = field(default_factory=dict)
+    #: From the fit and the settings to the ways to make it again, best first.
+    refitters: Callable[..., Iterable[Refitter]] = field(default=lambda fit, settings: ())
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A report must pickle though the user's model or functions may not.

@@ -7,7 +7,7 @@ import pandas as pd
 
 from residnorm._base.arrays import Floats, lazy
 from residnorm._core.design.residuals import NOISE, Residuals, flat_reason
-from residnorm._core.families.discrete import Proportions
+from residnorm._core.families.discrete import Discrete, Proportions
 from residnorm._core.families.quantile_errors import QuantileErrors, jump_positions
 from residnorm._core.families.regression import Regression
 from residnorm._fit.observations import Observations
@@ -47,6 +47,17 @@ class QuantileObservations(Observations):
         is_whole = pd.api.types.is_integer_dtype(labels) and not labels.hasnans
         codes = labels if is_whole else pd.util.hash_pandas_object(labels.astype(object))
         return jump_positions(self.regression, self.seed, np.asarray(codes).astype(np.int64))
+
+    def standardized(self, fit: Regression) -> Floats:
+        """The tested quantile residuals of this fit or a refit, each with a variance of one."""
+        keep, share = fit.projection.keep_tested, fit.projection.leverage
+        residuals = fit.family.quantile_residuals(
+            fit.response[None], fit.mean[None], self.uniforms
+        )[0]
+        if isinstance(fit.family, Discrete):
+            # Fitting shrinks only the part of a count's residual that is not random.
+            share = share / (1 + 0.3 / (fit.family.variance(fit.mean) * fit.family.weights**2))
+        return keep(residuals) / np.sqrt(1 - keep(share))
 
     def residuals(self) -> Residuals:
         fit = self.regression

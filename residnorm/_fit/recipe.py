@@ -4,6 +4,12 @@ from dataclasses import dataclass, fields, replace
 from enum import Enum, auto
 from typing import Any, Protocol
 
+import numpy as np
+
+from residnorm._base.arrays import Floats
+from residnorm._fit.inference import Inference
+from residnorm._inputs.options import Settings
+
 #: The term of weights that follow the fitted values.
 FITTED = "fitted values"
 #: A cubic spline with two inner knots.
@@ -126,9 +132,29 @@ class Recipe:
         is_pseudo = self.estimator is Estimator.POISSON and bool(self.cov_type)
         return is_pseudo or self.estimator in (Estimator.ROBUST, Estimator.MEDIAN)
 
-    def resolution_for(self, given: float | str | None) -> float | str | None:
-        """A unit of rounding holds on the response's own scale, so a new scale seeks its grid."""
-        return "auto" if given and self.response else self.resolution or given
+    def report_options(self, settings: Settings) -> dict[str, Any]:
+        """The options for the new fit's report. A new scale has to seek its unit of rounding."""
+        given = settings.resolution
+        resolution = "auto" if given and self.response else self.resolution or given
+        return {
+            "alpha": settings.alpha,
+            "n_resamples": settings.n_resamples,
+            "resolution": resolution,
+        }
+
+    def keeps_errors_of(self, inference: Inference) -> bool:
+        """Any robust errors allow for unequal variance, so HC errors never displace them."""
+        return not self.cov_type or (self.cov_type.startswith("HC") and not inference.is_plain)
+
+    def new_response(self, values: Any) -> Any:
+        return applied(self.response or "{0}", values)
+
+    def new_keywords(self, own: dict[str, Any], **names: Any) -> dict[str, Any]:
+        """A call's keywords with the changes in `keywords`, whose code may use these `names`."""
+        changed = dict(own)
+        for keyword, template in self.keywords:
+            changed[keyword] = applied(template, changed.get(keyword, 1), **names)
+        return changed
 
     def then(self, later: "Recipe") -> "Recipe | None":
         """Both changes, if the later one, found on this one's fit, can be told of the first."""
@@ -153,6 +179,18 @@ class Recipe:
         return both if all(len(set(names)) == len(names) for names in terms) else None
 
 
+def truncated_powers(z: Floats) -> Floats:
+    """With the standardized variable z itself, these rows span its spline of `Form.SMOOTH`."""
+    knots = np.unique(np.quantile(z, np.linspace(0, 1, SPLINE_DF - 1)[1:-1]))
+    knots = knots[(z.min() < knots) & (knots < z.max())]
+    return np.vstack([z**2, z**3, np.maximum(z - knots[:, None], 0) ** 3])
+
+
+def applied(template: str, values: Any, **names: Any) -> Any:
+    """The value of one of a recipe's templates. No label of the user's is ever a part of one."""
+    return eval(template.format("values"), {"np": np, "I": lambda x: x, "values": values, **names})
+
+
 ANY_CHANGE = tuple(field.name for field in fields(Recipe))
 TERMS = ("forms", "products", "intercept")
 EFFECTS = ("cluster_effects", "period_effects")
@@ -163,5 +201,3 @@ GLM_ESTIMATORS = (
     Estimator.QUASI_POISSON,
     Estimator.FRACTIONAL,
 )
-#: These model the log of the mean, where least squares models the mean.
-LOG_LINKS = (Estimator.GAMMA, Estimator.POISSON, Estimator.NEGATIVE_BINOMIAL)

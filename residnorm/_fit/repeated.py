@@ -40,6 +40,13 @@ class WithinEffect:
     spreads: tuple[float, ...]
 
     @property
+    def test(self) -> str:
+        """The name of its test of sphericity, with Mauchly's statistic if it has one."""
+        return (
+            "John's test" if math.isnan(self.mauchly_w) else f"Mauchly's W = {self.mauchly_w:.3g}"
+        )
+
+    @property
     def corrected_pvalue(self) -> float:
         """Of the F test, with both degrees of freedom times epsilon."""
         num, den = self.epsilon * self.df_num, self.epsilon * self.df_den

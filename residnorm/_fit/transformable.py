@@ -30,7 +30,7 @@ def transformation_obstacle(fit: Fit) -> str:
     observations = fit.observations
     is_whitened = observations.whiten is not None or observations.row_scale is not None
     has_lags = hasattr(fit.origin.results, "ar_lags")
-    if has_lags or (fit.predictions is not None and "mean" in fit.unchecked):
+    if has_lags or (fit.predictions is not None and fit.why_unchecked("mean")):
         return (
             "it predicts the series from its own past, which a transformation would change too. "
             "Pass the series itself, with any trend and seasons as design=; or refit the model "

@@ -83,16 +83,16 @@ def option_names(function: Callable[..., object]) -> list[str]:
     return list(function.__globals__[name].__annotations__)
 
 
-def checked_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
+def checked_keywords(function: Callable[_P, _R], also: Iterable[str] = ()) -> Callable[_P, _R]:
     """Mark a public function: it answers a misspelt keyword with the nearest, and holds BLAS.
 
-    `**options` stands for its TypedDict.
+    `**options` stands for its TypedDict, and for the names in `also`.
     """
     code = function.__code__
     known = list(
         code.co_varnames[code.co_posonlyargcount : code.co_argcount + code.co_kwonlyargcount]
     )
-    known += option_names(function)
+    known += [*option_names(function), *also]
 
     @functools.wraps(function)
     def checked(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
@@ -103,6 +103,11 @@ def checked_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
             return function(*arguments, **keywords)
 
     return checked
+
+
+def also_taking(names: Iterable[str]) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
+    """As `checked_keywords`, for a function that passes these further keywords on."""
+    return lambda function: checked_keywords(function, names)
 
 
 def read_options(options: Mapping[str, Any]) -> Settings:

@@ -9,8 +9,14 @@ from residnorm._advice.estimates import robust
 from residnorm._advice.estimates.estimates import LAG_BIAS, Estimates, Lone
 from residnorm._advice.estimates.method import why_not_robust
 from residnorm._base.errors import InputError, unknown_name
-from residnorm._report.formatting import figure, figures_for, label_text, listed, pvalue_phrase
-from residnorm._report.plain_names import rows_text
+from residnorm._diagnosis.formatting import (
+    figure,
+    figures_for,
+    label_text,
+    listed,
+    pvalue_phrase,
+    rows_text,
+)
 
 LEVEL = 0.95
 BEST_FIT = "the best fit of this form to the population that the rows came from"

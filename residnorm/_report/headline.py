@@ -5,48 +5,20 @@ import math
 import numpy as np
 
 from residnorm._advice.estimates.estimates import estimates_of
-from residnorm._advice.remedies.candidates.proposal import causes_without_rows
+from residnorm._advice.remedies.proposal import causes_without_rows
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._diagnosis.finding import Pattern
-from residnorm._diagnosis.groups.diagnosis import GroupsDiagnosis
-from residnorm._report import forecast_wording
-from residnorm._report.check_words import WORDS
+from residnorm._diagnosis.explanation import Explanation
+from residnorm._diagnosis.formatting import (
+    capitalized,
+    listed,
+    pvalue_phrase,
+    rows_text,
+    told_apart,
+)
 from residnorm._report.estimate_words import LEVEL, name_of, some_of
-from residnorm._report.formatting import listed, pvalue_phrase, told_apart
-from residnorm._report.plain_names import plain_name, rows_text
-from residnorm._report.wording import cause_name, hypothesis, shape_scope
-
-_CAUSES_BY_PATTERN = {
-    Pattern.INTERCEPT: "a missing intercept",
-    Pattern.PERIODS: "missing effects of the periods",
-    Pattern.OVERDISPERSED: "overdispersion",
-    Pattern.UNDERDISPERSED: "underdispersion",
-    Pattern.EXTRA_ZEROS: "too many zeros",
-    Pattern.FEW_ZEROS: "too few zeros",
-}
 
 
 def headline(diagnosis: Diagnosis) -> str:
-    if isinstance(diagnosis, GroupsDiagnosis) and diagnosis.data.gauge.is_coarse:
-        return _of_coarse_groups(diagnosis)
-    return _usual(diagnosis)
-
-
-def _of_coarse_groups(diagnosis: GroupsDiagnosis) -> str:
-    """Their coarseness matters more than a verdict that says little."""
-    if len(np.unique(diagnosis.data.groups.recorded.response)) == 2:
-        return "Only two distinct values occur, which is too few to show any shape."
-    gauge, rest = diagnosis.data.gauge, _usual(diagnosis)
-    unit = f" of {gauge.unit:.6g}" if gauge.widths is None else ""
-    if not diagnosis.causes and diagnosis.verdict.pvalue <= diagnosis.settings.alpha:
-        rest = f"The verdict {_pvalue(diagnosis)} may be due to that."
-    return (
-        f"The values are too coarse to tell most shapes apart: their step{unit} is more than the "
-        f"groups' standard deviation. {rest}"
-    )
-
-
-def _usual(diagnosis: Diagnosis) -> str:
     rows = [_named_rows(diagnosis), _deciding_rows(diagnosis)]
     if not any(finding.tested for finding in diagnosis.findings.values()):
         opening = f"Nothing could be tested: {diagnosis.verdict.obstacle}."
@@ -55,40 +27,21 @@ def _usual(diagnosis: Diagnosis) -> str:
     else:
         # Rows that were found are the finding, and no "nothing" may come before them.
         opening = "" if any(rows) and not diagnosis.causes else _findings(diagnosis)
-    return " ".join(filter(None, [opening, *rows]))
+    return diagnosis.headline(" ".join(filter(None, [opening, *rows])))
 
 
 def checks_find(diagnosis: Diagnosis, only: bool = False) -> str:
-    """A clause on a refit, with the plainest name for each of its causes."""
-    names = [_name(diagnosis, cause) for cause in diagnosis.causes if cause != "shape"]
-    names += _shape_names(diagnosis)
+    """A clause that names the causes of a refit."""
+    names = _cause_names(diagnosis, None)
     return f"the checks find {'only ' if only and names else ''}{listed(names) or 'nothing'}"
 
 
-def _name(diagnosis: Diagnosis, check: str) -> str:
-    finding = diagnosis.findings[check]
-    by_pattern = _CAUSES_BY_PATTERN | (
-        forecast_wording.CAUSES if diagnosis.fit.kind.is_out_of_sample else {}
-    )
-    return cause_name(diagnosis, finding) or by_pattern.get(finding.pattern, WORDS[check].cause)
-
-
-def _shape_names(diagnosis: Diagnosis) -> list[str]:
-    """One noun for each part of a mixed model whose shape is flagged."""
-    fit = diagnosis.fit
-    what = "residuals" if fit.assumed else "errors" if fit.kind.residuals else "values"
-    what = (fit.part or what) + shape_scope(diagnosis)
-    return [f"{f.shape} {f.part or what}" for f in diagnosis.shapes if f.flagged]
-
-
-def _cause_names(diagnosis: Diagnosis) -> list[str]:
-    """Each cause as a noun. A pile, rounding or modes take the place of the shape."""
-    names = [_name(diagnosis, cause) for cause in diagnosis.causes if cause != "shape"]
-    if diagnosis.causes and diagnosis.piles:
-        return [*names, f"a pile of values at {diagnosis.piles[0].value:g}"]
-    if "shape" in diagnosis.causes:
-        names += [name] if (name := plain_name(diagnosis, "shape")) else _shape_names(diagnosis)
-    return names
+def _cause_names(diagnosis: Diagnosis, explanation: Explanation | None) -> list[str]:
+    """Each cause as a noun. The explanation takes the place of the shape."""
+    findings = [diagnosis.findings[cause] for cause in diagnosis.causes if cause != "shape"]
+    findings += [] if explanation else [shape for shape in diagnosis.shapes if shape.flagged]
+    names = [diagnosis.words(finding).cause for finding in findings]
+    return [*names, explanation.cause] if explanation else names
 
 
 def _level(diagnosis: Diagnosis) -> str:
@@ -100,13 +53,10 @@ def _pvalue(diagnosis: Diagnosis) -> str:
 
 
 def _findings(diagnosis: Diagnosis) -> str:
-    alpha, names, shape = (
-        diagnosis.settings.alpha,
-        _cause_names(diagnosis),
-        diagnosis.findings["shape"],
-    )
+    alpha, shape = diagnosis.settings.alpha, diagnosis.findings["shape"]
+    names, tested = _cause_names(diagnosis, diagnosis.shape_explanation), diagnosis.fit.assumed
     is_explained = shape.tested and not shape.flagged and diagnosis.verdict.pvalue <= alpha
-    rejected = f"{hypothesis(diagnosis)} is rejected {_pvalue(diagnosis)}" if is_explained else ""
+    rejected = f"{tested or 'normality'} is rejected {_pvalue(diagnosis)}" if is_explained else ""
     if names:
         why = f", which explain{'' if names[1:] else 's'} why {rejected}" if rejected else ""
         return f"The checks find {listed(names)}{why}."
@@ -118,16 +68,20 @@ def _findings(diagnosis: Diagnosis) -> str:
 
 
 def _verdict(diagnosis: Diagnosis) -> str:
-    names, level = _cause_names(diagnosis), f"{_level(diagnosis)} {_pvalue(diagnosis)}"
+    explanation = diagnosis.shape_explanation
+    names, level = _cause_names(diagnosis, explanation), f"{_level(diagnosis)} {_pvalue(diagnosis)}"
     if diagnosis.verdict.pvalue > diagnosis.settings.alpha:
         found = f", but the checks find {listed(names)}" if names else ""
         return f"No evidence against normality {level}{found}."
     if not names:
         return f"Normality is rejected {level}."
-    if diagnosis.causes == ("shape",) and not (diagnosis.piles or diagnosis.rounded):
-        shape = plain_name(diagnosis, "shape") or diagnosis.findings["shape"].shape
+    is_restored = explanation is not None and explanation.restores_normality
+    if diagnosis.causes == ("shape",) and not (
+        is_restored or (explanation and explanation.is_in_the_values)
+    ):
+        shape = explanation.cause if explanation else diagnosis.findings["shape"].shape
         return f"Normality is rejected {level}: {shape}."
-    joint = "and" if "shape" in diagnosis.causes and not diagnosis.rounded else "but"
+    joint = "and" if "shape" in diagnosis.causes and not is_restored else "but"
     are = "the causes are" if names[1:] else "the cause is"
     return f"Normality is rejected {level}, {joint} {are} {listed(names)}."
 
@@ -152,12 +106,12 @@ def _named_rows(diagnosis: Diagnosis) -> str:
             effects.append(f"{name} goes from {old} to {new}")
     if diagnosis.causes and estimates.rest and causes_without_rows(diagnosis) is not None:
         rest = estimates.rest
-        if rest.verdict.obstacle and not rest.fit.kind.has_family:
+        if not any(finding.tested for finding in rest.findings.values()):
             effects.append("the rest are fitted exactly")
         elif {*rest.causes} != {*diagnosis.causes}:
             effects.append(checks_find(rest))
     lie, them = ("lie", "them") if len(rows) > 1 else ("lies", "it")
-    text = f"R{rows_text(rows.labels)[1:]} {lie} far from the rest."
+    text = f"{capitalized(rows_text(rows.labels))} {lie} far from the rest."
     return f"{text} Without {them}, {', and '.join(effects)}." if effects else text
 
 
@@ -169,5 +123,5 @@ def _deciding_rows(diagnosis: Diagnosis) -> str:
     terms = some_of([(fit.regressors.names or ())[place] for place in deciding])
     decide = "decide" if len(labels) > 1 else "decides"
     estimate = "estimates" if len(deciding) > 1 else "estimate"
-    rows = f"R{rows_text(labels)[1:]}"
+    rows = capitalized(rows_text(labels))
     return f"{rows} alone {decide} the {estimate} for {terms}, and cannot be checked."

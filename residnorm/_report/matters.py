@@ -8,10 +8,8 @@ from residnorm._advice.estimates.method import why_not_robust
 from residnorm._base.arrays import Mask
 from residnorm._base.errors import counted
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._diagnosis.dispersion.claimed_scale import share_inside
-from residnorm._fit.repeated import RepeatedObservations
+from residnorm._diagnosis.formatting import figures_for, label_text
 from residnorm._report.estimate_words import LEVEL, why_no_interval
-from residnorm._report.formatting import figures_for, label_text, pvalue_phrase
 from residnorm._report.views import WIDTH, Section, Table
 
 _HEADING = "Does it matter?"
@@ -33,7 +31,7 @@ _CHANGES = (*_MOVED_BY, *_BY_ERRORS)
 
 def does_it_matter(diagnosis: Diagnosis) -> Section | None:
     estimates = estimates_of(diagnosis)
-    if estimates.obstacle or diagnosis.fit.predictions is not None:
+    if estimates.obstacle or not diagnosis.fit.has_linear_predictor:
         text = _without_a_table(diagnosis) if diagnosis.causes else ""
         return Section(_HEADING, text) if text else None
     is_collinear = _is_collinear(estimates)
@@ -50,21 +48,9 @@ def does_it_matter(diagnosis: Diagnosis) -> Section | None:
 
 def _without_a_table(diagnosis: Diagnosis) -> str:
     """What was counted or computed for a fit that has no coefficients to compare."""
-    fit, alpha = diagnosis.fit, diagnosis.settings.alpha
-    if isinstance(fit.observations, RepeatedObservations):
-        tests = [
-            f"for {label_text(effect.name)}, F = {effect.statistic:.3g} on "
-            f"{effect.epsilon * effect.df_num:.3g} and {effect.epsilon * effect.df_den:.3g} "
-            f"degrees of freedom gives {pvalue_phrase(effect.corrected_pvalue)}"
-            for effect in fit.observations.effects
-            if effect.pvalue <= alpha
-        ]
-        return f"With Greenhouse and Geisser's correction: {'; '.join(tests)}." if tests else ""
-    if fit.inference.claims_scale:
-        return f"The claimed 95% limits hold {share_inside(fit):.1%} of these errors."
-    if estimates_of(diagnosis).obstacle:
-        return ""
-    return f"There are no robust intervals to compare: {why_not_robust(fit)}."
+    if diagnosis.consequence or estimates_of(diagnosis).obstacle:
+        return diagnosis.consequence
+    return f"There are no robust intervals to compare: {why_not_robust(diagnosis.fit)}."
 
 
 def _is_collinear(estimates: Estimates) -> Mask:
@@ -90,7 +76,7 @@ def _has_few_clusters(estimates: Estimates) -> bool:
 def _by_importance(
     estimates: Estimates, changed: list[tuple[str, ...] | None], is_collinear: Mask
 ) -> list[int]:
-    """Those that change or cannot be judged, the gravest change first; else in the fit's order."""
+    """The chief terms: first those with the gravest change, and then in the fit's order."""
 
     def rank(place: int) -> tuple[bool, ...]:
         own = changed[place]

@@ -1,9 +1,7 @@
 """This module words the next step: the change that was tried, and what it leaves."""
 
-from residnorm._advice.remedies.candidates.forecasts import tell_too_little
 from residnorm._advice.remedies.trials import Remedies
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._fit.recipe import LOG_LINKS
 from residnorm._report.headline import checks_find
 from residnorm._report.views import Section
 
@@ -16,8 +14,7 @@ def next_step_section(diagnosis: Diagnosis, remedies: Remedies) -> Section | Non
     trial = remedies.next_step.trial
     if trial is None or trial.after is None:
         return Section(f"{_HEADING}: none", _why_none(diagnosis, remedies))
-    is_new_link = trial.remedy.recipe.estimator in LOG_LINKS and not diagnosis.fit.kind.has_family
-    change = trial.remedy.name + (" for the log of the mean" if is_new_link else "")
+    change = trial.remedy.name + trial.remedy.gloss
     if {*trial.after.causes} == {*diagnosis.causes}:
         outcome = "It fits clearly better (Box–Cox test), though the same checks fail"
     else:
@@ -37,9 +34,7 @@ def _why_none(diagnosis: Diagnosis, remedies: Remedies) -> str:
         return f"Each of {step.tried} new models removed no cause, or added one; see remedies()."
     if not proposal.causes or proposal.has_rows_apart:
         return "The results rest on the named rows: check those against their source first."
-    if diagnosis.fit.kind.is_out_of_sample and tell_too_little(diagnosis):
-        return "These errors depend too much on one another to estimate a correction from."
-    if diagnosis.fit.part:
-        return "A part cannot be changed alone: see the report on the whole fit."
     others = "; remedies() has other options" if proposal.remedies else ""
-    return f"There is no change of model to try for these findings{others}."
+    return (
+        diagnosis.why_no_change or f"There is no change of model to try for these findings{others}."
+    )

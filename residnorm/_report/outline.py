@@ -7,13 +7,12 @@ from residnorm._advice.remedies.trials import Remedies
 from residnorm._core.battery import registry
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Finding
+from residnorm._diagnosis.formatting import capitalized, listed, number_text, pvalue_text, shortened
 from residnorm._fit.mixed_parts import ERRORS
 from residnorm._report import wording
-from residnorm._report.formatting import listed, number_text, pvalue_text, shortened
 from residnorm._report.headline import headline
 from residnorm._report.matters import does_it_matter
 from residnorm._report.next_step import next_step_section
-from residnorm._report.notes import groups
 from residnorm._report.views import WIDTH, Outline, Table
 from residnorm._verdict.verdict import BatteryVerdict, Verdict
 
@@ -41,7 +40,7 @@ def outline_of(
         tables=tables,
         unchecked=_unchecked([finding for finding in findings if not finding.tested]),
         sections=[*filter(None, sections)],
-        notes=[*notes, *groups.departing(diagnosis)],
+        notes=[*notes, *diagnosis.closing_notes()],
         facts=_facts(diagnosis),
         tests=_tests_table(diagnosis.verdict) if with_tests or is_chosen else None,
     )
@@ -105,14 +104,14 @@ def _facts(diagnosis: Diagnosis) -> list[str]:
     fitted = diagnosis.fitted
     subject, size = fitted.subject.removeprefix("The "), f"; n = {fitted.projection.n:,}"
     subject = shortened(subject, WIDTH - 2 - len(size)) if "~" in subject else subject
-    return [*filter(None, [subject[0].upper() + subject[1:] + size, _kurtosis(diagnosis)])]
+    return [*filter(None, [capitalized(subject) + size, _kurtosis(diagnosis)])]
 
 
 def _kurtosis(diagnosis: Diagnosis) -> str:
-    """That of the fit's own residuals, beside its moments for this design."""
+    """The b2 of the fit's own residuals, beside its moments for this design."""
     whose = f"the {ERRORS}' kurtosis " if diagnosis.parts else "kurtosis "
     diagnosis = diagnosis.parts.get(ERRORS, diagnosis)
-    if "shape" in diagnosis.fit.unchecked or diagnosis.verdict.obstacle:
+    if diagnosis.fit.why_unchecked("shape") or diagnosis.verdict.obstacle:
         return ""
     b2 = diagnosis.fitted.kurtosis
     if not b2.moments.variance > 0 or diagnosis.battery.fixes("kurtosis"):

@@ -14,9 +14,7 @@ from residnorm._base.arrays import lazy
 from residnorm._base.blas import methods_on_one_blas_thread
 from residnorm._base.errors import InputError
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._diagnosis.dispersion.claimed_scale import share_inside
-from residnorm._diagnosis.groups.diagnosis import GroupsDiagnosis
-from residnorm._diagnosis.groups.each import no_groups
+from residnorm._diagnosis.group_table import no_groups
 from residnorm._fit.design import Design
 from residnorm._fit.ordering import RowValues
 from residnorm._inputs.accepted import Panels
@@ -118,9 +116,8 @@ class Report:
         is that of W, allowing for any rounding, and `pvalue_adjusted` applies Holm's method.
         A group that is too small or constant has NaN for what it cannot show.
         """
-        if isinstance(self._diagnosis, GroupsDiagnosis):
-            return self._diagnosis.each.copy()
-        return no_groups()
+        table = self._diagnosis.each_group
+        return no_groups() if table is None else table.copy()
 
     def estimates(self, level: float = 0.95) -> pd.DataFrame:
         """Each estimate as the fit prints it, and what the faults that were found do to it.
@@ -239,9 +236,8 @@ class Report:
 
         They are standardized by their own estimated spread, or for forecasts by a claimed `scale`.
         """
-        fit = self._diagnosis.fit
-        if fit.claimed_scale is not None:
-            return share_inside(fit)
+        if self._diagnosis.fit.claimed_scale is not None:
+            return self._diagnosis.share_inside
         return self._fitted.coverage
 
     @property
@@ -347,7 +343,7 @@ class Report:
         from residnorm._report import plots
 
         one_of(kind, "kind", (*plots.KINDS, "overview"))
-        if against is not None and kind not in plots.CHECKS:
+        if against is not None and kind not in plots.SHOWN_CHECKS:
             raise InputError(f"against= goes with 'fitted', 'spread' or 'order'; got {kind!r}.")
         if kind == "overview":
             return plots.draw_overview(self._diagnosis, ax)

@@ -2,17 +2,13 @@
 
 import math
 
-from residnorm._advice.remedies.candidates.proposal import causes_without_rows
+from residnorm._advice.remedies.proposal import causes_without_rows
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._diagnosis.finding import Finding, Pattern
-from residnorm._fit.checks import SEARCHED
-from residnorm._report import wording
-from residnorm._report.check_words import WORDS, handled_text
-from residnorm._report.formatting import listed
-from residnorm._report.plain_names import modes_text, pile_text, rows_text
+from residnorm._diagnosis.finding import Finding
+from residnorm._diagnosis.formatting import capitalized, listed, rows_text
+from residnorm._report.wording import handled_text
 
 _STATISTICS = {"shapiro_wilk": "W = {:.3f}", "x_apd": "X_APD = {:.2f}", "kurtosis": "b2 = {:.2f}"}
-_VERDICT = "a combination of the Shapiro–Wilk, X_APD and kurtosis tests"
 
 
 def sentence_on(diagnosis: Diagnosis) -> str:
@@ -25,16 +21,16 @@ def sentence_on(diagnosis: Diagnosis) -> str:
     is_weak = [not f.flagged and f.pvalue <= diagnosis.settings.alpha for f in others]
     sentences += [_seen(diagnosis, f) for f, weak in zip(others, is_weak, strict=True) if weak]
     if passed := [f for f in others if f.pvalue > diagnosis.settings.alpha]:
-        found = [f"{WORDS[f.check].fault(f)} ({_details(diagnosis, f)})" for f in passed]
+        found = [_absent(diagnosis, finding) for finding in passed]
         sentences.append(f"there was no evidence of {listed(found, 'or')}")
-    sentences += [_shape(diagnosis), *_plain_names(diagnosis)]
-    if searched := [finding for finding in others if finding.check in SEARCHED]:
+    sentences += [_shape(diagnosis), *_explanations(diagnosis)]
+    if searched := [finding for finding in others if diagnosis.is_searched(finding.check)]:
         holm = " and across checks by Holm's" if searched[1:] else ""
         sentences.append(
             f"p-values were adjusted within each check by Šidák's method{holm}, at the "
             f"{100 * diagnosis.settings.alpha:g}% level (Python package residnorm)"
         )
-    return " ".join(f"{text[0].upper()}{text[1:]}." for text in sentences)
+    return " ".join(f"{capitalized(text)}." for text in sentences)
 
 
 def _pvalue(pvalue: float, alpha: float, is_bound: bool = False) -> str:
@@ -47,22 +43,27 @@ def _pvalue(pvalue: float, alpha: float, is_bound: bool = False) -> str:
 
 def _details(diagnosis: Diagnosis, finding: Finding) -> str:
     pvalue = _pvalue(finding.pvalue, diagnosis.settings.alpha, finding.is_bound)
-    words = WORDS[finding.check]
+    words = diagnosis.words(finding)
     if words.names_allowances and finding.allows_for:
         pvalue = f"allowing for the {listed(finding.allows_for)}, {pvalue}"
-    return f"{words.method(diagnosis.fit, finding)}, {pvalue}"
+    return f"{words.method}, {pvalue}"
+
+
+def _absent(diagnosis: Diagnosis, finding: Finding) -> str:
+    words = diagnosis.words(finding)
+    return f"{words.absent or words.cause} ({_details(diagnosis, finding)})"
 
 
 def _seen(diagnosis: Diagnosis, finding: Finding) -> str:
-    text = wording.departure_in(diagnosis, finding).removeprefix("biased: ").replace("; ", ", so ")
-    text = text if finding.pattern in (Pattern.SERIAL, Pattern.SEASONAL) else f"that {text}"
+    words = diagnosis.words(finding)
+    text = words.found or f"that {words.seen}"
     text += f" among the {finding.part}" if finding.part else ""
     details = [_details(diagnosis, finding), handled_text(diagnosis, finding.check)]
     if not finding.flagged:
         details.append("short of the adjusted level")
     verb = "found" if finding.flagged else "suggested"
-    text = f"{text[:-1]}; " if finding.pattern is Pattern.SPHERICITY else f"{text} ("
-    return f"a check of the {finding.check} {verb} {text}{', '.join(filter(None, details))})"
+    figures = "; ".join(filter(None, [words.figure, ", ".join(filter(None, details))]))
+    return f"a check of the {finding.check} {verb} {text} ({figures})"
 
 
 def _subject(diagnosis: Diagnosis) -> str:
@@ -80,7 +81,11 @@ def _shape(diagnosis: Diagnosis) -> str:
     if not shape.tested:
         return f"the distribution of {_subject(diagnosis)} could not be tested: {shape.reason}"
     is_battery = diagnosis.parts or shape.allows_for or verdict is diagnosis.battery
-    tests = _VERDICT if is_battery else "a combination of each group's Shapiro–Wilk test"
+    tests = (
+        diagnosis.words(shape).method
+        if is_battery
+        else "a combination of each group's Shapiro–Wilk test"
+    )
     if is_battery and not fitted.projection.is_plain:
         tests += ", calibrated for the design,"
     if shape.allows_for:
@@ -103,9 +108,7 @@ def _shape(diagnosis: Diagnosis) -> str:
 
 
 def _outcome(diagnosis: Diagnosis, finding: Finding) -> str:
-    # These tests ignore the scale, so they judge another distribution by its shape alone.
-    tested = wording.shape_tested(diagnosis)
-    tested = f"the shape of {tested}" if diagnosis.fit.assumed else tested
+    tested = diagnosis.words(finding).absent
     if finding.flagged:
         return f"rejected {tested}"
     is_weak = finding.pvalue <= diagnosis.settings.alpha
@@ -118,14 +121,8 @@ def _figures(diagnosis: Diagnosis, finding: Finding) -> str:
     return f"{pvalue}; {finding.shape}" if finding.flagged else pvalue
 
 
-def _plain_names(diagnosis: Diagnosis) -> list[str]:
-    found = []
-    if diagnosis.causes and diagnosis.piles:
-        found.append(f"in all, {pile_text(diagnosis.piles[0])}")
-    elif diagnosis.rounded:
-        found.append(f"rounding to {diagnosis.rounded.unit:.6g} accounts for the rejection")
-    elif diagnosis.modes:
-        found.append(f"the distribution had {modes_text(diagnosis.modes)}")
+def _explanations(diagnosis: Diagnosis) -> list[str]:
+    found = [explanation.clause for explanation in diagnosis.explanations if explanation.clause]
     if rows := diagnosis.named:
         text = f"{rows_text(rows.labels)} lay far from the rest, and stayed in the analysis"
         is_all = diagnosis.causes and causes_without_rows(diagnosis) == ()

@@ -29,6 +29,11 @@ class Pile:
     share: float
     is_floor: bool
 
+    @property
+    def text(self) -> str:
+        end = "floor" if self.is_floor else "ceiling"
+        return f"{self.share:.0%} of the values pile up at a {end} of {self.value:g}"
+
 
 def piles(values: Floats) -> tuple[Pile, ...]:
     """At the least and the greatest value, the larger first."""

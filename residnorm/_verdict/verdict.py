@@ -17,6 +17,9 @@ from residnorm._inputs.options import Settings
 from residnorm._verdict.evidence import Evidence, method_names
 from residnorm._verdict.rounding import ties
 
+#: Below this, the verdict finds Gumbel or Laplace errors less than half of the time.
+LITTLE_POWER_BELOW_DF = 30
+
 
 class Verdict(ABC):
     """A verdict has one p-value for the normality of the errors, and the tests behind it."""

@@ -12,7 +12,7 @@ from statsmodels.stats.multitest import multipletests
 
 import residnorm
 from residnorm._base.arrays import CACHE_VALUES, order_by_code
-from residnorm._report.formatting import pvalue_phrase
+from residnorm._diagnosis.formatting import pvalue_phrase
 
 
 @pytest.fixture

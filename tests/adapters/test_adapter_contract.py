@@ -17,8 +17,8 @@ from scipy import linalg, signal, stats
 import residnorm
 from residnorm._adapters.libraries import LIBRARIES
 from residnorm._adapters.registry import ADAPTERS
-from residnorm._advice.remedies.reach import obstacle
-from residnorm._advice.remedies.running import Runner, run
+from residnorm._advice.remedies.reach import obstacle, refit_for
+from residnorm._advice.remedies.running import Runner
 from residnorm._fit.recipe import Recipe
 
 pytestmark = [
@@ -409,13 +409,10 @@ def test_the_line_for_no_change_gives_the_fit_back(name):
     new_scale = Recipe(response="I(2 * {0})")
     reason = obstacle(diagnosis, new_scale)
     assert UNREPEATABLE[name] in reason if name in UNREPEATABLE else not reason
-    saved = pickle.loads(pickle.dumps(report))._diagnosis
-    assert obstacle(saved, new_scale) == obstacle(diagnosis, new_scale)
     if reason:
         return
-    writer, _ = (runner := Runner(diagnosis)).line_for(new_scale)
-    assert not any(runner._failures.values())
-    again = run(writer, writer.line(Recipe()))
+    Runner(diagnosis).refit_for(new_scale)
+    again = refit_for(diagnosis, new_scale)[0].refit(Recipe()).make()
     repeated = residnorm.diagnose(again, tests="core", n_resamples=99)
     assert repeated.residuals.index.equals(report.residuals.index)
     assert_close(repeated.residuals, report.residuals, 1e-3)

@@ -101,9 +101,10 @@ def test_a_scipy_result_says_what_to_pass(data):
 @pytest.mark.parametrize("within", [["a"], ["a", "b"]])
 def test_a_remedy_runs_on_the_models_data(data, within):
     model = AnovaRM(data, "y", "id", within, aggregate_func="mean")
-    best = residnorm.diagnose(model, n_resamples=99).remedies().iloc[0]
-    after = eval(best.how, {"df": model.data, "np": np, "residnorm": residnorm, "sm": sm})
-    assert "log" in best.how and after.causes == best.causes_after
+    report = residnorm.diagnose(model, n_resamples=99)
+    best = report.remedies().iloc[0]
+    after = eval(best.how, {"report": report})
+    assert "log" in best.name and after.causes == best.causes_after
 
 
 def test_a_table_says_what_to_pass(data):

@@ -46,12 +46,6 @@ def test_a_formula_sees_the_callers_names(frame):
     assert_same(diagnose("y ~ x", frame, **options), expected)
 
 
-def test_data_alone_is_still_the_sample(frame):
-    assert diagnose(data=frame.y).pvalue == diagnose(frame.y).pvalue
-    exog = sm.add_constant(frame.x)
-    assert_same(diagnose(data=frame.y, design=exog), diagnose("y ~ x", data=frame))
-
-
 def test_arguments_that_do_not_go_together(frame):
     for call, message in [
         (lambda: diagnose(), "needs a fit"),

@@ -1,7 +1,6 @@
 """A remedy's line is the user's own call, but for the remedy. Each is compared with one by hand."""
 
 import importlib
-import pickle
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ from numpy.testing import assert_allclose
 from statsmodels.regression.mixed_linear_model import MixedLMParams
 
 import residnorm
-from residnorm._advice.remedies.reach import line_for, obstacle
+from residnorm._advice.remedies.reach import obstacle, refit_for
 from residnorm._advice.remedies.running import Runner
 from residnorm._fit.recipe import Estimator, Form, Recipe
 
@@ -40,12 +39,11 @@ DF = panel()
 
 
 def pasted(fit, recipe, names=None, **options):
-    """What the line gives, run on the user's own objects. A saved report has the same line."""
-    report = residnorm.diagnose(fit, **options)
-    saved = pickle.loads(pickle.dumps(report))
-    assert obstacle(report._diagnosis, recipe) == obstacle(saved._diagnosis, recipe) == ""
-    line = Runner(report._diagnosis).line_for(recipe)[1]
-    return eval(line.how, {**MODULES, "fit": fit, "df": DF, **options, **(names or {})})
+    """What the refit gives: by its line on the user's own objects, if it has one."""
+    refit = Runner(residnorm.diagnose(fit, **options)._diagnosis).refit_for(recipe)
+    if not refit.how:
+        return refit.make()
+    return eval(refit.how, {**MODULES, "fit": fit, "df": DF, **options, **(names or {})})
 
 
 def assert_same(actual, expected, rtol=1e-6):
@@ -310,15 +308,14 @@ def test_columns_that_hide_the_functions_of_a_formula():
     df = DF.rename(columns={"z": "I", "w": "C"})
     fit = smf.ols("y ~ x + I + C", df).fit()
     assert_same(pasted(fit, SQUARE), ols()("x + z + w + I(x**2)"))
-    diagnosis = residnorm.diagnose(fit, cluster="g")._diagnosis
-    assert "the column C hides" in obstacle(diagnosis, Recipe(cluster_effects=True))
+    assert_same(pasted(fit, Recipe(cluster_effects=True), cluster="g"), ols()("x + z + w + C(g)"))
 
 
 def test_errors_that_allow_for_dependence_are_not_given_up_for_a_robust_fit():
     diagnosis = residnorm.diagnose(errors("cluster", groups=DF.g)("x"))._diagnosis
     assert "no such standard errors" in obstacle(diagnosis, Recipe(estimator=Estimator.ROBUST))
     diagnosis = residnorm.diagnose(errors("HC1")("x"))._diagnosis
-    assert "its own" in line_for(diagnosis, Recipe(estimator=Estimator.ROBUST))[1].caveat
+    assert "its own" in refit_for(diagnosis, Recipe(estimator=Estimator.ROBUST))[1].caveat
 
 
 def test_a_poisson_fit_takes_the_square_of_large_values():

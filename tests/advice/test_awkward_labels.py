@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import residnorm
 from residnorm._adapters.quoting import as_term
-from residnorm._advice.remedies.running import Runner, run
+from residnorm._advice.remedies.running import Runner
 from residnorm._fit.recipe import Estimator, Form, Recipe, Weights
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -91,9 +91,9 @@ def residuals(df, names):
     for report, recipes in reports(df, names):
         runner = Runner(report._diagnosis)
         for recipe in recipes.values():
-            writer, line = runner.line_for(recipe)
+            line = runner.refit_for(recipe)
             assert "\n" not in line.how
-            result = run(writer, line)
+            result = line.make()
             found.append(
                 np.asarray(
                     getattr(result, "resid", None) if hasattr(result, "resid") else result.residuals
@@ -131,7 +131,7 @@ def test_labels_stay_text_for_pyfixest(marks, monkeypatch):
         (ours, Recipe(cov_type="cluster"), {"weights": "w", "vcov": {"CRV1": "g"}}),
         (theirs, Recipe(cluster_effects=True), {}),
     ):
-        line = Runner(report._diagnosis).line_for(recipe)[1]
+        line = Runner(report._diagnosis).refit_for(recipe)
         expected = pyfixest.feols("y ~ x | g", panel(), **options)
         np.testing.assert_allclose(eval(line.how, {"df": df, "np": np}).se(), expected.se())
     assert not marks
@@ -141,5 +141,5 @@ def test_the_levels_of_a_random_slope_stay_text(marks):
     df = panel().assign(f=lambda d: np.array(["a", "b] + mark() + x[0"])[d.f])
     report = residnorm.diagnose(smf.mixedlm("y ~ x", df, groups="g", re_formula="f").fit())
     runner = Runner(report._diagnosis)
-    assert run(*runner.line_for(Recipe(response="np.log({0})"))).model.k_re == 2
+    assert runner.refit_for(Recipe(response="np.log({0})")).make().model.k_re == 2
     assert not marks

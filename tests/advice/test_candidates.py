@@ -11,7 +11,7 @@ from scipy import signal, special, stats
 from statsmodels.stats.anova import AnovaRM
 
 import residnorm
-from residnorm._advice.remedies.candidates.proposal import Proposal
+from residnorm._advice.remedies.proposal import Proposal
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

@@ -9,16 +9,11 @@ import scipy
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
-from statsmodels.tsa.arima_process import arma_acf
 
 import residnorm
-from residnorm._advice.impact import confidence
-from residnorm._advice.impact.handled import handled
-from residnorm._advice.impact.recursion import Recursion, Slots
+from residnorm._advice.impact import confidence, impact
 from residnorm._advice.impact.sandwich import Sandwich
 from residnorm._diagnosis.coefficients import CoefficientWeights
-from residnorm._fit.regressors import Factor
-from residnorm._fit.timeline import Timeline
 
 N = 300
 
@@ -99,15 +94,6 @@ def test_the_standard_errors_are_those_that_the_fit_prints(data, cov_type, optio
         assert_allclose(np.sqrt(variances[-1]) * influence.units, fit.bse, rtol=1e-8)
 
 
-def test_the_recursion_is_stationary_across_units_and_gaps():
-    steps, units = np.array([3, 0, 1, 7, 2, 4, 5]), np.array([0, 0, 0, 0, 1, 1, 1])
-    time = Timeline("t", steps, pd.Index(steps), Factor("unit", units))
-    recursion = Recursion(Slots(time), np.array([0.5, 0.3]))
-    acf = arma_acf([1, -0.5, -0.3], [1], 8)
-    expected = acf[np.abs(steps - steps[:, None])] * (units == units[:, None])
-    assert_allclose(recursion.errors(recursion.loadings(np.eye(7))), expected, atol=1e-12)
-
-
 def test_a_clean_fit_covers_as_its_critical_value_implies(data):
     model = smf.ols("clean ~ x", data.iloc[:12])
     report = diagnose(model.fit())
@@ -171,14 +157,13 @@ def test_a_mean_with_equal_clusters_is_a_t_test_on_their_means(size, use_t, corr
     ("response", "cov_type"),
     [("skewed", "nonrobust"), ("skewed", "HC3"), ("fanned", "HC0"), ("shared", "cluster")],
 )
-def test_the_large_sample_forms_agree_with_the_simulation(monkeypatch, response, cov_type):
-    # At the size where one takes over from the other.
-    data = responses(confidence._MOST_ROWS_SIMULATED)
+def test_the_ratio_agrees_with_the_simulation_where_it_takes_over(monkeypatch, response, cov_type):
+    data = responses(impact._MOST_ROWS_SIMULATED)
     options = {"groups": data["g"]} if cov_type == "cluster" else None
     fit = smf.ols(f"{response} ~ x + z", data).fit(cov_type=cov_type, cov_kwds=options)
     monkeypatch.setattr(confidence, "_FEWEST_DRAWS", 20_000)
     simulated = diagnose(fit).impact()
-    monkeypatch.setattr(confidence, "_MOST_ROWS_SIMULATED", 0)
+    monkeypatch.setattr(impact, "_MOST_ROWS_SIMULATED", 0)
     assert_allclose(diagnose(fit).impact(), simulated, atol=0.01)
 
 
@@ -213,7 +198,7 @@ def test_a_handled_cause_stays_flagged(data, response, cov_type, options, expect
     ordering = {"shared": {"cluster": "g"}, "serial": {"time": np.arange(N)}}.get(response, {})
     report = diagnose(fit, **ordering)
     assert ("variance" if response == "fanned" else "dependence") in report.causes
-    assert handled(report._diagnosis) == expected
+    assert report._diagnosis.handled == expected
     assert ("handled by" in printed(report)) == bool(expected)
 
 

@@ -82,7 +82,7 @@ def test_a_change_that_adds_a_cause_is_no_step(rng, monkeypatch):
 
 def test_a_large_fit_is_not_refitted_for_printing(rng, monkeypatch):
     report = diagnose(smf.ols("y ~ x", parabola(rng, 30_000)).fit())
-    monkeypatch.setattr("residnorm._advice.remedies.running.run", None)
+    monkeypatch.setattr("residnorm._advice.remedies.running.Runner.fitted", None)
     assert "remedies()" in str(report) and report.next_step is None
 
 

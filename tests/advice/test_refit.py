@@ -13,7 +13,7 @@ from scipy import stats
 
 import residnorm
 from residnorm._adapters.formulas.data import FormulaData
-from residnorm._adapters.quiet import quietly
+from residnorm._base.quiet import quietly
 
 SQUARE = "the square of x"
 
@@ -71,7 +71,7 @@ def test_a_trial_that_fails_is_listed_with_its_error(monkeypatch):
         ("formula", lambda *_: undefined),  # noqa: F821
         ("frame", lambda *_, **__: "undefined"),
     ],
-    ids=["in a writer", "in its line"],
+    ids=["in a refitter", "in its line"],
 )
 def test_a_bug_of_ours_raises(monkeypatch, target, bug):
     report = curved()
@@ -95,7 +95,7 @@ def test_a_call_that_is_not_given_back_gets_words():
     row = report.remedies().loc[SQUARE]
     assert row.how is None and "gives other standard errors" in row.note
     assert report.next_step is None and "No change could be refitted" in str(report)
-    with pytest.raises(residnorm.InputError, match="has no line"):
+    with pytest.raises(residnorm.InputError, match="cannot be made"):
         report.refit(SQUARE)
 
 

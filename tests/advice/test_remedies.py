@@ -8,8 +8,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import residnorm
-from residnorm._advice.impact.handled import handled
-from residnorm._advice.remedies.candidates.proposal import Proposal
+from residnorm._advice.remedies.proposal import Proposal
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 MODULES = {"np": np, "sm": sm, "smf": smf, "residnorm": residnorm}
@@ -25,13 +24,13 @@ def followed(report, options=None, **names):
     table = report.remedies()
     assert len(table) and table.index.is_unique
     for row in table.itertuples():
-        result = eval(row.how, {**MODULES, **names})
+        result = eval(row.how, {**MODULES, "report": report, **names})
         assert "\n" not in row.how and "optimistic" in row.note
         assert row.formula is None or row.formula in row.how.replace('\\"', '"')
         if row.causes_after is not None:
             is_report = isinstance(result, residnorm.Report)
             after = result if is_report else residnorm.diagnose(result, **(options or {}))
-            left = tuple(c for c in after.causes if c not in handled(after._diagnosis))
+            left = tuple(c for c in after.causes if c not in after._diagnosis.handled)
             assert left == row.causes_after, row.how
     assert report.next_step in (None, table.index[0])
     others = table.drop(index=[report.next_step], errors="ignore")
@@ -195,8 +194,8 @@ def test_a_dense_covariance_is_kept():
     df = frame(60)
     sigma = 0.2 ** np.abs(np.subtract.outer(np.arange(60), np.arange(60)))
     fit = sm.GLS(df.bent, sm.add_constant(df.z), sigma=sigma).fit()
-    best = followed(residnorm.diagnose(fit), fit=fit).iloc[0]
-    assert "sigma=fit.model.sigma" in best.how and "mean" not in best.causes_after
+    best = followed(report := residnorm.diagnose(fit)).iloc[0]
+    assert (report.refit(best.name).model.sigma == sigma).all() and "mean" not in best.causes_after
 
 
 def test_outlying_rows_and_rounding():
@@ -219,10 +218,9 @@ def test_a_seasonal_series_keeps_its_model():
     y = pd.Series(20 + 3 * np.sin((df.t % 12) ** 2).to_numpy() + df.e.to_numpy() / 2)
     y.index = pd.period_range("2000-01", periods=72, freq="M")
     fit = sm.tsa.ETSModel(y).fit(disp=0)
-    assert (
-        'seasonal="add", seasonal_periods=12'
-        in followed(residnorm.diagnose(fit), fit=fit).how.iloc[0]
-    )
+    followed(report := residnorm.diagnose(fit))
+    model = report.refit("a seasonal part of period 12").model
+    assert (model.seasonal, model.seasonal_periods) == ("add", 12)
 
 
 def test_counts():
@@ -245,13 +243,19 @@ def test_forecasts():
 def test_panels_of_other_libraries():
     panel, pyfixest = pytest.importorskip("linearmodels.panel"), pytest.importorskip("pyfixest")
     df = frame(200).assign(t=lambda d: d.t // 20)
-    model = panel.PanelOLS.from_formula("bent ~ z + EntityEffects", df.set_index(["g", "t"]))
-    for fit, kept in [
-        (model.fit(cov_type="clustered", cluster_entity=True), "cluster_entity"),
-        (pyfixest.feols("bent ~ z | g", df, vcov={"CRV1": "g"}), "CRV1"),
+    rows = df.set_index(["g", "t"])
+    for fit_of in [
+        lambda terms: panel.PanelOLS.from_formula(f"{terms} + EntityEffects", rows).fit(
+            cov_type="clustered", cluster_entity=True
+        ),
+        lambda terms: pyfixest.feols(f"{terms} | g", df, vcov={"CRV1": "g"}),
     ]:
-        best = followed(residnorm.diagnose(fit), fit=fit, df=df).iloc[0]
-        assert best.name == "the square of z" and kept in best.how and best.causes_after == ()
+        report, expected = residnorm.diagnose(fit_of("bent ~ z")), fit_of("bent ~ z + I(z**2)")
+        best = followed(report, df=df).iloc[0]
+        assert best.name == "the square of z" and best.causes_after == ()
+        errors = [getattr(f, "std_errors", None) for f in (report.refit(), expected)]
+        errors = [report.refit().se(), expected.se()] if errors[0] is None else errors
+        np.testing.assert_allclose(*map(np.sort, errors), rtol=1e-5)
 
 
 def test_volatility():
@@ -315,7 +319,8 @@ def test_the_weights_of_random_effects_are_kept():
     panel = pytest.importorskip("linearmodels.panel")
     df = frame(200).assign(t=lambda d: d.t // 20).set_index(["g", "t"])
     fit = panel.RandomEffects.from_formula("bent ~ 1 + z", df, weights=df.x).fit()
-    assert all("fit.model.weights" in how for how in residnorm.diagnose(fit).remedies().how)
+    again = residnorm.diagnose(fit).refit("the square of z")
+    np.testing.assert_allclose(again.model.weights.dataframe, fit.model.weights.dataframe)
 
 
 def test_robust_errors_for_more_effects_than_dummies_can_hold(monkeypatch):

@@ -244,14 +244,15 @@ def test_max_w_searches_the_powers_that_box_cox_does():
 def test_the_remedies_of_groups_run(sites):
     samples = {site: list(doses) for site, doses in sites.groupby("site")["dose"]}
     wide = pd.DataFrame(samples).assign(remark="x")
-    for report, names in [
-        (sites.normality.multisample("dose", by="site", **QUICK), {"df": sites}),
-        (multisample(sites.dose, sites.site, **QUICK), {"y": sites.dose, "groups": sites.site}),
-        (multisample(samples, **QUICK), {"y": samples}),
-        (wide.normality.multisample(**QUICK), {"df": wide}),
+    for report in [
+        sites.normality.multisample("dose", by="site", **QUICK),
+        multisample(sites.dose, sites.site, **QUICK),
+        multisample(samples, **QUICK),
+        wide.normality.multisample(**QUICK),
     ]:
-        how = next(how for how in report.remedies().how if "np.log" in how)
-        after = eval(how, {"np": np, "residnorm": residnorm, **names})
+        after = eval(
+            next(how for how in report.remedies().how if "np.log" in how), {"report": report}
+        )
         assert_allclose(after.groups["mean"], np.log(sites.dose).groupby(sites.site).mean())
 
 

@@ -12,7 +12,7 @@ from residnorm._core.design.linear import Linear, absorbing, one_way
 from residnorm._core.design.sample import PlainSample
 from residnorm._core.design.span import Span
 from residnorm._core.nulls.draws import simulate_statistics
-from residnorm._diagnosis.further import Further, widened
+from residnorm._diagnosis.extension import Extension, widened
 
 
 def test_a_reweighted_span_is_weighted_least_squares(rng):
@@ -44,11 +44,11 @@ def test_further_columns_in_blocks_give_the_coefficients_of_a_refit(absorbs, rng
     y, dummies = 0.02 * x**2 + np.exp(x / 3) * rng.normal(size=n), np.eye(3)[group]
     design = absorbing(x[:, None], [group]) if absorbs else Linear(np.c_[x, dummies])
     columns = np.array([x**2, x, x**3])
-    further = Further(design, lambda rows: columns[:, rows], design.project(y[None])[0])
+    extension = Extension(design, lambda rows: columns[:, rows], design.project(y[None])[0])
     fit = sm.OLS(y, np.c_[x**2, x**3, x, dummies]).fit(cov_type="HC3")
-    assert_allclose(further.coefficients, [fit.params[0], 0, fit.params[1]], atol=1e-12)
+    assert_allclose(extension.coefficients, [fit.params[0], 0, fit.params[1]], atol=1e-12)
     wald = fit.wald_test(np.eye(6)[:2], scalar=True, use_f=True)
-    assert further.sandwich_strength(1, False) == pytest.approx(-np.log(wald.pvalue), rel=1e-3)
+    assert extension.sandwich_neg_log_p(1, False) == pytest.approx(-np.log(wald.pvalue), rel=1e-3)
 
 
 def test_undoing_a_fitted_spread_gives_the_statistics_of_a_plain_sample(monkeypatch):

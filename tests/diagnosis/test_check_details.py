@@ -8,9 +8,9 @@ from conftest import assert_level
 from scipy import signal, stats
 
 import residnorm
-from residnorm._diagnosis.dependence import correlation as dependence
-from residnorm._diagnosis.mean import curves as mean
-from residnorm._diagnosis.variance import spread as variance
+from residnorm._checks.dependence import correlation as dependence
+from residnorm._checks.mean import curves as mean
+from residnorm._checks.variance import spread as variance
 
 # At this level a check that should pass does so in all but one run in a thousand.
 STRICT = {"alpha": 0.001, "tests": "core"}

@@ -14,17 +14,16 @@ from scipy import signal, stats
 
 import residnorm
 from residnorm import Design, InputError
+from residnorm._checks.dependence import cluster_slopes
+from residnorm._checks.mean import curves as mean
+from residnorm._checks.search import holm, search
+from residnorm._checks.variance import spread as variance
+from residnorm._checks.variance import spread_tests
 from residnorm._core.design.linear import Linear
-from residnorm._diagnosis import scores, search
-from residnorm._diagnosis.dependence import cluster_slopes
+from residnorm._diagnosis import scores
+from residnorm._diagnosis.extension import Extension
 from residnorm._diagnosis.finding import Finding
-from residnorm._diagnosis.further import Further
-from residnorm._diagnosis.mean import curves as mean
-from residnorm._diagnosis.search import holm
-from residnorm._diagnosis.variance import spread as variance
-from residnorm._diagnosis.variance import spread_tests
-from residnorm._diagnosis.variance.sizes import sizes_of
-from residnorm._report.plots.data.scatters import scatter_of
+from residnorm._diagnosis.sizes import sizes_of
 
 # At this level a check that should pass does so in all but one run in a thousand.
 STRICT = {"alpha": 0.001, "tests": "core"}
@@ -119,11 +118,11 @@ def test_the_f_test_is_that_of_statsmodels(rng):
     x, y = rng.normal(size=(50, 5)), rng.normal(size=50)
     small, large = sm.OLS(y, x[:, :2]).fit(), sm.OLS(y, x).fit()
     basis, transform = scores.projected(Linear(x[:, :2]), np.vstack([x[:, 2:].T, x[:, 0]]))
-    strength = scores.strength_of(transform @ basis @ small.resid, small.ssr, 48, has_lead=False)
+    strength = scores.neg_log_p_of(transform @ basis @ small.resid, small.ssr, 48, has_lead=False)
     assert_allclose(np.exp(-strength), large.compare_f_test(small)[1])
     lead = sm.OLS(y, x[:, :3]).fit()
     parts = [lead.compare_f_test(small)[1], large.compare_f_test(lead)[1]]
-    strength = scores.strength_of(transform @ basis @ small.resid, small.ssr, 48)
+    strength = scores.neg_log_p_of(transform @ basis @ small.resid, small.ssr, 48)
     assert_allclose(np.exp(-strength), stats.combine_pvalues(parts).pvalue)
 
 
@@ -524,8 +523,8 @@ def test_only_skewed_or_outlying_residuals_are_clipped():
 def test_the_sandwich_is_hc3_at_one_end(rng):
     x = rng.normal(size=60)
     y, design = x**2 + np.exp(x / 2) * rng.normal(size=60), Linear(sm.add_constant(x))
-    square = Further(design, lambda rows: x[None, rows] ** 2, design.project(y[None])[0])
-    found = square.sandwich_strength(blend=1, has_lead=False)
+    square = Extension(design, lambda rows: x[None, rows] ** 2, design.project(y[None])[0])
+    found = square.sandwich_neg_log_p(blend=1, has_lead=False)
     t = sm.OLS(y, np.c_[x**0, x, x**2]).fit(cov_type="HC3").tvalues[2]
     df = design.df_resid
     assert np.exp(-found) == pytest.approx(stats.f.sf(t**2 * (df - 1) / df, 1, df - 1))
@@ -553,7 +552,8 @@ def test_absorbed_effects_never_lack_an_intercept(rng):
 
 @pytest.mark.parametrize("pvalues", ["close to the level", "each hidden by the other"])
 def test_what_is_flagged_is_allowed_for(pvalues, regression, monkeypatch):
-    def judge(model, name, alpha):
+    def judge(check, model, alpha):
+        name = check.name
         if name == "dependence":
             return Finding(check=name, reason="no order")
         if pvalues == "close to the level":
@@ -561,9 +561,9 @@ def test_what_is_flagged_is_allowed_for(pvalues, regression, monkeypatch):
         is_seen = bool(model.allowed.names) == (name == "variance")
         return Finding(check=name, pvalue=1e-6 if is_seen else 0.5)
 
-    monkeypatch.setattr(search, "_judge", judge)
+    monkeypatch.setattr("residnorm._checks.search._tested", judge)
     plain = residnorm.diagnose("y ~ x", data=regression)._diagnosis.plain
-    findings, model = search.search(plain, 0.05)
+    findings, model = search(plain, 0.05)
     assert "mean" in model.allowed.names
     assert {name for name, finding in findings.items() if finding.flagged} == {*model.allowed.names}
 
@@ -592,7 +592,7 @@ def test_slopes_that_differ_between_clusters(grouped_by, rng):
     frame = pd.DataFrame({"g": g, "x": x, "y": slopes[g] * x + rng.normal(size=4000)})
     report = residnorm.diagnose("y ~ x", data=frame, **{grouped_by: "g"}, **STRICT)
     assert report.checks.finding["dependence"] == "the slope of x differs between levels of g"
-    drawn = scatter_of(report._diagnosis, "dependence")
+    drawn = report._diagnosis.panel("dependence")
     assert drawn.slope_of == "x" and drawn.curve.outside.mean() > 0.5
     assert stats.spearmanr(drawn.y, slopes[drawn.labels.astype(int)]).statistic > 0.8
     claimed = np.sqrt((1 + slopes.var()) / 4000)
@@ -608,7 +608,7 @@ def test_unequal_variance_is_not_taken_for_slopes_that_differ(rng):
     g, x = np.arange(20_000) // 4, rng.normal(size=20_000)
     frame = pd.DataFrame({"g": g, "x": x, "y": (0.2 + np.abs(x)) * rng.normal(size=20_000)})
     plain = residnorm.diagnose("y ~ x", data=frame, cluster="g", **STRICT)._diagnosis.plain
-    assert cluster_slopes.tests(plain)[0].strength < -np.log(0.001)
+    assert cluster_slopes.tests(plain)[0].neg_log_p < -np.log(0.001)
 
 
 @pytest.mark.parametrize(

@@ -9,11 +9,13 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import signal, stats
+from statsmodels.tsa.arima_process import arma_acf
 
 import residnorm
-from residnorm._diagnosis.dependence.fading import Fading, fitted_fading
+from residnorm._diagnosis.serial.autoregression import Autoregression
+from residnorm._diagnosis.serial.exponential import ExponentialCorrelation, fitted_exponential
 from residnorm._fit.regressors import Factor
-from residnorm._fit.timeline import read_times
+from residnorm._fit.timeline import Timeline, read_times
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
 # At this level a check that holds is seldom flagged by chance.
@@ -84,9 +86,9 @@ def test_the_fading_filter_whitens_its_correlation_matrix(rng):
     times, units = rng.uniform(0, 6, 40).round(1), Factor("g", rng.integers(3, size=40))
     line = read_times("t", pd.Series(times), [], units)
     assert line.is_shared and line.units is units
-    fading, same = Fading(line, 1.5, 0.2), units.codes[:, None] == units.codes
+    fading, same = ExponentialCorrelation(line, 1.5, 0.2), units.codes[:, None] == units.codes
     correlation = 0.8 * same * np.exp(-abs(times[:, None] - times) / 1.5) + 0.2 * np.eye(40)
-    whitening = fading.innovations(np.eye(40))
+    whitening = fading.whiten(np.eye(40))
     assert_allclose(whitening.T @ correlation @ whitening, np.eye(40), atol=1e-10)
     assert fading.log_determinant == pytest.approx(np.linalg.slogdet(correlation)[1])
 
@@ -94,7 +96,7 @@ def test_the_fading_filter_whitens_its_correlation_matrix(rng):
 def test_the_reach_and_the_noise_are_recovered(rng):
     times = rng.uniform(0, 1500, 1500)
     line = read_times("t", pd.Series(times), [])
-    found = fitted_fading(fading_errors(rng, times, 3, 0.2), line, False)
+    found = fitted_exponential(fading_errors(rng, times, 3, 0.2), line, False)
     # Each has a standard error of about 12%.
     assert (found.reach, found.noise) == pytest.approx((3, 0.2), rel=0.4)
 
@@ -186,3 +188,23 @@ def test_errors_that_wander_are_no_bias(slope, rng):
     )
     biased = residnorm.diagnose(3 + rng.normal(size=24), predicted=0, time=time)
     assert "mean" in biased.causes
+
+
+def test_an_autoregression_is_drawn_stationary_in_each_unit():
+    steps, units = np.array([3, 0, 1, 2, 3, 4, 5]), np.array([0, 0, 0, 0, 1, 1, 1])
+    time = Timeline("t", steps, pd.Index(steps), Factor("unit", units))
+    root = Autoregression(time, (1, 2), np.array([0.5, 0.3])).draw(np.eye(7))
+    acf = arma_acf([1, -0.5, -0.3], [1], 8)
+    expected = acf[np.abs(steps - steps[:, None])] * (units == units[:, None])
+    np.testing.assert_allclose(root.T @ root, expected, atol=1e-12)
+
+
+def test_an_exponential_correlation_is_drawn_as_it_is_whitened(rng):
+    clock, units = rng.integers(0, 9, 30) ** 1.5, rng.integers(0, 2, 30)
+    steps = np.unique(clock, return_inverse=True)[1]
+    time = Timeline("t", steps, pd.Index(clock), Factor("unit", units), clock=clock)
+    process = ExponentialCorrelation(time, reach=4.0, noise=0.3)
+    root = process.draw(np.eye(30))
+    slow = np.exp(-np.abs(clock - clock[:, None]) / 4) * (units == units[:, None])
+    np.testing.assert_allclose(root.T @ root, 0.7 * slow + 0.3 * np.eye(30), atol=1e-12)
+    np.testing.assert_allclose(process.whiten(root), np.eye(30), atol=1e-12)

@@ -400,7 +400,8 @@ def test_a_refusal_names_a_step_that_works(name, frame):
 
 def test_a_costly_refit_gets_fewer_draws(frame):
     fit = smf.poisson("both ~ x", frame).fit(disp=0)
-    errors = diagnose(fit)._diagnosis.model.tested_residuals()[1]
+    diagnosis = diagnose(fit)._diagnosis
+    errors = diagnosis.residuals_under(diagnosis.model)[1]
     assert errors.regression.family.free == {"alpha", "odds"}
     assert null_for(errors, CORE, NullSettings()).real.most == 999
 

@@ -7,8 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import residnorm
-from residnorm._diagnosis.mean.curves import missing_terms
-from residnorm._diagnosis.shape import normality
+from residnorm._checks.mean.curves import missing_terms
 
 QUICK = {"tests": "core", "n_resamples": 19}
 TERMS = ["size", "dose", "I(dose**2)", "code", "north", "treated", "south", "kind"]
@@ -48,7 +47,7 @@ def findings(frame, terms=TERMS):
     return [
         *strengths,
         *sizes,
-        stats.kurtosis(normality.tested_residuals(report._diagnosis.model)[0]),
+        stats.kurtosis(report._diagnosis.residuals_under(report._diagnosis.model)[0]),
     ]
 
 
@@ -85,14 +84,14 @@ def test_a_large_fit_allows_for_correlated_curves_with_a_column_each(rng):
     report = residnorm.diagnose("y ~ a + b + c", frame, alpha=0.001)
     model = report._diagnosis.model
     assert report.causes == ("mean",)
-    assert len(model.allowed.mean.columns) <= 8
+    assert len(model.allowed.terms.columns) <= 8
     assert np.std(model.residuals) * model.unit == pytest.approx(1, abs=4 / np.sqrt(2 * n))
     involved = {tuple(part.name for part in term.parts) for term in missing_terms(model)}
     assert involved >= {("a",), ("c",), ("a", "b")}
 
 
 def test_a_curve_is_found_among_more_regressors_than_are_tested(rng, monkeypatch):
-    monkeypatch.setattr("residnorm._diagnosis.mean.terms._VALUES_TESTED", 1)
+    monkeypatch.setattr("residnorm._checks.mean.terms._VALUES_TESTED", 1)
     x = pd.DataFrame(rng.normal(size=(1500, 30))).add_prefix("x").assign(const=1.0)
     checks = residnorm.diagnose(np.cos(3 * x.x17) / 2 + rng.normal(size=1500), design=x).checks
     assert checks.term["mean"] == "x17"

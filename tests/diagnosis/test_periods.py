@@ -11,8 +11,9 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import residnorm
+from residnorm._checks.mean import periods
 from residnorm._diagnosis.allowances import Spread
-from residnorm._diagnosis.mean import periods
+from residnorm._fit.periods import periods_of
 
 UNITS, YEARS = 30, 10
 ROBUST = ["robust_lower", "robust_upper"]
@@ -40,14 +41,14 @@ def printed(report):
 def test_the_null_has_the_moments_of_every_change_of_the_units_signs(rng):
     frame = panel(rng, shocks=0.3, units=8).sample(frac=0.9, random_state=0)
     model = diagnose("y ~ x", frame, absorb="unit")._diagnosis.plain
-    factor = periods.periods_of(model.fit)
+    factor = periods_of(model.fit)
     parts, effects = periods.effects_of(model, factor, model.residuals)
     table = frame.assign(part=parts).pivot(index="unit", columns="year", values="part").fillna(0)
     signs = np.array(list(itertools.product([-1, 1], repeat=8)))
     null = np.sum((signs @ table.to_numpy()) ** 2, axis=1)
     gamma = scipy.stats.gamma(null.mean() ** 2 / null.var(), scale=null.var() / null.mean())
     observed = effects @ effects
-    assert_allclose(periods.strength(model, factor, parts, observed), -gamma.logsf(observed))
+    assert_allclose(periods.neg_log_p(model, factor, parts, observed), -gamma.logsf(observed))
 
 
 @pytest.mark.parametrize("formula", ["y ~ x", "y ~ x + year"])
@@ -95,9 +96,9 @@ def test_units_that_wander_on_their_own_share_no_effects(rng):
     runs, rejected = 200, 0
     for _ in range(runs):
         model = diagnose("y ~ x", panel(rng, 0, rho=0.9), absorb="unit")._diagnosis.plain
-        factor = periods.periods_of(model.fit)
+        factor = periods_of(model.fit)
         parts, effects = periods.effects_of(model, factor, model.scores)
-        rejected += periods.strength(model, factor, parts, effects @ effects) > -np.log(0.05)
+        rejected += periods.neg_log_p(model, factor, parts, effects @ effects) > -np.log(0.05)
     assert rejected / runs < 0.05 + 3 * np.sqrt(0.05 * 0.95 / runs)
 
 
@@ -106,14 +107,14 @@ def test_a_refit_with_many_dummies_has_the_residuals_of_least_squares(rng, sprea
     frame = panel(rng, units=70, rho=0.6)
     fit = smf.ols("y ~ x + C(unit)", frame).fit()
     model = diagnose(fit, cluster=None)._diagnosis.model
-    assert model.allowed.mean.factors and model.allowed.serial
+    assert model.allowed.terms.factors and model.allowed.serial
     sigma = np.exp(0.3 * rng.standard_normal(70))[frame.unit]
     # A spread that moves within units, ahead of the filter, leaves columns that are no dummies.
     sigma *= np.exp(0.1 * frame.x.to_numpy())
-    model = model.allowing(variance=Spread(sigma, model.allowed.mean, spread_scales_errors))
+    model = model.allowing(variance=Spread(sigma, model.allowed.terms, spread_scales_errors))
     years = pd.get_dummies(frame.year).to_numpy(float)[model.rows] * model.level_scale[:, None]
     columns = np.c_[
-        model.transform(fit.model.exog.T).T, years, model.transform(model.allowed.mean.columns).T
+        model.transform(fit.model.exog.T).T, years, model.transform(model.allowed.terms.columns).T
     ]
     response = model.transform(fit.resid.to_numpy()[None])[0]
     expected = response - columns @ np.linalg.lstsq(columns, response, rcond=None)[0]

@@ -12,7 +12,7 @@ from conftest import opening
 from scipy import stats
 
 import residnorm
-from residnorm._diagnosis.modes import modes
+from residnorm._explanations.modes import modes
 
 QUICK = {"n_resamples": 99, "tests": "core"}
 

@@ -15,8 +15,7 @@ from study import rows as study
 from study.trials import generator
 
 import residnorm
-from residnorm._report.formatting import told_apart
-from residnorm._report.plain_names import rows_text
+from residnorm._diagnosis.formatting import rows_text, told_apart
 
 QUICK = {"n_resamples": 99, "tests": "core"}
 

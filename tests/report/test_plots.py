@@ -22,10 +22,13 @@ from statsmodels.tsa.stattools import acf
 
 import residnorm
 from residnorm import Design
+from residnorm._checks.dependence import panel as dependence
+from residnorm._checks.mean import check as mean_check
+from residnorm._checks.variance import check as variance_check
 from residnorm._diagnosis.finding import Finding
 from residnorm._diagnosis.model import Model
-from residnorm._report.plots.data.null_bands import banded
-from residnorm._report.plots.data.scatters import scatter_under
+from residnorm._diagnosis.panels.null_bands import Shuffler, banded
+from residnorm._diagnosis.panels.scatters import scatter_under
 
 KINDS = ["qq", "detrended", "histogram", "kurtosis"]
 AWKWARD = ["<b>x</b>", r"$\frac$"]
@@ -355,7 +358,16 @@ def test_the_smooths_hold_their_level_with_skewed_errors(check, rng):
         data = replace(diagnosis.fit.observations, response=response)
         model = Model(replace(diagnosis.fit, observations=data), data.residuals())
         settings = replace(diagnosis.settings, seed=seed, alpha=0.2, n_resamples=99)
-        shown = scatter_under(model, Finding(check=check), settings, None, False)
+        choose = {"mean": mean_check, "variance": variance_check, "dependence": dependence}[
+            check
+        ].abscissa_for
+        shown = scatter_under(
+            Shuffler(model, settings, check == "variance"),
+            Finding(check=check),
+            choose,
+            None,
+            False,
+        )
         inside.append(not any(c.outside.any() for c in (shown.curve, shown.correlations) if c))
     assert_level(np.array(inside, float), alpha=0.2)
 

@@ -9,7 +9,7 @@ import pandas as pd
 import scipy
 
 from residnorm._adapters import foreign
-from residnorm._adapters.arch.writer import arch_writers, span_of
+from residnorm._adapters.arch.refit import arch_refitters, span_of
 from residnorm._adapters.statsmodels import common, context
 from residnorm._base.arrays import Floats, largest_magnitude
 from residnorm._base.errors import InputError, counted
@@ -98,7 +98,7 @@ def from_arch(results: Any, nan_policy: str) -> Fit:
             frame=None if own_labels is None else pd.DataFrame(index=results._dep_var.index),
             positions=rows,
             n_given=len(results.resid),
-            writers=arch_writers,
+            refitters=arch_refitters,
         ),
     )
     return context.in_time_order(fit, rows)

@@ -1,117 +1,104 @@
-"""This writes as code the data of a model that was made from arrays, with no formula."""
+"""This makes a recipe's changes to a model's response, regressors and weights, as objects."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from residnorm._adapters.calls.code import literal, mapping, require, transformed
-from residnorm._adapters.calls.data import MOST_DUMMIES, ModelData, Place, Selection
-from residnorm._fit.fit import Fit
-from residnorm._fit.recipe import SPLINE_DF, Form, Recipe
+from residnorm._adapters.calls.edits import MOST_DUMMIES, Edits
+from residnorm._base.arrays import Floats
+from residnorm._fit.recipe import FITTED, Form, applied, truncated_powers
+from residnorm._fit.refitter import require
+from residnorm._fit.regressors import Factor, Variable
 
 
-class ArrayData(ModelData):
-    """This writes a response and its regressors, which keep their places. New ones follow."""
+class Arrays:
+    """These are the data of a model that is refitted with no formula.
 
-    def __init__(
-        self, fit: Fit, endog: tuple[str, Any], exog: tuple[str, Any], **details: Any
-    ) -> None:
-        """`endog` and `exog` are each code, and what it gives."""
-        super().__init__(fit, len(endog[1]), **details)
-        (self._endog, response), (self._exog, matrix) = endog, exog
-        self._is_series = isinstance(response, pd.Series | pd.DataFrame)
-        self._is_frame = isinstance(matrix, pd.DataFrame)
-        self.index = f"{self.response}.index" if self._is_series else ""
-        labels = list(matrix.columns) if self._is_frame else []
-        self._is_named = tuple(labels) == fit.regressors.names and len(set(labels)) == len(labels)
-        self._is_named &= self._is_frame
-        by_position = f"{self._exog}.iloc" if self._is_frame else self._exog
-        self._names = fit.regressors.names or ()
-        self._columns = [
-            f"{self._exog}[{literal(name)}]" if self._is_named else f"{by_position}[:, {place}]"
-            for place, name in enumerate(self._names)
-        ]
+    The regressors keep their places, and new ones follow. Each is computed on demand.
+    """
 
-    @property
-    def response(self) -> str:
-        return self._endog
-
-    def column(self, name: str) -> str:
-        require(name in self._names, f"{name} is not one column of its regressors")
-        return self._columns[self._names.index(name)]
-
-    def term_values(self, name: str, recipe: Recipe) -> str:
-        code = self.column(name)
-        return f"np.log({code})" if (name, Form.LOG) in recipe.forms else code
-
-    def columns_for(self, name: str) -> Iterator[Place]:
-        if name in self._names:
-            yield Place(self.column(name), self.fit.regressors.columns[self._names.index(name)])
-
-    def endog(self, recipe: Recipe, rows: Selection) -> str:
-        code = transformed(recipe, self.response)
-        return rows.of_frame(code) if self._is_series else rows.of_array(code)
-
-    def exog(self, recipe: Recipe, rows: Selection, needs_labels: bool = False) -> str:
+    def __init__(self, edits: Edits, exog: pd.DataFrame, fitted: Callable[[], Any] | None) -> None:
+        """`exog` has the regressors under the fit's names, and `fitted` gives the fitted values."""
+        self._edits, self._exog, self._fitted, recipe = edits, exog, fitted, edits.recipe
         require(not recipe.lags, "lags need a model that was made from a formula")
-        logged = {n: self.term_values(n, recipe) for n, form in recipe.forms if form is Form.LOG}
-        added, dummies = self._added(recipe), self._dummies(recipe, rows)
-        if self._is_named:
-            changed = logged | {_unused(name, self._names): code for name, code in added.items()}
-            blocks = [f"{self._exog}.assign(**{mapping(changed)})" if changed else self._exog]
-        elif logged:
-            blocks = [*(self.term_values(name, recipe) for name in self._names), *added.values()]
-        else:
-            blocks = [self._exog, *added.values()]
-        blocks += dummies
-        is_whole = len(blocks) == 1 and (self._is_named or not logged)
-        code = blocks[0] if is_whole else f"np.column_stack([{', '.join(blocks)}])"
-        code = f"sm.add_constant({code}, prepend=False)" if recipe.intercept else code
-        if is_whole and self._is_frame:
-            return rows.of_frame(code)
-        require(not needs_labels, "its library needs a name for each new column")
-        return rows.of_array(code)
+        require(not (recipe.season and edits.selects), "its rows are not in order of time")
+        require(
+            all(f.size <= MOST_DUMMIES for f in edits.effects), "it would need too many dummies"
+        )
+        named = [name for name, _ in recipe.forms] + [n for pair in recipe.products for n in pair]
+        for weights in recipe.weights:
+            if weights.term == FITTED:
+                require(fitted and not recipe.response, "its fitted values are not known")
+            elif not weights.levels and not self._is_the_time(weights.term):
+                named.append(weights.term)
+        for name in named:
+            require([*exog].count(name) == 1, f"{name} is not one column of its regressors")
+        by_row = (
+            edits.effects
+            or recipe.drift
+            or any(w.term not in (FITTED, *exog) for w in recipe.weights)
+        )
+        require(edits.has_all_rows or not by_row, "the model has rows that the report lacks")
 
-    def _added(self, recipe: Recipe) -> dict[str, str]:
-        """The new columns, by name."""
-        added = {}
+    def _is_the_time(self, name: str) -> bool:
+        time = self._edits.fit.time
+        return time is not None and name == time.name and name not in self._exog
+
+    def column(self, name: str) -> Floats:
+        values = self._exog[name].to_numpy()
+        return np.asarray(
+            np.log(values) if (name, Form.LOG) in self._edits.recipe.forms else values
+        )
+
+    def exog(self) -> pd.DataFrame:
+        edits, recipe, exog = self._edits, self._edits.recipe, self._exog.copy()
+        for name in (name for name, form in recipe.forms if form is Form.LOG):
+            exog[name] = self.column(name)
+        for name, values in self._added():
+            while name in exog:
+                name += "_"
+            exog[name] = values
+        return pd.DataFrame(edits.on_rows(exog))
+
+    def _added(self) -> Iterator[tuple[str, Any]]:
+        edits, recipe, time = self._edits, self._edits.recipe, self._edits.fit.time
         for name, form in recipe.forms:
             if form is Form.SQUARE:
-                added[f"{name}_squared"] = f"{self.centred(name, self.column(name))} ** 2"
+                yield f"{name}_squared", (self.column(name) - edits.centre(name)) ** 2
             elif form is Form.SMOOTH:
-                added |= {f"{name}_spline{i}": code for i, code in enumerate(self._spline(name), 1)}
-        for a, b in recipe.products:
-            added[f"{a}_{b}"] = f"{self.term_values(a, recipe)} * {self.term_values(b, recipe)}"
-        if recipe.drift:
-            times = self.place_of(self.fit.time).code
-            added["drift"] = self.drift(recipe.drift, f"np.asarray({times})")
-        return added
+                powers = truncated_powers(Variable(name, self.column(name)).standardized())
+                yield from ((f"{name}_spline{k}", x) for k, x in enumerate(powers, start=1))
+        for first, second in recipe.products:
+            yield f"{first}_{second}", self.column(first) * self.column(second)
+        if recipe.drift and time is not None:
+            order, shift = time.periods.codes, recipe.drift.shift_after
+            trend = time.times if time.times.dtype.kind in "iuf" else order
+            yield "drift", np.asarray(order >= shift if shift else trend, np.float64)
+        seasons = (
+            [Factor("season", np.arange(len(self._exog)) % recipe.season)] if recipe.season else []
+        )
+        for factor in edits.effects + seasons:
+            codes = np.unique(factor.codes)[1:]
+            levels = codes if factor.levels is None else factor.levels[codes]
+            for code, level in zip(codes, levels, strict=True):
+                yield f"{factor.name}[T.{level}]", 1.0 * (factor.codes == code)
+        if recipe.intercept:
+            yield "const", 1.0
 
-    def _spline(self, name: str) -> list[str]:
-        """With the variable itself, these truncated powers span what bs() would."""
-        x, values = self.column(name), self.fit.regressors.columns[self._names.index(name)]
-        knots = np.unique(np.quantile(values, np.linspace(0, 1, SPLINE_DF - 1)[1:-1]))
-        centre, spread = f"{values.mean():.10g}", f"{values.std():.3g}"
-        powers = [f"(({x} - {centre}) / {spread}) ** {power}" for power in (2, 3)]
-        inner = (knot for knot in knots if values.min() < knot < values.max())
-        return powers + [f"np.maximum(({x} - {knot:.10g}) / {spread}, 0) ** 3" for knot in inner]
-
-    def _dummies(self, recipe: Recipe, rows: Selection) -> list[str]:
-        factors = []
-        for factor in self.new_effects(recipe):
-            factors.append(self.place_of(factor).code)
-            require(factor.size <= MOST_DUMMIES, "it would need too many dummies")
-        if recipe.season:
-            require(not rows.index, "its rows are not in order of time")
-            factors.append(f"(np.arange(len({self.response})) % {recipe.season})")
-        return [
-            f"1.0 * np.equal.outer(np.asarray({code}), np.unique({code})[1:])" for code in factors
-        ]
-
-
-def _unused(name: str, names: tuple[str, ...]) -> str:
-    while name in names:
-        name += "_"
-    return name
+    def weights(self) -> Floats:
+        """What the recipe multiplies the fit's own weights by, on all of its rows."""
+        product, time = np.ones(len(self._exog)), self._edits.fit.time
+        for weights in self._edits.recipe.weights:
+            if weights.levels:
+                codes = self._edits.factor(weights.term).codes
+                by_level = {codes[row]: weight for row, weight in weights.levels}
+                product *= pd.Series(codes).map(by_level).to_numpy()
+            elif weights.term == FITTED and self._fitted:
+                product *= applied(weights.template, np.ravel(self._fitted()))
+            elif time is not None and self._is_the_time(weights.term):
+                product *= applied(weights.template, 1.0 * time.periods.codes)
+            else:
+                product *= applied(weights.template, self.column(weights.term))
+        return product

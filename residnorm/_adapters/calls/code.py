@@ -1,22 +1,25 @@
-"""These functions make the small pieces of Python that every line is joined from."""
+"""These functions make the small pieces of Python that a line is joined from, and run it."""
 
-import functools
-import importlib.util
+import importlib
 import json
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from residnorm._fit.fit import Fit
-from residnorm._fit.recipe import ANY_CHANGE, Recipe
-from residnorm._fit.writer import Line, UnwritableError, Writer
+from residnorm._fit.recipe import Recipe
+from residnorm._fit.refitter import require
 from residnorm._inputs.options import Settings
 
-ORDERING = ("time", "cluster")
-_Writers = Callable[[Fit, Settings], Iterator[Writer]]
+_MODULES = {
+    "np": "numpy",
+    "sm": "statsmodels.api",
+    "smf": "statsmodels.formula.api",
+    "residnorm": "residnorm",
+}
 
 
 def literal(value: Any) -> str:
@@ -47,73 +50,28 @@ def call(function: str, /, *arguments: str, **keywords: str) -> str:
     return f"{function}({', '.join([*arguments, *(f'{k}={v}' for k, v in keywords.items())])})"
 
 
-def package(name: str) -> str:
-    """Code for a library that the user need not have imported."""
-    require(importlib.util.find_spec(name), f"it needs the {name} package")
-    return f'__import__("{name}")'
+def line(how: str, names: Mapping[str, Any]) -> Callable[[], Any]:
+    """What runs a line as if the user had pasted it. statsmodels is imported only on need."""
+
+    def run() -> Any:
+        used = {name: path for name, path in _MODULES.items() if f"{name}." in how}
+        return eval(
+            how, {**names, **{n: importlib.import_module(path) for n, path in used.items()}}
+        )
+
+    return run
 
 
-def require(condition: object, reason: str) -> None:
-    if not condition:
-        raise UnwritableError(reason)
-
-
-def transformed(recipe: Recipe, values: str) -> str:
-    """The new response. Outside a formula, the brackets of I() need no name."""
-    return (recipe.response or "{0}").format(values).removeprefix("I")
-
-
-def test_options(settings: Settings, recipe: Recipe) -> dict[str, str]:
-    """The options of the report that change what it finds."""
-    options = {}
-    if settings.alpha != 0.05:
-        options["alpha"] = literal(settings.alpha)
-    if settings.n_resamples is not None:
-        options["n_resamples"] = literal(settings.n_resamples)
-    if resolution := recipe.resolution_for(settings.resolution):
-        options["resolution"] = literal(resolution)
-    return options
-
-
-def given_ordering(fit: Fit) -> dict[str, Any]:
-    """The user's `time` and `cluster`."""
-    return {name: value for name, value in fit.origin.arguments.items() if name in ORDERING}
-
-
-def ordering_as_given(fit: Fit) -> dict[str, str]:
-    """The same as code: a label as itself, and values under the argument's name."""
+def options_as_given(fit: Fit) -> dict[str, str]:
+    """The checks' options as code: a label as itself, and values under the option's name."""
     return {
         name: name if pd.api.types.is_list_like(given) else literal(given)
-        for name, given in given_ordering(fit).items()
+        for name, given in fit.origin.check_options.items()
     }
 
 
-def keeps_own_errors(fit: Fit, recipe: Recipe) -> bool:
-    """Any robust errors allow for unequal variance, so those for that alone never displace them."""
-    is_robust = fit.inference.cov_type not in ("nonrobust", "fixed scale")
-    return not recipe.cov_type or (recipe.cov_type.startswith("HC") and is_robust)
-
-
-class _NoWriter(Writer):
-    """This stands in for the writer that could not be made, and gives the reason."""
-
-    changes = ANY_CHANGE
-    failure = ""
-
-    def line(self, recipe: Recipe) -> Line:
-        raise UnwritableError(self.failure)
-
-
-def or_words(writers: _Writers) -> _Writers:
-    """Where a call cannot be repeated, keep the reason, for the notes of its remedies."""
-
-    @functools.wraps(writers)
-    def guarded(fit: Fit, settings: Settings) -> Iterator[Writer]:
-        try:
-            yield from writers(fit, settings)
-        except UnwritableError as error:
-            refusal = _NoWriter(fit, settings, {})
-            refusal.failure = str(error)
-            yield refusal
-
-    return guarded
+def settings_as_code(settings: Settings, recipe: Recipe) -> dict[str, str]:
+    """The options of the report that change what it finds, unless they have their defaults."""
+    defaults = {"alpha": 0.05, "n_resamples": None, "resolution": None}
+    options = recipe.report_options(settings)
+    return {name: literal(value) for name, value in options.items() if value != defaults[name]}

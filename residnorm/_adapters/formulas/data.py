@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from residnorm._adapters.calls.code import literal, require
-from residnorm._adapters.calls.data import MOST_DUMMIES, ModelData, Place, Selection
+from residnorm._adapters.calls.code import literal
+from residnorm._adapters.calls.edits import MOST_DUMMIES, Edits
 from residnorm._adapters.formulas import text
+from residnorm._adapters.formulas.rows import ModelData, Place, Selection
 from residnorm._adapters.quoting import as_term
 from residnorm._base.arrays import Ints
 from residnorm._fit.fit import Fit
 from residnorm._fit.recipe import SPLINE_DF, Form, Recipe
+from residnorm._fit.refitter import require
 from residnorm._fit.regressors import Factor
 from residnorm._fit.timeline import Timeline
 
@@ -81,7 +83,7 @@ class FormulaData(ModelData):
     def response(self) -> str:
         return self.endog or self.outside(self.left)
 
-    def term_values(self, name: str, recipe: Recipe) -> str:
+    def term_values(self, name: str) -> str:
         return self.outside(self.spelt(name))
 
     def columns_for(self, name: str) -> Iterator[Place]:
@@ -90,11 +92,6 @@ class FormulaData(ModelData):
         for label in dict.fromkeys([*named, code and text.column_of(code), *self._others]):
             if label in self.columns:
                 yield Place(self.column(label), self._frame[label].iloc[self._positions], label)
-
-    def sorting_method(self, times: Place) -> str:
-        if times.column is not None:
-            return f".sort_values({literal(times.column)})"
-        return ".sort_index()" if times.code == self.index else ""
 
     def function(self, name: str) -> str:
         """A formula looks among the columns first, so one of them can hide a function."""
@@ -136,15 +133,16 @@ class FormulaData(ModelData):
         require(used, "its response is not a column")
         return self._term(used[0])
 
-    def formula(self, recipe: Recipe, effects: Sequence[Factor] = ()) -> str:
-        """`effects` enter as dummies."""
+    def formula(self, edits: Edits, effects: Sequence[Factor] = ()) -> str:
+        """The new formula, in which these `effects` enter as dummies."""
+        recipe = edits.recipe
         require(sum(f.size for f in effects) <= MOST_DUMMIES, "it would need too many dummies")
-        left, right = self.left, self._terms(recipe)
+        left, right = self.left, self._terms(edits)
         if recipe.response:
             self.function("np")
             left = re.sub(r"^I\b", self.function("I"), recipe.response).format(text.operand(left))
         added = [self.dummies(factor) for factor in effects]
-        for factor in self.new_effects(recipe):
+        for factor in edits.effects:
             right = self._without_constants(right, factor)
         if recipe.drift:
             code = self.drift(recipe.drift, self.in_formula(self.fit.time))
@@ -158,15 +156,17 @@ class FormulaData(ModelData):
     def if_new(self, formula: str) -> str | None:
         return None if formula == f"{self.left} ~ {self.right}" else formula
 
-    def _terms(self, recipe: Recipe) -> str:
+    def _terms(self, edits: Edits) -> str:
         """The right side, with the changes that need no order of the rows."""
+        recipe = edits.recipe
         right = text.with_intercept(self.right) if recipe.intercept else self.right
         new: dict[str, str] = {}
         for name, form in recipe.forms:
             code = self.spelt(name)
             x = text.operand(code)
             if form is Form.SQUARE:
-                right += f" + {self.function('I')}({self.centred(name, x)}**2)"
+                x = f"({x} - {centre!r})" if (centre := edits.centre(name)) else x
+                right += f" + {self.function('I')}({x}**2)"
                 continue
             if form is Form.LOG:
                 new[name] = f"{self.function('np')}.log({x})"
@@ -179,7 +179,7 @@ class FormulaData(ModelData):
         return right
 
     def _without_constants(self, right: str, effects: Factor) -> str:
-        """Less the terms that these effects take up."""
+        """The right side, less the terms that these effects take up."""
         self.place_of(effects)
         regressors = self.fit.regressors
         parts: list[tuple[str, Any]] = [(v.name, v.values) for v in regressors.variables]
@@ -209,19 +209,20 @@ class FormulaData(ModelData):
         require(new, "those lags are in its formula already")
         return [f"{self.function('I')}({code})" for code in new]
 
-    def frame(self, recipe: Recipe, rows: Selection, has_arrays: bool) -> str:
+    def frame(self, edits: Edits, rows: Selection, has_arrays: bool) -> str:
         """The whole frame if that will do. `has_arrays` if the call has values for each row."""
         if self._needs_whole_frame:
             is_in_step = not rows.index and (not has_arrays or self.complete == self.whole)
             require(is_in_step, "its formula depends on the other rows of its frame")
             return self.whole
-        uses_rows = self.new_effects(recipe) or recipe.drift or recipe.season or recipe.lags
+        recipe = edits.recipe
+        uses_rows = edits.effects or recipe.drift or recipe.season or recipe.lags
         uses_rows = uses_rows or any(form is Form.SMOOTH for _, form in recipe.forms)
         return rows.of_frame(self.complete) if uses_rows or has_arrays or rows.index else self.whole
 
-    def ordering(self, rows: Selection) -> dict[str, Any]:
-        """By name where the frame has them, which holds on whatever rows the new fit keeps."""
-        options, names = super().ordering(rows), self.fit.observations.labels.names
+    def options(self, edits: Edits) -> dict[str, Any]:
+        """The checks' options: by name where the frame has them, which holds on any rows."""
+        options, names = edits.options, self.fit.observations.labels.names
         for option, wanted in (("time", self.fit.time), ("cluster", self.fit.clusters)):
             if wanted is None or (place := self._find(wanted)) is None:
                 continue

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from residnorm._adapters.formulas.formula import Evaluated, evaluate
-from residnorm._adapters.formulas.writer import frame_writers
+from residnorm._adapters.formulas.refit import frame_refitters
 from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError, counted
 from residnorm._core.design.linear import absorbing
@@ -71,7 +71,7 @@ def from_frame(
         n_given=len(frame),
         namespace=model.namespace,
         arguments={name: value for name, value in given.items() if value is not None},
-        writers=frame_writers,
+        refitters=frame_refitters,
     )
     kind = kinds.SAMPLE if observations.projection.is_plain else kinds.REGRESSION
     return Fit(kind=kind, observations=observations, regressors=regressors, origin=origin)

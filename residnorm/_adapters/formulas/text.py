@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
-from residnorm._fit.writer import UnwritableError
+from residnorm._fit.refitter import NoRefitError
 
 QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`[^`]*`"""
 
@@ -47,7 +47,7 @@ def _tree(code: str) -> ast.Expression:
     try:
         return ast.parse(re.sub(r"^\{(.*)\}$", r"I(\1)", backticks_as_q(code)), mode="eval")
     except SyntaxError:
-        raise UnwritableError(f"the term {code} of its formula is not Python") from None
+        raise NoRefitError(f"the term {code} of its formula is not Python") from None
 
 
 def _quoted_label(node: ast.AST) -> Any:
@@ -142,7 +142,7 @@ def as_python(
                 return node
             if node.id in ("log", "exp"):
                 return ast.Name(f"np.{node.id}")
-            raise UnwritableError(f"{node.id} has no meaning outside a formula")
+            raise NoRefitError(f"{node.id} has no meaning outside a formula")
 
         def visit_Call(self, node: ast.Call) -> ast.AST:
             if (label := _quoted_label(node)) is not None:

@@ -11,7 +11,7 @@ import pandas as pd
 from residnorm._adapters import foreign, refusals
 from residnorm._adapters.formulas.regression import least_squares
 from residnorm._adapters.linearmodels.inference import inference_of
-from residnorm._adapters.linearmodels.writer import linearmodels_writers
+from residnorm._adapters.linearmodels.refit import linearmodels_refitters
 from residnorm._adapters.statsmodels import common
 from residnorm._base.arrays import Floats, Ints
 from residnorm._base.errors import InputError, counted
@@ -258,7 +258,7 @@ def _origin(results: Any, regression: _Regression) -> Origin:
         frame=frame,
         positions=positions,
         n_given=len(frame),
-        writers=linearmodels_writers,
+        refitters=linearmodels_refitters,
     )
 
 

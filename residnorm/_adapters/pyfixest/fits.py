@@ -10,10 +10,10 @@ import pandas as pd
 
 from residnorm._adapters import foreign, refusals
 from residnorm._adapters.formulas.regression import least_squares
-from residnorm._adapters.pyfixest.writer import pyfixest_writers
-from residnorm._adapters.quiet import quietly
+from residnorm._adapters.pyfixest.refit import pyfixest_refitters
 from residnorm._base.arrays import Ints
 from residnorm._base.errors import InputError, counted
+from residnorm._base.quiet import quietly
 from residnorm._fit.fit import Fit
 from residnorm._fit.inference import Inference
 from residnorm._fit.origin import Origin
@@ -86,7 +86,7 @@ def from_pyfixest(fit: Any, nan_policy: str) -> Fit:
             positions=positions[rows],
             n_given=n_given,
             keeps_labels=False,
-            writers=pyfixest_writers,
+            refitters=pyfixest_refitters,
         ),
     )
 

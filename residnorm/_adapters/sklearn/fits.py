@@ -1,6 +1,7 @@
 """A scikit-learn regressor keeps no data, so it is read together with its rows."""
 
 import inspect
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,13 +11,15 @@ import pandas as pd
 from residnorm._adapters import foreign
 from residnorm._adapters.forecasts import from_predictions, per_row
 from residnorm._adapters.formulas.regression import least_squares, zero_weight_notes
-from residnorm._adapters.sklearn.writer import least_squares_writers
 from residnorm._adapters.statsmodels import common
+from residnorm._adapters.statsmodels.array_refit import ArrayRefitter
 from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError, UnsupportedModelError
 from residnorm._fit.fit import Fit
+from residnorm._fit.refitter import Refitter
 from residnorm._fit.regressors import Regressors
 from residnorm._inputs.frames import column_or_values
+from residnorm._inputs.options import Settings
 from residnorm._inputs.values import has_labels, read_matrix
 
 # Sparse features are made dense, and this many values take 400 MB.
@@ -48,7 +51,7 @@ def from_estimator(
     fit = replace(
         fit,
         observations=replace(fit.observations, subject=subject),
-        origin=replace(fit.origin, results=estimator, arguments={"X": X, "y": y}),
+        origin=replace(fit.origin, results=estimator),
     )
     exact = None if scale is not None else _least_squares(fit, steps, model, X, weights, predicted)
     if exact is None and weights is not None:
@@ -157,11 +160,7 @@ def _least_squares(
     noise = 1e-5 if predicted.dtype == np.float32 else 1e-11
     if not foreign.reproduces(fitted, errors, 1e-4, noise):
         return None
-    given = {} if weights is None else {"weights": weights}
-    arguments = {**origin.arguments, **given}
-    origin = replace(
-        origin, positions=rows[used], arguments=arguments, writers=least_squares_writers
-    )
+    origin = replace(origin, positions=rows[used], refitters=_refitters)
     return Fit(observations=fitted, regressors=regressors, origin=origin)
 
 
@@ -196,3 +195,8 @@ def _learns_from_the_response(steps: list[Any]) -> bool:
             if response is not None and response.default is response.empty:
                 return True
     return False
+
+
+def _refitters(fit: Fit, settings: Settings) -> Iterator[Refitter]:
+    """statsmodels repeats the least squares, on the features that the last step saw."""
+    yield from ArrayRefitter.of_least_squares(fit, settings)

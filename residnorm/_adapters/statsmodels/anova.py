@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from residnorm._adapters.calls import code
+from residnorm._adapters.calls.edits import Edits
+from residnorm._adapters.calls.own import OwnCall
 from residnorm._base.errors import InputError, UnsupportedModelError, counted
 from residnorm._core.design.linear import absorbing
 from residnorm._fit import kinds
@@ -15,10 +16,9 @@ from residnorm._fit.design import Design
 from residnorm._fit.fit import Fit
 from residnorm._fit.nesting import cells_of
 from residnorm._fit.origin import Origin
-from residnorm._fit.recipe import Recipe
+from residnorm._fit.refitter import Refitter
 from residnorm._fit.regressors import Factor, Regressors, named_factor
 from residnorm._fit.repeated import RepeatedObservations, within_effects
-from residnorm._fit.writer import Line, Writer
 from residnorm._inputs.frames import one_column
 from residnorm._inputs.options import Settings
 from residnorm._inputs.values import as_floats, refuse_infinite
@@ -86,7 +86,7 @@ def repeated_measures(model: Any, nan_policy: str) -> Fit:
         frame=frame.copy(deep=False),
         positions=np.arange(len(frame)),
         n_given=len(frame),
-        writers=_writers,
+        refitters=_refitters,
     )
     return Fit(
         kind=kinds.REPEATED,
@@ -97,27 +97,15 @@ def repeated_measures(model: Any, nan_policy: str) -> Fit:
     )
 
 
-def _writers(fit: Fit, settings: Settings) -> Iterator[Writer]:
-    yield AnovaWriter(fit, settings)
+def _refitters(fit: Fit, settings: Settings) -> Iterator[Refitter]:
+    yield OwnCall(fit, settings, _arguments)
 
 
-class AnovaWriter(Writer):
-    """This diagnoses the same ANOVA again, on another scale. `df` is the model's data."""
-
-    changes = ("response", "resolution")
-
-    def __init__(self, fit: Fit, settings: Settings) -> None:
-        super().__init__(fit, settings, {"df": fit.origin.frame})
-        model = fit.origin.results
-        self._labels = model.depvar, model.subject, list(model.within)
-
-    def line(self, recipe: Recipe) -> Line:
-        code.require(isinstance(self._labels[0], str), "its response is not named by a string")
-        labels = [code.literal(label) for label in self._labels]
-        data = f"df.assign(**{{{labels[0]}: {code.transformed(recipe, f'df[{labels[0]}]')}}})"
-        model = code.call("sm.stats.AnovaRM", data if recipe.response else "df", *labels)
-        options = code.test_options(self.settings, recipe)
-        return Line(code.call("residnorm.diagnose", model, **options))
+def _arguments(edits: Edits) -> tuple[Any, dict[str, Any]]:
+    model = edits.fit.origin.results
+    data = model.data.copy()
+    data[model.depvar] = edits.recipe.new_response(edits.fit.observations.as_recorded)
+    return type(model)(data, model.depvar, model.subject, model.within), {}
 
 
 def _crossing(factors: list[Factor]) -> Factor:

@@ -1,4 +1,4 @@
-"""This chooses the writers for a statsmodels fit, from what the fit has kept."""
+"""This chooses the refitters for a statsmodels fit, from what the fit has kept."""
 
 import builtins
 from collections.abc import Iterator, Mapping
@@ -7,32 +7,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from residnorm._adapters.calls.arrays import ArrayData
-from residnorm._adapters.calls.code import or_words
-from residnorm._adapters.calls.data import Place
-from residnorm._adapters.calls.values import SameFitWriter
+from residnorm._adapters import foreign
+from residnorm._adapters.arch.refit import GarchRefitter
+from residnorm._adapters.calls.own import SameFit
 from residnorm._adapters.formulas import engines, text
 from residnorm._adapters.formulas.data import FormulaData
 from residnorm._adapters.formulas.formula import callers_names
+from residnorm._adapters.formulas.rows import Place
 from residnorm._adapters.statsmodels import common
+from residnorm._adapters.statsmodels.array_refit import ArrayRefitter
 from residnorm._adapters.statsmodels.estimators import call_of
-from residnorm._adapters.statsmodels.series_writer import ErrorsWriter, SeriesWriter
-from residnorm._adapters.statsmodels.writer import ArrayWriter, FormulaWriter
+from residnorm._adapters.statsmodels.formula_refit import FormulaRefitter
+from residnorm._adapters.statsmodels.series_refit import SeriesRefitter
 from residnorm._fit import kinds
 from residnorm._fit.fit import Fit
-from residnorm._fit.writer import UnwritableError, Writer
+from residnorm._fit.refitter import NoRefitError, Refitter
 from residnorm._inputs.options import Settings
 
 
-@or_words
-def statsmodels_writers(fit: Fit, settings: Settings) -> Iterator[Writer]:
+def statsmodels_refitters(fit: Fit, settings: Settings) -> Iterator[Refitter]:
     """A formula reads best. The arrays serve too where its frame or functions are out of reach."""
-    yield SameFitWriter(fit, settings)
-    if fit.kind is kinds.SERIES:
-        yield ErrorsWriter(fit, settings)
-        yield SeriesWriter(fit, settings)
-        return
+    yield SameFit(fit, settings)
     results = fit.origin.results
+    if fit.kind == kinds.SERIES or "OLS" in foreign.ancestors(results.model, "statsmodels"):
+        yield GarchRefitter(fit)
+    if fit.kind == kinds.SERIES:
+        yield SeriesRefitter(results)
+        return
     model, own = results.model, call_of(results)
     groups = {
         'fit.cov_kwds["groups"]': getattr(results, "cov_kwds", {}).get("groups"),
@@ -47,28 +48,18 @@ def statsmodels_writers(fit: Fit, settings: Settings) -> Iterator[Writer]:
         )
 
     if made := _formula_data(fit, details):
-        yield FormulaWriter(fit, settings, {**made[1], "fit": results}, made[0], own, results)
-    endog = _as_kept(model, "endog", pd.Series)
-    endog = ("fit.model.data.orig_endog", model.data.orig_endog) if own.has_trials else endog
-    arrays = ArrayData(fit, endog, _as_kept(model, "exog", pd.DataFrame), **details)
-    arrays.fitted = "fit.fittedvalues"
-    yield ArrayWriter(fit, settings, {"fit": results}, arrays, own, results)
-
-
-def _as_kept(model: Any, name: str, labelled: type) -> tuple[str, Any]:
-    """With its labels, if the user has not changed the labelled original since."""
-    given, values = getattr(model.data, f"orig_{name}"), getattr(model, name)
-    if name == "endog" and isinstance(given, pd.DataFrame) and given.shape[1] == 1:
-        code, given = "fit.model.data.orig_endog.squeeze()", given.iloc[:, 0]
-    else:
-        code = f"fit.model.data.orig_{name}"
-    if isinstance(given, labelled) and np.array_equal(np.asarray(given), values):
-        return code, given
-    return f"fit.model.{name}", values
+        yield FormulaRefitter(fit, settings, {**made[1], "fit": results}, made[0], own, results)
+    size, labels = len(model.endog), fit.observations.labels
+    labels = labels if len(labels) == size else common.row_labels(model, size)
+    endog = pd.Series(np.ravel(model.endog), labels, name=fit.origin.response_name)
+    exog = pd.DataFrame(
+        common.regressors(model.exog, size), labels, fit.regressors.names, copy=False
+    )
+    yield ArrayRefitter(fit, settings, endog, exog, own, results)
 
 
 def _formula_data(fit: Fit, details: dict[str, Any]) -> tuple[FormulaData, dict[str, Any]] | None:
-    """With the caller's names that the formula uses; None if it cannot be evaluated again."""
+    """Its formula's data, and the caller's names that it uses; None if out of reach."""
     origin, model = fit.origin, fit.origin.results.model
     formula, frame = origin.formula, origin.frame
     if formula is None or frame is None or origin.positions is None:
@@ -88,7 +79,7 @@ def _formula_data(fit: Fit, details: dict[str, Any]) -> tuple[FormulaData, dict[
         data = FormulaData(
             fit, formula, source, origin.positions, len(model.endog), names, **details
         )
-    except UnwritableError:
+    except NoRefitError:
         return None
     data.endog, data.fitted = "fit.model.endog", "fit.fittedvalues"
     return data, names

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from residnorm._adapters.statsmodels import common, frames
-from residnorm._adapters.statsmodels.calls import statsmodels_writers
+from residnorm._adapters.statsmodels.calls import statsmodels_refitters
 from residnorm._adapters.statsmodels.inference import inference_of
 from residnorm._base.arrays import Floats, Ints
 from residnorm._fit.fit import Fit
@@ -76,5 +76,5 @@ def _origin(results: Any, rows: Ints) -> Origin:
         lost_frame=lost,
         positions=positions[rows],
         n_given=n_given,
-        writers=statsmodels_writers,
+        refitters=statsmodels_refitters,
     )

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from residnorm._adapters.calls.code import keeps_own_errors, literal, mapping, require
-from residnorm._adapters.calls.data import ModelData, Selection
+from residnorm._adapters.calls.code import literal, mapping
 from residnorm._adapters.statsmodels.estimators import Call
-from residnorm._fit.recipe import Estimator, Recipe
+from residnorm._adapters.statsmodels.refit_data import RefitData
+from residnorm._fit.recipe import Estimator
+from residnorm._fit.refitter import require
 
 _DEFAULT_CORRECTIONS = {"hac": False, "hac-panel": "hac", "hac-groupsum": "cluster"}
 
@@ -42,11 +43,9 @@ class Covariance:
         usual_t = kind == "nonrobust" and hasattr(results, "wresid")
         return cls(cov_type, options, per_row, None if results.use_t == usual_t else not usual_t)
 
-    def keywords(
-        self, data: ModelData, recipe: Recipe, estimator: Call, rows: Selection
-    ) -> dict[str, str]:
+    def keywords(self, data: RefitData, estimator: Call) -> dict[str, str]:
         """The keywords of `fit`, for the recipe's standard errors or else for these."""
-        fit = data.fit
+        fit, recipe = data.edits.fit, data.edits.recipe
         if not estimator.takes_cov_type:
             allows_for_dependence = self.per_row or "maxlags" in self.options
             is_replaced = recipe.estimator is Estimator.RANDOM_INTERCEPTS
@@ -55,37 +54,33 @@ class Covariance:
                 f"{estimator.model} has no such standard errors",
             )
             return {}
-        if keeps_own_errors(fit, recipe):
+        if recipe.keeps_errors_of(fit.inference):
             cov_type, options, use_t = self.cov_type, dict(self.options), self.use_t
             is_rescaled = recipe.response or recipe.weights or recipe.estimator != Estimator.SAME
             require(not ("scale" in options and is_rescaled), "its fixed scale would not hold")
             per_row = {name: f"fit.cov_kwds[{literal(name)}]" for name in self.per_row}
-            is_reordered = rows.index.startswith("np.argsort")
-            require(
-                not (is_reordered and cov_type.lower() == "hac-panel"), "it would sort the panel"
-            )
+            is_reordered = data.edits.is_reordered and cov_type.lower() == "hac-panel"
+            require(not is_reordered, "it would sort the panel")
         else:
             cov_type, use_t = recipe.cov_type, recipe.cov_type == "cluster" or None
             options = {"maxlags": str(recipe.max_lag)} if cov_type == "HAC" else {}
-            per_row = {"groups": data.place_of(fit.clusters).code} if cov_type == "cluster" else {}
+            per_row = {"groups": data.labels(fit.clusters)} if cov_type == "cluster" else {}
         for name, code in per_row.items():
-            options[name] = self._after_lags(data, recipe, estimator, rows, rows.of_array(code))
+            options[name] = self._after_lags(data, estimator, data.on_rows(code))
         keywords = {} if cov_type == "nonrobust" else {"cov_type": literal(cov_type)}
         keywords |= {"cov_kwds": mapping(options)} if options else {}
         return keywords | ({} if use_t is None else {"use_t": literal(use_t)})
 
     @staticmethod
-    def _after_lags(
-        data: ModelData, recipe: Recipe, estimator: Call, rows: Selection, code: str
-    ) -> str:
+    def _after_lags(data: RefitData, estimator: Call, code: str) -> str:
         """statsmodels does not drop from the clusters the rows that it drops from the data."""
-        reason = "its clusters would fall out of step with its rows"
+        recipe, reason = data.edits.recipe, "its clusters would fall out of step with its rows"
         require(estimator.model != "GLSAR" or recipe.estimator is Estimator.SAME, reason)
-        if not recipe.lags or (time := data.fit.time) is None:
+        if not recipe.lags or (time := data.edits.fit.time) is None:
             return code
         if time.units is None:
             return f"np.asarray({code})[{max(recipe.lags)}:]"
-        units = data.place_of(time.units)
-        require(units.column is not None and not rows.index, reason)
-        later = f"{units.code}.groupby({units.code}).cumcount() >= {max(recipe.lags)}"
+        require(not data.edits.selects, reason)
+        units = data.labels(time.units)
+        later = f"{units}.groupby({units}).cumcount() >= {max(recipe.lags)}"
         return f"np.asarray({code})[{later}]"

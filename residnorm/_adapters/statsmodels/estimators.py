@@ -1,15 +1,15 @@
 """A statsmodels fit's call is read here, and so are those of the estimators that can replace it."""
 
-import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from residnorm._adapters import foreign
-from residnorm._adapters.calls.code import literal, require
+from residnorm._adapters.calls.code import literal
+from residnorm._adapters.statsmodels.generalized_scale import has_unit_scale, source_of_scale
 from residnorm._fit.recipe import Estimator, Recipe
-from residnorm._fit.writer import UnwritableError
+from residnorm._fit.refitter import NoRefitError, require
 
 _QUIET = {"disp": "0", "maxiter": "200"}
 # MixedLM's own optimizers often stop short, above all with random slopes.
@@ -103,7 +103,7 @@ def call_of(results: Any) -> Call:
     if "GLM" in kinds:
         return _glm(results, per_row)
     if (name := next((kind for kind in kinds if kind in _DISCRETE), None)) is None:
-        raise UnwritableError(f"residnorm cannot repeat a {kinds[0]} fit")
+        raise NoRefitError(f"residnorm cannot repeat a {kinds[0]} fit")
     main, keywords = getattr(model, "model_main", model), {}
     if name == "NegativeBinomial" and model.loglike_method != "nb2":
         keywords["loglike_method"] = literal(model.loglike_method)
@@ -117,22 +117,15 @@ def call_of(results: Any) -> Call:
 
 
 def _glm(results: Any, per_row: dict[str, str]) -> Call:
-    model, fitting = results.model, {}
+    model, fitting = results.model, dict[str, str]()
     has_trials = np.shape(model.data.orig_endog)[1:] == (2,)
     # A binomial family stores its model's trials, so the new model must not share it.
     family = "sm.families.Binomial(fit.family.link)" if has_trials else "fit.family"
-    has_unit_scale = type(model.family).__name__ in ("Binomial", "Poisson", "NegativeBinomial")
-    mean, weights = np.asarray(results.mu), (model.var_weights, model.freq_weights)
-    pearson = np.sum(
-        (model.endog - mean) ** 2 / model.family.variance(mean) * weights[0] * weights[1]
-    )
-    total = results.scale * results.df_resid
-    if math.isclose(total, pearson, rel_tol=1e-6):
-        fitting = {"scale": '"X2"'} if has_unit_scale and results.scale != 1 else {}
-    elif math.isclose(total, model.family.deviance(model.endog, mean, *weights), rel_tol=1e-6):
-        fitting = {"scale": '"dev"'}
-    elif results.scale != 1 or not has_unit_scale:
-        fitting = {"scale": literal(float(results.scale))}
+    source = source_of_scale(results)
+    if source == "given":
+        fitting["scale"] = literal(float(results.scale))
+    elif source == "deviance" or (source == "pearson" and has_unit_scale(model)):
+        fitting["scale"] = '"dev"' if source == "deviance" else '"X2"'
     if getattr(results, "method", "IRLS") != "IRLS":
         fitting |= {"method": literal(results.method), "disp": "0"}
     return Call("GLM", {"family": family}, per_row, fitting=fitting, has_trials=has_trials)

@@ -190,9 +190,12 @@ def _adapted(
     )
     names = list(model.exog_names)[getattr(model, "k_inflate", 0) :]
     result = context.regression_fit(fit, observations, rows, regression.columns.T, names)
-    result = replace(result, kind=kinds.GENERALIZED)
+    is_inflated = isinstance(family, Discrete) and family.is_inflated
+    why = "the coefficients depend on the model of the extra zeros too" if is_inflated else ""
     return replace(
         result,
+        kind=kinds.GENERALIZED,
+        inference=replace(result.inference, why_not_robust=why),
         unchecked=unchecked,
         assumed="" if isinstance(family, Normal) else f"the {family.name} distribution",
     )

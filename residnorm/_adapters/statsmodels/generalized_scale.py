@@ -8,10 +8,14 @@ import numpy as np
 _WITH_A_SCALE_OF_ONE = ("Binomial", "NegativeBinomial", "Poisson")
 
 
+def has_unit_scale(model: Any) -> bool:
+    return any(cls.__name__ in _WITH_A_SCALE_OF_ONE for cls in type(model.family).__mro__)
+
+
 def source_of_scale(fit: Any) -> Literal["family", "pearson", "deviance", "given"]:
     """Whether the fit's scale is its family's own, one of statsmodels' estimates, or the user's."""
     model, scale = fit.model, float(fit.scale)
-    if scale == 1 and any(c.__name__ in _WITH_A_SCALE_OF_ONE for c in type(model.family).__mro__):
+    if scale == 1 and has_unit_scale(model):
         return "family"
     response, mean = np.asarray(model.endog), np.asarray(fit.mu)
     with np.errstate(all="ignore"):

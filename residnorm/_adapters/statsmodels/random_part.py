@@ -1,21 +1,22 @@
 """A mixed model's groups and random effects are written here as the keywords of MixedLM.
 
 The model keeps their matrices but not their formulas. So a formula is written only from terms
-that are known to be code, and the matrices are passed on otherwise.
+that are known to be code.
 """
 
 from typing import Any
 
 import numpy as np
 
-from residnorm._adapters.calls.arrays import ArrayData
-from residnorm._adapters.calls.code import call, literal, require
-from residnorm._adapters.calls.data import MOST_DUMMIES, Selection
+from residnorm._adapters.calls.code import call, literal
+from residnorm._adapters.calls.edits import MOST_DUMMIES
 from residnorm._adapters.formulas import text
 from residnorm._adapters.formulas.data import FormulaData
+from residnorm._adapters.formulas.rows import Selection
 from residnorm._adapters.quoting import as_term, is_plain_name
 from residnorm._fit.fit import Fit
 from residnorm._fit.recipe import Recipe
+from residnorm._fit.refitter import require
 from residnorm._fit.regressors import Factor
 from residnorm._inputs.labels import combined_codes
 
@@ -80,19 +81,6 @@ class RandomPart:
         require(slopes == "1" or groups not in components, "its random slopes would be lost")
         formulas = {factor.name: f"0 + {data.dummies(factor)}" for factor in components}
         return keywords | {"vc_formula": literal(formulas)}
-
-    def in_arrays(self, data: ArrayData, recipe: Recipe, rows: Selection) -> dict[str, str]:
-        require(not recipe.cluster_variance, "a new variance component needs a formula")
-        own = ["fit.model.exog_re"] if self._has_intercept or self._slopes else []
-        blocks = own + [data.column(name) for name in recipe.random_slopes]
-        keywords = {"groups": rows.of_array("fit.model.groups")}
-        if blocks:
-            stacked = own[0] if blocks == own else f"np.column_stack([{', '.join(blocks)}])"
-            keywords["exog_re"] = rows.of_array(stacked)
-        if self._has_components:
-            require(not rows.index, "its variance components cover every row")
-            keywords["exog_vc"] = "fit.model.exog_vc"
-        return keywords
 
     @staticmethod
     def fitted_as_free(model: str, fitting: dict[str, str], recipe: Recipe) -> str:

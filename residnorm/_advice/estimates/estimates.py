@@ -2,27 +2,28 @@
 
 import itertools
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
 from residnorm._advice.estimates.inflation import variance_inflation
-from residnorm._advice.estimates.lags import lags_of_response
 from residnorm._advice.estimates.method import Method, method_for, why_no_coefficients
 from residnorm._advice.estimates.robust import StandardErrors, robust_errors
 from residnorm._advice.estimates.sandwiches import ROUNDING_SHARE
 from residnorm._advice.estimates.skewed_mean import SkewedMean
 from residnorm._advice.estimates.with_terms import shifts, weighted_sums
-from residnorm._advice.estimates.without_rows import without_named_rows
+from residnorm._advice.remedies.running import RefitError, Runner
 from residnorm._base.arrays import Floats, Ints, Mask, lazy, pair_codes, row_dots
 from residnorm._diagnosis.coefficients import CoefficientWeights
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._diagnosis.finding import Pattern
-from residnorm._diagnosis.mean.curves import MissingTerm, missing_terms
 from residnorm._diagnosis.model import Model
 from residnorm._fit.fit import Fit
+from residnorm._fit.lags import lags_of_response
 from residnorm._fit.nesting import are_same, is_nested
+from residnorm._fit.recipe import Recipe
+from residnorm._fit.refitter import NoRefitError
 from residnorm._fit.regressors import Factor, Variable
 
 #: A robust interval over this many times as wide counts as a change, and so does an estimate that
@@ -44,16 +45,8 @@ class Lone:
     is_own_effect: bool
 
 
-def _term_name(term: MissingTerm) -> str:
-    if term.pattern is Pattern.CURVE:
-        return f"a curve in {term.name}"
-    if term.pattern in (Pattern.IDENTIFIER, Pattern.PERIODS):
-        return f"an effect for each value of {term.name}"
-    return term.name
-
-
 def estimates_of(diagnosis: Diagnosis) -> "Estimates":
-    """The same object each time. It is kept on the diagnosis, as its own lazy values are."""
+    """A diagnosis's estimates, which are kept on it as its own lazy values are."""
     known: Estimates = vars(diagnosis).setdefault("_estimates", Estimates(diagnosis))
     return known
 
@@ -66,12 +59,12 @@ class Estimates:
 
     @lazy
     def method(self) -> Method | None:
-        """None if there are no robust intervals."""
+        """How the robust intervals are made; None if there are none."""
         return method_for(self.diagnosis)
 
     @lazy
     def is_biased_by_lags(self) -> bool:
-        """With lags of the response, correlated errors bias the estimates themselves."""
+        """Whether correlated errors bias the estimates, as they do with lags of the response."""
         fit = self.diagnosis.fit
         if fit.time is None or not self.diagnosis.searched["dependence"].flagged:
             return False
@@ -107,7 +100,7 @@ class Estimates:
     @lazy
     def is_constant(self) -> Mask:
         """True for an intercept or a sample's mean, whatever its name."""
-        if self.diagnosis.fit.predictions is not None:
+        if not self.diagnosis.fit.has_linear_predictor:
             return np.zeros(len(self.places), np.bool_)
         columns = (self.diagnosis.fit.regressors.columns[place] for place in self.places)
         return np.array([not (np.ptp(x[:100]) or np.ptp(x)) for x in columns], np.bool_)
@@ -116,7 +109,7 @@ class Estimates:
     def is_chief(self) -> Mask:
         """The slopes, or else the dummies of units, periods and blocks, or else the constant."""
         fit = self.diagnosis.fit
-        if fit.predictions is not None or not len(self.places):
+        if not fit.has_linear_predictor or not len(self.places):
             return ~self.is_constant
         is_effect = fit.regressors.dummies_of(_units_and_periods(fit))[self.places]
         is_slope = ~self.is_constant & self.is_estimable
@@ -140,13 +133,13 @@ class Estimates:
 
     @lazy
     def is_estimable(self) -> Mask:
-        if self.diagnosis.fit.predictions is not None or not len(self.places):
+        if not self.diagnosis.fit.has_linear_predictor or not len(self.places):
             return np.ones(len(self.places), np.bool_)
         return self.weights.is_estimable[self.places]
 
     @lazy
     def _usual_errors(self) -> Floats:
-        """For every regressor, as least squares gives them."""
+        """The standard error of every regressor, as least squares gives it."""
         plain, weights = self.recorded, self.weights
         variance = row_dots(plain.residuals, plain.residuals) / plain.projection.df_resid
         return np.where(weights.is_estimable, np.sqrt(variance) * weights.units, np.nan)
@@ -188,10 +181,10 @@ class Estimates:
 
     @lazy
     def skewed_mean(self) -> SkewedMean | None:
-        """For the mean of a sample whose rows are independent."""
+        """Hall's correction, for the mean of a sample whose rows are independent."""
         method, plain = self.method, self.recorded
         is_mean = self.is_constant.tolist() == [True] and plain.projection.is_plain
-        if not is_mean or plain.fit.kind.has_family or method is None or not method.is_by_rows:
+        if not is_mean or method is None or not method.is_by_rows:
             return None
         if not (plain.is_untransformed and self.robust.values[0] > 0):
             return None
@@ -216,14 +209,19 @@ class Estimates:
 
     @lazy
     def vif(self) -> Floats:
-        if self.diagnosis.fit.predictions is not None or not len(self.places):
+        if not self.diagnosis.fit.has_linear_predictor or not len(self.places):
             return np.full(len(self.places), np.nan)
         return variance_inflation(self.recorded, self.weights)[self.places]
 
     @lazy
     def rest(self) -> Diagnosis | None:
-        """Of the fit without the rows that the report names, if there is such a fit."""
-        return without_named_rows(self.diagnosis)
+        """The diagnosis of the fit without the rows that the report names, if one can be made."""
+        if not len(rows := np.sort(self.diagnosis.named_positions)):
+            return None
+        with suppress(NoRefitError, RefitError):
+            recipe = Recipe(dropped=tuple(rows.tolist()))
+            return self.diagnosis.without(rows) or Runner(self.diagnosis).tried(recipe)
+        return None
 
     def _of_the_rest(self, read: "Callable[[Estimates], Floats]") -> Floats:
         """A figure for each term from the fit without the named rows, or NaN if that lacks it."""
@@ -256,7 +254,7 @@ class Estimates:
 
     @lazy
     def rests_on(self) -> dict[int, Lone]:
-        """By the place in `terms`, for those that have no robust interval for this reason."""
+        """The lone cluster or row behind each term that has one, by its place in `terms`."""
         regressors, lone = self.diagnosis.fit.regressors, self.robust.lone
         inner = {
             clusters: [f for f in regressors.factors if is_nested(f, clusters)]
@@ -278,24 +276,19 @@ class Estimates:
     @lazy
     def _with_terms(self) -> tuple[Floats, list[tuple[str, ...]]]:
         fit, count = self.diagnosis.fit, len(self.places)
-        if self.method is None or fit.kind.has_family or fit.random is not None:
+        if self.method is None or not fit.kind.can_add_terms:
             return np.full(count, np.nan), [()] * count
         values = np.where(self.is_estimable, self.values, np.nan)
-        if not (terms := self.missing_terms):
+        if not (terms := self.diagnosis.missing_terms):
             return values, [()] * count
         changes, is_in = shifts(self.recorded, self.weights, terms)
-        names = np.array([_term_name(term) for term in terms], object)
+        names = np.array([term.title for term in terms], object)
         own = [tuple(dict.fromkeys(names[is_in[:, place]])) for place in self.places]
         return values + changes[self.places], own
 
-    @lazy
-    def missing_terms(self) -> list[MissingTerm]:
-        diagnosis = self.diagnosis
-        return missing_terms(diagnosis.model) if diagnosis.searched["mean"].flagged else []
-
     @property
     def with_terms(self) -> Floats:
-        """Once the mean's missing terms are added, but for those that the regressor is in."""
+        """Each estimate with the mean's missing terms added, except those that it is in."""
         return self._with_terms[0]
 
     @property
@@ -325,7 +318,7 @@ class Estimates:
             return np.asarray(halves / self.printed.half_widths(level))
 
     def changed(self, level: float) -> list[tuple[str, ...] | None]:
-        """None for a term that has no robust interval, and that no named row moves."""
+        """What changes for each term; None if it has no robust interval and no row moves it."""
         half, moved = self.robust.half_widths(level), np.abs(self.with_terms - self.values)
         changes = self._changed_by_errors(level) | {
             "estimate": (moved > half) & (moved > MOVED * np.abs(self.values)),

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 from residnorm._advice.estimates.sandwiches import cosines_for
-from residnorm._advice.impact.handled import ROBUST, spans_dependence
 from residnorm._base.arrays import HUGE, largest_magnitude
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._diagnosis.mean.periods import periods_of
 from residnorm._fit.fit import Fit
 from residnorm._fit.nesting import are_same, is_nested
+from residnorm._fit.periods import periods_of
 from residnorm._fit.regressors import Factor
 from residnorm._fit.timeline import Timeline
 
@@ -35,7 +34,7 @@ class Method:
 
     @property
     def name(self) -> str:
-        """For the head of a column."""
+        """Its short name, for the head of a column."""
         ways = [self.own, *(f"by {f.name}" for f in self.clusters), "serial" if self.time else ""]
         return ", ".join(filter(None, ways)) or "HC2"
 
@@ -53,7 +52,7 @@ class Method:
 
 
 def why_no_coefficients(fit: Fit) -> str:
-    """Empty if the fit has some."""
+    """Why the fit has no coefficients; empty if it has some."""
     if fit.part:
         return "this is one part of a mixed model, whose estimates are in the whole fit's report"
     regressors = fit.regressors
@@ -67,18 +66,16 @@ def why_no_coefficients(fit: Fit) -> str:
 
 
 def why_not_robust(fit: Fit) -> str:
-    """Empty if the fit's coefficients can have robust intervals."""
+    """Why the coefficients can have no robust intervals; empty if they can."""
     if reason := why_no_coefficients(fit):
         return reason
-    if fit.predictions is not None:
+    if not fit.has_linear_predictor:
         return "the model's parameters are not least-squares coefficients"
-    if fit.generalized is not None and getattr(fit.generalized.family, "is_inflated", False):
-        return "the coefficients depend on the model of the extra zeros too"
-    return ""
+    return fit.inference.why_not_robust
 
 
 def method_for(diagnosis: Diagnosis) -> Method | None:
-    """None if the fit has no robust intervals."""
+    """The method that suits this diagnosis; None if there can be no robust intervals."""
     fit = diagnosis.fit
     if why_not_robust(fit):
         return None
@@ -101,7 +98,7 @@ def periods_with_effects(diagnosis: Diagnosis) -> list[Factor]:
     """A panel's periods, if the mean lacks their effects: those then act as shared errors."""
     if (periods := periods_of(diagnosis.fit)) is None or periods.size < FEWEST_CLUSTERS:
         return []
-    added = diagnosis.model.allowed.mean
+    added = diagnosis.model.allowed.terms
     return [periods] if added and any(are_same(f, periods) for f in added.factors) else []
 
 
@@ -111,7 +108,7 @@ def _own_errors(fit: Fit) -> str:
         return "two-way clustered"
     if inference.cov_type != "HAC":
         # One that residnorm does not know may allow for anything.
-        is_known = inference.cov_type in ("nonrobust", "fixed scale", *ROBUST)
+        is_known = inference.is_plain or inference.is_robust
         return "" if is_known else inference.cov_type
     periods = inference.periods
     if periods is not None and inference.series is None and periods.max() + 1 < len(periods):
@@ -125,17 +122,16 @@ def _needs_more(diagnosis: Diagnosis) -> bool:
     if not diagnosis.searched["dependence"].flagged:
         return False
     # A kernel stops at its last lag, however slowly the correlation fades.
-    return diagnosis.fit.inference.cov_type == "HAC" or not spans_dependence(diagnosis)
+    return diagnosis.fit.inference.cov_type == "HAC" or not diagnosis.handles("dependence")
 
 
 def _known_clusters(diagnosis: Diagnosis) -> list[Factor]:
     fit = diagnosis.fit
     known = [*filter(None, [diagnosis.given_clusters]), *fit.inference.clusters]
-    if fit.random is not None:
-        # Crossed effects are fitted as variance components within a single group.
-        groups = [fit.random.groups] if fit.random.groups.size > 1 else fit.random.factors
-        known += [f for f in (*groups, fit.clusters) if f is not None and f.size > 1]
-        return known or [fit.random.groups]
+    if groups := fit.modelled_groups:
+        return (
+            known + [f for f in (*groups, fit.clusters) if f is not None and f.size > 1] or groups
+        )
     units = fit.time.units if fit.time else None
     if known and units is not None and not any(is_nested(units, f) for f in known):
         is_whitened = fit.observations.whiten is not None

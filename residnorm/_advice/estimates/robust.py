@@ -90,10 +90,10 @@ def _one_way(
     model: Model, weights: CoefficientWeights, clusters: Factor | None, steps: Ints | None = None
 ) -> StandardErrors:
     basis, inflation = basis_across(model, weights, clusters)
-    residuals, random = model.residuals, model.fit.random
+    residuals, groups = model.residuals, model.fit.whitened_together
     source = None
     # Whitening mixes the rows of a group, and so would mix clusters that cut across it.
-    if clusters and random and not is_nested(random.groups, clusters):
+    if clusters and groups and not is_nested(groups, clusters):
         source = model.transform(weights.basis)
         basis = orthonormal_basis(model.fit.regressors.columns.T, None)[0]
         residuals = model.fit.observations.response / model.unit

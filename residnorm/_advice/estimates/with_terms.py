@@ -12,7 +12,7 @@ import numpy as np
 from residnorm._base.arrays import Floats, Mask, row_dots, slices
 from residnorm._diagnosis.allowances import AddedTerms
 from residnorm._diagnosis.coefficients import CoefficientWeights
-from residnorm._diagnosis.mean.curves import MissingTerm
+from residnorm._diagnosis.missing_term import MissingTerm
 from residnorm._diagnosis.model import Model
 from residnorm._fit.regressors import Variable
 

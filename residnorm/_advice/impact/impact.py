@@ -1,6 +1,6 @@
 """This module finds how often a fit's own intervals cover, or why that cannot be known.
 
-Where the faults make a simple process for the errors, the intervals are tried on that process.
+Where the faults make a simple process for the errors, a small fit's intervals are tried on it.
 Otherwise the robust standard error stands in for the true one (Buja and others 2019).
 """
 
@@ -18,12 +18,12 @@ from residnorm._advice.estimates.method import why_not_robust
 from residnorm._advice.impact import prediction
 from residnorm._advice.impact.confidence import Confidence
 from residnorm._advice.impact.estimation import estimate
-from residnorm._advice.impact.handled import ROBUST, handled
-from residnorm._advice.impact.process import Process
+from residnorm._advice.impact.fitted_errors import FittedErrors
 from residnorm._base.arrays import Floats, Ints, lazy
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._fit import kinds
-from residnorm._fit.quantile_observations import QuantileObservations
+
+# With more rows, the ratio of the standard errors does as well as a simulation.
+_MOST_ROWS_SIMULATED = 2_000
 
 
 @dataclass(frozen=True)
@@ -59,44 +59,40 @@ class Impact:
         diagnosis, fit = self._diagnosis, self._diagnosis.fit
         if fit.part:
             return "this is one part of a mixed model; see the report on the whole fit"
-        if fit.kind is kinds.GROUPS and not fit.regressors.absorbed:
-            return "Sarkadi's transformation mixes each group's rows; use approach='pooled'"
         if not fit.inference.claims_scale and diagnosis.estimated_weights is not None:
             return (
                 "the weights were estimated from these rows, which the intervals do not allow for"
             )
-        return ""
+        return fit.inference.why_not_judged
 
     @lazy
     def _has_process(self) -> bool:
-        """Whether a `Process` can hold the faults that were found."""
+        """Whether a `FittedErrors` can hold the faults that were found."""
         diagnosis, fit = self._diagnosis, self._diagnosis.fit
-        if "mean" in diagnosis.causes or fit.random is not None:
+        if "mean" in diagnosis.causes or fit.kind.has_subjects:
             return False
-        if isinstance(observations := fit.observations, QuantileObservations):
-            return self._model_holds and fit.inference.cov_type in ROBUST
+        if diagnosis.errors_if_right is not None:
+            return self._model_holds and fit.inference.is_robust
         model, found = diagnosis.model, diagnosis.model.allowed.dependence
-        if not observations.errors.is_linear or (model.allowed.names and model.is_exhausted):
+        if not diagnosis.fitted.errors.is_linear or (model.allowed.names and model.is_exhausted):
             return False
         return not (found and (found.slopes or (found.serial and found.serial.time.is_shared)))
 
     @property
     def _model_holds(self) -> bool:
         """Whether the variances that a generalized or mixed model assumes can be trusted."""
-        observations = self._diagnosis.fit.observations
-        if isinstance(observations, QuantileObservations) and not observations.has_distribution:
-            return False  # as with class weights: nothing could check them
-        return set(self._diagnosis.causes) <= {"shape"}
+        # Without a distribution, as with class weights, nothing could check them.
+        return self._diagnosis.fit.has_distribution and {*self._diagnosis.causes} <= {"shape"}
 
     @lazy
-    def _process(self) -> Process:
+    def _process(self) -> FittedErrors:
         return estimate(self._diagnosis)
 
     def _confidence_obstacle(self) -> str:
         fit = self._diagnosis.fit
         if reason := self.estimates.obstacle:
             return reason
-        if fit.predictions is not None or not self._model_holds:
+        if not fit.has_linear_predictor or not self._model_holds:
             reason = why_not_robust(fit)
         if self.estimates.is_biased_by_lags:
             return LAG_BIAS
@@ -105,7 +101,7 @@ class Impact:
     def confidence(self, level: float, places: Ints | None = None) -> Tails:
         """For these places among the estimates' terms, or for all."""
         estimates = self.estimates
-        is_linear = self._diagnosis.fit.predictions is None
+        is_linear = self._diagnosis.fit.has_linear_predictor
         places = np.arange(len(estimates.places) if is_linear else 0) if places is None else places
         names = estimates.terms
         terms = [names[place] for place in places] or ["all"]
@@ -113,11 +109,14 @@ class Impact:
         if reason := self.obstacle or self._confidence_obstacle():
             return Tails(terms, shares, reason)
         is_known = estimates.is_estimable[places] & np.isfinite(estimates.printed.values[places])
-        cov_type = self._diagnosis.fit.inference.cov_type
-        if cov_type in ROBUST or not self._model_holds:
+        inference = self._diagnosis.fit.inference
+        if inference.is_robust or not self._model_holds:
             is_known &= ~np.isin(places, self._unjudged())
         if is_known.any():
-            is_tried = self._has_process and cov_type in ("nonrobust", *ROBUST)
+            is_tried = self._has_process and (
+                inference.cov_type == "nonrobust" or inference.is_robust
+            )
+            is_tried &= self._diagnosis.plain.n_fit <= _MOST_ROWS_SIMULATED
             method = self._on_process if is_tried else self._by_ratio
             shares[is_known] = method(places[is_known], level)
         if len(lacking := places[np.isnan(shares[:, 0])]):
@@ -132,7 +131,7 @@ class Impact:
         A full set of dummies shares one process, unless robust errors look at each alone.
         """
         inference, method = self._diagnosis.fit.inference, self.estimates.method
-        if method is None or not (method.clusters or inference.cov_type in ROBUST):
+        if method is None or not (method.clusters or inference.is_robust):
             return []
         rests_on = self.estimates.rests_on
         return [
@@ -140,9 +139,7 @@ class Impact:
         ]
 
     def _on_process(self, places: Ints, level: float) -> Floats:
-        diagnosis = self._diagnosis
-        is_handled = "dependence" not in diagnosis.causes or "dependence" in handled(diagnosis)
-        return Confidence(diagnosis, self._process, is_handled).tails(
+        return Confidence(self._diagnosis, self._process).tails(
             self.estimates.places[places], level
         )
 
@@ -150,13 +147,16 @@ class Impact:
         """From the printed half-width over the estimate's true standard error."""
         estimates, fit = self.estimates, self._diagnosis.fit
         printed = estimates.printed
-        if self._model_holds and (fit.random is not None or fit.generalized is not None):
-            errors, df = self._under_the_model()
+        if self._model_holds and (if_right := self._diagnosis.errors_if_right) is not None:
+            errors, df = (values[estimates.places] for values in if_right)
         else:
             # The printed error varies too, and a robust one varies as ours does.
             errors = estimates.robust.values
-            df = np.full(len(errors), self._df_of_scale)
-            if fit.inference.cov_type in ROBUST:
+            df = np.full(len(errors), self._diagnosis.df_of_scale)
+            if self._model_holds and fit.inference.cov_type == "nonrobust":
+                # With no fault but the shape, a robust error would only add its own noise.
+                errors = printed.values
+            elif fit.inference.is_robust:
                 sizes = [factor.size for factor in fit.inference.clusters]
                 if fit.inference.periods is not None and fit.inference.series is None:
                     sizes.append(int(fit.inference.periods.max()) + 1)
@@ -164,31 +164,9 @@ class Impact:
         tail = scipy.special.stdtr(df, -printed.half_widths(level) / errors)[places]
         return np.column_stack([tail, tail])
 
-    @property
-    def _df_of_scale(self) -> float:
-        fit = self._diagnosis.fit
-        is_known = fit.inference.cov_type == "fixed scale"
-        if isinstance(observations := fit.observations, QuantileObservations):
-            is_known |= observations.claimed_scale is not None
-            is_known |= "scale" not in observations.regression.family.free
-        return np.inf if is_known else self._diagnosis.plain.projection.df_resid
-
-    def _under_the_model(self) -> tuple[Floats, Floats]:
-        """The true standard errors of a right model, and the degrees of freedom of its own."""
-        estimates, fit = self.estimates, self._diagnosis.fit
-        errors, df = estimates.printed.values, np.full(len(estimates.places), self._df_of_scale)
-        if fit.random is not None and (groups := fit.random.groups).size > 1:
-            # What is constant within the groups is judged by their spread alone.
-            is_between = np.array([groups.fixes(x) for x in fit.regressors.columns])
-            df[is_between] = max(groups.size - is_between.sum(), 1)
-        elif fit.generalized is not None and "scale" in fit.generalized.family.free:
-            # The printed scale may be one that was claimed, or that ignores the trials.
-            errors = estimates.weights.units[estimates.places]
-        return errors, df
-
     def _prediction_obstacle(self, level: float) -> str:
         fit, n = self._diagnosis.fit, self._diagnosis.fitted.projection.n
-        if not fit.kind.has_prediction_intervals or fit.random is not None:
+        if not fit.kind.has_prediction_intervals:
             return "this kind of fit prints none"
         if fit.inference.cov_type == "fixed scale":
             return "the fit takes its scale as known"
@@ -202,7 +180,7 @@ class Impact:
         if reason := self.obstacle or self._prediction_obstacle(level):
             terms = ["all", "least spread", "most spread"][: 3 if by_spread else 1]
             return Tails(terms, np.full((len(terms), 2), np.nan), reason)
-        spread = diagnosis.model.allowed.variance if by_spread else None
+        spread = diagnosis.model.allowed.spread if by_spread else None
         sigma = None if spread is None else spread.sigma
         if diagnosis.fit.inference.claims_scale:
             errors = diagnosis.fit.observations.whitened()
@@ -212,7 +190,7 @@ class Impact:
         # The shape check does not see the clusters' effects, which a new row has too.
         rejected = diagnosis.verdict.pvalue <= diagnosis.settings.alpha
         is_normal = "shape" not in causes and not (self._process.effects and rejected)
-        is_handled = bool(handled(diagnosis)) and set(causes) <= {*handled(diagnosis), "shape"}
+        is_handled = bool(diagnosis.handled) and set(causes) <= {*diagnosis.handled, "shape"}
         # No covariance is right about the effects of small units, or of its own clusters.
         plain = diagnosis.plain
         if is_handled:

@@ -11,8 +11,10 @@ import numpy as np
 import scipy
 
 from residnorm._advice.impact.confidence import critical_value
-from residnorm._advice.impact.process import Process
+from residnorm._advice.impact.estimation import SIMULATED_VALUES
+from residnorm._advice.impact.fitted_errors import FittedErrors
 from residnorm._base.arrays import Floats, Mask, row_dots
+from residnorm._base.streams import Purpose, stream
 from residnorm._core.design.grouping import Grouping
 from residnorm._diagnosis.model import Model
 from residnorm._fit.timeline import Timeline
@@ -25,7 +27,12 @@ _POINTS = 200
 
 
 def tails(
-    plain: Model, process: Process, level: float, is_normal: bool, is_handled: bool, by_spread: bool
+    plain: Model,
+    process: FittedErrors,
+    level: float,
+    is_normal: bool,
+    is_handled: bool,
+    by_spread: bool,
 ) -> dict[str, Floats]:
     """`is_handled` says that the fit's standard error of a fitted value is right."""
     projection, variances = plain.projection, process.variances
@@ -34,10 +41,10 @@ def tails(
     of_fitted = leverage * (variances if plain.fit.regressors.absorbed else variances.mean())
     df, time = _df_of_variance(process, projection.df_resid), plain.fit.time
     of_errors = variances + of_fitted
-    if process.recursion is not None and plain.fit.predictions is not None:
+    if process.serial is not None and not plain.fit.has_linear_predictor:
         # One-step errors are those of prediction already, however they wander.
         of_errors, df = of_errors * (squares / variances.sum()), projection.df_resid
-    elif process.recursion is not None and time and time.units and plain.absorbs(time.units):
+    elif process.serial is not None and time and time.units and plain.absorbs(time.units):
         of_errors, df = _in_the_next_period(plain, process, time), max(df, time.units.size)
     elif not process.is_independent and leverage.any():
         of_fitted *= max(variances.sum() - squares, 0) / of_fitted.sum()
@@ -53,7 +60,7 @@ def tails(
     return {name: _beyond(_typical(limits[rows]), pool, df) for name, rows in sets.items()}
 
 
-def _in_the_next_period(plain: Model, process: Process, time: Timeline) -> Floats:
+def _in_the_next_period(plain: Model, process: FittedErrors, time: Timeline) -> Floats:
     """The variance of each row's error of prediction, were it the next of its unit.
 
     A unit's effect takes up most of a persistent error, which is still there a period later. So
@@ -62,12 +69,10 @@ def _in_the_next_period(plain: Model, process: Process, time: Timeline) -> Float
     assert time.units is not None
     means, own = Grouping(time.units.codes, plain.row_scale), process.own_variances
     loadings = means.loadings
-    with_mean = replace(process, effects=()).covariances(loadings[None])[0]
-    of_mean = means.to_rows(means.sums(loadings * with_mean))
-    of_residuals = own - 2 * loadings * with_mean + loadings**2 * of_mean
     last = time.order[np.diff(means.codes[time.order], append=-1) != 0]
     last = last[loadings[last] ** 2 < 1 - 1e-9]
-    share = np.sum(of_residuals[last] / (1 - loadings[last] ** 2) ** 2) / own[last].sum()
+    errors = means.remove(_own_draws(process))[:, last] / (1 - loadings[last] ** 2)
+    share = np.square(errors).mean(axis=0).sum() / own[last].sum()
     of_others = np.maximum(plain.projection.leverage - loadings**2, 0)
     return np.asarray((process.variances + (share - 1) * own) * (1 + of_others))
 
@@ -122,7 +127,7 @@ def _beyond(limits: Floats, pool: Floats | None, df: float) -> Floats:
     return np.asarray(np.array([below.mean(), above.mean()]) / len(pool))
 
 
-def _left_out_errors(plain: Model, process: Process) -> Floats:
+def _left_out_errors(plain: Model, process: FittedErrors) -> Floats:
     """Each row's error of prediction from the others, over their standard deviation; sorted.
 
     These are what a new row's would be, also in the far tails, where residuals fall short.
@@ -135,12 +140,21 @@ def _left_out_errors(plain: Model, process: Process) -> Floats:
     return np.sort(scaled / np.sqrt(others))
 
 
-def _df_of_variance(process: Process, df_resid: int) -> float:
+def _df_of_variance(process: FittedErrors, df_resid: int) -> float:
     """Satterthwaite's degrees of freedom for the residual variance."""
     own = process.own_variances
     squares = float(row_dots(own, own))
-    if process.recursion is not None:
-        squares *= process.recursion.redundancy
+    if process.serial is not None:
+        # The product of two independent draws has a mean square of the squared covariances' sum.
+        draws = _own_draws(process)[:_POINTS]
+        products = (draws @ draws.T)[np.triu_indices(len(draws), 1)]
+        squares = max(squares, float(np.mean(products**2)))
     for effect in process.effects:
         squares += np.square(effect.clusters.sums(effect.deviations**2)).sum()
     return max(float(process.variances.sum() ** 2 / squares * df_resid / len(own)), 2.0)
+
+
+def _own_draws(process: FittedErrors) -> Floats:
+    """Some draws of normal errors, without the clusters' effects."""
+    size = max(SIMULATED_VALUES // len(process.sigma), 8)
+    return replace(process, effects=(), pool=None).draw(stream(0, Purpose.IMPACT, 0), size)

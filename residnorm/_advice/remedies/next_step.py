@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from residnorm._advice.remedies.candidates.proposal import Proposal
 from residnorm._advice.remedies.cost import is_quick
-from residnorm._advice.remedies.remedy import Remedy
+from residnorm._advice.remedies.proposal import Proposal
 from residnorm._advice.remedies.trial import Trial
 from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.remedy import Remedy
 
 # Each further try makes the report slower, and a change that passes by chance likelier.
 MOST_TRIED = 3
@@ -36,7 +36,7 @@ def next_step(
     for remedy in proposal.steps[:MOST_TRIED]:
         if better_scale and not remedy.recipe.response:
             continue
-        if not is_quick(diagnosis.fit, remedy.recipe):
+        if not is_quick(diagnosis, remedy.recipe):
             return NextStep(better_scale, len(trials), is_slow=True)
         trials.append(trial := try_out(remedy))
         if (left := _causes_left(trial, causes)) is None:

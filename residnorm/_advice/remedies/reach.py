@@ -1,4 +1,4 @@
-"""This module alone decides whether a change can be written as a line, and by which writer.
+"""This module alone decides whether a change can be made to a fit, and by which refitter.
 
 Nothing is fitted to answer.
 """
@@ -8,41 +8,37 @@ from types import MappingProxyType
 
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._fit.recipe import Recipe
-from residnorm._fit.writer import Line, UnwritableError, Writer
+from residnorm._fit.refitter import NoRefitError, Refit, Refitter, require
 
-_NO_SUCH_CHANGE = "residnorm has no line that makes this change to this kind of fit"
+_NO_SUCH_CHANGE = "residnorm cannot make this change to this kind of fit"
 
 
-def line_for(
-    diagnosis: Diagnosis, recipe: Recipe, failures: Mapping[Writer, str] = MappingProxyType({})
-) -> tuple[Writer, Line]:
-    """From the first writer that can. Raises UnwritableError, with the reason, if none can.
+def refit_for(
+    diagnosis: Diagnosis, recipe: Recipe, failures: Mapping[Refitter, str] = MappingProxyType({})
+) -> tuple[Refitter, Refit]:
+    """The first refitter that can, and its refit. Raises NoRefitError if none can.
 
-    `failures` says why some writers' lines cannot be trusted.
+    `failures` says why some refitters cannot be trusted.
     """
     reasons = []
-    for writer in diagnosis.writers:
-        try:
-            if recipe.changes_only(*writer.changes):
-                if failure := failures.get(writer):
-                    raise UnwritableError(failure)
-                return writer, _line(writer, recipe)
-        except UnwritableError as error:
-            reasons.append(str(error))
-    raise UnwritableError(reasons[0] if reasons else _NO_SUCH_CHANGE)
-
-
-def _line(writer: Writer, recipe: Recipe) -> Line:
-    unchanged, line = writer.unchanged(), writer.line(recipe)
-    if line.how == unchanged.how:
-        raise UnwritableError("the fit has that already")
-    return line
+    for refitter in diagnosis.refitters:
+        if isinstance(refitter, NoRefitError):
+            reasons.append(str(refitter))
+        elif recipe.changes_only(*refitter.changes):
+            try:
+                require(not failures.get(refitter), failures.get(refitter, ""))
+                unchanged, refit = refitter.unchanged(), refitter.refit(recipe)
+                require(not refit.how or refit.how != unchanged.how, "the fit has that already")
+                return refitter, refit
+            except NoRefitError as error:
+                reasons.append(str(error))
+    raise NoRefitError(reasons[-1] if reasons else _NO_SUCH_CHANGE)
 
 
 def obstacle(diagnosis: Diagnosis, recipe: Recipe) -> str:
-    """Why there is no line for this change, as a clause; empty if there is one."""
+    """Why this change cannot be made, as a clause; empty if it can."""
     try:
-        line_for(diagnosis, recipe)
-    except UnwritableError as error:
+        refit_for(diagnosis, recipe)
+    except NoRefitError as error:
         return str(error)
     return ""

@@ -1,4 +1,4 @@
-"""Each remedy's line is run and its result diagnosed, and the best are then built on."""
+"""Each remedy is refitted and diagnosed, and the best are then built on."""
 
 import math
 from collections.abc import Iterator
@@ -6,22 +6,21 @@ from typing import Any
 
 import pandas as pd
 
-from residnorm._adapters.quiet import quietly
-from residnorm._advice.impact.handled import handled
-from residnorm._advice.remedies.candidates.proposal import Proposal
 from residnorm._advice.remedies.cost import affordable_trials
 from residnorm._advice.remedies.next_step import MOST_TRIED, NextStep, next_step
+from residnorm._advice.remedies.proposal import Proposal
 from residnorm._advice.remedies.reach import obstacle
-from residnorm._advice.remedies.remedy import Remedy
-from residnorm._advice.remedies.running import LineError, Runner
+from residnorm._advice.remedies.running import RefitError, Runner
 from residnorm._advice.remedies.trial import COLUMNS, FAILS, Trial, trial_of
 from residnorm._base.arrays import lazy
 from residnorm._base.errors import InputError, unknown_name
 from residnorm._base.parallel import tracked
+from residnorm._base.quiet import quietly
 from residnorm._core.nulls.sequential import only_deciding
 from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.remedy import Remedy
 from residnorm._fit.recipe import Recipe
-from residnorm._fit.writer import Line, UnwritableError
+from residnorm._fit.refitter import NoRefitError, Refit
 
 _SAVED = "A saved report has no fit to change."
 # For a table that can be read at a glance.
@@ -42,6 +41,8 @@ class Remedies:
         self._listed: list[Remedy] = []
 
     def __getstate__(self) -> dict[str, Any]:
+        # What a saved report says of its remedies is settled while their refitters exist.
+        self.proposal.remedies  # noqa: B018
         return {"next_step": self.next_step, **vars(self), "_runner": None, "_tried": {}}
 
     @property
@@ -71,7 +72,7 @@ class Remedies:
             if self._is_saved:
                 note = f"{_SAVED} Its new report will have remedies."
                 again = Remedy("a new diagnosis", Recipe(), note)
-                trials = [Trial(again, Line("residnorm.diagnose(fit)"))]
+                trials = [Trial(again, Refit(lambda: None, "residnorm.diagnose(fit)"))]
                 trials = trials if self.proposal.remedies else []
             else:
                 search = _Search(self._runner, self.proposal, self._tried)
@@ -90,10 +91,10 @@ class Remedies:
         # A new runner, since the user may have edited the data after the trials.
         remedy, runner = self._chosen(name), Runner(self._diagnosis)
         try:
-            return runner.fitted(*runner.line_for(remedy.recipe), is_quiet=False)
-        except UnwritableError as error:
-            raise InputError(f"The remedy {remedy.name!r} has no line, since {error}.") from None
-        except LineError as error:
+            return runner.fitted(runner.refit_for(remedy.recipe), is_quiet=False)
+        except NoRefitError as error:
+            raise InputError(f"The remedy {remedy.name!r} cannot be made, since {error}.") from None
+        except RefitError as error:
             raise InputError(f"The remedy {remedy.name!r} has no fit. {FAILS} {error}.") from error
 
     def _chosen(self, name: str | None) -> Remedy:
@@ -117,7 +118,7 @@ class _Search:
         self._singles: list[Trial] = []
         self._combined: list[Trial] = []
         self._seen: set[Recipe | str] = set()
-        self.budget = max(affordable_trials(self._diagnosis.fit), len(tried), _LEAST_TRIALS)
+        self.budget = max(affordable_trials(self._diagnosis), len(tried), _LEAST_TRIALS)
 
     def run(self) -> Iterator[tuple[str, ...] | None]:
         """Yields each trial's causes. A third of the trials are kept for combinations."""
@@ -158,18 +159,18 @@ class _Search:
     def _is_needless(self, trial: Trial) -> bool:
         """Whether it would pass for a cure only because the fit's own errors handle every cause."""
         causes, after = {*self._diagnosis.causes}, trial.after
-        if after is None or not causes or causes != {*handled(self._diagnosis)}:
+        if after is None or not causes or causes != {*self._diagnosis.handled}:
             return False
         return causes <= {*after.causes} and not trial.remedy.recipe.cov_type
 
     def _trial(self, remedy: Remedy, is_affordable: bool) -> Trial | None:
-        """None for a line that has been tried under another name."""
+        """The remedy's trial; None if it has been tried under another name."""
         trial = self._tried.get(remedy) or trial_of(self._runner, remedy, is_affordable=False)
-        if trial.line is None:
+        if trial.refit is None:
             return trial
-        if trial.line.how in self._seen:
+        if (key := trial.refit.how or remedy.recipe) in self._seen:
             return None
-        self._seen |= {trial.line.how, remedy.recipe}
+        self._seen |= {key, remedy.recipe}
         is_due = is_affordable and remedy not in self._tried
         return trial_of(self._runner, remedy) if is_due else trial
 

@@ -14,10 +14,9 @@ from residnorm._inputs.frames import read_columns
 from residnorm._inputs.groups import GroupKeys, read_groups
 from residnorm._inputs.options import Settings
 from residnorm._inputs.values import omit_missing
-from residnorm._report.notes.values import LITTLE_POWER_BELOW_DF
-from residnorm._report.plain_names import pile_text
 from residnorm._verdict.evidence import NO_DEPARTURE
 from residnorm._verdict.groups.adjustment import adjusted_pvalues
+from residnorm._verdict.verdict import LITTLE_POWER_BELOW_DF
 
 _OUTPUT_NAMES = {
     *("column", "test", "statistic", "zscore", "pvalue", "pvalue_classical", "method", "n", "note"),
@@ -43,7 +42,7 @@ def tabulate(
     chosen = read_columns(frame, columns, groups.columns)
     cells = Cells(chosen, groups, frame.index, design, settings, resolutions)
     piled = blank(len(cells.n_missing))
-    piled[list(cells.piles)] = [pile_text(pile) for pile in cells.piles.values()]
+    piled[list(cells.piles)] = [pile.text for pile in cells.piles.values()]
     notes = joined(piled, cells.notes())
     evidence, inner = cells.evidence, [chosen.labels.rename("column")]
     if each_test:

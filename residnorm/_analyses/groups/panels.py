@@ -13,12 +13,12 @@ from residnorm._analyses.diagnose import report_on
 from residnorm._analyses.groups.columns import little_power
 from residnorm._base import limits
 from residnorm._base.errors import InputError, NotTestableError, counted
+from residnorm._diagnosis.formatting import label_text, pvalue_phrase
 from residnorm._inputs.frames import read_columns
 from residnorm._inputs.groups import read_groups
 from residnorm._inputs.options import Settings, one_of
 from residnorm._inputs.values import omit_missing
 from residnorm._report import plots
-from residnorm._report.formatting import label_text, pvalue_phrase
 from residnorm._verdict.groups.adjustment import adjusted_pvalues, check_adjustment
 from residnorm._verdict.rounding.detect import units_for
 from residnorm._verdict.rounding.noise import noise_keys
@@ -43,12 +43,12 @@ def plot_panels(
     keys, names = groups.keys.to_numpy(object), chosen.labels.tolist()
     remedy = "Use .summary() to find the columns or groups worth plotting."
     limits.enforce(limits.PLOT_PANELS, len(keys) * len(names), "panels", remedy)
-    axes = _axes(len(keys), len(names), ax, 1.35 if kind in plots.CHECKS else 1.0)
+    axes = _axes(len(keys), len(names), ax, 1.35 if kind in plots.SHOWN_CHECKS else 1.0)
     units = units_for(chosen.values[:, groups.codes >= 0], settings.resolution)
     hashes = noise_keys(groups.keys).tolist()
     titles, verdicts = [], {}
     # Above a plot of something else, a bare p-value would be read as that plot's.
-    subject = "normality " if kind in plots.CHECKS else ""
+    subject = "normality " if kind in plots.SHOWN_CHECKS else ""
 
     for place, panel in enumerate(axes):
         group, column = divmod(place, len(names))
@@ -61,7 +61,9 @@ def plot_panels(
             if column in chosen.problems:
                 raise NotTestableError(chosen.problems[column])
             observations = from_values(sample, None, settings.nan_policy)
-            report = report_on(observations, settings, units[[column]], hashes[group])
+            report = report_on(
+                observations, settings, {}, column_unit=units[[column]], key=hashes[group]
+            )
             verdicts[place] = report.pvalue, report._diagnosis.verdict.is_bound, report.n
             detail += f", {subject}{pvalue_phrase(*verdicts[place][:2])}"
             report.plot(kind, ax=panel)

@@ -167,7 +167,7 @@ class Rivals:
             for term in terms + ([np.log(variable.values)] if variable.values.min() > 0 else []):
                 curved = self._model.adding(AddedTerms(term[None]))
                 yield self._explains(curved.projection, curved.residuals, flat, 1)
-        if checked.mean is not None and len(columns := checked.mean.columns.copy()):
+        if checked.terms is not None and len(columns := checked.terms.columns.copy()):
             # A spline can turn to reach any remote row, so for those it is held level.
             back, others = self._found.rows[self._turns_back], columns[:, self._found.kept]
             ends = others.min(axis=1, keepdims=True), others.max(axis=1, keepdims=True)
@@ -204,8 +204,8 @@ class Rivals:
             slopes = -np.log(sigma) * self._found.design.tested
             return self._explains(model.projection, model.residuals, slopes, 1, is_bent)
 
-        if checked.variance is not None:
-            sigma = checked.variance.sigma
+        if checked.spread is not None:
+            sigma = checked.spread.sigma
             yield explains(np.minimum(sigma, sigma[self._found.kept].max()), is_bent=True)
         yield from map(explains, self._sigmas())
 

@@ -15,7 +15,7 @@ from residnorm._base.arrays import Floats, Ints, median
 from residnorm._core.design.linear import Linear
 from residnorm._diagnosis.rows.deletion import Deletion, bonferroni
 from residnorm._diagnosis.rows.trimming import trimmed_residuals
-from residnorm._diagnosis.scores import f_strength, sum_of_squares
+from residnorm._diagnosis.scores import f_neg_log_p, sum_of_squares
 
 # Outliers are at most this many, or this share if that is more. More are a part of the population.
 _FEW, _FEW_SHARE = 10, 0.1
@@ -125,8 +125,8 @@ class _Search:
         design, total = self._design, sum_of_squares(self._residuals)
         count = design.df_resid - fit.df
         log_sets = -math.log(design.n + 1) - scipy.special.betaln(design.n - count + 1, count + 1)
-        strength = f_strength(total - fit.squares, count, total, design.df_resid)
-        return bool(strength >= log_sets - math.log(self._alpha))
+        neg_log_p = f_neg_log_p(total - fit.squares, count, total, design.df_resid)
+        return bool(neg_log_p >= log_sets - math.log(self._alpha))
 
 
 def _largest(sizes: Floats, rows: Ints, most: int) -> Ints:

@@ -7,12 +7,12 @@ from residnorm._report.plots.canvas import (
     set_plain_title,
     share_captions,
 )
-from residnorm._report.plots.kinds import CHECKS, KINDS, PlotKind, draw
+from residnorm._report.plots.kinds import KINDS, SHOWN_CHECKS, PlotKind, draw
 from residnorm._report.plots.overview import draw_overview
 
 __all__ = [
-    "CHECKS",
     "KINDS",
+    "SHOWN_CHECKS",
     "PlotKind",
     "axes_or_new",
     "draw",

@@ -5,7 +5,7 @@ import textwrap
 from typing import TYPE_CHECKING, Any
 
 from residnorm._base.errors import InputError
-from residnorm._report.formatting import listed
+from residnorm._diagnosis.formatting import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from residnorm._advice.influence import row_measures
+from residnorm._advice.influence import cooks_distances
 from residnorm._base.arrays import Floats
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._report.plain_names import rows_text
+from residnorm._diagnosis.formatting import rows_text
+from residnorm._diagnosis.panels.abscissa import of_numbers
 from residnorm._report.plots import canvas
 from residnorm._report.plots.canvas import ALERT, REFERENCE
-from residnorm._report.plots.data.abscissa import of_numbers
 from residnorm._report.plots.point_labels import label_points
 from residnorm._report.plots.points import draw_rows
 
@@ -25,7 +25,8 @@ _LABELLED, _MOST_NAMED_LABELLED = 3, 10
 
 def draw_influence(ax: "Axes", diagnosis: Diagnosis) -> None:
     """Where every row has the same leverage, the rows are drawn in their order."""
-    leverage, t, distance = row_measures(diagnosis)
+    leverage, residuals = diagnosis.plain.projection.leverage, diagnosis.row_residuals
+    t, distance = residuals.signed, cooks_distances(diagnosis)
     tested = np.flatnonzero(diagnosis.plain.projection.tested)
     named = diagnosis.named.positions[np.isin(diagnosis.named.positions, tested)]
     labels = diagnosis.fit.observations.labels
@@ -44,8 +45,7 @@ def draw_influence(ax: "Axes", diagnosis: Diagnosis) -> None:
     others = np.setdiff1d(tested, named)
     draw_rows(ax, x[others], y[others])
     ax.axhline(0, color=REFERENCE, lw=0.8)
-    kind = "Standardized Pearson" if diagnosis.fit.kind.has_family else "Studentized"
-    ax.set(xlabel=name, ylabel=f"{kind} residual")
+    ax.set(xlabel=name, ylabel=f"{residuals.name} residual")
 
     if not len(named):
         sizes = np.abs(y[tested]) if is_level else distance[tested]
@@ -79,7 +79,7 @@ def _draw_cooks_line(ax: "Axes", diagnosis: Diagnosis, leverage: Floats, floor: 
     top = min(ax.get_xlim()[1], 0.999)
     x = np.geomspace(max(leverage.min(), top / 1e6), top, 200)
     squares = _COOKS_LINE * diagnosis.plain.rank * (1 - x) / x
-    if not diagnosis.fit.kind.has_family:
+    if diagnosis.row_residuals.external is not diagnosis.row_residuals.internal:
         # The distance is defined by the internally studentized residual, and these are external.
         df = diagnosis.plain.projection.df_resid
         squares = squares * (df - 1) / np.where(squares < df, df - squares, np.nan)

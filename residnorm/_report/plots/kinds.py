@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from residnorm._base.errors import NotTestableError
 from residnorm._diagnosis.diagnosis import Diagnosis
+from residnorm._diagnosis.formatting import pvalue_phrase
+from residnorm._diagnosis.panels.scatters import Scatter
 from residnorm._report import wording
-from residnorm._report.formatting import pvalue_phrase
 from residnorm._report.plots import canvas, shape
-from residnorm._report.plots.data.null_shapes import null_density, ordered_residuals
-from residnorm._report.plots.data.scatters import scatter_of
+from residnorm._report.plots.densities import null_density
 from residnorm._report.plots.influence import draw_influence
 from residnorm._report.plots.scatter import draw_scatter
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 #: The check that each kind of scatter plot shows.
-CHECKS = {"fitted": "mean", "spread": "variance", "order": "dependence"}
+SHOWN_CHECKS = {"fitted": "mean", "spread": "variance", "order": "dependence"}
 PlotKind = Literal[
     "qq", "detrended", "histogram", "kurtosis", "fitted", "spread", "order", "influence"
 ]
@@ -24,16 +24,20 @@ KINDS: tuple[str, ...] = get_args(PlotKind)
 
 
 def draw(diagnosis: Diagnosis, kind: str, against: Any, ax: Any) -> "Axes":
-    """All is computed before a figure is opened, so that a refusal leaves none behind."""
+    """Draw one plot. Its data come first, so that a refusal leaves no figure open."""
     canvas.pyplot()
     fitted, alpha = diagnosis.fitted, diagnosis.settings.alpha
-    if kind in CHECKS:
-        check = CHECKS[kind]
-        scatter = scatter_of(diagnosis.behind(check), check, against)
+    if kind in SHOWN_CHECKS:
+        check = SHOWN_CHECKS[kind]
+        scatter = diagnosis.panel(check, against, at_finding=False)
+        assert isinstance(scatter, Scatter)
         axes = canvas.axes_or_new(ax)
         draw_scatter(axes, scatter, alpha)
         # The check may never have looked at what the user chose.
-        if against is None or scatter.against.name == diagnosis.findings[check].term:
+        if (
+            against is None
+            or scatter.against.name.lower() == diagnosis.findings[check].term.lower()
+        ):
             set_finding_title(axes, diagnosis, check)
     elif kind == "influence":
         draw_influence(axes := canvas.axes_or_new(ax), diagnosis)
@@ -43,7 +47,7 @@ def draw(diagnosis: Diagnosis, kind: str, against: Any, ax: Any) -> "Axes":
             axes := canvas.axes_or_new(ax),
             fitted.z_scores(),
             *density,
-            f"under {null_name(diagnosis)}",
+            f"under {diagnosis.fit.assumed or 'normal errors'}",
         )
     elif kind == "kurtosis":
         battery = diagnosis.battery
@@ -52,18 +56,13 @@ def draw(diagnosis: Diagnosis, kind: str, against: Any, ax: Any) -> "Axes":
         b2 = float(battery.evidence.kurtosis[0])
         shape.draw_kurtosis(axes := canvas.axes_or_new(ax), b2, battery.null, fitted.kurtosis)
     else:
-        ordered = ordered_residuals(diagnosis, as_checked=False)
-        axes, passes = canvas.axes_or_new(ax), diagnosis.verdict.pvalue > alpha
-        shape.draw_qq(axes, ordered, alpha, null_name(diagnosis), passes, kind == "detrended")
+        ordered = diagnosis.qq()
+        shape.draw_qq(axes := canvas.axes_or_new(ax), ordered, alpha, kind == "detrended")
     return axes
 
 
-def null_name(diagnosis: Diagnosis) -> str:
-    return diagnosis.fit.assumed or "normal errors"
-
-
 def set_finding_title(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
-    """A flagged check's title is bold."""
+    """Title a panel with its check's finding, in bold if that is flagged."""
     finding = diagnosis.findings[check]
     text = f"{check.capitalize()}: {wording.finding_text(diagnosis, check)}"
     if finding.tested:

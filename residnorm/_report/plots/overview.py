@@ -9,24 +9,13 @@ from numpy.typing import NDArray
 
 from residnorm._base.errors import InputError, NotTestableError
 from residnorm._diagnosis.diagnosis import Diagnosis
-from residnorm._diagnosis.finding import FITTED, Pattern
-from residnorm._fit import kinds
-from residnorm._report.formatting import listed
+from residnorm._diagnosis.formatting import listed
+from residnorm._fit.recipe import FITTED
 from residnorm._report.headline import headline
 from residnorm._report.plots import canvas
-from residnorm._report.plots.claims import (
-    draw_calibration,
-    draw_dispersion,
-    draw_frequencies,
-    draw_sphericity,
-)
-from residnorm._report.plots.data import claims
-from residnorm._report.plots.data.null_shapes import ordered_residuals
-from residnorm._report.plots.data.scatters import scatter_of
 from residnorm._report.plots.influence import draw_influence
-from residnorm._report.plots.kinds import null_name, set_finding_title
-from residnorm._report.plots.scatter import draw_scatter
-from residnorm._report.plots.shape import draw_qq
+from residnorm._report.plots.kinds import set_finding_title
+from residnorm._report.plots.panels import draw_panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +28,7 @@ _CHARACTERS_AN_INCH = 10.5
 
 
 def draw_overview(diagnosis: Diagnosis, given: Any) -> NDArray[Any]:
-    """The axes that were drawn on."""
+    """Draw the overview, and return the axes that it used."""
     usual, added = _panels(diagnosis)
     if given is None:
         axes = _new_axes(diagnosis, len(usual) + len(added))
@@ -54,21 +43,24 @@ def draw_overview(diagnosis: Diagnosis, given: Any) -> NDArray[Any]:
 
 
 def _panels(diagnosis: Diagnosis) -> tuple[list[_Panel], list[_Panel]]:
-    """Those that are always drawn, and those that the findings add."""
+    """The panels that are always drawn, and those that the findings add."""
     fit, findings = diagnosis.fit, diagnosis.findings
     if fit.kind.is_about_shape:
         tested = [check for check, finding in findings.items() if finding.tested]
         return [*map(_of_check, tested)], [draw_influence] if diagnosis.named else []
     # A binary response has no shape, and its calibration is what a Q-Q plot would be.
-    is_binary = claims.has_probabilities(fit) and not findings["shape"].tested
+    calibration, alpha = diagnosis.calibration(), diagnosis.settings.alpha
     usual: list[_Panel] = [
         functools.partial(_against_fitted, check="mean"),
         functools.partial(_against_fitted, check="variance"),
-        _calibration if is_binary else _of_check("shape"),
+        (lambda ax, _: draw_panel(ax, calibration, alpha)) if calibration else _of_check("shape"),
         draw_influence,
     ]
     added = [c for c, f in findings.items() if f.flagged and c != "shape" and f.term != FITTED]
-    return usual, [*map(_of_check, added + (["dependence"] if fit.kind is kinds.PATH else []))]
+    # Errors that nothing could judge, as along one forecast path, can still be seen in order.
+    if fit.kind.is_out_of_sample and not any(finding.tested for finding in findings.values()):
+        added.append("dependence")
+    return usual, [*map(_of_check, added)]
 
 
 def _of_check(check: str) -> _Panel:
@@ -79,7 +71,7 @@ def _against_fitted(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
     """Its title is the check's finding, unless another panel shows that."""
     finding = diagnosis.findings[check]
     try:
-        draw_scatter(ax, scatter_of(diagnosis.behind(check), check), diagnosis.settings.alpha)
+        draw_panel(ax, diagnosis.panel(check, at_finding=False), diagnosis.settings.alpha)
     except NotTestableError as error:
         canvas.draw_reason(ax, str(error))
     if finding.tested and (not finding.flagged or finding.term == FITTED):
@@ -106,50 +98,7 @@ def _new_axes(diagnosis: Diagnosis, count: int) -> list["Axes"]:
 
 def _draw_check(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
     try:
-        PANELS[check](ax, diagnosis, check)
+        draw_panel(ax, diagnosis.panel(check), diagnosis.settings.alpha)
     except NotTestableError as error:
         canvas.draw_reason(ax, str(error))
     set_finding_title(ax, diagnosis, check)
-
-
-def _calibration(ax: "Axes", diagnosis: Diagnosis) -> None:
-    draw_calibration(ax, claims.calibration(diagnosis), diagnosis.settings.alpha)
-
-
-def _scatter(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
-    scatter = scatter_of(diagnosis.behind(check), check, at_finding=True)
-    draw_scatter(ax, scatter, diagnosis.settings.alpha)
-
-
-def _dependence(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
-    finding = diagnosis.findings[check]
-    if finding.pattern is Pattern.SPHERICITY:
-        spreads = claims.contrast_spreads(diagnosis, finding.term)
-        draw_sphericity(ax, spreads, diagnosis.settings.alpha)
-    else:
-        _scatter(ax, diagnosis, check)
-
-
-def _dispersion(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
-    draw_dispersion(ax, claims.on_claimed_scale(diagnosis), diagnosis.findings[check].allows_for)
-
-
-def _frequencies(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
-    draw_frequencies(ax, claims.frequencies(diagnosis), diagnosis.findings[check].allows_for)
-
-
-def _qq(ax: "Axes", diagnosis: Diagnosis, check: str) -> None:
-    ordered = ordered_residuals(diagnosis.behind(check), as_checked=True)
-    passes = not diagnosis.findings[check].flagged
-    draw_qq(ax, ordered, diagnosis.settings.alpha, null_name(diagnosis), passes)
-
-
-#: What draws each check's panel.
-PANELS = {
-    "mean": _scatter,
-    "variance": _scatter,
-    "dependence": _dependence,
-    "dispersion": _dispersion,
-    "zeros": _frequencies,
-    "shape": _qq,
-}

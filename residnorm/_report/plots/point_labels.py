@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from residnorm._base.arrays import Floats, Ints
-from residnorm._report.formatting import label_text
+from residnorm._diagnosis.formatting import label_text
 from residnorm._report.plots.canvas import PLAIN, REFERENCE, size_in_points
 
 if TYPE_CHECKING:

@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from residnorm._base.arrays import Floats, Ints
-from residnorm._fit.kinds import KINDS
-from residnorm._report.formatting import label_text
+from residnorm._diagnosis.formatting import label_text
+from residnorm._diagnosis.panels.null_bands import Curve
+from residnorm._diagnosis.panels.scatters import Scatter
+from residnorm._diagnosis.panels.smooths import Smoother
 from residnorm._report.plots import canvas
 from residnorm._report.plots.canvas import ALERT, BAND, DATA, OUTSIDE, PLAIN, REFERENCE
-from residnorm._report.plots.data.null_bands import Curve
-from residnorm._report.plots.data.scatters import Scatter
-from residnorm._report.plots.data.smooths import Smoother
 from residnorm._report.plots.point_labels import label_points
 from residnorm._report.plots.points import draw_in_band, draw_rows
 
@@ -90,11 +89,6 @@ def _set_x_axis(ax: "Axes", scatter: Scatter) -> Floats:
 
     against, x = scatter.against, scatter.x
     name = label_text(against.name)
-    name = (
-        name.capitalize()
-        if against.name in ("row order", *(kind.fitted for kind in KINDS))
-        else name
-    )
     if against.levels is not None:
         count = len(against.levels)
         names = [label_text(level) for level in against.levels[:_MOST_TICKS].tolist()]

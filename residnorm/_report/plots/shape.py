@@ -10,8 +10,8 @@ from residnorm._base.arrays import Floats
 from residnorm._core.battery.registry import TESTS
 from residnorm._core.design.moments import type_v_deviate
 from residnorm._core.nulls.null import Null
+from residnorm._diagnosis.panels.ordered import Ordered
 from residnorm._report.plots.canvas import ALERT, DATA, REFERENCE, allowing_for, legend
-from residnorm._report.plots.data.null_shapes import Ordered
 from residnorm._report.plots.point_labels import label_points
 from residnorm._report.plots.points import draw_in_band
 from residnorm._verdict.kurtosis import KurtosisResult
@@ -22,23 +22,19 @@ if TYPE_CHECKING:
 _MOST_LABELS = 5
 
 
-def draw_qq(
-    ax: "Axes", ordered: Ordered, alpha: float, assumed: str, passes: bool, detrend: bool = False
-) -> None:
-    """`passes` says that the test of these residuals did not reject."""
+def draw_qq(ax: "Axes", ordered: Ordered, alpha: float, detrend: bool = False) -> None:
     x, observed = ordered.band.expected, ordered.observed
     trend = x if detrend else np.zeros(len(x))
     y, lower, upper = (v - trend for v in (observed, ordered.band.lower, ordered.band.upper))
     ax.plot(x[[0, -1]], (x - trend)[[0, -1]], color=REFERENCE, lw=1)
-    if draw_in_band(ax, x, y, lower, upper, alpha) and passes:
+    if draw_in_band(ax, x, y, lower, upper, alpha) and ordered.passes:
         why = (
             f"By chance, {100 * alpha:g}% of samples leave the band.\n"
             "The test weighs all the points, and passes."
         )
         place: dict[str, Any] = {"y": 0.02, "va": "bottom"} if detrend else {"y": 0.98, "va": "top"}
         ax.text(0.02, s=why, fontsize="x-small", transform=ax.transAxes, in_layout=False, **place)
-    is_widened = {"dispersion", "zeros"} & set(ordered.allows_for)
-    ax.set_xlabel(f"Expected under {'the wider distribution' if is_widened else assumed}")
+    ax.set_xlabel(f"Expected under {ordered.assumed}")
     name = "Observed − expected" if detrend else f"{ordered.kind} residual"
     ax.set_ylabel(allowing_for(name, ordered.allows_for))
     if detrend:

@@ -1,0 +1,1 @@
+"""This folder has a folder for each check. `registry` lists them."""

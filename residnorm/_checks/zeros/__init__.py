@@ -1,0 +1,1 @@
+"""This folder checks whether a count is zero as often as its model expects."""

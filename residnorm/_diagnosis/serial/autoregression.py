@@ -1,0 +1,83 @@
+"""An autoregression predicts each error from earlier ones of its unit, at evenly spaced times."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy
+
+from residnorm._base.arrays import Floats, Ints, lazy
+from residnorm._diagnosis.process import SerialProcess
+from residnorm._fit.timeline import Timeline
+
+#: The largest correlation, root or partial correlation. At one, the variance would be infinite.
+MOST_PERSISTENT = 0.99
+
+
+@dataclass(frozen=True, eq=False)
+class Autoregression(SerialProcess):
+    """This is a stationary autoregression, with one coefficient for each of its lags."""
+
+    time: Timeline
+    lags: tuple[int, ...] = field()
+    coefficients: Floats
+
+    keeps_dummies = True
+
+    @lazy
+    def lost_rows(self) -> Ints:
+        return np.flatnonzero(np.any([self.time.earlier(lag) < 0 for lag in self.lags], axis=0))
+
+    def whiten(self, columns: Floats) -> Floats:
+        innovations = columns.copy()
+        for lag, coefficient in zip(self.lags, self.coefficients, strict=True):
+            innovations -= coefficient * columns[:, self.time.earlier(lag)]
+        return innovations
+
+    @lazy
+    def _recursion(self) -> tuple[Floats, Floats]:
+        """In the timeline's order: the banded system, and each innovation's share of the variance.
+
+        A unit's first rows use the shorter predictors of Levinson's recursion, so that it starts
+        in the stationary state. Missing times are closed up.
+        """
+        order, n = max(self.lags), len(self.time.steps)
+        coefficients = np.zeros(order)
+        coefficients[np.array(self.lags) - 1] = self.coefficients
+        while (predictors := _predictors(coefficients)) is None:
+            coefficients *= 0.995 ** np.arange(1, order + 1)
+        starts = np.maximum.accumulate(np.arange(n) * np.isinf(self.time.gaps))
+        orders = np.minimum(np.arange(n) - starts, order)
+        band = np.zeros((order + 1, n), order="F")
+        for lag in range(1, order + 1):
+            band[lag, :-lag] = -predictors[:, lag - 1][orders[lag:]]
+        return band, np.cumprod(np.append(1, 1 - np.diagonal(predictors[1:]) ** 2))[orders]
+
+    def draw(self, innovations: Floats) -> Floats:
+        band, shares = self._recursion
+        return self._solved(band, innovations, np.sqrt(shares))
+
+    def variances(self, of_innovations: Floats) -> Floats:
+        """Exact for one lag. For more, the memory is taken to fall geometrically."""
+        shares = self._recursion[1]
+        band = np.zeros((2, len(shares)), order="F")
+        band[1, :-1] = shares[1:] - 1
+        return np.asarray(self._solved(band, of_innovations[None], shares)[0])
+
+    def _solved(self, band: Floats, values: Floats, factors: Floats) -> Floats:
+        order, solved = self.time.order, np.empty(values.shape)
+        given = values.take(order, axis=1) * factors
+        solved[:, order] = scipy.linalg.lapack.dtbtrs(band, given.T, "L", "N", "U")[0].T
+        return solved
+
+
+def _predictors(coefficients: Floats) -> Floats | None:
+    """Row k predicts from k lags. None if the process is not safely stationary."""
+    order = len(coefficients)
+    predictors = np.zeros((order + 1, order))
+    predictors[order] = coefficients
+    for k in range(order, 0, -1):
+        shorter, reflection = predictors[k, : k - 1], predictors[k, k - 1]
+        if abs(reflection) > MOST_PERSISTENT:
+            return None
+        predictors[k - 1, : k - 1] = (shorter + reflection * shorter[::-1]) / (1 - reflection**2)
+    return predictors

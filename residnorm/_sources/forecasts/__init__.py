@@ -1,0 +1,1 @@
+"""This folder runs the checks on the errors of predictions that were not fitted to these rows."""

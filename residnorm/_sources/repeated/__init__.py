@@ -1,0 +1,1 @@
+"""This folder runs the checks on a repeated-measures ANOVA."""
