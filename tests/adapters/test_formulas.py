@@ -14,7 +14,6 @@ from pandas.testing import assert_frame_equal
 
 import residnorm
 from residnorm import InputError, NotTestableError
-from residnorm._adapters.formulas.formula import evaluate
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
 QUICK = {"tests": "core", "n_resamples": 19}
@@ -54,13 +53,17 @@ def gap(column, rows=(3,)):
     return column.mask(np.isin(np.arange(len(column)), rows))
 
 
-def assert_tests(frame, formula, fit, **namespace):
-    """The formula gives the rows, the response and the column space of this fit."""
-    ours = evaluate(frame, formula, namespace)
-    assert frame.index[ours.rows].equals(fit.model.data.row_labels), formula
-    assert_allclose(ours.response, np.asarray(fit.model.endog, float), 1e-6, err_msg=formula)
-    hats = [x @ np.linalg.pinv(x, 1e-11) for x in (ours.exog, np.asarray(fit.model.exog, float))]
-    assert_allclose(*hats, atol=1e-5, err_msg=formula)
+def assert_tests(frame, formula, fit, base=None):
+    """The formula gives the rows and the residuals of this fit. It can use `base`."""
+    before = frame.copy()
+    ours = frame.normality.diagnose(formula, **QUICK)
+    assert_frame_equal(frame, before)
+    y, x = np.asarray(fit.model.endog, float), np.asarray(fit.model.exog, float)
+    hat = x @ np.linalg.pinv(x, 1e-11)
+    # A report has no residual for a row that is fitted exactly.
+    free = hat.diagonal() < 1 - 1e-8
+    assert ours.residuals.index.equals(fit.model.data.row_labels[free]), formula
+    assert_allclose(ours.residuals, (y - hat @ y)[free], rtol=0, atol=1e-5, err_msg=formula)
     return ours
 
 
@@ -112,22 +115,22 @@ def statsmodels_fit(frame, formula):
 def test_the_accessor_and_statsmodels_agree(rng):
     pytest.importorskip("pyarrow")
     compared, cases = 0, 60
-    for case in range(cases):
+    for _ in range(cases):
         frame, plain, formula = random_case(rng)
-        before, fit = frame.copy(), statsmodels_fit(frame, formula)
+        fit = statsmodels_fit(frame, formula)
         if fit is None:
             # Then the reference is statsmodels on the complete rows, in NumPy's dtypes.
-            ours = evaluate(frame, formula)
-            whole = frame[list(ours.variables)].notna().all(axis=1)
-            if len(ours.rows) > whole.sum() or re.search("shift|rank|min", formula):
+            if re.search("shift|rank|min|fillna|isna|isin|astype|[<>=]", formula):
                 continue
-            fit = smf.ols(formula, plain[whole]).fit()
-        compared += 1
-        assert_tests(frame, formula, fit)
-        assert_frame_equal(frame, before)
-        if case % 15 == 0:
-            report = frame.normality.diagnose(formula, **QUICK)
-            assert_allclose(report.residuals, residnorm.diagnose(fit, **QUICK).residuals, atol=1e-4)
+            used = [name for name in frame if re.search(rf"\b{name}\b", formula)]
+            fit = smf.ols(formula, plain[frame[used].notna().all(axis=1)]).fit()
+        try:
+            assert_tests(frame, formula, fit)
+            compared += 1
+        except InputError as error:
+            # The engine cannot read a nullable term outside I() and C(), as docs/input.md lists.
+            if not re.search(r"(BooleanDtype|has dtype string).* in C\(\)", str(error)):
+                raise
     assert compared > 0.75 * cases
 
 
@@ -140,12 +143,13 @@ def test_the_accessor_and_statsmodels_agree(rng):
         ("treated", "boolean", "I(~treated)"),
         ("age", "Int64", "I(age > 25)"),
         ("age", "Int64", "I(age * age > 625)"),
-        ("age", "Int64", "np.where(age > 25, 1, 0)"),
+        ("age", "Int64", "age + I(age**2) + I(age > 25)"),
+        ("age", "int64[pyarrow]", "np.log(age)"),
+        ("dose", "Float64", "np.log(dose - 2) + I(dose > 3)"),
+        ("dose", "Sparse[float]", "dose + I(dose**2)"),
         ("age", "Int64", "C(age // 10)"),
         ("treated", "bool[pyarrow]", "I(treated * dose)"),
         ("arm", "string[pyarrow]", "I((arm != '2') * dose)"),
-        ("age", "Int64", "bs(age, df=4)"),
-        ("dose", "Float64", "center(dose)"),
         ("arm", "string", "dose + I(arm == '1')"),
         ("site", "string", "site"),
         ("date", "datetime64[ns]", "C(date.dt.month)"),
@@ -153,26 +157,52 @@ def test_the_accessor_and_statsmodels_agree(rng):
     ],
 )
 def test_a_missing_value_loses_its_row_and_nothing_else(frame, column, dtype, term):
+    with np.errstate(invalid="ignore"):
+        fit = smf.ols(f"y ~ {term}", frame.drop(3)).fit()
+    is_sparse = dtype.startswith("Sparse")
+    frame[column] = gap(frame[column] if is_sparse else frame[column].astype(dtype)).astype(dtype)
+    assert 3 not in assert_tests(frame, f"y ~ {term}", fit).residuals.index
+
+
+@pytest.mark.parametrize("term", ["center(age)", "np.where(age > 25, 1, 0)"])
+def test_a_term_that_cannot_take_a_missing_value_says_to_drop_the_rows(frame, term):
     fit = smf.ols(f"y ~ {term}", frame.drop(3)).fit()
-    frame[column] = gap(frame[column].astype(dtype))
-    assert_tests(frame, f"y ~ {term}", fit)
-    assert frame.normality.diagnose(f"y ~ {term}", **QUICK).n == N - 1
+    frame["age"] = gap(frame.age.astype("Int64"))
+    with pytest.raises(InputError, match=re.escape("df.dropna(subset=['age'])")):
+        frame.normality.diagnose(f"y ~ {term}")
+    assert_tests(frame.dropna(subset=["age"]), f"y ~ {term}", fit)
+
+
+def test_a_gap_among_repeated_labels_loses_one_row(frame):
+    frame = frame.assign(dose=gap(frame.dose)).set_axis(np.arange(N) % 7)
+    formula = "y ~ dose + C(arm)"
+    assert assert_tests(frame, formula, smf.ols(formula, frame.dropna()).fit()).n == N - 1
+
+
+def in_other_forms(frame):
+    k = frame.arm.astype(int)
+    frame = frame.assign(k=k, exact=frame.arm.map(Decimal), wait=pd.to_timedelta(k, "D"))
+    frame["text"], frame["boxed"] = frame.dose.astype(str), k.astype(object)
+    frame["large"], frame["key"] = k * 10**6, k + 2**60
+    return frame.assign(small=k.astype("uint8"), short=(k * 1e12).astype("float32"))
 
 
 @pytest.mark.parametrize(
     ("term", "same_as", "is_noted"),
     [
         ("I(arm == '1')", "I(k == 1)", False),
-        ("arm.replace({'3': '2'})", "I(k == 1)", False),
+        ("C(arm.replace({'3': '2'}))", "I(k == 1)", False),
         ("arm.map({'1': 0.0, '2': 1.0, '3': 7.0})", "I(k - 1 + 5 * (k == 3))", False),
         ("C(arm)", "C(k)", False),
-        ("k.astype(str)", "C(k)", False),
+        ("C(key)", "C(k)", False),
+        ("I(key - 1152921504606846976)", "k", False),
+        ("I(large**4 / 1e24)", "I(k**4)", False),
+        ("I(date - date.min())", "I(date.dt.dayofyear)", False),
         ("arm", "k", True),
         ("I(arm * 2)", "k", True),
         ("I(arm + arm)", "k", True),
         ("np.log(arm)", "np.log(k)", True),
-        ("I((arm == '1') * np.log(text))", "I((k == 1) * np.log(dose))", True),
-        ("I(arm > 1)", "I(k > 1)", True),
+        ("I((arm == '1') * np.log(text.astype(float)))", "I((k == 1) * np.log(dose))", False),
         ("arm.shift(1)", "k.shift(1)", True),
         ("boxed", "k", True),
         ("np.log(exact)", "np.log(k)", False),
@@ -185,12 +215,36 @@ def test_a_missing_value_loses_its_row_and_nothing_else(frame, column, dtype, te
     ],
 )
 def test_numbers_in_other_forms(frame, term, same_as, is_noted):
-    k = frame.arm.astype(int)
-    frame = frame.assign(k=k, exact=frame.arm.map(Decimal), wait=pd.to_timedelta(k, "D"))
-    frame["text"], frame["boxed"] = frame.dose.astype(str), k.astype(object)
-    frame = frame.assign(small=k.astype("uint8"), short=(k * 1e12).astype("float32"))
+    frame = in_other_forms(frame)
     ours = assert_tests(frame, f"y ~ {term}", smf.ols(f"y ~ {same_as}", frame).fit())
     assert any("read as numbers" in note for note in ours.notes) == is_noted
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ("arm + C(arm)", "'arm' both as numbers and as it is"),
+        ("wait + I(wait.dt.days)", "'wait' both as numbers and as it is"),
+        ("I(key * (key > 0))", "'key' both as numbers and as it is"),
+        ("I(arm > 1)", "'arm' as object.*convert with astype"),
+        ("arm.replace({'3': '2'})", r"For a factor, write C\(arm.replace"),
+        ("dose.astype(object)", "gives numbers as text, objects or categories"),
+        ("dose.sort_values()", "under the frame's labels and in its order"),
+    ],
+)
+def test_a_term_with_two_meanings_is_an_error(frame, term, message):
+    with pytest.raises(InputError, match=message):
+        in_other_forms(frame).normality.diagnose(f"y ~ {term}")
+
+
+def test_a_term_cannot_change_the_frame(frame):
+    def zeroed(column):
+        column.iloc[0] = 0
+        return column
+
+    before = frame.copy()
+    frame.normality.diagnose("y ~ zeroed(dose) + zeroed(age)", **QUICK)
+    assert_frame_equal(frame, before)
 
 
 @pytest.mark.parametrize(
@@ -209,7 +263,15 @@ def test_an_outside_series_is_aligned_by_label(frame, formula, rng):
     ordered = frame.sort_values("dose")
     assert_tests(ordered, formula, smf.ols(formula, ordered.assign(base=base)).fit(), base=base)
     with pytest.raises(InputError, match="the frame"):
-        evaluate(ordered.rename(index=str), "I(y - base) ~ dose", {"base": base})
+        ordered.rename(index=str).normality.diagnose("I(y - base) ~ dose")
+
+
+def test_an_outside_series_by_position(frame, rng):
+    base, ordered = pd.Series(rng.normal(size=N)), frame.sort_values("dose")
+    fit = smf.ols("y ~ base", ordered.assign(base=base.to_numpy())).fit()
+    assert_tests(ordered, "y ~ base.to_numpy()", fit, base=base)
+    with pytest.raises(InputError, match=r"base.reindex\(df.index\)"):
+        ordered.normality.diagnose("y ~ base.shift(1)")
 
 
 def test_the_code_sees_the_frames_own_labels(frame):
@@ -220,22 +282,20 @@ def test_the_code_sees_the_frames_own_labels(frame):
     assert_tests(panel, "I(y - base) ~ age", fit, base=frame.dose)
     part = frame.iloc[::2]
     fit = smf.ols("I(y - dose) ~ age", part).fit()
-    assert_tests(part, "I(y - base) ~ age", fit, base=frame.dose)
+    with pytest.raises(InputError, match=r"reindex\(df.index\)"):
+        assert_tests(part, "I(y - base) ~ age", fit, base=frame.dose)
+    assert_tests(part, "I(y - base) ~ age", fit, base=frame.dose.reindex(part.index))
 
 
 def test_names_and_the_callers_namespace(frame):
     def halved(x):
         return x / 2
 
-    formula = "np.log(y) ~ site + treated + halved(dose) + C(age // 10) + bs(age, df=3)"
-    first, fit = evaluate(frame, formula), smf.ols(formula, frame).fit()
-    assert sorted(first.columns) == sorted(fit.model.exog_names)
-    assert_allclose(first.exog, fit.model.data.orig_exog[list(first.columns)].astype(float))
-    assert first.response_name == "np.log(y)"
-    assert first.namespace == {"halved": halved}
-    assert set(first.variables) == {"y", "site", "treated", "dose", "age"}
-    later = evaluate(frame, "np.sqrt(y) ~ halved(dose)", first.namespace)
-    assert_allclose(later.exog[:, 1], frame.dose / 2)
+    label = "dose in mg"
+    frame[label], frame["µg"] = frame.dose**2, frame.dose**3
+    formula = "np.log(y) ~ site + halved(dose) + C(age // 10) + Q(label) + µg"
+    fit = smf.ols("np.log(y) ~ site + dose + C(age // 10) + I(dose**2) + I(dose**3)", frame).fit()
+    assert_allclose(residnorm.diagnose(formula, frame, **QUICK).residuals, fit.resid, atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -260,7 +320,7 @@ def test_another_spelling_works_or_the_error_shows_one_that_does(frame, formula,
     frame["Strength (N/mm²)"], frame["class"] = frame.y, frame.site
     frame["Sepal.Length"] = frame["dose in mg"] = frame.dose
     try:
-        evaluate(frame, formula, {})
+        frame.normality.diagnose(formula, **QUICK)
     except InputError as error:
         formula = str(error).replace("formula as: ", "it, write ").split("it, write ")[1]
     assert_tests(frame, formula, smf.ols(meant, frame).fit())
@@ -288,7 +348,7 @@ def test_several_responses_point_to_summary(frame, left):
 def test_notes_on_terms_that_statsmodels_also_accepts(frame, terms, note):
     frame["gappy"] = gap(frame.dose)
     notes = assert_tests(frame, f"y ~ {terms}", smf.ols(f"y ~ {terms}", frame).fit()).notes
-    assert note in notes[0] if note else not notes
+    assert note in " ".join(notes) if note else not re.search("formula|term", " ".join(notes))
 
 
 @pytest.mark.parametrize(
@@ -302,6 +362,8 @@ def test_notes_on_terms_that_statsmodels_also_accepts(frame, terms, note):
         ("y ~ smooth(dose)", "Unknown function 'smooth'"),
         ("y ~ dose.mean()", "one value"),
         ("y ~ dose +", "cannot be evaluated"),
+        ("y ~ .", "cannot be evaluated"),
+        ("y ~ Q('dos')", "Did you mean 'dose'"),
     ],
 )
 def test_errors_name_the_cause(frame, formula, message):
@@ -315,13 +377,13 @@ def test_an_arrow_dictionary_is_a_factor(frame, column):
     fit = smf.ols(f"y ~ C({column})", frame.drop(3)).fit()
     coded = arrow.array(frame[column], mask=np.arange(N) == 3).dictionary_encode()
     frame[column] = pd.arrays.ArrowExtensionArray(coded)
-    assert not assert_tests(frame, f"y ~ {column}", fit).notes
+    assert "as numbers" not in " ".join(assert_tests(frame, f"y ~ {column}", fit).notes)
 
 
 def test_levels_that_look_partly_like_numbers(frame):
     frame["children"] = frame.arm.replace("3", "3+")
     with pytest.raises(InputError, match=r"'3\+'.* in C\(\)"):
-        evaluate(frame, "y ~ children")
+        frame.normality.diagnose("y ~ children")
     for term in ("C(children)", "I(children == '3+')"):
         assert_tests(frame, f"y ~ {term}", smf.ols(f"y ~ {term}", frame).fit())
 

@@ -10,9 +10,9 @@ import pandas as pd
 from residnorm._adapters import foreign
 from residnorm._adapters.arch.refit import GarchRefitter
 from residnorm._adapters.calls.own import SameFit
-from residnorm._adapters.formulas import engines, text
+from residnorm._adapters.formulas import text
 from residnorm._adapters.formulas.data import FormulaData
-from residnorm._adapters.formulas.formula import callers_names
+from residnorm._adapters.formulas.formula import callers_names, engine_functions
 from residnorm._adapters.formulas.rows import Place
 from residnorm._adapters.statsmodels import common
 from residnorm._adapters.statsmodels.array_refit import ArrayRefitter
@@ -68,7 +68,7 @@ def _formula_data(fit: Fit, details: dict[str, Any]) -> tuple[FormulaData, dict[
         return None
     try:
         used = set().union(*map(text.names_in, text.sides(formula))) - set(frame.columns)
-        captured, functions = dict(_captured_names(model)), engines.functions()
+        captured, functions = dict(_captured_names(model)), engine_functions()
         callers = {
             name: item for name, item in callers_names().items() if name in used - {*functions}
         }
