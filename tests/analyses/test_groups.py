@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from conftest import assert_level
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from statsmodels.stats.multitest import multipletests
@@ -78,6 +79,15 @@ def test_a_coarse_gauge_holds_the_level_and_says_so(rng):
     assert np.mean([report.reject for report in reports]) < 0.05 + 4 * np.sqrt(0.05 / trials)
     assert text(reports[0]).startswith("The values are too coarse")
     assert not any(report.causes for report in reports)
+
+
+@pytest.mark.parametrize(("size", "unit", "change"), [(5, 2, np.asarray), (3, 1, np.log)])
+def test_sarkadi_holds_the_level_on_a_coarse_or_uneven_grid(size, unit, change, rng):
+    groups, samples = np.repeat(range(25), size), []
+    for trial in range(300):
+        y = change(np.round(rng.normal(rng.uniform(20, 40), 1, len(groups)) / unit))
+        samples.append(residnorm.sarkadi(y, groups, rng=trial).reset_index(drop=True))
+    assert_level(pd.concat(samples, axis=1).normality.summary().pvalue)
 
 
 def test_a_coarse_gauge_ignores_row_order_and_labels(rng):

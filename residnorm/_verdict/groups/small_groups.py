@@ -49,23 +49,23 @@ class SmallGroups:
 def small_groups_of(
     sampled: Sampled, equal_var: bool, approach: str, settings: Settings
 ) -> SmallGroups:
+    """Leave out the groups that are too small or constant, and undo the rounding of the rest."""
     x, grouping = sampled.values, sampled.factor.grouping
-    is_sarkadi, least = approach == "sarkadi", 2 if equal_var else LEAST_GROUP
+    least = 2 if equal_var else LEAST_GROUP
     low, high = grouping_extremes(x, grouping)
     small = grouping.sizes < least
     constant = ~small & (high / 2 - low / 2 <= FLAT * np.maximum(high, -low))
-    if not (equal_var or is_sarkadi):
+    if not equal_var:
         constant |= ~small & (high - low < _NEGLIGIBLE_RANGE * np.abs(x).max(initial=0))
     varies = ~(small | constant)
     if not varies.any():
         raise not_testable(sampled.subject, f"no group has at least {least} values that vary")
 
     gauge = gauge_of(x, grouping, varies, equal_var, settings.resolution)
-    # Sarkadi's values stay reproducible: they are undone only on an even grid of four points.
-    used = gauge.plain if is_sarkadi else gauge
-    is_unrounded = settings.resolution is not None and not np.isnan(used.unit)
+    is_unrounded = settings.resolution is not None and not np.isnan(gauge.unit)
     # A constant group is evidence about a common variance, and on a coarse gauge it is usual.
-    if (equal_var and (is_unrounded or not is_sarkadi)) or (is_unrounded and used.is_coarse):
+    # Left as it is, though, Sarkadi's transformation would turn it into a run of zeros.
+    if gauge.is_coarse or (equal_var and (is_unrounded or approach != "sarkadi")):
         constant[:] = False
     notes = sampled.notes + left_out(small, grouping, f"with fewer than {least} values")
     notes += left_out(constant, grouping, "with constant values")
@@ -78,7 +78,7 @@ def small_groups_of(
         x[tested],
         groups.grouping,
         (low[usable], high[usable]),
-        used.on(tested),
+        gauge.on(tested),
         equal_var,
         settings,
     )
@@ -86,6 +86,7 @@ def small_groups_of(
 
 
 def left_out(groups: Mask, grouping: Grouping, why: str) -> tuple[str, ...]:
+    """Return the note that counts these groups and their rows, or no note if there are none."""
     if not groups.any():
         return ()
     rows = counted(int(grouping.sizes[groups].sum()), "row")
@@ -93,7 +94,7 @@ def left_out(groups: Mask, grouping: Grouping, why: str) -> tuple[str, ...]:
 
 
 def grouping_extremes(x: Floats, grouping: Grouping) -> tuple[Floats, Floats]:
-    """Each group's least and greatest value."""
+    """Return each group's least and greatest value."""
     if not len(x):
         return x, x
     ordered = x[grouping.rows_in_order()]

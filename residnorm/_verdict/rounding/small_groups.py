@@ -45,11 +45,6 @@ class Gauge:
     #: The unit was given, or is the even step of at least four distinct values.
     is_plain: bool = True
 
-    @property
-    def plain(self) -> "Gauge":
-        """Without what goes beyond an even grid."""
-        return Gauge(self.unit if self.is_plain else np.nan)
-
     def on(self, rows: Mask) -> "Gauge":
         return self if self.widths is None else replace(self, widths=self.widths[rows])
 
@@ -57,7 +52,10 @@ class Gauge:
 def gauge_of(
     x: Floats, grouping: Grouping, varies: Mask, equal_var: bool, resolution: float | str | None
 ) -> Gauge:
-    """`varies` marks the groups that have enough values, and are not constant."""
+    """Find the grid that the values were rounded to, and whether it is coarse for these groups.
+
+    `varies` marks the groups that have enough values, and are not constant.
+    """
     gauge = Gauge(float(units_for(x[None], resolution)[0]))
     if resolution is None:
         return gauge
@@ -76,7 +74,7 @@ def gauge_of(
 
 
 def _are_counts(x: Floats) -> bool:
-    """Whether there are many values, and either just two kinds, counts or a rating's points."""
+    """Tell whether a large sample looks discrete in truth: binary, counts or ratings."""
     if len(x) < _LEAST_COUNTS:
         return False
     low, high = x.min(), x.max()
@@ -85,7 +83,7 @@ def _are_counts(x: Floats) -> bool:
 
 
 def _from_ties(x: Floats, grouping: Grouping, varies: Mask) -> Gauge:
-    """Ties within groups show a grid that is uneven, or has too few points to be found."""
+    """Infer a grid from ties within groups, where it is uneven or has too few points to find."""
     is_free = varies[grouping.codes] & ~np.isin(x, [pile.value for pile in piles(x)])
     if not len(_repeats(x[is_free], grouping.codes[is_free])):
         return Gauge(np.nan)
@@ -102,7 +100,7 @@ def _from_ties(x: Floats, grouping: Grouping, varies: Mask) -> Gauge:
 
 
 def _repeats(x: Floats, codes: Ints) -> Floats:
-    """The values that repeat an earlier one of their group."""
+    """Return the values that repeat an earlier one of their group."""
     return x[pd.Index(pair_codes(codes, pd.factorize(x)[0])).duplicated()]
 
 
@@ -114,7 +112,7 @@ def allow_for_rounding_in_groups(
     equal_var: bool,
     settings: Settings,
 ) -> tuple[Floats, tuple[str, ...]]:
-    """The values, unrounded if `resolution` asks for it and there is a grid; and the notes."""
+    """Return the values and the notes, with rounding undone if `resolution` asks for that."""
     (low, high), unit = extremes, gauge.unit
     declared = settings.resolution is not None and not np.isnan(unit)
     widths = np.ones(len(x)) if gauge.widths is None else gauge.widths
