@@ -37,58 +37,44 @@ class Evidence:
     """Evidence is the statistics and p-values of any number of data sets.
 
     It is filled in for some data sets at a time, by `record` and then `judge`. A data set
-    that is never recorded stays NaN, and `reason` says why. The last call of each does only what
-    the verdict needs, and leaves the other tests until they are read.
+    that is never recorded stays NaN, and `reason` says why. The last call of `judge` finds only
+    the verdict, and leaves each test's own p-value until it is read.
     """
 
     def __init__(self, n: Ints, settings: Settings) -> None:
-        #: Those asked for, and those that the verdict needs.
+        #: The tests that were asked for, and those that the verdict needs.
         self.tests = registry.with_core(settings.tests)
         size, names = len(n), [test.name for test in self.tests]
         self.n, self.settings = n, settings
         self.reason, self.method = blank(size), blank(size)
-        #: Where the p-values last judged come from, in words.
-        self.source = ""
         self.verdict = _unknown(size)
         self.skewness, self.kurtosis, self._asymmetry = np.full((3, size), np.nan)
-        self._statistics: dict[str, Floats] = {name: np.full(size, np.nan) for name in names}
+        self.statistics: dict[str, Floats] = {name: np.full(size, np.nan) for name in names}
         self._pvalues = {name: _unknown(size) for name in names}
         self._methods = {name: blank(size) for name in names}
         self._heavy = np.zeros(size, np.bool_)
-        self._unrecorded: tuple[Ints, Batch] | None = None
         self._unjudged: tuple[Ints, Null, tuple[Test, ...]] | None = None
-
-    @property
-    def statistics(self) -> dict[str, Floats]:
-        if pending := self._unrecorded:
-            self._compute(*pending, [test for test in self.tests if test not in registry.CORE])
-            self._unrecorded = None
-        return self._statistics
 
     @property
     def pvalues(self) -> dict[str, Probability]:
         return self._pvalues_of(self.tests)
 
-    def _compute(self, sets: Ints, batch: Batch, tests: Sequence[Test]) -> None:
-        for test in tests:
-            self._statistics[test.name][sets] = test.values(batch)
-        batch.results.clear()  # they cannot be pickled
-
     def record(self, sets: Ints, batch: Batch) -> None:
-        _ = self.statistics
-        self._compute(sets, batch, registry.CORE)
-        self._unrecorded = (sets, batch) if len(self.tests) > len(registry.CORE) else None
+        """Compute the statistics of these data sets, which are the rows of `batch`."""
+        for test in self.tests:
+            self.statistics[test.name][sets] = test.values(batch)
         self.n[sets] = batch.n
         self.skewness[sets], self.kurtosis[sets] = batch.skewness, batch.kurtosis
         scale = math.sqrt(batch.n / _ASYMMETRY_VARIANCE)
         self._asymmetry[sets] = -batch.median / batch.robust_spread * scale
 
     def judge(self, sets: Ints, null: Null) -> None:
-        _ = self.pvalues
-        statistics = {test.name: self._statistics[test.name][sets] for test in registry.VERDICT}
+        """Find the verdict of these data sets, which have been recorded and share this null."""
+        _ = self.pvalues  # those of the last call, before its null is forgotten
+        statistics = {test.name: self.statistics[test.name][sets] for test in registry.VERDICT}
         self.verdict.value[sets], self.verdict.extended[sets] = null.verdict(statistics)
         self._heavy[sets] = null.above_median(_KURTOSIS, statistics[_KURTOSIS.name])
-        self.method[sets], self.source = null.method, null.source
+        self.method[sets] = null.method
         self._unjudged = sets, null, self.tests
         silent = sets[np.isnan(self.verdict.value[sets])]
         self.reason[silent] = "this design fixes the statistics, whatever the data"
@@ -97,8 +83,7 @@ class Evidence:
         if pending := self._unjudged:
             sets, null, left = pending
             tests = [test for test in left if test in wanted]
-            known = self._statistics if set(tests) <= set(registry.CORE) else self.statistics
-            found = null.pvalues(tests, {test.name: known[test.name][sets] for test in tests})
+            found = null.pvalues(tests, {t.name: self.statistics[t.name][sets] for t in tests})
             for test, part in zip(tests, found, strict=True):
                 whole = self._pvalues[test.name]
                 whole.value[sets], whole.extended[sets] = part
@@ -108,7 +93,7 @@ class Evidence:
         return self._pvalues
 
     def shapes(self) -> Texts:
-        """Each departure in words, supposing that there is one."""
+        """Describe each data set's departure from normality, supposing that there is one."""
         pvalues = self._pvalues_of([_SKEWNESS, _KURTOSIS])
         p_skewness, p_tails = (
             np.nan_to_num(pvalues[test.name].value, nan=1) for test in (_SKEWNESS, _KURTOSIS)
@@ -133,7 +118,7 @@ class Evidence:
         return phrases(self.reason, self.reason != "", "not testable: {}".format)
 
     def table(self, approximate: Mask, notes: Texts) -> dict[str, NDArray[Any]]:
-        """The columns of the table: a row for each test of each data set."""
+        """Return the columns of a table with a row for each test of each data set."""
         by_test = [self._rows(test, approximate, notes) for test in self.settings.tests]
         return {key: np.column_stack([rows[key] for rows in by_test]).ravel() for key in by_test[0]}
 

@@ -50,16 +50,14 @@ class Verdict(ABC):
 
     @property
     @abstractmethod
-    def source(self) -> str:
-        """Where the p-value comes from, for the report."""
-
-    @property
-    @abstractmethod
     def table(self) -> pd.DataFrame: ...
 
 
 class BatteryVerdict(Verdict):
-    """This calibrates Shapiro–Wilk, X_APD and kurtosis together. Other tests wait until read."""
+    """This verdict combines the Shapiro–Wilk, X_APD and kurtosis tests into one p-value.
+
+    The other tests that were asked for are computed when the table is first read.
+    """
 
     def __init__(
         self,
@@ -116,12 +114,8 @@ class BatteryVerdict(Verdict):
             return str(self._judged(self._settings.for_verdict())[0].shapes()[0])
 
     def fixes(self, test: str) -> bool:
-        """Whether the design gives this statistic one value, whatever the data."""
+        """Tell whether the design gives this statistic one value, whatever the data."""
         return not self.null.varies(TESTS[test])
-
-    @property
-    def source(self) -> str:
-        return self.evidence.source
 
     @lazy
     def _every_test(self) -> Evidence:
@@ -140,7 +134,7 @@ class BatteryVerdict(Verdict):
 def pvalue_if_passing(
     residuals: Floats, noise: float, errors: ErrorModel, settings: Settings
 ) -> float | None:
-    """The verdict's p-value, or None for a rejection, which then needs few draws."""
+    """Return the verdict's p-value if it passes, or None if it rejects, which takes few draws."""
     with only_deciding(settings.alpha):
         verdict = BatteryVerdict(residuals, noise, errors, settings)
     if verdict.pvalue > settings.alpha and isinstance(verdict.null, SequentialNull):

@@ -59,12 +59,9 @@ def test_only_close_calls_get_every_draw(rng, drawn):
     full = null_for(errors, [], NullSettings(n_resamples=9999)).verdict(statistics).value
     assert_array_equal(pvalues[full <= 0.1], full[full <= 0.1])
     assert_level(pvalues, null_draws=9999)
-    for row, count in (pvalues.argmax(), "999"), (np.abs(pvalues - 0.05).argmin(), "9,999"):
-        null = null_for(errors, [], DEFAULT)
-        assert (
-            null.verdict({name: v[[row]] for name, v in statistics.items()}).value == pvalues[row]
-        )
-        assert f"with {count} draws" in null.source
+    for row in pvalues.argmax(), np.abs(pvalues - 0.05).argmin():
+        alone = {name: values[[row]] for name, values in statistics.items()}
+        assert null_for(errors, [], DEFAULT).verdict(alone).value == pvalues[row]
 
 
 @pytest.mark.parametrize("n", [1000, 6000])

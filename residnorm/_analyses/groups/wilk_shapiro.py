@@ -37,10 +37,6 @@ class JointVerdict(Verdict):
         self.method = base + (", approximate" if observations.approximate else "")
 
     @property
-    def source(self) -> str:
-        return "from each group's calibrated Shapiro–Wilk p-value"
-
-    @property
     def table(self) -> pd.DataFrame:
         calibrated, classical = self._calibrated, self._classical
         row = {
@@ -56,7 +52,7 @@ class JointVerdict(Verdict):
 
     @property
     def shape(self) -> str:
-        """W has no direction, so the groups' own skewness and kurtosis are combined alike."""
+        """Name the departure from the groups' combined skewness and kurtosis, since W cannot."""
         tests = [TESTS["skewness"], TESTS["kurtosis"]]
         totals, counts = np.zeros((2, len(tests)))
         for n, batch in _batches(self._values, self._grouping):
@@ -75,14 +71,14 @@ class JointVerdict(Verdict):
 
 
 def _batches(values: Floats, grouping: Grouping) -> Iterator[tuple[int, Batch]]:
-    """The groups of each size."""
-    in_order = values if grouping.order is None else values[grouping.order]
+    """Yield each group size, and the batch of the groups that have it."""
+    in_order = values[grouping.rows_in_order()]
     for _, positions in runs_by_size(grouping.sizes, len(values)):
         yield positions.shape[1], Batch(in_order[positions])
 
 
 def _joint_scores(values: Floats, grouping: Grouping, settings: Settings) -> tuple[float, float]:
-    """G from calibrated p-values, and from Royston's approximate ones."""
+    """Compute G twice: from the calibrated p-values, and from Royston's approximate ones."""
     table = table_file.load(_W.name)
     total = classical = 0.0
     variance = float(grouping.rank)

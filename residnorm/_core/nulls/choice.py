@@ -43,7 +43,7 @@ class NullSettings:
     progress: bool | None = None
 
     def draws(self, n: int, refits: bool = False) -> int:
-        """For n values a draw. A null that refits each draw is slower, and gets fewer."""
+        """Return the number of draws of n values each. A null that refits them gets fewer."""
         return self.n_resamples or (
             default_draws(n, _REFITS_IN_FULL) if refits else default_draws(n)
         )
@@ -56,7 +56,7 @@ class NullSettings:
 
 
 def passes_for_plain(errors: ErrorModel) -> bool:
-    """Whether the residuals cannot be told from a plain sample of their size."""
+    """Tell whether the residuals behave like a plain sample of their size."""
     if errors.is_plain:
         return True
     n = errors.projection.n
@@ -67,10 +67,10 @@ def passes_for_plain(errors: ErrorModel) -> bool:
 
 
 def null_for(errors: ErrorModel, tests: Sequence[Test], settings: NullSettings) -> Null:
-    """The null of these tests and of the verdict. Draws are made when they are first needed."""
+    """Choose the null of these tests and of the verdict. Draws wait until they are needed."""
     projection = errors.projection
     if settings.uses_tables(errors):
-        return TabulatedNull(projection.n, is_plain=errors.is_plain)
+        return TabulatedNull(projection.n)
     seed, draws = settings.seed, settings.draws(projection.n_rows * errors.cost, errors.cost > 1)
     real, large = _remembered(errors, (seed, draws), lambda: Simulation(seed, draws)), None
     if settings.uses_large_sample(errors):

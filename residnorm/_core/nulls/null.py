@@ -14,7 +14,10 @@ APPROXIMATE = "simulated, approximate"
 
 
 class Probability(NamedTuple):
-    """`extended` marks the values that come from the continued tail, and so are upper bounds."""
+    """These are tail probabilities or p-values, one for each data set.
+
+    `extended` marks those that come from the continued tail, and so are upper bounds.
+    """
 
     value: Floats
     extended: Mask
@@ -27,7 +30,7 @@ class Marginals(ABC):
 
     @abstractmethod
     def tail(self, test: Test, values: Floats, sign: int) -> Probability:
-        """The probability of a value at least as high (sign 1) or as low (sign -1)."""
+        """Return the probability of a value at least as high (sign 1) or as low (sign -1)."""
 
     @abstractmethod
     def quantiles(self, test: Test, levels: Floats) -> Floats: ...
@@ -42,7 +45,7 @@ class Marginals(ABC):
         return [self.pvalue(test, statistics[test.name]) for test in tests]
 
     def varies(self, test: Test) -> bool:
-        """False if the design fixes the statistic, whatever the data."""
+        """Tell whether the statistic can vary. Some designs fix it, whatever the data."""
         return True
 
     def pvalue(self, test: Test, values: Floats) -> Probability:
@@ -59,13 +62,8 @@ class Null(Marginals):
 
     @abstractmethod
     def verdict(self, statistics: Mapping[str, Floats]) -> Probability:
-        """The p-value of the smallest component p-value."""
-
-    @property
-    @abstractmethod
-    def source(self) -> str:
-        """Where the p-values come from, in words. Read it after the verdict that it is for."""
+        """Return the verdict's p-value: that of the smallest of its three tests' p-values."""
 
     def complete(self) -> "Null":
-        """The same null with every draw made, for uses that need all of its distribution."""
+        """Return the same null with every draw made, for uses that need its whole distribution."""
         return self

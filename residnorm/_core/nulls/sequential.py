@@ -11,7 +11,7 @@ import contextlib
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,11 +32,10 @@ _LARGEST_USUAL_LEVEL = 0.1
 _SETTLED_BELOW = 1e-8
 # In values drawn, times their cost: a run this cheap is not worth cutting short.
 _CHEAP_RUN = 2_500_000
-# Nor is one this cheap, for a rejection.
+# Nor is one this cheap, for a rejection. A large-sample run always costs more.
 _BEARABLE_RUN = 10_000_000
+# The verdict and its tests start from the shortest run only if 999 draws cost more than this.
 _VERDICT_RUN = 20_000_000
-# A draw from the large-sample distribution takes as long as one of this many rows.
-_LARGE_SAMPLE_WORK = 1500
 _ONLY_DECIDING = ContextVar("only_deciding", default=0.0)
 
 
@@ -66,7 +65,6 @@ class SequentialNull(Null):
     large: Simulation | None
     progress: bool | None
     stops_early: bool
-    _verdict_draws: int = field(default=0, init=False)
 
     def __post_init__(self) -> None:
         self.method = self.method_of(VERDICT[0])
@@ -77,17 +75,6 @@ class SequentialNull(Null):
     def method_of(self, test: Test) -> str:
         return SimulatedNull.method if self._simulation(test) is self.real else APPROXIMATE
 
-    @property
-    def source(self) -> str:
-        draws = f"{self._verdict_draws or self._runs(VERDICT[0])[-1]:,} draws"
-        if self.method == APPROXIMATE:
-            return f"approximate: {draws} from this design's large-sample distribution"
-        whose = " for the verdict" if self.stops_early and self._verdict_draws_differ() else ""
-        return f"simulated for this design, with {draws}{whose}"
-
-    def _verdict_draws_differ(self) -> bool:
-        return any(self._runs(test) != [self._verdict_draws] for test in self.tests)
-
     def complete(self) -> Null:
         for simulation in (self.real, self.large):
             if simulation is not None:
@@ -96,13 +83,11 @@ class SequentialNull(Null):
         return replace(self, stops_early=False)
 
     def _work(self, test: Test) -> int:
-        """For one draw, in values times their cost."""
-        if self._simulation(test) is self.large:
-            return _LARGE_SAMPLE_WORK
+        """Return the work of one projected draw: its number of values, times their cost."""
         return self.errors.projection.n_rows * max(test.cost, self.errors.cost)
 
     def _runs(self, test: Test) -> list[int]:
-        """The lengths of the runs to try in turn. The verdict's tests get the longest."""
+        """List the lengths of the runs to try in turn. The verdict's tests get the longest."""
         simulation = self._simulation(test)
         if not self.stops_early:
             return [simulation.most]
@@ -118,7 +103,10 @@ class SequentialNull(Null):
         return sorted({*_SHORT_RUNS[0 if shortest else 1 :], last})
 
     def _null(self, tests: Sequence[Test], draws: int) -> SimulatedNull:
-        """For tests of one simulation. The core tests cost little more together than alone."""
+        """Return the null from a run of `draws`, for tests that share one simulation.
+
+        The core tests cost little more together than alone, so one of them brings the others.
+        """
         simulation = self._simulation(tests[0])
         if any(test in CORE for test in tests):
             tests = [*tests, *(test for test in CORE if self._simulation(test) is simulation)]
@@ -129,11 +117,13 @@ class SequentialNull(Null):
         tests: Sequence[Test],
         size: int,
         judge: Callable[[SimulatedNull, Test, Ints], Probability],
-    ) -> tuple[list[Probability], int]:
-        """judge(null, test, data sets) on longer runs until all stand; the longest run used."""
+    ) -> list[Probability]:
+        """Find each test's p-values, from longer and longer runs until none is in doubt.
+
+        `judge(null, test, sets)` gives the p-values of some of the `size` data sets from one run.
+        """
         results = {t: Probability(np.empty(size), np.empty(size, np.bool_)) for t in tests}
         waiting, runs = dict.fromkeys(tests, np.arange(size)), {t: self._runs(t) for t in tests}
-        draws = 0
         while waiting:
             draws = min(runs[test][0] for test in waiting)
             due = [test for test in waiting if runs[test][0] == draws]
@@ -145,13 +135,14 @@ class SequentialNull(Null):
                 del runs[test][0]
                 if runs[test]:
                     doubtful = _is_in_doubt(found.value, draws)
-                    if self._work(test) * runs[test][-1] > _BEARABLE_RUN:
+                    is_large = self._simulation(test) is self.large
+                    if is_large or self._work(test) * runs[test][-1] > _BEARABLE_RUN:
                         far = found.value < _SETTLED_BELOW**2
                         found.value[far], doubtful[far] = np.sqrt(found.value[far]), False
                     if doubtful.any():
                         waiting[test] = sets[doubtful]
                 results[test].value[sets], results[test].extended[sets] = found
-        return [results[test] for test in tests], draws
+        return [results[test] for test in tests]
 
     def pvalues(self, tests: Sequence[Test], statistics: Mapping[str, Floats]) -> list[Probability]:
         size = len(statistics[tests[0].name]) if tests else 0
@@ -159,14 +150,13 @@ class SequentialNull(Null):
         def judge(null: SimulatedNull, test: Test, sets: Ints) -> Probability:
             return null.pvalue(test, statistics[test.name][sets])
 
-        return self._settle(tests, size, judge)[0]
+        return self._settle(tests, size, judge)
 
     def pvalue(self, test: Test, values: Floats) -> Probability:
         return self.pvalues([test], {test.name: values})[0]
 
     def tail(self, test: Test, values: Floats, sign: int) -> Probability:
-        results, _ = self._settle([test], len(values), lambda n, t, s: n.tail(t, values[s], sign))
-        return results[0]
+        return self._null([test], self._runs(test)[-1]).tail(test, values, sign)
 
     def above_median(self, test: Test, values: Floats) -> Mask:
         return self._null([test], self._runs(test)[0]).above_median(test, values)
@@ -175,9 +165,7 @@ class SequentialNull(Null):
         def judge(null: SimulatedNull, _: Test, sets: Ints) -> Probability:
             return null.verdict({test.name: statistics[test.name][sets] for test in VERDICT})
 
-        (result,), draws = self._settle(VERDICT[:1], len(statistics[VERDICT[0].name]), judge)
-        self._verdict_draws = self._verdict_draws or draws
-        return result
+        return self._settle(VERDICT[:1], len(statistics[VERDICT[0].name]), judge)[0]
 
     def varies(self, test: Test) -> bool:
         return self._null([test], self._runs(test)[0]).varies(test)
@@ -188,7 +176,7 @@ class SequentialNull(Null):
 
 def _is_in_doubt(pvalues: Floats, draws: int) -> Mask:
     def error(level: float) -> float:
-        """The standard error of a two-sided p-value at this level."""
+        """Return the standard error of a two-sided p-value at this level."""
         return math.sqrt(level * (2 - level) / draws)
 
     if alpha := _ONLY_DECIDING.get():

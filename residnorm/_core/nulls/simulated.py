@@ -30,7 +30,7 @@ class _Side:
     """This is one tail of one statistic, signed so that large is extreme."""
 
     def __init__(self, test: Test, sign: int, draws: Floats, n: int) -> None:
-        self.name, self.sign, self.weight = test.name, sign, 2 if test.tail == "both" else 1
+        self.name, self.sign, self.weight = test.name, sign, len(test.signs)
         self.draws = self.signed(draws)
         self.ordered = np.sort(self.draws)
         self.median = self.ordered[len(draws) // 2]
@@ -48,7 +48,7 @@ class _Side:
         return self.sign * np.clip(values, -_HUGE, _HUGE)
 
     def count(self, signed: Floats) -> Ints:
-        """How many draws are at least as extreme."""
+        """Count the draws that are at least as extreme as each value."""
         return len(self.ordered) - np.searchsorted(self.ordered, signed - self.tolerance)
 
     def probability(self, signed: Floats) -> Probability:
@@ -68,10 +68,6 @@ class SimulatedNull(Null):
     def __init__(self, draws: Mapping[str, Floats], n: int) -> None:
         self.draws, self._n = dict(draws), n
         self._sides: dict[tuple[str, int], _Side] = {}
-
-    @property
-    def source(self) -> str:
-        return f"simulated, with {len(next(iter(self.draws.values()))):,} draws"
 
     def _side(self, test: Test, sign: int) -> _Side:
         if (test.name, sign) not in self._sides:
@@ -96,12 +92,15 @@ class SimulatedNull(Null):
 
     @lazy
     def _components(self) -> list[_Side]:
-        signs = {"upper": (1,), "lower": (-1,), "both": (1, -1)}
-        return [self._side(t, sign) for t in VERDICT if self.varies(t) for sign in signs[t.tail]]
+        return [self._side(t, sign) for t in VERDICT if self.varies(t) for sign in t.signs]
 
     @lazy
     def _counts(self) -> tuple[Ints, Ints, Ints]:
-        """Each draw's count on each side; the draws by their least weighted count; those counts."""
+        """Rank the draws among themselves, as the verdict ranks the data.
+
+        Returns each draw's count on each side, the order of the draws by their scores, and the
+        scores in that order.
+        """
         counts = np.array([side.count(side.draws) for side in self._components])
         scores = (counts * [[side.weight] for side in self._components]).min(axis=0)
         order = np.argsort(scores, kind="stable")

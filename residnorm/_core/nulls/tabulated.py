@@ -39,7 +39,7 @@ class _Side(NamedTuple):
         return cls(signed, last, signed[np.arange(len(signed)), last])
 
     def tabulated(self, row: Ints, values: Floats) -> Floats:
-        """The probability beyond each value, by its own row; of no use past that row's edge."""
+        """Interpolate each value's tail probability in its own row, up to that row's edge."""
         quantiles, end = self.quantiles, len(_SCORES) - 1
         if len(quantiles) == 1:
             place = column = np.searchsorted(quantiles[0, 1:end], values)
@@ -70,18 +70,12 @@ class TabulatedNull(Null):
 
     method = "table"
 
-    def __init__(self, n: Ints | int, *, is_plain: bool = True) -> None:
-        self._is_plain = is_plain
+    def __init__(self, n: Ints | int) -> None:
         self._sizes, self._row = np.unique(np.atleast_1d(n), return_inverse=True)
         self._known: dict[str, Floats] = {}
 
-    @property
-    def source(self) -> str:
-        why = "" if self._is_plain else ", as these residuals behave like a plain sample"
-        return "from tables" + why
-
     def _quantiles(self, name: str, scaling: Scaling = STEADY, period: int = 1) -> Floats:
-        """A row of quantiles for each distinct size."""
+        """Return a row of quantiles for each distinct sample size."""
         if name not in self._known:
             table = table_file.load(name)
             rows = np.empty((len(self._sizes), len(table_file.SCORES)))
@@ -154,7 +148,7 @@ class TabulatedNull(Null):
 
 
 def _interpolate(table: Table, scaling: Scaling, sizes: Ints) -> Floats:
-    """Quantiles at any sizes, linear in 1 / sqrt(n) on the statistic's steady scale.
+    """Interpolate the quantiles to any sizes, linearly in 1 / √n on the statistic's steady scale.
 
     A far tail that either neighbouring row lacks is NaN.
     """
