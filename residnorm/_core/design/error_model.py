@@ -1,5 +1,7 @@
 """An error model says how errors are drawn under the null, and what each draw refits."""
 
+import math
+
 import numpy as np
 
 from residnorm._base.arrays import Floats, Mask, row_dots
@@ -23,45 +25,50 @@ class ErrorModel:
         self.projection = projection
 
     def residuals(self, observations: Floats) -> Floats:
-        """Of every row, as a new array."""
+        """Return the residuals of every row, as a new array."""
         return self.projection.project(observations)
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
-        """The tested residuals of `size` data sets under the null, in the order of the rows."""
+        """Draw the tested residuals of `size` data sets under the null, in the rows' order."""
         errors = rng.standard_normal((size, self.projection.n_rows))
         return self.projection.keep_tested(self.residuals(errors))
 
     def draw_unordered(self, rng: np.random.Generator, size: int) -> Floats:
-        """As `draw`, in whichever order of rows is quickest: for statistics that sort them."""
-        reordered = self.projection.reordered if self.is_linear else None
+        """Draw residuals in whichever order of rows is quickest, for statistics that sort them."""
+        reordered = self.projection.reordered if self._is_projected else None
         return (self if reordered is None else ErrorModel(reordered)).draw(rng, size)
+
+    @property
+    def _is_projected(self) -> bool:
+        """The draws are exactly independent normal errors passed through the projection."""
+        return self.is_linear and type(self).draw is ErrorModel.draw
 
     @property
     def follows_projection(self) -> bool:
         """The draws cannot be told from independent errors passed through the projection."""
-        return self.is_linear and type(self).draw is ErrorModel.draw
+        return self._is_projected
 
     @property
     def is_plain(self) -> bool:
-        """Exactly a plain sample, so that the tables hold at any n."""
-        return self.is_linear and self.projection.is_plain
+        """The draws are exactly a plain sample, so the tables hold at any n."""
+        return self._is_projected and self.projection.is_plain
 
     def mean_b2(self) -> float:
-        """What b2 averages under the null; NaN if only a simulation can tell."""
-        return self.projection.mean_b2()
+        """Return the mean of b2 under the null, or NaN if only a simulation can tell."""
+        return self.projection.mean_b2() if self.follows_projection else math.nan
 
     def b2_moments(self, order: int = 3) -> B2Moments:
         return self.projection.b2_moments(order)
 
     def subset(self, rows: Mask) -> "ErrorModel":
-        """The same model, fitted to some of the rows."""
+        """Return the same model, fitted to some of the rows."""
         return ErrorModel(self.projection.subset(rows))
 
     def fitted_magnitude(self, observations: Floats) -> Floats:
-        """The size of the numbers that cancel in each residual, which sets its rounding error."""
+        """Find the size of the numbers that cancel in a residual, which sets its rounding error."""
         return self.projection.fitted_magnitude(observations)
 
     def variance_estimates(self, residuals: Floats) -> tuple[Floats, Floats]:
-        """For each residual of one data set, the estimate of σ² and its degrees of freedom."""
+        """Estimate σ² for each residual of one data set, and give its degrees of freedom."""
         df = np.array(float(self.projection.df_resid))
         return row_dots(residuals, residuals) / df, df

@@ -52,13 +52,6 @@ class FittedShape(ErrorModel):
             values += step[:, None] * shift[places]
         return self.projection.project(values)
 
-    @property
-    def is_plain(self) -> bool:
-        return False
-
-    def mean_b2(self) -> float:
-        return math.nan
-
     def b2_moments(self, order: int = 3) -> B2Moments:
         if order == 4:
             raise InputError("The fourth moment of b2 is not known under a fitted distribution.")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from residnorm._base.arrays import Floats, Mask, lazy
+from residnorm._base.arrays import Floats, lazy
 from residnorm._core.design.error_model import ErrorModel
 from residnorm._core.design.projection import Projection
 
@@ -20,7 +20,7 @@ _MEAN_SIZE = math.sqrt(2 / math.pi)
 
 
 def log_step(fitted_ratios: Floats) -> Floats:
-    """How far log σ should move, given a linear fit to |residual| / σ. It overwrites that fit."""
+    """Turn a linear fit to |residual| / σ into the step for log σ, overwriting that fit."""
     np.maximum(fitted_ratios, _SMALLEST_STEP, out=fitted_ratios)
     return np.log(fitted_ratios, out=fitted_ratios)
 
@@ -32,7 +32,7 @@ def fit_log_spread(
     start: Floats | None = None,
     settled: float = 0.0,
 ) -> Floats:
-    """log σ, less its mean, such that `terms` explain nothing of |residual| / σ.
+    """Fit log σ, centred on zero, so that `terms` explain nothing of |residual| / σ.
 
     It ends early once a step moves no ratio by more than `settled`.
     """
@@ -55,7 +55,7 @@ def fit_log_spread(
 
 
 class FittedVariances(ErrorModel):
-    """These are the residuals of a weighted fit, over what is left of its fitted spread.
+    """These are the residuals of a weighted fit, each divided by its fitted standard deviation.
 
     Fitting the spread shortens the tails, so each draw is fitted too. With many rows for each
     parameter that is undone instead, and the null is then the projection's own.
@@ -85,14 +85,9 @@ class FittedVariances(ErrorModel):
         residuals[:, self.projection.tested] = scaled
         return residuals
 
-    def subset(self, rows: Mask) -> ErrorModel:
-        projection, still_tested = self.projection.subset(rows), rows.copy()
-        still_tested[rows] = projection.tested
-        return FittedVariances(projection, self.terms.subset(still_tested[self.projection.tested]))
-
     @lazy
     def _pull(self) -> Floats | None:
-        """Each row's leverage on its own spread, if undoing that to first order is enough."""
+        """Each row's leverage on its own spread, or None if too large to undo to first order."""
         leverage, n = self.terms.leverage, self.projection.n
         is_small = n >= _LEAST_ROWS_TO_UNDO and leverage.mean() <= _LARGEST_MEAN_LEVERAGE
         return leverage if is_small and leverage @ leverage <= _NEGLIGIBLE * math.sqrt(n) else None
@@ -107,9 +102,6 @@ class FittedVariances(ErrorModel):
         size = np.minimum(np.abs(scaled) * unit, LARGEST_RATIO * _MEAN_SIZE)
         shift = size / _MEAN_SIZE - 1 + (math.pi / 2 - 1) / 2 * (1 - size * size)
         return np.asarray(scaled * (1 + leverage * shift))
-
-    def mean_b2(self) -> float:
-        return self.projection.mean_b2() if self.follows_projection else math.nan
 
     @property
     def follows_projection(self) -> bool:

@@ -32,6 +32,7 @@ class LeakingErrors(ErrorModel):
 
     @property
     def matters(self) -> bool:
+        """The errors can move the effects' skewness or kurtosis enough to need this null."""
         weights, pool, n = self._loadings.data, self._pool, self.projection.n_rows
         skewness = np.sum(np.abs(weights) ** 3) / n * abs(np.mean(pool**3))
         kurtosis = np.sum(weights**4) / n * abs(np.mean(pool**4) - 3)
@@ -44,19 +45,9 @@ class LeakingErrors(ErrorModel):
             values[some] += (self._loadings @ rng.permuted(errors, axis=1, out=errors).T).T
         return self.projection.keep_tested(self.residuals(values))
 
-    def draw_unordered(self, rng: np.random.Generator, size: int) -> Floats:
-        return self.draw(rng, size)
-
-    @property
-    def is_plain(self) -> bool:
-        return False
-
-    def mean_b2(self) -> float:
-        return math.nan
-
 
 def errors_behind(residuals: Floats, projection: Projection, rng: np.random.Generator) -> Floats:
-    """Standardized errors, one for each row, whose residuals would be distributed as these are.
+    """Find a standardized error for each row, such that their residuals would look like these.
 
     A residual mixes its group's errors, and so is nearer to normal than they are. Each step
     projects shuffles of the guess, and moves its quantiles by what theirs fall short.

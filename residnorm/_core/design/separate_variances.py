@@ -1,7 +1,5 @@
 """Where groups have separate variances, each is centred and scaled to mean square one."""
 
-import math
-
 import numpy as np
 
 from residnorm._base.arrays import Floats, Ints, Mask, lazy
@@ -47,9 +45,6 @@ class SeparateVariances(ErrorModel):
     @property
     def is_plain(self) -> bool:
         return self.grouping.rank == 1
-
-    def mean_b2(self) -> float:
-        return math.nan
 
     def fitted_magnitude(self, observations: Floats) -> Floats:
         return np.ones(len(observations))

@@ -30,8 +30,5 @@ class Unfitted(Projection):
     def with_columns(self, columns: Floats) -> Projection:
         return Linear(columns)
 
-    def mean_b2(self) -> float:
-        return PlainSample(self.n).mean_b2()
-
     def _compute_moments(self, order: int) -> B2Moments:
         return PlainSample(self.n).b2_moments(order)
