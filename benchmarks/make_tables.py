@@ -107,13 +107,14 @@ def write_nulls() -> None:
         print(f"n = {n}", flush=True)
         for name, quantiles in quantiles_at(n).items():
             rows[name][n] = quantiles
-    tables = {
-        name: table_file.Table(
-            np.array(list(row)), np.array(list(row.values())), np.array([DRAWS[n] for n in row])
-        )
-        for name, row in rows.items()
-    }
-    table_file.save_bodies(TABLES, tables)
+    arrays: dict[str, Any] = {}
+    for name, row in rows.items():
+        quantiles = np.array(list(row.values()))
+        median = quantiles[:, [len(table_file.BODY_SCORES) // 2]]
+        arrays[f"{name}.sizes"], arrays[f"{name}.draws"] = list(row), [DRAWS[n] for n in row]
+        arrays[f"{name}.median"] = median
+        arrays[f"{name}.offsets"] = (quantiles - median).astype(np.float32)
+    np.savez(TABLES, **arrays)
 
 
 def far_quantiles(values: Floats, weights: Floats) -> Floats:
@@ -175,13 +176,17 @@ def write_tails() -> None:
     CHECKPOINTS.mkdir(parents=True, exist_ok=True)
     rows = {n: far_rows(n) if n <= CORE_REACH else {} for n in DRAWS}
     missing = np.full(len(table_file.FAR_SCORES), np.nan)
-    tails = {
-        (name, sign): np.array(
-            [rows[n].get((name, sign), missing) for n in table_file.load(name).sizes]
-        )
-        for name, sign in sorted({side for row in rows.values() for side in row})
-    }
-    table_file.add_tails(TABLES, tails)
+    with np.load(TABLES) as archive:
+        arrays = dict(archive)
+    for name, sign in sorted({side for row in rows.values() for side in row}):
+        key = table_file.side_key(name, sign)
+        body = arrays[f"{name}.median"] + arrays[f"{name}.offsets"]
+        quantiles = [rows[n].get((name, sign), missing) for n in arrays[f"{name}.sizes"]]
+        steps = np.diff(quantiles, prepend=sign * body[:, ::sign][:, -1:])
+        if (steps < 0).any():
+            raise ValueError(f"{key} starts inside the body of its table.")
+        arrays[key] = steps.astype(np.float32)
+    np.savez(TABLES, **arrays)
 
 
 def hosking_row(n: int) -> tuple[float, ...]:

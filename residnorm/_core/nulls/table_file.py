@@ -1,4 +1,4 @@
-"""The shipped null tables are written and read here.
+"""The shipped null tables are read here. `benchmarks/make_tables.py` writes them.
 
 For each test the file holds `sizes`, and for each size the quantiles at the normal scores
 BODY_SCORES, as a float64 `median` plus float32 `offsets`. A side on which the test rejects goes
@@ -9,9 +9,7 @@ extended. The verdict's entry is the log of the smallest component p-value.
 
 import functools
 import io
-from collections.abc import Mapping
 from importlib import resources
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,34 +35,6 @@ def side_key(name: str, sign: int) -> str:
     return f"{name}.{'upper' if sign > 0 else 'lower'}"
 
 
-def save_bodies(path: Path, tables: Mapping[str, Table]) -> None:
-    """Start the file afresh, from quantiles at BODY_SCORES alone."""
-    arrays: dict[str, Any] = {}
-    for name, (sizes, quantiles, draws) in tables.items():
-        median = quantiles[:, [len(BODY_SCORES) // 2]]
-        arrays[f"{name}.sizes"], arrays[f"{name}.draws"] = sizes, draws
-        arrays[f"{name}.median"] = median
-        arrays[f"{name}.offsets"] = (quantiles - median).astype(np.float32)
-    np.savez(path, **arrays)
-
-
-def add_tails(path: Path, tails: Mapping[tuple[str, int], Floats]) -> None:
-    """For each name and sign, `tails` has the quantiles of sign × statistic at FAR_SCORES."""
-    with np.load(path) as archive:
-        arrays = dict(archive)
-    for (name, sign), quantiles in tails.items():
-        edge = sign * _body(arrays, name)[:, ::sign][:, -1:]
-        steps = np.diff(quantiles, prepend=edge)
-        if (steps < 0).any():
-            raise ValueError(f"{side_key(name, sign)} starts inside the body of its table.")
-        arrays[side_key(name, sign)] = steps.astype(np.float32)
-    np.savez(path, **arrays)
-
-
-def _body(arrays: Mapping[str, Any], name: str) -> Floats:
-    return np.asarray(arrays[f"{name}.median"] + arrays[f"{name}.offsets"])
-
-
 @functools.cache
 def _archive() -> Any:
     content = resources.files("residnorm._core.nulls").joinpath(FILE_NAME).read_bytes()
@@ -74,7 +44,7 @@ def _archive() -> Any:
 @functools.cache
 def load(name: str) -> Table:
     arrays = _archive()
-    body = _body(arrays, name)
+    body = arrays[f"{name}.median"] + arrays[f"{name}.offsets"]
 
     def outwards(sign: int) -> Floats:
         if (key := side_key(name, sign)) in arrays.files:
