@@ -12,7 +12,6 @@ from residnorm._base.arrays import Floats
 from residnorm._base.blas import methods_on_one_blas_thread
 from residnorm._base.errors import InputError, NotTestableError
 from residnorm._core.battery import registry
-from residnorm._core.battery.entry import Test
 from residnorm._core.nulls.choice import null_for
 from residnorm._core.nulls.classical import ClassicalNull
 from residnorm._core.nulls.null import Marginals
@@ -63,11 +62,8 @@ class NullDistribution:
 
     def __init__(self, test: str, n: int, null: Marginals) -> None:
         self.test, self.n, self._null = test, n, null
+        self._test = registry.TESTS[test]
         self.method = null.method_of(self._test)
-
-    @property
-    def _test(self) -> Test:
-        return registry.TESTS[self.test]
 
     def pvalue(self, statistic: ArrayLike) -> Any:
         """The test's p-value, from the tail or tails in which it rejects.

@@ -37,38 +37,32 @@ class lazy(Generic[_Value]):
 
 
 def row_dots(left: Floats, right: Floats) -> Floats:
-    """Dot products along the last axis, without waking the BLAS threads."""
+    """Take dot products along the last axis, without waking the BLAS threads."""
     products: Floats = np.einsum("...j,...j->...", left, right)
     return products
 
 
-def row_means(values: Floats) -> Floats:
-    """As a column. For the many small batches of groups, `mean` costs more to call than to run."""
-    means: Floats = np.add.reduce(values, axis=-1, keepdims=True) / values.shape[-1]
-    return means
-
-
 def largest_magnitude(values: Floats) -> Floats:
-    """max |values| along the last axis, without a temporary of their size."""
+    """Find the largest absolute value along the last axis, without copying the values."""
     largest: Floats = np.maximum(values.max(-1, initial=0), -values.min(-1, initial=0))
     return largest
 
 
 def binary_scale(magnitude: Floats) -> Floats:
-    """A power of two near each magnitude: dividing by it is exact and prevents overflow."""
+    """Return a power of two near each magnitude. Dividing by it is exact, and prevents overflow."""
     scale: Floats = np.ldexp(0.5, np.maximum(np.frexp(magnitude)[1], -1000))
     return scale
 
 
 def median(values: Floats) -> float:
-    """Of finite values. One partition is several times quicker than those of `np.median`."""
+    """Find the median of finite values by one partition, several times quicker than NumPy does."""
     half = len(values) // 2
     parted = np.partition(values, half)
     return float(parted[half] if len(values) % 2 else (parted[half] + parted[:half].max()) / 2)
 
 
 def quantiles_of_sorted(ordered: Floats, levels: Floats) -> Floats:
-    """As `np.quantile`, which takes longer than sorting does."""
+    """Find the quantiles of sorted values. `np.quantile` would take longer than the sort did."""
     places = levels * (len(ordered) - 1)
     below, above = (ordered[side(places).astype(np.intp)] for side in (np.floor, np.ceil))
     return np.asarray(below + (above - below) * (places % 1))
@@ -81,7 +75,7 @@ def slices(total: int, step: int) -> list[slice]:
 
 
 def runs_by_size(sizes: Ints, most_values: int = CACHE_VALUES) -> Iterator[tuple[Ints, Ints]]:
-    """Batch consecutive runs of equal length.
+    """Gather the runs of equal length into batches, leaving out the empty ones.
 
     Yields the numbers of some runs of one length, and a matrix with their positions in the
     concatenated data, one run a row.
@@ -91,7 +85,7 @@ def runs_by_size(sizes: Ints, most_values: int = CACHE_VALUES) -> Iterator[tuple
 
 
 def starts_by_size(sizes: Ints, most_values: int) -> Iterator[tuple[Ints, Ints, int]]:
-    """The same batches, as the runs, their first positions and their length."""
+    """Yield the batches of `runs_by_size` as the runs' numbers, first positions and length."""
     order = np.argsort(sizes, kind="stable")
     starts, ordered = (np.cumsum(sizes) - sizes)[order], sizes[order]
     edges = np.flatnonzero(np.diff(ordered, prepend=0, append=-1)).tolist()
@@ -104,7 +98,7 @@ def starts_by_size(sizes: Ints, most_values: int) -> Iterator[tuple[Ints, Ints, 
 
 
 def runs_at(values: Floats, starts: Ints, size: int) -> Floats:
-    """Runs of a contiguous vector, one a row. They are copied whole, which beats gathering.
+    """Copy runs of a contiguous vector into the rows of a matrix, quicker than by gathering.
 
     The view is that of `sliding_window_view`, whose checks cost more than a small batch's copy.
     """
@@ -116,19 +110,19 @@ def runs_at(values: Floats, starts: Ints, size: int) -> Floats:
 
 
 def pair_codes(first: Ints, second: Ints) -> Ints:
-    """One number for each pair of non-negative codes, which sorts as the pairs do."""
+    """Give each pair of non-negative codes one number, which sorts as the pairs do."""
     return first.astype(np.int64) * (int(second.max(initial=0)) + 1) + second
 
 
 def order_by_code(codes: Ints) -> Ints:
-    """A stable argsort of non-negative codes, in linear time if they are not far above n."""
+    """Return a stable argsort of non-negative codes, in linear time if none is far above n."""
     if not _suits_counting(codes):
         return np.argsort(codes.astype(np.min_scalar_type(codes.max(initial=0))), kind="stable")
     return np.asarray(_counting_sort(np.ones(len(codes), np.bool_), codes).indices, np.intp)
 
 
 def sorted_by_code(values: Floats, codes: Ints) -> Floats:
-    """Each row of values in that order."""
+    """Sort the columns of `values` by their codes, keeping the order within each code."""
     if len(values) == 1 and _suits_counting(codes):
         return np.asarray(_counting_sort(values[0], codes).data[None])
     return values.take(order_by_code(codes), axis=1)
@@ -139,7 +133,7 @@ def _suits_counting(codes: Ints) -> bool:
 
 
 def _counting_sort(values: Any, codes: Ints) -> Any:
-    """Transposing a sparse matrix takes one pass, where NumPy's sort takes two or more."""
+    """Sort by transposing a sparse matrix, in one pass where NumPy's sort takes two or more."""
     n = len(codes)
     index = np.int32 if n < 2**31 - 1 else np.int64
     entries: Any = values, codes.astype(index), np.arange(n + 1, dtype=index)

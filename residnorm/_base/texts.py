@@ -16,7 +16,7 @@ def blank(size: int) -> Texts:
 
 
 def phrases(values: NDArray[Any], chosen: Mask, phrase: Callable[[Any], str]) -> Texts:
-    """phrase(value) where chosen and '' elsewhere, worded once for each distinct value."""
+    """Word each chosen value by `phrase`, which is called once for each distinct value."""
     texts = blank(len(values))
     if not chosen.any():
         return texts
@@ -26,6 +26,7 @@ def phrases(values: NDArray[Any], chosen: Mask, phrase: Callable[[Any], str]) ->
 
 
 def joined(first: Texts, *others: Texts) -> Texts:
+    """Join each data set's texts with semicolons, leaving out the empty ones."""
     for other in np.broadcast_arrays(first, *others)[1:]:
         if len(said := np.flatnonzero(other)):
             first, so_far = first.copy(), first[said]
@@ -34,5 +35,5 @@ def joined(first: Texts, *others: Texts) -> Texts:
 
 
 def sentences(*notes: Texts) -> tuple[str, ...]:
-    """The notes on a single data set, as sentences."""
+    """Turn the notes on a single data set into sentences."""
     return tuple(f"{note[0][0].upper()}{note[0][1:]}." for note in notes if note[0])

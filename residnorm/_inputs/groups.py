@@ -11,7 +11,7 @@ import pandas as pd
 from residnorm._base.arrays import Ints
 from residnorm._base.errors import InputError
 from residnorm._inputs.frames import column_or_values, is_label, one_column
-from residnorm._inputs.labels import combined_codes, factor_codes
+from residnorm._inputs.labels import combined_codes, example_rows, factor_codes
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class GroupKeys:
 
 
 def key_list(frame: Any, by: Any) -> list[Any]:
-    """`by` as a list of keys; a list of one label for each row is itself a key."""
+    """Turn `by` into a list of keys. A list with one label for each row is itself one key."""
     if not isinstance(by, list):
         return [by]
     if not by:
@@ -46,15 +46,14 @@ def read_groups(frame: pd.DataFrame, by: Any) -> GroupKeys:
     given = key_list(frame, by)
     keys = [_key_values(frame, key) for key in given]
     codes = combined_codes([_codes(values, key) for values, key in zip(keys, given, strict=True)])
-    example = np.zeros(codes.max(initial=-1) + 2, np.intp)
-    example[codes] = np.arange(len(frame))
-    table = pd.DataFrame({place: key.array[example[:-1]] for place, key in enumerate(keys)})
+    rows = example_rows(codes)
+    table = pd.DataFrame({place: key.array[rows] for place, key in enumerate(keys)})
     table.columns = pd.Index([key.name for key in keys], dtype=object, tupleize_cols=False)
     return GroupKeys(codes, table, tuple(name for key in given for name in _columns_of(frame, key)))
 
 
 def series_keys(series: "pd.Series[Any]", by: Any) -> Any:
-    """`by` for the frame made from a Series, where a name means an index level, not the column."""
+    """Translate a Series' `by` for its one-column frame, so that names mean index levels."""
     if by is None:
         return None
     keys = []
@@ -77,7 +76,7 @@ def _codes(values: "pd.Series[Any]", key: Any) -> Ints:
 
 
 def _columns_of(frame: pd.DataFrame, key: Any) -> list[Hashable]:
-    """The column that serves as this key, if one does."""
+    """List the column that serves as this key, if one does."""
     name = key.name if isinstance(key, pd.Series) else getattr(key, "key", key)
     if not is_label(frame, name) or (isinstance(key, pd.Series) and not key.equals(frame[name])):
         return []

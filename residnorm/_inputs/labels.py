@@ -13,7 +13,7 @@ from residnorm._inputs.values import as_series, has_labels
 def alignment(
     labels: "pd.Index[Any] | None", length: int, target: "pd.Index[Any]", what: str, other: str
 ) -> Ints | slice:
-    """Positions that put `what` in the order of `target`: by label, if it has labels."""
+    """Find the positions that put `what` in the order of `target`, by label if it has labels."""
     if length != len(target):
         raise InputError(
             f"{what} has {length:,} rows, but {other} has {len(target):,}. "
@@ -39,7 +39,7 @@ def labels_of(data: Any) -> "pd.Index[Any] | None":
 
 
 def aligned(data: Any, to: Any, what: str, other: str) -> "pd.Series[Any]":
-    """A one-dimensional companion of `to`, in its order."""
+    """Read one value for each row of `to`, as a Series in the order of those rows."""
     series = as_series(data, what)
     target = labels_of(to)
     labels = None if target is None else labels_of(data)
@@ -48,7 +48,7 @@ def aligned(data: Any, to: Any, what: str, other: str) -> "pd.Series[Any]":
 
 
 def factor_codes(factor: "pd.Series[Any]", what: str, sort: bool = False) -> Ints:
-    """Each row's group as a number from 0, or -1 if it is missing."""
+    """Number the groups from 0, and give each row its group's number, or -1 if it has none."""
     values = factor.to_numpy() if isinstance(factor.dtype, np.dtype) else factor
     is_whole = sort and isinstance(values, np.ndarray) and values.dtype == np.intp
     # Small whole numbers need no hashing. Seen as unsigned, a negative one is huge.
@@ -63,8 +63,15 @@ def factor_codes(factor: "pd.Series[Any]", what: str, sort: bool = False) -> Int
         raise InputError(f"{what} must hold labels such as numbers or text: {error}.") from None
 
 
+def example_rows(codes: Ints) -> Ints:
+    """Pick one row of each group. Rows with the code -1 belong to none."""
+    rows = np.zeros(codes.max(initial=-1) + 2, np.intp)
+    rows[codes] = np.arange(len(codes))
+    return rows[:-1]
+
+
 def split_factors(factors: Any) -> list[Any]:
-    """One factor, a list of them, or the columns of a table, as a list of factors."""
+    """Turn one factor, a list of them, or the columns of a table into a list of factors."""
     if isinstance(factors, pd.DataFrame) and factors.shape[1]:
         return [column for _, column in factors.items()]
     if isinstance(factors, np.ndarray) and factors.ndim == 2 and factors.shape[1]:
@@ -77,13 +84,13 @@ def split_factors(factors: Any) -> list[Any]:
 
 
 def crossed_codes(groups: Any, to: Any, what: str, other: str) -> Ints:
-    """Codes for the combinations of one or more factors, in the order of `to`."""
+    """Code the combinations of one or more factors, in the order of the rows of `to`."""
     factors = [aligned(factor, to, what, other) for factor in split_factors(groups)]
     return combined_codes([factor_codes(factor, what) for factor in factors])
 
 
 def combined_codes(factors: list[Ints]) -> Ints:
-    """Codes for the combinations that occur, in lexical order; -1 if any part is missing."""
+    """Code the combinations that occur, in lexical order, with -1 where any part is missing."""
     codes, *others = factors
     for other in others:
         known = (codes >= 0) & (other >= 0)

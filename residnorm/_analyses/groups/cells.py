@@ -116,7 +116,7 @@ class Cells:
         self.approximate = self._grids.declared | self._grids.spread_ties
 
     def _count(self, flags: Mask, sizes: Ints) -> Ints:
-        """How many flags are set in each cell; they run group by group."""
+        """Count the flags in each cell. Their columns must be in order of group."""
         counts = np.zeros((len(sizes), self._width), np.intp)
         if flags.any():
             starts = (np.cumsum(sizes) - sizes)[sizes > 0]
@@ -157,7 +157,10 @@ class Cells:
             evidence.judge(cells, TabulatedNull(n[cells]))
 
     def _test_on_design(self, values: Floats, codes: Ints, rows: Ints, whole: ErrorModel) -> None:
-        """`rows` is the design's row for each of the values, which are in order of group."""
+        """Test each cell as a response on its own rows of the design.
+
+        The values are in order of group, and `rows` gives the design's row for each.
+        """
         if len(self.evidence.n) > self._width and not whole.is_linear:
             raise InputError("by cannot be combined with the design of a multisample report.")
         patterns = list(self._patterns(values, codes))
@@ -176,7 +179,7 @@ class Cells:
             self._judge(cells[self.evidence.reason[cells] == ""], errors)
 
     def _patterns(self, values: Floats, codes: Ints) -> Iterator[tuple[Ints, Ints]]:
-        """Cells that use the same rows, and so share a design; and those rows."""
+        """Yield each set of cells that use the same rows, and so share a design, with the rows."""
         testable = (self.evidence.reason == "").reshape(-1, self._width)
         for group in np.flatnonzero(testable.any(axis=1)):
             start, stop = np.searchsorted(codes, [group, group + 1])
@@ -220,7 +223,7 @@ class Cells:
             self.evidence.judge(cells, null_for(errors, self._settings.tests, self._settings))
 
     def notes(self) -> Texts:
-        """What to say about each cell that was tested."""
+        """Return the notes on each cell that was tested."""
         tested = self.evidence.reason == ""
         return joined(
             np.where(tested, self._design_note, "").astype(object),

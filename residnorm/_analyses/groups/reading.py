@@ -12,7 +12,13 @@ from residnorm._fit.groups import Sampled
 from residnorm._fit.regressors import Factor
 from residnorm._inputs.frames import read_columns
 from residnorm._inputs.groups import GroupKeys
-from residnorm._inputs.labels import aligned, combined_codes, factor_codes, split_factors
+from residnorm._inputs.labels import (
+    aligned,
+    combined_codes,
+    example_rows,
+    factor_codes,
+    split_factors,
+)
 from residnorm._inputs.values import (
     has_labels,
     omit_missing,
@@ -28,7 +34,7 @@ _WAYS = (
 
 
 def read_sampled(values: Any, groups: Any, nan_policy: str) -> Sampled:
-    """With no `groups`, each column or item of `values` is a group."""
+    """Read values and their groups. With no `groups`, each column or item is a group."""
     notes: tuple[str, ...] = ()
     if groups is None:
         x, labels, factor, notes = _from_samples(values)
@@ -54,15 +60,15 @@ def read_sampled(values: Any, groups: Any, nan_policy: str) -> Sampled:
 
 
 def _factor_of(groups: Any, values: Any) -> tuple[Factor, Ints]:
-    """The combinations of one or more keys, and the order in which to show them."""
+    """Combine one or more keys into a factor, and find the order in which to show its levels."""
     if isinstance(groups, GroupKeys):
         codes = pd.Series(groups.codes).where(groups.codes >= 0).factorize()[0]
-        places = groups.codes[_examples(codes)]
+        places = groups.codes[example_rows(codes)]
         keys, order = [key.iloc[places] for _, key in groups.keys.items()], np.argsort(places)
     else:
         given = [aligned(key, values, "groups", "values") for key in split_factors(groups)]
         codes = combined_codes([factor_codes(key, "groups") for key in given])
-        keys = [key.iloc[_examples(codes)] for key in given]
+        keys = [key.iloc[example_rows(codes)] for key in given]
         order = np.lexsort([_ranks(key) for key in reversed(keys)])
     names = ["group" if key.name is None else key.name for key in keys]
     levels: pd.Index[Any] = (
@@ -73,13 +79,6 @@ def _factor_of(groups: Any, values: Any) -> tuple[Factor, Ints]:
     return Factor(" × ".join(map(str, names)), codes, levels), order
 
 
-def _examples(codes: Ints) -> Ints:
-    """A row of each group."""
-    rows = np.zeros(codes.max(initial=-1) + 2, np.intp)
-    rows[codes] = np.arange(len(codes))
-    return rows[:-1]
-
-
 def _ranks(key: "pd.Series[Any]") -> Ints:
     try:
         return pd.factorize(key, sort=True)[0]
@@ -88,7 +87,7 @@ def _ranks(key: "pd.Series[Any]") -> Ints:
 
 
 def _from_samples(samples: Any) -> tuple[Floats, "pd.Index[Any]", Factor, tuple[str, ...]]:
-    """The values end to end, each labelled by its group and by its row in that sample."""
+    """Put the samples end to end, and label each value by its group and its row in that sample."""
     notes: tuple[str, ...] = ()
     if isinstance(samples, pd.DataFrame):
         columns = read_columns(samples, None)

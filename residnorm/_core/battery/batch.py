@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from residnorm._base.arrays import Floats, lazy, row_dots, row_means
+from residnorm._base.arrays import Floats, lazy, row_dots
 
 # In standard deviations: closer values differ by the rounding of a projection alone.
 TIE_TOLERANCE = 1e-10
@@ -28,7 +28,7 @@ class Batch:
         self.n: int = samples.shape[1]
         z = np.array(samples, order="C")
         z.sort(axis=1)
-        z -= (centre := row_means(z))
+        z -= (centre := z.mean(axis=1, keepdims=True))
         spread = np.sqrt(row_dots(z, z) / self.n)
         self._centre, self._spread = centre[:, 0], spread
         z *= (1 / spread)[:, None]
@@ -38,7 +38,10 @@ class Batch:
 
     @classmethod
     def of_raw(cls, samples: Floats) -> "Batch | None":
-        """Straight from recorded values; None if any row needs rescaling or careful centring."""
+        """Make a batch straight from recorded values, which is quicker than from residuals.
+
+        Returns None if any row is so large, so small or so far from zero that it would lose digits.
+        """
         with np.errstate(all="ignore"):
             batch = cls(samples)
         spread = batch._spread
@@ -46,7 +49,7 @@ class Batch:
         return batch if is_moderate and (np.abs(batch._centre) < _FAR * spread).all() else None
 
     def at_ranks(self, by_rank: Floats) -> Floats:
-        """Of n values, one for each rank, those that go with the columns of `z`."""
+        """Pick, from one value for each of the n ranks, those that go with the columns of `z`."""
         return by_rank
 
     @lazy
@@ -54,11 +57,11 @@ class Batch:
         return np.arange(self.n, dtype=np.float64)
 
     def mean(self, values: Floats) -> Floats:
-        """The mean of each row."""
+        """Return the mean of each row."""
         return np.asarray(values.mean(axis=-1))
 
     def mean_product(self, left: Floats, right: Floats) -> Floats:
-        """The mean of left * right in each row."""
+        """Return the mean of left * right in each row."""
         return row_dots(left, right) / self.n
 
     @lazy
@@ -84,7 +87,7 @@ class Batch:
 
     @lazy
     def robust_spread(self) -> Floats:
-        """Mean distance from the median, scaled to estimate a normal standard deviation."""
+        """The mean distance from the median, scaled to estimate a normal standard deviation."""
         half = self.n // 2
         # The values sum to zero, so the upper half follows from the lower.
         distance = -2 * self.z[:, :half].sum(axis=1) - self.n % 2 * self.z[:, half]

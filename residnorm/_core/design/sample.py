@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from residnorm._base.arrays import Floats, Mask, row_means
+from residnorm._base.arrays import Floats, Mask
 from residnorm._core.design.linear import Linear
 from residnorm._core.design.moments import B2Moments, moments_from_sums
 from residnorm._core.design.projection import Projection
@@ -21,7 +21,7 @@ class PlainSample(Projection):
         self.n = n if n > 1 else 0
 
     def project(self, observations: Floats) -> Floats:
-        centred: Floats = observations - row_means(observations)
+        centred: Floats = observations - observations.mean(axis=-1, keepdims=True)
         return centred
 
     def subset(self, rows: Mask) -> Projection:

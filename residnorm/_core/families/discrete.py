@@ -41,14 +41,14 @@ class Discrete(Family):
 
     @abstractmethod
     def skewness(self, mean: Floats) -> Floats:
-        """Of the count, without structural zeros; likewise the four methods that follow."""
+        """Return the count's skewness. It and the next four methods ignore structural zeros."""
 
     @abstractmethod
     def log_mass(self, counts: Floats, mean: Floats) -> Floats: ...
 
     @abstractmethod
     def _below(self, counts: Floats, mean: Floats) -> Floats:
-        """P(count < counts), for counts of at least one."""
+        """Return the probability of a smaller count, for counts of at least one."""
 
     @abstractmethod
     def _above(self, counts: Floats, mean: Floats) -> Floats: ...
@@ -58,7 +58,7 @@ class Discrete(Family):
 
     @property
     def is_mixed(self) -> bool:
-        """Whether it may have more spread than the plain distribution."""
+        """The family may have more spread than the Poisson or the binomial."""
         return bool(np.any(self.alpha) or np.any(self.scale * self.spread > 1))
 
     @property
@@ -70,7 +70,7 @@ class Discrete(Family):
         return plain * (1 + self.alpha * self.growth(mean)) if np.any(self.alpha) else plain
 
     def excess(self, mean: Floats) -> Floats:
-        """The ratio, less one."""
+        """Return the ratio of the variance to that of the Poisson or the binomial, less one."""
         ratio = self.scale * self.spread * (1 + self.alpha * self.growth(mean))
         return np.asarray(np.maximum(ratio - 1, _LEAST_EXCESS))
 
@@ -87,7 +87,7 @@ class Discrete(Family):
         return share + (1 - share) * np.exp(self.log_mass(np.zeros(1), mean))
 
     def counted_share(self, response: Floats, mean: Floats) -> Floats | float:
-        """The probability that each response is not a structural zero."""
+        """Return the probability that each response is not a structural zero."""
         if not self.is_inflated:
             return 1.0
         return np.asarray(
@@ -136,7 +136,10 @@ class Discrete(Family):
     def _far_residuals(
         self, counts: Floats, mean: Floats, uniforms: Floats, log_mass: Floats, level: Floats
     ) -> Floats:
-        """In logarithms. A tail that is lost to rounding is summed as a geometric series."""
+        """Find quantile residuals far out in a tail, from the logarithms of their probabilities.
+
+        A tail that is lost to rounding is summed as a geometric series.
+        """
         is_low = level < 0.5
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             outward = np.where(is_low, counts - 1, counts + 1)
@@ -149,7 +152,7 @@ class Discrete(Family):
         return normal_deviate(np.where(is_low, log_tail, 0), np.where(is_low, 0, log_tail))
 
     def freeing(self, name: Parameter, response: Floats, mean: Floats) -> Self:
-        """With one more parameter to estimate, and a start for it from the moments."""
+        """Return the family with one more parameter to estimate, started from the moments."""
         family = replace(self, free=self.free | {name})
         if name == "alpha":
             plain = replace(self, alpha=0.0).variance(mean)
@@ -165,7 +168,7 @@ class Discrete(Family):
         return family
 
     def estimated(self, response: Floats, mean: Floats, df: int) -> tuple[Self, Floats | float]:
-        """One step toward the likeliest alpha and odds (Berndt, Hall, Hall and Hausman 1974)."""
+        """Step toward the likeliest alpha and odds (Berndt, Hall, Hall and Hausman 1974)."""
         names = sorted(self.free - {"scale"})
         if not names:
             return super().estimated(response, mean, df)
@@ -231,22 +234,11 @@ class Counts(Discrete):
     def log_mass(self, counts: Floats, mean: Floats) -> Floats:
         expected, gammaln = self.weights * mean, scipy.special.gammaln
         if not self.is_mixed:
-            if not counts.any():
-                return -expected
             return np.asarray(counts * np.log(expected) - expected - gammaln(counts + 1))
         excess = self.excess(mean)
         size = expected / excess
-        if not counts.any():
-            return -size * np.log1p(excess)
-        logs = np.asarray(-(size + counts) * np.log1p(excess))
-        # The log-gammas take most of a simulation's time, and cancel for a zero.
-        some = np.broadcast_to(counts != 0, logs.shape)
-        counts, size, excess = (
-            np.broadcast_to(v, logs.shape)[some] for v in (counts, size, excess)
-        )
         ways = gammaln(size + counts) - gammaln(size) - gammaln(counts + 1)
-        logs[some] += ways + counts * np.log(excess)
-        return logs
+        return np.asarray(ways + counts * np.log(excess) - (size + counts) * np.log1p(excess))
 
     def _below(self, counts: Floats, mean: Floats) -> Floats:
         if not self.is_mixed:
@@ -294,7 +286,7 @@ class Proportions(Discrete):
         return np.asarray(2 * (entropy(response, mean) + entropy(1 - response, 1 - mean)))
 
     def _beta(self, mean: Floats) -> tuple[Floats, Floats]:
-        """The shapes of the distribution of each row's probability."""
+        """Return the two shapes of the beta distribution of each row's probability."""
         total = np.maximum(np.maximum(self.weights - 1, 1) / self.excess(mean) - 1, 0.02)
         return mean * total, (1 - mean) * total
 
@@ -332,7 +324,10 @@ class Proportions(Discrete):
 
 
 def _beta_binomial_below(counts: Floats, trials: Floats, a: Floats, b: Floats) -> Floats:
-    """Summed from an end if one is near; otherwise from the beta with the same two moments."""
+    """Find the beta-binomial probability of a smaller count.
+
+    Near either end it is a sum. Elsewhere it comes from the beta with the same two moments.
+    """
     counts, trials, a, b = np.broadcast_arrays(counts, trials, a, b)
     below, rest = np.empty(counts.shape), trials - counts + 1
     low = counts <= _LONGEST_SUM
@@ -348,7 +343,7 @@ def _beta_binomial_below(counts: Floats, trials: Floats, a: Floats, b: Floats) -
 
 
 def _first_masses(terms: Floats, trials: Floats, a: Floats, b: Floats) -> Floats:
-    """The sum of the probabilities of 0 to terms - 1, each from the one before."""
+    """Sum the probabilities of 0 to terms - 1, finding each from the one before."""
     order = np.argsort(-terms.astype(np.int16), kind="stable")
     terms, trials, a, b = (values[order] for values in (terms, trials, a, b))
     log_mass = scipy.special.betaln(a, b + trials) - scipy.special.betaln(a, b)

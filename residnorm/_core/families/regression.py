@@ -20,8 +20,6 @@ from residnorm._core.families.family import Family
 _NEAR_ENOUGH, _CONVERGED = 0.02, 1e-4
 # These bound the time of a fit that is separated, and never converges.
 _MOST_STEPS, _MOST_REWEIGHTINGS = 8, 20
-# A fit that takes more reweightings than this is slow, and borrows one basis for the rest.
-_FRESH_BASES = 2
 # On the predictor's scale. A longer step can overshoot so far that the weights vanish.
 _LONGEST_STEP = 3.0
 # Relative to the largest, so that a row that is fitted as certain can still be divided by.
@@ -58,7 +56,7 @@ class Regression:
     def _working(
         self, family: Family, responses: Floats, predictors: Floats, mean: Floats
     ) -> tuple[Floats, Floats]:
-        """The score and the information of each predictor."""
+        """Return the score and the information of each linear predictor."""
         score, information = family.score(responses, mean)
         with np.errstate(over="ignore", invalid="ignore"):
             slope = self.link.inverse_deriv(predictors)
@@ -104,7 +102,7 @@ class Regression:
         return responses
 
     def fitted_to(self, responses: Floats) -> tuple[Floats, Family]:
-        """The means and the family of each response, which must be near this fit's."""
+        """Fit each response, which must be near this fit's, and return the means and family."""
         predictors, family, _ = self._climb(responses, self.projection, _MOST_STEPS, _NEAR_ENOUGH)
         return self.mean_at(predictors), family
 
@@ -139,13 +137,12 @@ class Regression:
         return max(_LONGEST_STEP, float(self.predictor.std()))
 
     def refitted(self, columns: Floats | None = None, factors: Sequence[Ints] = ()) -> "Regression":
-        """At the estimates for its own response, with these terms too."""
+        """Fit the model to its own response again, with these columns and factors added."""
         columns = self.columns if columns is None else np.vstack([self.columns, columns])
         fit = replace(self, columns=columns, factors=(*self.factors, *factors))
-        span = None
-        for reweightings in range(_MOST_REWEIGHTINGS):
-            if reweightings == _FRESH_BASES and not fit.factors:
-                span = Span([orthonormal_basis(columns.T, None)[0]])
+        # Without absorbed factors, one basis serves every reweighting.
+        span = None if fit.factors else Span([orthonormal_basis(columns.T, None)[0]])
+        for _ in range(_MOST_REWEIGHTINGS):
             projection = span.roughly_reweighted(fit.row_scale) if span else fit.projection
             predictors, family, done = fit._climb(self.response[None], projection, 3, _CONVERGED)
             fit = replace(fit, predictor=predictors[0], family=family.settled())
@@ -157,7 +154,7 @@ class Regression:
         return replace(self, family=family).refitted()
 
     def on(self, rows: Mask | Ints) -> "Regression":
-        """Some of the rows, at the same estimates."""
+        """Return the fit on some of its rows, at the same estimates."""
         return replace(
             self,
             response=self.response[rows],

@@ -14,15 +14,16 @@ import numpy as np
 import scipy
 
 from residnorm._base import limits
-from residnorm._base.arrays import Floats, Ints, row_dots
+from residnorm._base.arrays import Floats, Ints
 from residnorm._base.errors import InputError
 from residnorm._base.streams import Purpose
 from residnorm._core.battery.batch import Batch
 from residnorm._core.battery.correlation import normal_scores
+from residnorm._core.battery.knots import KnotBatch, Knots
 from residnorm._core.design.error_model import ErrorModel
 from residnorm._core.design.sample import PlainSample
 from residnorm._core.nulls.choice import NullSettings
-from residnorm._core.nulls.draws import default_draws, simulate, workload_of
+from residnorm._core.nulls.draws import LARGE_SAMPLE_WORKLOAD, default_draws, simulate
 from residnorm._core.nulls.large_sample import LargeSample
 
 # A larger sample is followed at about this many of its ranks.
@@ -54,12 +55,12 @@ def simultaneous_band(errors: ErrorModel, alpha: float, settings: NullSettings) 
     sampler: _Sampler = from_design
     workload = errors.projection
     if n >= _SPACINGS_FROM and settings.uses_tables(errors):
-        sampler, workload = _from_spacings(ranks, scores), PlainSample(len(ranks))
+        sampler, workload = _from_spacings(n, ranks), PlainSample(len(ranks))
     elif (
         settings.uses_large_sample(errors)
         and (large := LargeSample(errors.projection, ranks)).is_sound
     ):
-        sampler, workload = (lambda rng, size: large.draw(rng, size).z), workload_of(large)
+        sampler, workload = (lambda rng, size: large.draw(rng, size).z), LARGE_SAMPLE_WORKLOAD
     draws = settings.n_resamples or max(default_draws(workload.n_rows), math.ceil(5 / alpha))
     limits.enforce(limits.DRAWS, draws, "the draws for a band", "Use a larger alpha.")
     if alpha * (draws + 1) < 1:
@@ -93,7 +94,7 @@ def simultaneous_band(errors: ErrorModel, alpha: float, settings: NullSettings) 
 
 
 def _chosen_ranks(n: int) -> Ints:
-    """Symmetric ranks from 0, dense at the ends and, for paired designs, at the centre."""
+    """Choose symmetric ranks from 0, dense at the ends and, for paired designs, at the centre."""
     if n <= _EVERY_RANK_UP_TO:
         return np.arange(n)
     from_end = n * scipy.special.expit(np.linspace(-math.log(n), 0, 280)) - 1
@@ -102,20 +103,12 @@ def _chosen_ranks(n: int) -> Ints:
     return np.union1d(ranks, n - 1 - ranks)
 
 
-def _from_spacings(ranks: Ints, scores: Floats) -> _Sampler:
+def _from_spacings(n: int, ranks: Ints) -> _Sampler:
     """Draw a plain sample's order statistics at these ranks alone, from gamma spacings."""
-    n = len(scores)
-    gaps = np.diff(ranks, prepend=-1, append=n)
-    weights = (gaps[:-1] + gaps[1:]) / (2 * n)
-    # The trapezoid rule is applied to departures from the scores, for which it is accurate.
-    mean_square_error = np.mean(scores**2) - weights @ scores[ranks] ** 2
+    gaps, knots = np.diff(ranks, prepend=-1, append=n), Knots(n, ranks, np.asarray)
 
     def sampler(rng: np.random.Generator, size: int) -> Floats:
         totals = rng.standard_gamma(gaps, (size, len(gaps))).cumsum(axis=1)
-        x = scipy.special.ndtri(totals[:, :-1] / totals[:, -1:])
-        mean = row_dots(x, weights)
-        variance = row_dots(x * x, weights) + mean_square_error - mean**2
-        standardized: Floats = (x - mean[:, None]) / np.sqrt(variance)[:, None]
-        return standardized
+        return KnotBatch(scipy.special.ndtri(totals[:, :-1] / totals[:, -1:]), knots).z
 
     return sampler

@@ -21,15 +21,17 @@ from residnorm._core.nulls.simulated import SimulatedNull
 # Each block has its own random stream, so changing this changes every simulated p-value.
 BLOCK_VALUES = 1 << 18
 DEFAULT_DRAWS = 9999
+#: Large-sample draws cost the same at any n, so they come in this design's blocks: 250 each.
+LARGE_SAMPLE_WORKLOAD = PlainSample(BLOCK_VALUES // 250)
 
 
 def default_draws(n: int, full_up_to: int = 10_000) -> int:
-    """9,999, falling to 999 as n passes ten times `full_up_to`."""
+    """Return the default number of draws: 9,999 up to n = `full_up_to`, then falling to 999."""
     return 1000 * min(max(10 * full_up_to // n, 1), 10) - 1
 
 
 def block_size(projection: Projection) -> int:
-    """Data sets a block: few enough for the cache, enough to repay reading a wide basis."""
+    """Choose how many data sets a block holds: few for the cache, but more for a wide basis."""
     return max(BLOCK_VALUES // projection.n_rows, min(projection.width // 4, 32), 1)
 
 
@@ -72,22 +74,15 @@ def simulate_statistics(
     wanted: range | None = None,
     large: LargeSample | None = None,
 ) -> dict[str, Floats]:
-    """Each test's kernel on the same normal draws, which `large` makes if it is given."""
+    """Compute each test's statistic on the same null draws, which `large` makes if it is given."""
 
     def statistics(rng: np.random.Generator, size: int) -> Floats:
         batch = large.draw(rng, size) if large else Batch(errors.draw_unordered(rng, size))
         return np.column_stack(list(compute(batch, tests).values()))
 
-    workload = workload_of(large) if large else errors.projection
+    workload = LARGE_SAMPLE_WORKLOAD if large else errors.projection
     values = simulate(statistics, workload, draws, seed, purpose, progress, wanted=wanted)
     return {test.name: values[:, column].copy() for column, test in enumerate(tests)}
-
-
-def workload_of(large: LargeSample) -> Projection:
-    """A design whose blocks suit these draws: 250 each."""
-    workload = PlainSample(BLOCK_VALUES // 250)
-    workload.width = len(large.knots.ranks)
-    return workload
 
 
 class Simulation:
@@ -107,7 +102,7 @@ class Simulation:
     def null(
         self, errors: ErrorModel, tests: Sequence[Test], draws: int, progress: bool | None
     ) -> SimulatedNull:
-        """From the first `draws` draws. Tests added later see the same ones."""
+        """Return the null from the first `draws` draws. Tests added later see the same ones."""
         known = {test: self._drawn.get(test.name, np.empty(0)) for test in tests}
         for start in sorted({len(values) for values in known.values() if len(values) < draws}):
             behind = [test for test in known if len(known[test]) == start]
