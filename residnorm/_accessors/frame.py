@@ -295,9 +295,7 @@ class FrameNormality:
 
         Parameters
         ----------
-        columns, by, kind
-        ax : Axes or array_like of Axes, optional
-            One for each panel. By default, a new figure.
+        columns, by, kind, ax[panels]
         adjust, alpha, method, n_resamples, rng, nan_policy, resolution, progress, tests[fixed]
 
         Returns

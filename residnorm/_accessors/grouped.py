@@ -51,9 +51,7 @@ class GroupedNormality:
 
         Parameters
         ----------
-        columns : label or list of labels, optional
-            By default the selected columns, or else every numeric one but the keys.
-        design[columns]
+        columns[groupby], design[columns]
         tests, alpha[unused], method, n_resamples, rng, nan_policy, resolution, progress
 
         Returns
@@ -90,9 +88,7 @@ class GroupedNormality:
 
         Parameters
         ----------
-        columns : label or list of labels, optional
-            By default the selected columns, or else every numeric one but the keys.
-        design[columns], adjust
+        columns[groupby], design[columns], adjust
         alpha, method, n_resamples, rng, nan_policy, resolution, progress, tests[fixed]
 
         Returns
@@ -123,9 +119,7 @@ class GroupedNormality:
 
         Parameters
         ----------
-        value : label, optional
-            The column, unless just one is selected.
-        equal_var, approach, resolution[groups], time, cluster
+        value[groupby], equal_var, approach, resolution[groups], time, cluster
         tests, alpha, method, n_resamples, rng, nan_policy, progress
 
         Returns
@@ -154,9 +148,7 @@ class GroupedNormality:
 
         Parameters
         ----------
-        value : label, optional
-            The column, unless just one is selected.
-        equal_var, shuffle, resolution[groups], rng, nan_policy
+        value[groupby], equal_var, shuffle, resolution[groups], rng, nan_policy
 
         Returns
         -------
@@ -192,11 +184,7 @@ class GroupedNormality:
 
         Parameters
         ----------
-        columns : label or list of labels, optional
-            By default the selected columns, or else every numeric one but the keys.
-        kind
-        ax : Axes or array_like of Axes, optional
-            One for each panel. By default, a new figure.
+        columns[groupby], kind, ax[panels]
         adjust, alpha, method, n_resamples, rng, nan_policy, resolution, progress, tests[fixed]
 
         Returns

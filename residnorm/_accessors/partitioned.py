@@ -39,10 +39,7 @@ class PartitionedNormality:
 
         Parameters
         ----------
-        columns : label or list of labels, optional
-            By default, every numeric column but the keys. Numbers kept as text must be named.
-        by : label or list of labels
-            Required: the columns, or the index, that hold the group keys.
+        columns[dask], by[dask]
         tests, alpha[unused], method, n_resamples, rng, nan_policy, resolution, progress
 
         Returns
@@ -79,10 +76,7 @@ class PartitionedNormality:
 
         Parameters
         ----------
-        columns : label or list of labels, optional
-            By default, every numeric column but the keys. Numbers kept as text must be named.
-        by : label or list of labels
-            Required: the columns, or the index, that hold the group keys.
+        columns[dask], by[dask]
         adjust, alpha, method, n_resamples, rng, nan_policy, resolution, progress, tests[fixed]
 
         Returns

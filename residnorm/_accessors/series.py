@@ -300,9 +300,7 @@ class SeriesNormality:
 
         Parameters
         ----------
-        by, kind
-        ax : Axes or array_like of Axes, optional
-            One for each panel. By default, a new figure.
+        by, kind, ax[panels]
         adjust, alpha, method, n_resamples, rng, nan_policy, resolution, progress, tests[fixed]
 
         Returns

@@ -93,6 +93,16 @@ design[box_cox] : Design or array_like of shape (n, p), optional
 design[columns] : Design or array_like of shape (n, p), optional
     Each column is then a response on this design, and each group is fitted on its own rows of
     it. A matrix is used as given, with no intercept added.
+columns[groupby] : label or list of labels, optional
+    By default the selected columns, or else every numeric one but the keys.
+value[groupby] : label, optional
+    The column, unless just one is selected.
+columns[dask] : label or list of labels, optional
+    By default, every numeric column but the keys. Numbers kept as text must be named.
+by[dask] : label or list of labels
+    Required: the columns, or the index, that hold the group keys.
+ax[panels] : Axes or array_like of Axes, optional
+    One for each panel. By default, a new figure.
 """
 
 #: A tag in brackets tells apart the meanings of one name, and is not shown.

@@ -101,12 +101,8 @@ class BatteryVerdict(Verdict):
     def obstacle(self) -> str:
         return str(self.evidence.reason[0])
 
-    @property
-    def shape(self) -> str:
-        return self._shape
-
     @lazy
-    def _shape(self) -> str:
+    def shape(self) -> str:
         if not (isinstance(self.null, SequentialNull) and self.null.stops_early):
             return str(self.evidence.shapes()[0])
         # The words need no more draws than it takes to see which tests reject.
