@@ -319,7 +319,7 @@ class FrameNormality:
         return plot_panels(self._frame, columns, by, kind, ax, settings, adjust)
 
     def _grouped(self, value: Any, by: Any) -> tuple[Any, Any]:
-        """The values and their groups; or, without `by`, the columns that are the groups."""
+        """Return the values and their groups. Without `by`, each column is a group."""
         frame = self._frame
         if by is not None and value is None:
             raise InputError("Name the column of values too: multisample(value, by=...).")

@@ -221,7 +221,7 @@ def register() -> None:
 
 
 def _refuse_design_by_position(groupby: Any, design: Any) -> None:
-    """A sorting Grouper without a frequency keeps no record of the rows' first order."""
+    """Refuse a design without labels if a Grouper has sorted the rows and lost their order."""
     key = groupby.keys
     if design is None or not isinstance(key, pd.Grouper) or key.freq or not key.sort:
         return

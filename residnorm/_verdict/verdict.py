@@ -30,23 +30,23 @@ class Verdict(ABC):
 
     @property
     def is_bound(self) -> bool:
-        """Whether `pvalue` lies past the range of its null, and so is an upper bound."""
+        """The p-value lies past the range of its null, and so is an upper bound."""
         return False
 
     @property
     def bounded_tests(self) -> set[str]:
-        """The rows of `table` whose p-values are such bounds."""
+        """These are the tests in `table` whose p-values are upper bounds."""
         return set()
 
     @property
     def obstacle(self) -> str:
-        """Why there is no p-value; empty if there is one."""
+        """This says why there is no p-value, and is empty if there is one."""
         return ""
 
     @property
     @abstractmethod
     def shape(self) -> str:
-        """The departure in words, supposing that there is one."""
+        """This describes the departure from normality, supposing that there is one."""
 
     @property
     @abstractmethod

@@ -92,7 +92,7 @@ class Regression:
 
     @lazy
     def order(self) -> Ints:
-        """An order of the rows that their own order does not affect."""
+        """This sorts the rows by the fit, so that draws do not depend on how they were given."""
         return np.lexsort((self.family.weights, self.predictor.astype(np.float32)))
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
