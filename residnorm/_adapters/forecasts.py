@@ -126,7 +126,8 @@ def _refitters(fit: Fit, settings: Settings) -> Iterator[Refitter]:
 def _arguments(edits: Edits) -> tuple[Any, dict[str, Any]]:
     fit, recipe = edits.fit, edits.recipe
     own = {"predicted": recipe.new_response(fit.predictions)}
-    own |= {} if fit.claimed_scale is None else {"scale": fit.claimed_scale}
+    if fit.claimed_scale is not None or "scale" in dict(recipe.keywords):
+        own["scale"] = 1.0 if fit.claimed_scale is None else fit.claimed_scale
     return recipe.new_response(response_of(fit)), recipe.new_keywords(
         own, predicted=fit.predictions
     )

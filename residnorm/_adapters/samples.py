@@ -8,7 +8,7 @@ import pandas as pd
 
 from residnorm._adapters.calls.edits import Edits
 from residnorm._adapters.calls.own import OwnCall, response_of
-from residnorm._adapters.statsmodels.array_refit import ArrayRefitter
+from residnorm._adapters.statsmodels.regression_refits import least_squares_refitters
 from residnorm._core.design.sample import PlainSample
 from residnorm._fit import kinds
 from residnorm._fit.design import (
@@ -78,7 +78,7 @@ def _refitters(fit: Fit, settings: Settings) -> Iterator[Refitter]:
     require(
         is_matrix and not whitening_notes(fit.observations.design), "its design is not a matrix"
     )
-    yield from ArrayRefitter.of_least_squares(fit, settings)
+    yield from least_squares_refitters(fit, settings)
 
 
 def _arguments(edits: Edits) -> tuple[Any, dict[str, Any]]:

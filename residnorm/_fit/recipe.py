@@ -153,7 +153,7 @@ class Recipe:
         """A call's keywords with the changes in `keywords`, whose code may use these `names`."""
         changed = dict(own)
         for keyword, template in self.keywords:
-            changed[keyword] = applied(template, changed.get(keyword, 1), **names)
+            changed[keyword] = applied(template, changed[keyword], **names)
         return changed
 
     def then(self, later: "Recipe") -> "Recipe | None":

@@ -44,6 +44,12 @@ class Factor:
         return self.grouping.rank
 
     @property
+    def labels(self) -> "pd.Index[Any]":
+        """Each row's level, or its code if the levels have no names."""
+        labels = pd.Index(self.codes) if self.levels is None else self.levels[self.codes]
+        return labels.to_flat_index().rename(self.name)
+
+    @property
     def examples(self) -> Ints:
         """One row of each level that occurs."""
         return self.grouping.rows_in_order()[self.grouping.starts]

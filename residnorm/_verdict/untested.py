@@ -32,10 +32,6 @@ class NoVerdict(Verdict):
         return f"not testable: {self._reason}"
 
     @property
-    def source(self) -> str:
-        return ""
-
-    @property
     def table(self) -> pd.DataFrame:
         numbers = dict.fromkeys(("statistic", "zscore", "pvalue", "pvalue_classical"), math.nan)
         columns = numbers | {"method": "", "n": self._n, "note": self.shape}

@@ -123,7 +123,7 @@ def test_awkward_labels_give_the_same_refits(marks, plain, labels, levels):
 
 def test_labels_stay_text_for_pyfixest(marks, monkeypatch):
     pyfixest = pytest.importorskip("pyfixest")
-    monkeypatch.setattr("residnorm._adapters.formulas.data.MOST_DUMMIES", 2)
+    monkeypatch.setattr("residnorm._adapters.formulas.editor.MOST_DUMMIES", 2)
     df = panel().rename(columns={"g": "mark()", "w": "mark(1)"})
     ours = df.normality.diagnose("y ~ x", absorb="mark()", weights="mark(1)")
     theirs = residnorm.diagnose(pyfixest.feols("y ~ x", df), cluster="mark()")

@@ -26,7 +26,8 @@ def followed(report, options=None, **names):
     for row in table.itertuples():
         result = eval(row.how, {**MODULES, "report": report, **names})
         assert "\n" not in row.how and "optimistic" in row.note
-        assert row.formula is None or row.formula in row.how.replace('\\"', '"')
+        is_a_line = not row.how.startswith("report.refit")
+        assert not (row.formula and is_a_line) or row.formula in row.how.replace('\\"', '"')
         if row.causes_after is not None:
             is_report = isinstance(result, residnorm.Report)
             after = result if is_report else residnorm.diagnose(result, **(options or {}))
@@ -325,7 +326,7 @@ def test_the_weights_of_random_effects_are_kept():
 
 def test_robust_errors_for_more_effects_than_dummies_can_hold(monkeypatch):
     pytest.importorskip("pyfixest")
-    monkeypatch.setattr("residnorm._adapters.formulas.data.MOST_DUMMIES", 10)
+    monkeypatch.setattr("residnorm._adapters.formulas.editor.MOST_DUMMIES", 10)
     df = frame(200).assign(y=lambda d: d.z + d.e * np.exp(0.6 * d.z)).set_index("g")
     row = followed(df.normality.diagnose("y ~ z", absorb="g"), df=df).loc["robust standard errors"]
     assert "feols" in row.how and row.causes_after == ()

@@ -93,7 +93,7 @@ class GarchRefitter(Refitter):
     def refit(self, recipe: Recipe) -> Refit:
         fit, observations, regressors = self._fit, self._fit.observations, self._fit.regressors
         require(recipe.estimator is Estimator.GARCH, "this kind of model has no such part")
-        keywords = recipe.new_keywords({"rescale": True})
+        keywords = recipe.new_keywords({"rescale": True, "p": 1, "o": 0, "q": 1, "dist": "normal"})
         if fit.kind == kinds.SERIES:
             return garch(
                 fit.origin.results.resid[-len(observations.labels) :], {}, mean="Zero", **keywords

@@ -1,6 +1,6 @@
-"""This makes a recipe's changes to a model's response, regressors and weights, as objects."""
+"""This makes a recipe's changes to a model's regressors, as objects."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,43 +8,27 @@ import pandas as pd
 
 from residnorm._adapters.calls.edits import MOST_DUMMIES, Edits
 from residnorm._base.arrays import Floats
-from residnorm._fit.recipe import FITTED, Form, applied, truncated_powers
+from residnorm._fit.recipe import Form, truncated_powers
 from residnorm._fit.refitter import require
 from residnorm._fit.regressors import Factor, Variable
 
 
 class Arrays:
-    """These are the data of a model that is refitted with no formula.
+    """These are the regressors of a model with no formula. New ones follow its own."""
 
-    The regressors keep their places, and new ones follow. Each is computed on demand.
-    """
-
-    def __init__(self, edits: Edits, exog: pd.DataFrame, fitted: Callable[[], Any] | None) -> None:
-        """`exog` has the regressors under the fit's names, and `fitted` gives the fitted values."""
-        self._edits, self._exog, self._fitted, recipe = edits, exog, fitted, edits.recipe
+    def __init__(self, edits: Edits, exog: pd.DataFrame) -> None:
+        """`exog` has the regressors under the fit's names."""
+        self._edits, self._exog, recipe = edits, exog, edits.recipe
         require(not recipe.lags, "lags need a model that was made from a formula")
         require(not (recipe.season and edits.selects), "its rows are not in order of time")
         require(
             all(f.size <= MOST_DUMMIES for f in edits.effects), "it would need too many dummies"
         )
         named = [name for name, _ in recipe.forms] + [n for pair in recipe.products for n in pair]
-        for weights in recipe.weights:
-            if weights.term == FITTED:
-                require(fitted and not recipe.response, "its fitted values are not known")
-            elif not weights.levels and not self._is_the_time(weights.term):
-                named.append(weights.term)
         for name in named:
             require([*exog].count(name) == 1, f"{name} is not one column of its regressors")
-        by_row = (
-            edits.effects
-            or recipe.drift
-            or any(w.term not in (FITTED, *exog) for w in recipe.weights)
-        )
+        by_row = edits.effects or recipe.drift
         require(edits.has_all_rows or not by_row, "the model has rows that the report lacks")
-
-    def _is_the_time(self, name: str) -> bool:
-        time = self._edits.fit.time
-        return time is not None and name == time.name and name not in self._exog
 
     def column(self, name: str) -> Floats:
         values = self._exog[name].to_numpy()
@@ -86,19 +70,3 @@ class Arrays:
                 yield f"{factor.name}[T.{level}]", 1.0 * (factor.codes == code)
         if recipe.intercept:
             yield "const", 1.0
-
-    def weights(self) -> Floats:
-        """What the recipe multiplies the fit's own weights by, on all of its rows."""
-        product, time = np.ones(len(self._exog)), self._edits.fit.time
-        for weights in self._edits.recipe.weights:
-            if weights.levels:
-                codes = self._edits.factor(weights.term).codes
-                by_level = {codes[row]: weight for row, weight in weights.levels}
-                product *= pd.Series(codes).map(by_level).to_numpy()
-            elif weights.term == FITTED and self._fitted:
-                product *= applied(weights.template, np.ravel(self._fitted()))
-            elif time is not None and self._is_the_time(weights.term):
-                product *= applied(weights.template, 1.0 * time.periods.codes)
-            else:
-                product *= applied(weights.template, self.column(weights.term))
-        return product

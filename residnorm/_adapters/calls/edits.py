@@ -1,5 +1,6 @@
 """Edits are what a recipe does to a regression's data, whichever library then fits them."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from residnorm._base.arrays import Ints, lazy
 from residnorm._fit.fit import Fit
-from residnorm._fit.recipe import Estimator, Recipe
+from residnorm._fit.recipe import FITTED, Estimator, Form, Recipe, Weights, applied
 from residnorm._fit.refitter import NoRefitError, require
 from residnorm._fit.regressors import Factor
 from residnorm._inputs.values import has_labels
@@ -70,6 +71,24 @@ class Edits:
         require(all(wanted), "the fit has no such times or clusters")
         return [*filter(None, wanted)]
 
+    def new_weights(self, weights: Weights, fitted: Callable[[], Any] | None) -> Callable[[], Any]:
+        """What computes one factor of the new weights, given what gives the fitted values."""
+        fit, name, time = self.fit, weights.term, self.fit.time
+        if name == FITTED:
+            if fitted is None or self.recipe.response:
+                raise NoRefitError("its fitted values are not known")
+            return lambda: applied(weights.template, np.ravel(fitted()))
+        require(self.has_all_rows, "the model has rows that the report lacks")
+        if weights.levels:
+            codes = self.factor(name).codes
+            by_level = {codes[row]: weight for row, weight in weights.levels}
+            return lambda: pd.Series(codes).map(by_level).to_numpy()
+        known = {time.name: 1.0 * time.periods.codes} if time and name == time.name else {}
+        known |= {variable.name: variable.values for variable in fit.regressors.variables}
+        require(name in known, f"{name} is not one of its regressors")
+        is_logged = (name, Form.LOG) in self.recipe.forms
+        return lambda: applied(weights.template, np.log(known[name]) if is_logged else known[name])
+
     def factor(self, name: str) -> Factor:
         known = [*self.fit.regressors.factors, *filter(None, [self.fit.clusters])]
         if (factor := next((f for f in known if f.name == name), None)) is None:
@@ -93,7 +112,5 @@ class Edits:
         if time is not None:
             options["time"] = time.times[self.rows].rename(time.name)
         if clusters is not None:
-            codes = clusters.codes[self.rows]
-            labels = pd.Index(codes) if clusters.levels is None else clusters.levels[codes]
-            options["cluster"] = labels.to_flat_index().rename(clusters.name)
+            options["cluster"] = clusters.labels[self.rows]
         return options

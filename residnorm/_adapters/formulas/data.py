@@ -1,233 +1,210 @@
-"""This writes as code the data of a model with a formula: a new formula, and its frame."""
+"""The data of a model with a formula are its frame's columns, which a line can name."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from residnorm._adapters.calls.code import literal
-from residnorm._adapters.calls.edits import MOST_DUMMIES, Edits
+from residnorm._adapters.calls.code import line, literal, mapping
+from residnorm._adapters.calls.data import CallData
+from residnorm._adapters.calls.edits import Edits
 from residnorm._adapters.formulas import text
-from residnorm._adapters.formulas.rows import ModelData, Place, Selection
-from residnorm._adapters.quoting import as_term
-from residnorm._base.arrays import Ints
+from residnorm._base.arrays import Ints, lazy
 from residnorm._fit.fit import Fit
-from residnorm._fit.recipe import SPLINE_DF, Form, Recipe
+from residnorm._fit.recipe import FITTED, Form, Recipe, Weights
 from residnorm._fit.refitter import require
 from residnorm._fit.regressors import Factor
 from residnorm._fit.timeline import Timeline
+from residnorm._inputs.frames import is_label
 
-# With more, the lags of the regressors would crowd the model, and the response alone is lagged.
-_MOST_LAGGED_REGRESSORS = 8
-_ROWS_PER_LAG = 10
-# A variable whose steps vary by less than this share of their mean is a trend.
-_STEADY = 0.05
 _LOOKS_AT_NEIGHBOURS = re.compile(r"\b(shift|lag|diff|pct_change|cumsum|rolling|ewm|arange)\s*\(")
 
 
-class FormulaData(ModelData):
-    """This edits a formula. `whole` is code for its frame, and `complete` for the rows it kept."""
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FormulaFrame:
+    """This is a model's formula with its frame, and what a line calls them."""
 
-    #: Code for the response, where the user's model keeps it.
-    endog = ""
+    formula: str
+    frame: pd.DataFrame
+    #: Code for the frame; empty if it is not the user's own.
+    code: str
+    #: The fit's rows in the frame, and the number of the model's, with those of zero weight.
+    positions: Ints
+    size: int
+    names: Mapping[str, Any]
+    #: Columns outside the formula in which a gap costs a row too.
+    other_columns: Sequence[str] = ()
+    #: Code for the response and the fitted values, where the user's model keeps them.
+    response: str = ""
+    fitted: str = ""
 
-    def __init__(
-        self,
-        fit: Fit,
-        formula: str,
-        frame: tuple[str, pd.DataFrame],
-        positions: Ints,
-        size: int,
-        namespace: Mapping[str, Any],
-        other_columns: Sequence[Any] = (),
-        **details: Any,
-    ) -> None:
-        """`positions` are the fit's rows in the frame. A gap in `other_columns` costs a row too."""
-        super().__init__(fit, size, **details)
-        (self.whole, self._frame), self._positions = frame, positions
-        self.left, self.right = text.sides(formula)
-        used = text.names_in(self.left) | text.names_in(self.right)
-        self.columns = {label for label in self._frame.columns if isinstance(label, str)}
-        self._others = [label for label in other_columns if label in self.columns]
-        self._known = {"np", *namespace}
-        self.used_columns = sorted((used & self.columns) | {*self._others})
-        self.complete = self._complete_rows(size)
-        self.index = f"{self.complete}.index" if fit.origin.keeps_labels else ""
-        # Such terms would change, or fall out of step, on fewer rows or in another order.
-        self._needs_whole_frame = bool(_LOOKS_AT_NEIGHBOURS.search(formula)) or any(
-            isinstance(item, np.ndarray | pd.Series | pd.DataFrame | list)
-            and np.shape(item)[:1] == (len(self._frame),)
-            for name, item in namespace.items()
-            if name in used - self.columns
+    @lazy
+    def columns(self) -> set[str]:
+        return {label for label in self.frame.columns if isinstance(label, str)}
+
+    @lazy
+    def used(self) -> set[str]:
+        """The names in the formula."""
+        return set().union(*map(text.names_in, text.sides(self.formula)))
+
+    @lazy
+    def gappy(self) -> list[str] | None:
+        """The columns whose gaps cost the model its rows; None if it lost others too."""
+        frame, used = self.frame, sorted((self.used | {*self.other_columns}) & self.columns)
+        gappy = [
+            label
+            for label in used
+            if len(frame) > self.size and frame[label].isna().to_numpy().any()
+        ]
+        return gappy if frame[gappy].notna().all(axis=1).sum() == self.size else None
+
+    @lazy
+    def needs_all_rows(self) -> bool:
+        """Whether its terms would change, or fall out of step, on other rows."""
+        outside = (self.names.get(name) for name in self.used - self.columns)
+        by_row = (np.ndarray, pd.Series, pd.DataFrame, list)
+        has_rows = any(
+            isinstance(x, by_row) and np.shape(x)[:1] == (len(self.frame),) for x in outside
+        )
+        return has_rows or bool(_LOOKS_AT_NEIGHBOURS.search(self.formula))
+
+
+class FormulaData(CallData):
+    """These data are named by the frame's columns and index wherever they can be."""
+
+    def __init__(self, fit: Fit, recipe: Recipe, source: FormulaFrame) -> None:
+        fitted = line(source.fitted, source.names) if source.fitted else None
+        super().__init__(Edits(fit, recipe, source.size), source.names, fitted)
+        self.source, self.columns = source, source.columns
+        self.left, self.right = text.sides(source.formula)
+        self._added: dict[str, str] = {}
+
+    @lazy
+    def whole(self) -> str:
+        return self.source.code or self.passed(lambda: self.source.frame)
+
+    @lazy
+    def complete(self) -> str:
+        """Code for the rows of the frame that the model kept."""
+        source = self.source
+        if source.gappy is None:
+            require(self.edits.has_all_rows, "the model has rows that the report lacks")
+            return self.passed(lambda: source.frame.iloc[source.positions])
+        return (
+            f"{self.whole}.dropna(subset={literal(source.gappy)})" if source.gappy else self.whole
         )
 
-    def _complete_rows(self, size: int) -> str:
-        frame = self._frame
-        if len(frame) == size:
-            return self.whole
-        gappy = [label for label in self.used_columns if frame[label].isna().to_numpy().any()]
-        if frame[gappy].notna().all(axis=1).sum() == size:
-            return f"{self.whole}.dropna(subset={literal(gappy)})"
-        require(self.kept, "a line cannot list the rows that it left out")
-        return f"{self.whole}.iloc[{self.kept}]"
-
-    def column(self, label: Any) -> str:
+    def column(self, label: str) -> str:
         return f"{self.complete}[{literal(label)}]"
 
-    def outside(self, code: str) -> str:
-        return text.as_python(code, self.columns, self.column, self._known)
-
-    @property
-    def response(self) -> str:
-        return self.endog or self.outside(self.left)
-
-    def term_values(self, name: str) -> str:
-        return self.outside(self.spelt(name))
-
-    def columns_for(self, name: str) -> Iterator[Place]:
-        code = text.spelling(self.right, name)
-        named = [label for label in self._frame.columns if str(label) == name]
-        for label in dict.fromkeys([*named, code and text.column_of(code), *self._others]):
-            if label in self.columns:
-                yield Place(self.column(label), self._frame[label].iloc[self._positions], label)
-
-    def function(self, name: str) -> str:
-        """A formula looks among the columns first, so one of them can hide a function."""
-        if name == "I" and name in self.columns:
-            return self.function("np") + ".positive"
-        require(name not in self.columns, f"the column {name} hides the function of that name")
+    def new_column(self, name: str, code: str) -> str:
+        """Add a column to the frame, and give its label."""
+        while is_label(self.source.frame, name) or self._added.get(name, code) != code:
+            name += "_"
+        self._added[name] = code
         return name
 
-    def spelt(self, name: str) -> str:
-        """A regressor or a factor, as a term."""
-        if code := text.spelling(self.right, name):
-            return code
-        absorbed = next((f for f in self.fit.regressors.absorbed if f.name == name), None)
-        require(absorbed, f"{name} is not a term of its formula")
-        return self.dummies(absorbed)
+    def column_of(self, wanted: Factor | Timeline | None) -> str | None:
+        if wanted is None:
+            return None
+        term, source = text.spelling(self.right, wanted.name), self.source
+        named = [wanted.name, term and text.column_of(term), *source.other_columns]
+        found = (label for label in named if label in self.columns)
+        return next(
+            (c for c in found if _holds(source.frame[c].iloc[source.positions], wanted)), None
+        )
 
-    def dummies(self, factor: Factor | None) -> str:
-        return f"{self.function('C')}({self.in_formula(factor)})"
+    def level_of(self, wanted: Factor | Timeline | None) -> int | None:
+        """The level of the index that holds a factor or the times, if one does."""
+        labels = self.fit.observations.labels
+        levels = range(labels.nlevels if wanted and self.fit.origin.keeps_labels else 0)
+        return next(
+            (k for k in levels if wanted and _holds(labels.get_level_values(k), wanted)), None
+        )
 
-    def in_formula(self, wanted: Factor | Timeline | None) -> str:
-        """A factor's labels, or the times, as code within a formula."""
-        place = self.place_of(wanted)
-        if place.column is not None:
-            return self._term(place.column)
-        if place.level is not None:
-            return f"{self._any_column()}.index{place.code.removeprefix(self.index)}"
-        is_reachable = place.code.isidentifier() and place.code not in self.columns
-        require(is_reachable and self.complete == self.whole, "a formula cannot reach those labels")
-        return place.code
+    def labels(self, wanted: Factor | Timeline | None) -> str:
+        if (label := self.column_of(wanted)) is not None:
+            return self.column(label)
+        if (level := self.level_of(wanted)) is not None:
+            return f"{self.complete}.index.get_level_values({level})"
+        return super().labels(wanted)
 
-    def _term(self, label: str) -> str:
-        if (term := as_term(label)) != label:
-            self.function("Q")
-        return term
+    def _values_of(self, term: str) -> str:
+        """Code for a term of the formula that is a plain column; else empty."""
+        label = term and text.column_of(term)
+        return self.column(label) if label in self.columns else ""
 
-    def _any_column(self) -> str:
-        """Inside a formula, the index is reached through a column."""
-        used = sorted(text.names_in(self.left) & self.columns)
-        require(used, "its response is not a column")
-        return self._term(used[0])
+    def _weights(self, weights: Weights) -> str:
+        if weights.levels and (label := self.column_of(self.edits.factor(weights.term))):
+            labels = self.source.frame[label].iloc[self.source.positions].array
+            table = mapping({labels[row]: f"{weight:.3g}" for row, weight in weights.levels})
+            return f"np.array({self.column(label)}.map({table}), float)"
+        values = self._values_of(text.spelling(self.right, weights.term))
+        if weights.term == FITTED and not self.recipe.response:
+            values = self.source.fitted
+        is_plain = values and not weights.levels
+        return weights.template.format(values) if is_plain else super()._weights(weights)
 
-    def formula(self, edits: Edits, effects: Sequence[Factor] = ()) -> str:
-        """The new formula, in which these `effects` enter as dummies."""
-        recipe = edits.recipe
-        require(sum(f.size for f in effects) <= MOST_DUMMIES, "it would need too many dummies")
-        left, right = self.left, self._terms(edits)
-        if recipe.response:
-            self.function("np")
-            left = re.sub(r"^I\b", self.function("I"), recipe.response).format(text.operand(left))
-        added = [self.dummies(factor) for factor in effects]
-        for factor in edits.effects:
-            right = self._without_constants(right, factor)
-        if recipe.drift:
-            code = self.drift(recipe.drift, self.in_formula(self.fit.time))
-            added.append(code if code.isidentifier() else f"{self.function('I')}({code})")
-        if recipe.season:
-            steps = f"np.arange(len({self._any_column()}))"
-            added.append(f"{self.function('C')}({steps} % {recipe.season})")
-        added += self._lags(recipe, left)
-        return f"{left} ~ {' + '.join(added if added and right == '1' else [right, *added])}"
+    @lazy
+    def rows(self) -> str:
+        recipe = self.recipe
+        if recipe.dropped:
+            return f"np.delete(np.arange({self.edits.n}), {literal(list(recipe.dropped))})"
+        if recipe.piles and (y := self.source.response or self._values_of(self.left)):
+            tests = [f"{y} {'>' if p.is_floor else '<'} {literal(p.value)}" for p in recipe.piles]
+            return tests[0] if len(tests) == 1 else f"({tests[0]}) & ({tests[1]})"
+        return self.passed(lambda: self.edits.rows)
 
-    def if_new(self, formula: str) -> str | None:
-        return None if formula == f"{self.left} ~ {self.right}" else formula
+    def _selected(self, frame: str) -> str:
+        """The frame on the rows of the new fit, by the method that reads best."""
+        labels, time, dropped = (
+            self.fit.observations.labels,
+            self.fit.time,
+            list(self.recipe.dropped),
+        )
+        if dropped and labels.is_unique and labels.inferred_type in ("integer", "string"):
+            return f"{frame}.drop(index={literal(labels[dropped].tolist())})"
+        is_sortable = time is not None and not time.units and time.times.dtype.kind in "iufM"
+        if self.edits.is_reordered and is_sortable and (label := self.column_of(time)):
+            return f"{frame}.sort_values({literal(label)})"
+        if self.recipe.piles and not self.rows.endswith("()"):
+            return f"{frame}[{self.rows}]"
+        return f"{frame}.iloc[{self.rows}]"
 
-    def _terms(self, edits: Edits) -> str:
-        """The right side, with the changes that need no order of the rows."""
-        recipe = edits.recipe
-        right = text.with_intercept(self.right) if recipe.intercept else self.right
-        new: dict[str, str] = {}
-        for name, form in recipe.forms:
-            code = self.spelt(name)
-            x = text.operand(code)
-            if form is Form.SQUARE:
-                x = f"({x} - {centre!r})" if (centre := edits.centre(name)) else x
-                right += f" + {self.function('I')}({x}**2)"
-                continue
-            if form is Form.LOG:
-                new[name] = f"{self.function('np')}.log({x})"
-            else:
-                right = text.without_powers(right, code)
-                new[name] = f"{self.function('bs')}({x}, df={SPLINE_DF})"
-            right = text.replaced(right, code, new[name])
-        for pair in recipe.products:
-            right += " + " + ":".join(new.get(name) or self.spelt(name) for name in pair)
-        return right
-
-    def _without_constants(self, right: str, effects: Factor) -> str:
-        """The right side, less the terms that these effects take up."""
-        self.place_of(effects)
-        regressors = self.fit.regressors
-        parts: list[tuple[str, Any]] = [(v.name, v.values) for v in regressors.variables]
-        parts += [(factor.name, factor.codes) for factor in regressors.factors]
-        constant = [text.spelling(right, n) for n, x in parts if effects.fixes(x)]
-        return text.without_terms(right, constant.__contains__)
-
-    def _lags(self, recipe: Recipe, left: str) -> list[str]:
-        time = self.fit.time
-        if not recipe.lags or time is None:
-            return []
-        within = "" if time.units is None else f".groupby({self.in_formula(time.units)})"
-        codes, earlier = [left], time.earlier(1)
-        for variable in self.fit.regressors.variables:
-            steps = (variable.values - variable.values[earlier])[earlier >= 0]
-            code = text.spelling(self.right, variable.name)
-            # The lag of a trend is the trend again.
-            is_trend = steps.std() <= _STEADY * abs(steps.mean())
-            if code and not is_trend and not code.startswith(("bs(", "cr(")):
-                is_logged = (variable.name, Form.LOG) in recipe.forms
-                codes.append(f"np.log({text.operand(code)})" if is_logged else code)
-        if len(codes[1:]) * len(recipe.lags) > min(_MOST_LAGGED_REGRESSORS, self.n / _ROWS_PER_LAG):
-            codes = codes[:1]
-        shifted = (f"{text.operand(c)}{within}.shift({lag})" for c in codes for lag in recipe.lags)
-        present = {re.sub(r"\s", "", term) for term in text.factors(self.right)}
-        new = [code for code in shifted if not {code, f"I({code})"} & present]
-        require(new, "those lags are in its formula already")
-        return [f"{self.function('I')}({code})" for code in new]
-
-    def frame(self, edits: Edits, rows: Selection, has_arrays: bool) -> str:
+    def frame(self, has_arrays: bool) -> str:
         """The whole frame if that will do. `has_arrays` if the call has values for each row."""
-        if self._needs_whole_frame:
-            is_in_step = not rows.index and (not has_arrays or self.complete == self.whole)
+        edits, recipe = self.edits, self.recipe
+        has_arrays |= bool(self._added)
+        if self.source.needs_all_rows:
+            is_in_step = not edits.selects and (not has_arrays or self.source.gappy == [])
             require(is_in_step, "its formula depends on the other rows of its frame")
-            return self.whole
-        recipe = edits.recipe
         uses_rows = edits.effects or recipe.drift or recipe.season or recipe.lags
         uses_rows = uses_rows or any(form is Form.SMOOTH for _, form in recipe.forms)
-        return rows.of_frame(self.complete) if uses_rows or has_arrays or rows.index else self.whole
+        is_whole = self.source.needs_all_rows or not (uses_rows or has_arrays or edits.selects)
+        frame = self.whole if is_whole else self.complete
+        frame = f"{frame}.assign(**{mapping(self._added)})" if self._added else frame
+        return self._selected(frame) if edits.selects else frame
 
-    def options(self, edits: Edits) -> dict[str, Any]:
-        """The checks' options: by name where the frame has them, which holds on any rows."""
-        options, names = edits.options, self.fit.observations.labels.names
+    @lazy
+    def options(self) -> dict[str, Any]:
+        """They are given by name where the frame has them, which holds on any rows."""
+        options, names = self.edits.options, self.fit.observations.labels.names
         for option, wanted in (("time", self.fit.time), ("cluster", self.fit.clusters)):
-            if wanted is None or (place := self._find(wanted)) is None:
-                continue
-            if place.column is not None:
-                options[option] = place.column
-            elif place.level is not None and self._needs_whole_frame:
-                options[option] = names[place.level]
+            if (label := self.column_of(wanted)) is not None:
+                options[option] = label
+            elif (level := self.level_of(wanted)) is not None and isinstance(names[level], str):
+                options[option] = names[level]
         return options
+
+
+def _holds(values: Any, wanted: Factor | Timeline) -> bool:
+    """Whether these are the times, or labels that group the rows as the factor does."""
+    if np.ndim(values) != 1:
+        return False
+    index = pd.Index(values, tupleize_cols=False)
+    if isinstance(wanted, Timeline):
+        return bool(index.equals(wanted.times))
+    return np.array_equal(pd.factorize(index)[0], pd.factorize(wanted.codes)[0])

@@ -57,7 +57,9 @@ def evaluate(
     syntax.check_syntax(formula, labels)
     uses = syntax.uses(formula, labels, caller)
     # Python reads a name such as µg in its normal form.
-    spelt = {unicodedata.normalize("NFKC", n): n for n in labels if isinstance(n, str)}
+    spelt: dict[Any, Any] = {
+        unicodedata.normalize("NFKC", n): n for n in labels if isinstance(n, str)
+    }
     spelt |= {label: label for label in labels}
     own = {name: column_or_values(frame, spelt[name], str(name)) for name in uses if name in spelt}
     outside = {name: caller[name] for name in uses if name in caller and name not in own}

@@ -3,107 +3,62 @@
 from collections.abc import Iterator
 from typing import Any
 
-import pandas as pd
-
 from residnorm._adapters.arch.refit import GarchRefitter
-from residnorm._adapters.calls.code import call, line, literal, settings_as_code
-from residnorm._adapters.calls.edits import Edits
-from residnorm._adapters.formulas.data import FormulaData
+from residnorm._adapters.calls.code import call, literal, settings_as_code
+from residnorm._adapters.formulas.data import FormulaData, FormulaFrame
+from residnorm._adapters.formulas.editor import FormulaEditor
 from residnorm._adapters.pyfixest.refit import FixestRefitter
 from residnorm._adapters.quoting import as_term
 from residnorm._adapters.statsmodels.estimators import Call
-from residnorm._adapters.statsmodels.formula_refit import FormulaRefitter
+from residnorm._adapters.statsmodels.regression_refits import FormulaRefitter
 from residnorm._fit.fit import Fit
 from residnorm._fit.recipe import EFFECTS, TERMS, Recipe
 from residnorm._fit.refitter import Refit, Refitter, require
-from residnorm._fit.regressors import Factor
 from residnorm._inputs.frames import column_or_values, is_label
 from residnorm._inputs.options import Settings
 
 
 def frame_refitters(fit: Fit, settings: Settings) -> Iterator[Refitter]:
     """Our own call; for other errors or estimators, statsmodels'; for many effects, pyfixest's."""
-    origin = fit.origin
-    assert origin.frame is not None and origin.positions is not None
-    given, columns = {**origin.arguments, **origin.check_options}, _Columns(origin.frame)
-    absorbed = list(given.get("absorb", ()))
-    given["absorb"] = absorbed[0] if len(absorbed) == 1 else absorbed
-    absorb = [
-        columns.label(key, f"absorb[{place}]" if absorbed[1:] else "absorb")
-        for place, key in enumerate(absorbed)
-    ]
-    labels = {
-        n: columns.label(given[n], n) for n in ("weights", *origin.check_options) if n in given
-    }
-    formula = origin.formula or f"{as_term(columns.response(origin.response_name))} ~ 1"
-    data = FormulaData(
-        fit,
-        formula,
-        (call("df.assign", **columns.added) if columns.added else "df", columns.frame),
-        origin.positions,
-        len(origin.positions),
-        origin.namespace,
-        [*absorb, *labels.values()],
+    origin, columns = fit.origin, dict[str, Any]()
+    frame, given = origin.frame, origin.arguments
+    assert frame is not None and origin.positions is not None
+
+    def label_of(key: Any, name: str) -> str:
+        """The text label of the column that holds an argument, which is added if need be."""
+        values = column_or_values(frame, key, name)
+        is_column = (
+            isinstance(values.name, str)
+            and values.name in frame
+            and values.equals(frame[values.name])
+        )
+        if is_column or (isinstance(key, str) and name == "absorb"):
+            return str(values.name)
+        while is_label(frame, name) or name in columns:
+            name += "_"
+        columns[name] = values.array
+        return name
+
+    absorb = [label_of(key, "absorb") for key in given.get("absorb", ())]
+    weights = label_of(given["weights"], "weights") if "weights" in given else ""
+    formula = origin.formula
+    if formula is None:
+        found = [label for label in frame.columns if str(label) == origin.response_name]
+        require(len(found) == 1, "its response is not one column of its frame")
+        formula = f"{as_term(label_of(found[0], 'response'))} ~ 1"
+    source = FormulaFrame(
+        formula=formula,
+        frame=frame.assign(**columns) if columns else frame,
+        code="" if columns else "df",
+        positions=origin.positions,
+        size=len(origin.positions),
+        names={**origin.namespace, "df": frame},
+        other_columns=[*absorb, weights],
     )
-    names = {**origin.namespace, **given, "df": origin.frame}
-    weights = data.column(labels["weights"]) if "weights" in labels else ""
-    yield FrameRefitter(fit, settings, names, data, absorb, labels)
+    yield FrameRefitter(fit, settings, source, absorb, weights)
     yield GarchRefitter(fit)
-    yield FormulaRefitter(fit, settings, names, data, Call("OLS").weighted(weights))
-    yield FixestRefitter.for_our_fit(fit, names, data, weights)
-
-
-class _Columns:
-    """This gives each argument a column with a text label, adding one where it has none."""
-
-    def __init__(self, frame: pd.DataFrame) -> None:
-        self._given, self.frame = frame, frame
-        self.added: dict[str, str] = {}
-
-    def label(self, key: Any, argument: str) -> str:
-        frame = self._given
-        if (
-            isinstance(key, pd.Series)
-            and is_label(frame, key.name)
-            and key.equals(column_or_values(frame, key.name, argument))
-        ):
-            key = key.name
-        if isinstance(key, str) and (argument != "weights" or key in frame.columns):
-            return key
-        if not is_label(frame, key):
-            is_aligned = isinstance(key, pd.Series) and key.index.equals(frame.index)
-            is_labelled = (
-                isinstance(key, pd.Series)
-                and key.index.is_unique
-                and frame.index.isin(key.index).all()
-            )
-            is_whole = (
-                not isinstance(key, pd.Series)
-                and pd.api.types.is_list_like(key)
-                and len(key) == len(frame)
-            )
-            require(
-                is_aligned or is_labelled or is_whole,
-                f"its {argument} are not a column of its frame",
-            )
-            code, values = argument, key
-        elif key in frame.columns:
-            code, values = f"df[{literal(key)}]", frame[key]
-        else:
-            code, values = (
-                f"df.index.get_level_values({literal(key)})",
-                frame.index.get_level_values(key),
-            )
-        label = argument.replace("[", "_").rstrip("]")
-        while is_label(self.frame, label):
-            label += "_"
-        self.added[label], self.frame = code, self.frame.assign(**{label: values})
-        return label
-
-    def response(self, name: str) -> str:
-        labels = [label for label in self._given.columns if str(label) == name]
-        require(len(labels) == 1, f"its response, {name}, is not one column of its frame")
-        return self.label(labels[0], "response")
+    yield FormulaRefitter(fit, settings, source, Call("OLS"), weights=weights)
+    yield FixestRefitter.for_our_fit(fit, source, weights)
 
 
 class FrameRefitter(Refitter):
@@ -117,34 +72,27 @@ class FrameRefitter(Refitter):
     )
 
     def __init__(
-        self,
-        fit: Fit,
-        settings: Settings,
-        names: dict[str, Any],
-        data: FormulaData,
-        absorb: list[str],
-        labels: dict[str, str],
+        self, fit: Fit, settings: Settings, source: FormulaFrame, absorb: list[str], weights: str
     ) -> None:
-        self.fit, self.settings, self._names = fit, settings, names
-        self._data, self._absorb, self._labels = data, absorb, labels
+        """`absorb` and `weights` are labels in the frame."""
+        self._fit, self._settings, self._source = fit, settings, source
+        self._absorb, self._weights = absorb, weights
 
     def refit(self, recipe: Recipe) -> Refit:
-        data, labels, edits = self._data, self._labels, Edits(self.fit, recipe, self._data.size)
-        rows, absorb, effects = data.selection(edits), list[Any](self._absorb), list[Factor]()
-        for factor in edits.effects:
-            place = data.place_of(factor)
-            levels = self.fit.observations.labels.names
-            label = place.column if place.level is None else levels[place.level]
-            absorb += [] if label is None else [label]
-            effects += [factor] if label is None else []
-        formula = data.formula(edits, effects)
+        data, absorb = FormulaData(self._fit, recipe, self._source), list(self._absorb)
+        for factor in data.edits.effects:
+            absorb.append(
+                data.column_of(factor) or data.new_column(factor.name, data.labels(factor))
+            )
+        formula = (editor := FormulaEditor(data)).formula()
         options = {"absorb": literal(absorb if absorb[1:] else absorb[0])} if absorb else {}
-        options |= {name: literal(label) for name, label in labels.items()}
-        if recipe.unweighted or recipe.weights:
-            own = data.column(labels["weights"]) if options.pop("weights", "") else ""
-            if weights := data.weights(own, edits):
-                options["weights"] = rows.of_array(weights)
-        frame = data.frame(edits, rows, has_arrays=bool(recipe.weights))
-        options |= settings_as_code(self.settings, recipe)
-        how = call(f"{frame}.normality.diagnose", literal(formula), **options)
-        return Refit(line(how, self._names), how, data.if_new(formula))
+        if recipe.weights:
+            own = self._weights and data.column(self._weights)
+            options["weights"] = data.on_rows(data.weights(own))
+        elif self._weights and not recipe.unweighted:
+            options["weights"] = literal(self._weights)
+        options |= data.options_as_code() | settings_as_code(self._settings, recipe)
+        by_row = (data.options[name] for name in self._fit.origin.check_options)
+        has_arrays = bool(recipe.weights) or not all(isinstance(given, str) for given in by_row)
+        how = call(f"{data.frame(has_arrays)}.normality.diagnose", literal(formula), **options)
+        return data.refit(how, editor.if_new(formula))

@@ -10,7 +10,7 @@ import numpy as np
 from residnorm._adapters.formulas.text import QUOTED, factors, names_in, sides
 from residnorm._adapters.quoting import as_term
 from residnorm._base.errors import InputError, unknown_name
-from residnorm._fit.writer import UnwritableError
+from residnorm._fit.refitter import NoRefitError
 
 _FROM_R = {"factor": "C", "as.factor": "C", "ln": "np.log", "ns": "cr"}
 # The functions and methods that make sense only of numbers, besides NumPy's ufuncs.
@@ -212,7 +212,7 @@ def uses(formula: str, labels: Collection[Any], caller: Mapping[str, Any]) -> di
         code = f"Q({code!r})" if "." in code and code in labels else code
         try:
             names = sorted(names_in(code), key=str)
-        except UnwritableError:
+        except NoRefitError:
             raise explained(SyntaxError(f"{code} is not Python"), formula, labels, {}, {}) from None
         for name in names:
             found.setdefault(name, []).append(code)

@@ -1,12 +1,11 @@
-"""These functions edit the text of a user's formula, and turn its terms into plain Python.
+"""These functions read and edit the text of a user's formula.
 
 Only the formula itself is ever parsed. A term's name may be a label, so it is just compared.
 """
 
 import ast
-import builtins
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from residnorm._fit.refitter import NoRefitError
@@ -125,30 +124,3 @@ def with_intercept(right: str) -> str:
 def operand(code: str) -> str:
     """A factor as Python that can stand inside a call, or beside an operator."""
     return f"({code[1:-1]})" if code.startswith("{") else code
-
-
-def as_python(
-    code: str, columns: Collection[Any], column: Callable[[Any], str], known: Collection[str]
-) -> str:
-    """A term's values outside a formula. `column` gives the code for a column from its label."""
-
-    class Outside(ast.NodeTransformer):
-        """This rewrites a term's names and markers as plain Python."""
-
-        def visit_Name(self, node: ast.Name) -> ast.AST:
-            if node.id in columns:
-                return ast.Name(column(node.id))
-            if node.id in known or hasattr(builtins, node.id):
-                return node
-            if node.id in ("log", "exp"):
-                return ast.Name(f"np.{node.id}")
-            raise NoRefitError(f"{node.id} has no meaning outside a formula")
-
-        def visit_Call(self, node: ast.Call) -> ast.AST:
-            if (label := _quoted_label(node)) is not None:
-                return ast.Name(column(label))
-            is_marker = getattr(node.func, "id", "") in ("I", "C")
-            return self.visit(node.args[0]) if is_marker else self.generic_visit(node)
-
-    body = Outside().visit(_tree(code)).body
-    return ast.unparse(body) if isinstance(body, ast.Name | ast.Call) else f"({ast.unparse(body)})"

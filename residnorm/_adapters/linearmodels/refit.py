@@ -96,12 +96,14 @@ class LinearModelsRefitter(Refitter):
         # A panel's kernel follows its own index, and its periods' effects are a keyword.
         edits = Edits(fit, replace(recipe, period_effects=False), len(self._exog), self._is_panel)
         exog = self._exog.set_axis(list(fit.regressors.names or ()), axis=1)
-        arrays = Arrays(edits, exog, lambda: results.fitted_values)
+        arrays = Arrays(edits, exog)
+        factors = [edits.new_weights(new, lambda: results.fitted_values) for new in recipe.weights]
         own |= self._time_effects() if recipe.period_effects else {}
         fitting = self._fitting | self._errors(edits)
 
         def make() -> Any:
-            weights = self._weights.iloc[:, 0] ** (not recipe.unweighted) * arrays.weights()
+            weights = self._weights.iloc[:, 0] ** (not recipe.unweighted)
+            weights *= np.prod([factor() for factor in factors], axis=0)
             frames = self._frames | ({"weights": weights} if np.ptp(weights) else {})
             dependent = edits.on_rows(recipe.new_response(self._dependent))
             keywords = own | {name: edits.on_rows(frame) for name, frame in frames.items()}

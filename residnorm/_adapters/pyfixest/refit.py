@@ -2,17 +2,16 @@
 
 import importlib.util
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from residnorm._adapters.calls.code import call, line, literal
-from residnorm._adapters.calls.edits import Edits
+from residnorm._adapters.calls.code import call, literal
 from residnorm._adapters.calls.own import SameFit
-from residnorm._adapters.formulas.data import FormulaData
-from residnorm._adapters.formulas.rows import Selection
+from residnorm._adapters.formulas.data import FormulaData, FormulaFrame
+from residnorm._adapters.formulas.editor import FormulaEditor
 from residnorm._adapters.quoting import is_plain_name
 from residnorm._fit.fit import Fit
 from residnorm._fit.recipe import EFFECTS, TERMS, Recipe
@@ -33,49 +32,40 @@ class FixestRefitter(Refitter):
     def __init__(
         self,
         fit: Fit,
-        names: Mapping[str, Any],
-        data: FormulaData,
+        source: FormulaFrame,
         effects: list[str | Factor],
         weights: str,
         options: dict[str, str],
     ) -> None:
-        """`effects` are the user's own text, or factors. `weights` and `options` are code."""
-        self.fit, self._names = fit, names
-        self._data, self._effects, self._weights, self._options = data, effects, weights, options
+        """`effects` are text or factors, `weights` is a label, and `options` code."""
+        self.fit, self._source = fit, source
+        self._effects, self._weights, self._options = effects, weights, options
         self._is_own_library = fit.origin.results is not None
 
     @classmethod
-    def for_our_fit(
-        cls, fit: Fit, names: Mapping[str, Any], data: FormulaData, weights: str
-    ) -> "FixestRefitter":
+    def for_our_fit(cls, fit: Fit, source: FormulaFrame, weights: str) -> "FixestRefitter":
         """This gives robust errors, where residnorm absorbed more effects than dummies hold."""
         # pyfixest splits a formula at its operators, even inside quotes.
-        require(not re.search("['\"`]", data.left + data.right), "pyfixest cannot read its formula")
+        require(not re.search("['\"`]", source.formula), "pyfixest cannot read its formula")
         options = {"vcov": '"iid"', "fixef_rm": '"none"'}
-        return cls(fit, names, data, [*fit.regressors.absorbed], weights, options)
+        return cls(fit, source, [*fit.regressors.absorbed], weights, options)
 
     def refit(self, recipe: Recipe) -> Refit:
-        data, clusters, options = self._data, self.fit.clusters, dict(self._options)
-        edits, added = Edits(self.fit, recipe, data.size), dict[str, str]()
         require(importlib.util.find_spec("pyfixest"), "it needs the pyfixest package")
-
-        def new_column(name: str, code: str) -> str:
-            while name in data.columns or added.get(name, code) != code:
-                name += "_"
-            added[name] = code
-            return name
+        data, options = FormulaData(self.fit, recipe, self._source), dict(self._options)
+        editor, edits, clusters = FormulaEditor(data), data.edits, self.fit.clusters
 
         def label_of(factor: Factor | None) -> str:
-            place = data.place_of(factor)
+            label = data.column_of(factor)
             return (
-                str(place.column)
-                if is_plain_name(place.column)
-                else new_column("factor_", place.code)
+                str(label)
+                if is_plain_name(label)
+                else data.new_column("factor_", data.labels(factor))
             )
 
         effects = [e if isinstance(e, str) else label_of(e) for e in self._effects]
         effects += map(label_of, edits.effects)
-        terms = data.formula(edits)
+        terms = editor.formula()
         formula = f"{terms} | {' + '.join(effects)}" if effects else terms
         if not recipe.keeps_errors_of(self.fit.inference):
             require(recipe.cov_type != "HAC", "residnorm does not write pyfixest's HAC errors")
@@ -90,13 +80,12 @@ class FixestRefitter(Refitter):
         if recipe.weights or recipe.unweighted or "weights" not in options:
             require("weights_type" not in options, "its weights are frequencies")
             options.pop("weights", None)
-            if weights := data.weights(self._weights, edits):
-                options["weights"] = literal(new_column("weight_", weights))
-        frame = data.frame(edits, Selection(), has_arrays=bool(added))
-        frame = call(f"{frame}.assign", **added) if added else frame
+            if weights := data.weights(self._weights and data.column(self._weights)):
+                options["weights"] = literal(data.new_column("weight_", weights))
+        frame = data.frame(has_arrays=False)
         how = call('__import__("pyfixest").feols', literal(formula), frame, **options)
-        is_new = data.if_new(terms) or edits.effects
-        return Refit(line(how, self._names), how, formula if is_new else None, edits.options)
+        is_new = editor.if_new(terms) or edits.effects
+        return replace(data.refit(how, formula if is_new else None), options=edits.options)
 
     def estimates(self, results: Any) -> tuple[Any, Any, Any] | None:
         if not self._is_own_library:
@@ -117,23 +106,20 @@ def pyfixest_refitters(fit: Fit, settings: Settings) -> Iterator[Refitter]:
     # The user's frame lacks the columns that pyfixest made for effects such as a^b.
     frame = frame.drop(columns=[name.replace("^", "_") for name in effects if "^" in name])
     kept = np.asarray(results._Y_untransformed.index)
-    code, names = _rows_of(results), {**results._context, "df": frame}
-    added = []
-    for name, given in fit.origin.check_options.items():
-        if pd.api.types.is_list_like(given) and len(given) == origin.n_given and name not in frame:
-            names[name] = np.asarray(given)[kept]
-            code, frame = (
-                f"{code}.assign({name}=np.asarray({name}))",
-                frame.assign(**{name: names[name]}),
-            )
-            added.append(name)
-    formula, positions = results.FixestFormula.second_stage, np.searchsorted(kept, origin.positions)
-    data = FormulaData(fit, formula, (code, frame), positions, len(frame), results._context, added)
+    source = FormulaFrame(
+        formula=results.FixestFormula.second_stage,
+        frame=frame,
+        code=_rows_of(results),
+        positions=np.searchsorted(kept, origin.positions),
+        size=len(frame),
+        names={**results._context, "df": frame},
+    )
     if len(frame) < origin.n_given:
-        # The user's frame still has the gaps, which a spline would spread to every row.
-        data.complete = f"{code}.dropna(subset={literal(data.used_columns)})"
-    weights = data.column(results._weights_name) if results._has_weights else ""
-    yield FixestRefitter(fit, names, data, [*effects], weights, _options(results))
+        # The user's `df` still has the gaps, which a spline would spread to every row.
+        used = literal(sorted(source.used & source.columns))
+        source = replace(source, code=f"{source.code}.dropna(subset={used})")
+    weights = results._weights_name if results._has_weights else ""
+    yield FixestRefitter(fit, source, [*effects], weights, _options(results))
 
 
 def _rows_of(results: Any) -> str:

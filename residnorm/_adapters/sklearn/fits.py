@@ -1,7 +1,6 @@
 """A scikit-learn regressor keeps no data, so it is read together with its rows."""
 
 import inspect
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,14 +11,12 @@ from residnorm._adapters import foreign
 from residnorm._adapters.forecasts import from_predictions, per_row
 from residnorm._adapters.formulas.regression import least_squares, zero_weight_notes
 from residnorm._adapters.statsmodels import common
-from residnorm._adapters.statsmodels.array_refit import ArrayRefitter
+from residnorm._adapters.statsmodels.regression_refits import least_squares_refitters
 from residnorm._base.arrays import Floats
 from residnorm._base.errors import InputError, UnsupportedModelError
 from residnorm._fit.fit import Fit
-from residnorm._fit.refitter import Refitter
 from residnorm._fit.regressors import Regressors
 from residnorm._inputs.frames import column_or_values
-from residnorm._inputs.options import Settings
 from residnorm._inputs.values import has_labels, read_matrix
 
 # Sparse features are made dense, and this many values take 400 MB.
@@ -160,7 +157,7 @@ def _least_squares(
     noise = 1e-5 if predicted.dtype == np.float32 else 1e-11
     if not foreign.reproduces(fitted, errors, 1e-4, noise):
         return None
-    origin = replace(origin, positions=rows[used], refitters=_refitters)
+    origin = replace(origin, positions=rows[used], refitters=least_squares_refitters)
     return Fit(observations=fitted, regressors=regressors, origin=origin)
 
 
@@ -195,8 +192,3 @@ def _learns_from_the_response(steps: list[Any]) -> bool:
             if response is not None and response.default is response.empty:
                 return True
     return False
-
-
-def _refitters(fit: Fit, settings: Settings) -> Iterator[Refitter]:
-    """statsmodels repeats the least squares, on the features that the last step saw."""
-    yield from ArrayRefitter.of_least_squares(fit, settings)

@@ -11,13 +11,11 @@ from residnorm._adapters import foreign
 from residnorm._adapters.arch.refit import GarchRefitter
 from residnorm._adapters.calls.own import SameFit
 from residnorm._adapters.formulas import text
-from residnorm._adapters.formulas.data import FormulaData
+from residnorm._adapters.formulas.data import FormulaFrame
 from residnorm._adapters.formulas.formula import callers_names, engine_functions
-from residnorm._adapters.formulas.rows import Place
 from residnorm._adapters.statsmodels import common
-from residnorm._adapters.statsmodels.array_refit import ArrayRefitter
 from residnorm._adapters.statsmodels.estimators import call_of
-from residnorm._adapters.statsmodels.formula_refit import FormulaRefitter
+from residnorm._adapters.statsmodels.regression_refits import ArrayRefitter, FormulaRefitter
 from residnorm._adapters.statsmodels.series_refit import SeriesRefitter
 from residnorm._fit import kinds
 from residnorm._fit.fit import Fit
@@ -35,20 +33,8 @@ def statsmodels_refitters(fit: Fit, settings: Settings) -> Iterator[Refitter]:
         yield SeriesRefitter(results)
         return
     model, own = results.model, call_of(results)
-    groups = {
-        'fit.cov_kwds["groups"]': getattr(results, "cov_kwds", {}).get("groups"),
-        "fit.model.groups": getattr(model, "groups", None),
-    }
-    details: dict[str, Any] = {
-        "places": [Place(code, values) for code, values in groups.items() if values is not None]
-    }
-    if common.dropped_rows(model):
-        details["kept"] = (
-            f"np.delete(np.arange({fit.origin.n_given}), fit.model.data.missing_row_idx)"
-        )
-
-    if made := _formula_data(fit, details):
-        yield FormulaRefitter(fit, settings, {**made[1], "fit": results}, made[0], own, results)
+    if source := _formula_frame(fit):
+        yield FormulaRefitter(fit, settings, source, own, results)
     size, labels = len(model.endog), fit.observations.labels
     labels = labels if len(labels) == size else common.row_labels(model, size)
     endog = pd.Series(np.ravel(model.endog), labels, name=fit.origin.response_name)
@@ -58,8 +44,8 @@ def statsmodels_refitters(fit: Fit, settings: Settings) -> Iterator[Refitter]:
     yield ArrayRefitter(fit, settings, endog, exog, own, results)
 
 
-def _formula_data(fit: Fit, details: dict[str, Any]) -> tuple[FormulaData, dict[str, Any]] | None:
-    """Its formula's data, and the caller's names that it uses; None if out of reach."""
+def _formula_frame(fit: Fit) -> FormulaFrame | None:
+    """Its formula and frame; None if the formula cannot be evaluated again."""
     origin, model = fit.origin, fit.origin.results.model
     formula, frame = origin.formula, origin.frame
     if formula is None or frame is None or origin.positions is None:
@@ -68,21 +54,23 @@ def _formula_data(fit: Fit, details: dict[str, Any]) -> tuple[FormulaData, dict[
         return None
     try:
         used = set().union(*map(text.names_in, text.sides(formula))) - set(frame.columns)
-        captured, functions = dict(_captured_names(model)), engine_functions()
-        callers = {
-            name: item for name, item in callers_names().items() if name in used - {*functions}
-        }
-        names = callers | captured
-        if any(n not in {"np", *names, *functions} and not hasattr(builtins, n) for n in used):
-            return None
-        source = ("fit.model.data.frame", frame)
-        data = FormulaData(
-            fit, formula, source, origin.positions, len(model.endog), names, **details
-        )
     except NoRefitError:
         return None
-    data.endog, data.fitted = "fit.model.endog", "fit.fittedvalues"
-    return data, names
+    functions = engine_functions()
+    names = {name: item for name, item in callers_names().items() if name in used - {*functions}}
+    names |= _captured_names(model)
+    if any(n not in {"np", *names, *functions} and not hasattr(builtins, n) for n in used):
+        return None
+    return FormulaFrame(
+        formula=formula,
+        frame=frame,
+        code="fit.model.data.frame",
+        positions=origin.positions,
+        size=len(model.endog),
+        names={**names, "fit": origin.results},
+        response="fit.model.endog",
+        fitted="fit.fittedvalues",
+    )
 
 
 def _captured_names(model: Any) -> Iterator[tuple[str, Any]]:

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from residnorm._adapters.calls.code import literal, mapping
+from residnorm._adapters.calls.data import CallData
 from residnorm._adapters.statsmodels.estimators import Call
-from residnorm._adapters.statsmodels.refit_data import RefitData
 from residnorm._fit.recipe import Estimator
 from residnorm._fit.refitter import require
 
@@ -43,7 +43,7 @@ class Covariance:
         usual_t = kind == "nonrobust" and hasattr(results, "wresid")
         return cls(cov_type, options, per_row, None if results.use_t == usual_t else not usual_t)
 
-    def keywords(self, data: RefitData, estimator: Call) -> dict[str, str]:
+    def keywords(self, data: CallData, estimator: Call) -> dict[str, str]:
         """The keywords of `fit`, for the recipe's standard errors or else for these."""
         fit, recipe = data.edits.fit, data.edits.recipe
         if not estimator.takes_cov_type:
@@ -72,7 +72,7 @@ class Covariance:
         return keywords | ({} if use_t is None else {"use_t": literal(use_t)})
 
     @staticmethod
-    def _after_lags(data: RefitData, estimator: Call, code: str) -> str:
+    def _after_lags(data: CallData, estimator: Call, code: str) -> str:
         """statsmodels does not drop from the clusters the rows that it drops from the data."""
         recipe, reason = data.edits.recipe, "its clusters would fall out of step with its rows"
         require(estimator.model != "GLSAR" or recipe.estimator is Estimator.SAME, reason)
@@ -80,7 +80,7 @@ class Covariance:
             return code
         if time.units is None:
             return f"np.asarray({code})[{max(recipe.lags)}:]"
-        require(not data.edits.selects, reason)
+        require(data.column_of(time.units) and not data.edits.selects, reason)
         units = data.labels(time.units)
         later = f"{units}.groupby({units}).cumcount() >= {max(recipe.lags)}"
         return f"np.asarray({code})[{later}]"

@@ -1,22 +1,24 @@
 """A mixed model's groups and random effects are written here as the keywords of MixedLM.
 
 The model keeps their matrices but not their formulas. So a formula is written only from terms
-that are known to be code.
+that are known to be code, and the matrices are passed on otherwise.
 """
 
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from residnorm._adapters.calls.code import call, literal
+from residnorm._adapters.calls.data import CallData
 from residnorm._adapters.calls.edits import MOST_DUMMIES
 from residnorm._adapters.formulas import text
 from residnorm._adapters.formulas.data import FormulaData
-from residnorm._adapters.formulas.rows import Selection
+from residnorm._adapters.formulas.editor import FormulaEditor
 from residnorm._adapters.quoting import as_term, is_plain_name
 from residnorm._fit.fit import Fit
 from residnorm._fit.recipe import Recipe
-from residnorm._fit.refitter import require
+from residnorm._fit.refitter import NoRefitError, require
 from residnorm._fit.regressors import Factor
 from residnorm._inputs.labels import combined_codes
 
@@ -36,16 +38,17 @@ class RandomPart:
         self._has_components = bool(model.k_vc)
         self.has_fixed_parameters = results.freepat is not None
 
-    def in_formula(self, data: FormulaData, recipe: Recipe, rows: Selection) -> dict[str, str]:
+    def in_formula(self, data: FormulaData) -> dict[str, str]:
+        recipe = data.recipe
         require(not self._has_components, "the fit does not keep its vc_formula")
         terms = [
             *(self._term(data, name) for name in self._slopes),
-            *map(data.spelt, recipe.random_slopes),
+            *map(FormulaEditor(data).spelt, recipe.random_slopes),
         ]
         slopes = " + ".join([str(int(self._has_intercept)), *dict.fromkeys(terms)])
         if recipe.cluster_variance:
-            return self._with_component(data, slopes, rows)
-        keywords = {"groups": _groups(data, self._groups, rows)}
+            return self._with_component(data, slopes)
+        keywords = {"groups": _groups(data, self._groups)}
         return keywords | ({} if slopes == "1" else {"re_formula": literal(slopes)})
 
     @staticmethod
@@ -59,28 +62,40 @@ class RandomPart:
         require(False, f"the fit does not keep the formula of its random term {name}")
         return ""
 
-    def _with_component(self, data: FormulaData, slopes: str, rows: Selection) -> dict[str, str]:
+    def _with_component(self, data: FormulaData, slopes: str) -> dict[str, str]:
         groups, clusters = self._groups, self._fit.clusters
-        data.place_of(clusters)
-        assert clusters is not None
+        if clusters is None:
+            raise NoRefitError("the fit has no clusters")
         require(self._fit.observations.labels.is_unique, "vc_formula needs unique row labels")
         cells = len(np.unique(combined_codes([groups.codes, clusters.codes])))
         require(cells > min(groups.size, clusters.size), "those are its groups already")
         if cells == clusters.size:
-            keywords = {"groups": _groups(data, groups, rows), "re_formula": literal(slopes)}
+            keywords = {"groups": _groups(data, groups), "re_formula": literal(slopes)}
             components = [clusters]
         elif cells == groups.size:
-            keywords = {"groups": _groups(data, clusters, rows), "re_formula": '"1"'}
+            keywords = {"groups": _groups(data, clusters), "re_formula": '"1"'}
             components = [groups]
         else:
             levels = groups.size + clusters.size
-            is_small = levels <= MOST_DUMMIES and levels * data.n <= _MOST_CROSSED_VALUES
+            is_small = levels <= MOST_DUMMIES and levels * data.edits.n <= _MOST_CROSSED_VALUES
             require(is_small, "MixedLM is too slow for crossed factors of this size")
-            keywords = {"groups": rows.of_array(f"np.ones({data.n})")}
+            keywords = {"groups": data.on_rows(f"np.ones({data.edits.n})")}
             components = [groups, clusters]
         require(slopes == "1" or groups not in components, "its random slopes would be lost")
-        formulas = {factor.name: f"0 + {data.dummies(factor)}" for factor in components}
+        formulas = {
+            factor.name: f"0 + {FormulaEditor(data).dummies(factor)}" for factor in components
+        }
         return keywords | {"vc_formula": literal(formulas)}
+
+    def in_arrays(self, data: CallData, exog: pd.DataFrame) -> dict[str, str]:
+        model, slopes = self._fit.origin.results.model, data.recipe.random_slopes
+        require(not data.recipe.cluster_variance, "a new variance component needs a formula")
+        require({*slopes} <= {*exog}, "that slope is not one column of its regressors")
+        require(not (model.k_vc and data.edits.selects), "its variance components cover every row")
+        keywords = {"groups": data.on_rows("fit.model.groups")}
+        if blocks := ([model.exog_re] if model.k_re else []) + [exog[name] for name in slopes]:
+            keywords["exog_re"] = data.on_rows(data.passed(lambda: np.column_stack(blocks)))
+        return keywords | ({"exog_vc": "fit.model.exog_vc"} if model.k_vc else {})
 
     @staticmethod
     def fitted_as_free(model: str, fitting: dict[str, str], recipe: Recipe) -> str:
@@ -95,6 +110,8 @@ class RandomPart:
         return f"(lambda model: {call('model.fit', **(fitting | start), free=free)})({model})"
 
 
-def _groups(data: FormulaData, groups: Factor, rows: Selection) -> str:
-    place = data.place_of(groups)
-    return rows.of_array(place.code) if place.column is None else literal(place.column)
+def _groups(data: FormulaData, groups: Factor) -> str:
+    if (label := data.column_of(groups)) is not None:
+        return literal(label)
+    is_own = data.fit.random is not None and groups is data.fit.random.groups
+    return data.on_rows("fit.model.groups" if is_own else data.labels(groups))

@@ -6,15 +6,15 @@ Other adapters use it too, for the estimators and standard errors that their own
 import math
 from abc import abstractmethod
 from dataclasses import replace
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from residnorm._adapters.calls.code import call, settings_as_code
+from residnorm._adapters.calls.data import CallData
 from residnorm._adapters.statsmodels.covariance import Covariance
 from residnorm._adapters.statsmodels.estimators import Call, replacement
 from residnorm._adapters.statsmodels.random_part import RandomPart
-from residnorm._adapters.statsmodels.refit_data import RefitData
 from residnorm._base.arrays import largest_magnitude
 from residnorm._fit.fit import Fit
 from residnorm._fit.recipe import ANY_CHANGE, Estimator, Recipe
@@ -37,7 +37,10 @@ def _start_for_negative_binomial(results: Any, own: Call) -> dict[str, str]:
     return {"start_params": f"[*fit.params, {alpha:.1g}]", "method": '"newton"'}
 
 
-class RegressionRefitter(Refitter):
+_Data = TypeVar("_Data", bound=CallData)
+
+
+class RegressionRefitter(Refitter, Generic[_Data]):
     """This chooses the estimator, its weights and its standard errors, for a subclass's data."""
 
     changes = ANY_CHANGE
@@ -50,8 +53,15 @@ class RegressionRefitter(Refitter):
         self.tolerance = LOOSE if own.is_iterative else self.tolerance
 
     @abstractmethod
-    def data(self, recipe: Recipe) -> RefitData:
+    def data(self, recipe: Recipe) -> _Data:
         """The data with the recipe's changes."""
+
+    @abstractmethod
+    def model(self, data: _Data, estimator: Call) -> tuple[str, str | None]:
+        """The model, not yet fitted, and any new formula."""
+
+    def own_weights(self, data: _Data) -> str:
+        return self.own.weights
 
     def refit(self, recipe: Recipe) -> Refit:
         return self._refit(recipe, self.own)
@@ -85,8 +95,8 @@ class RegressionRefitter(Refitter):
         needs_groups = recipe.random_slopes or recipe.cluster_variance
         require(self.random or not needs_groups, "it is not a mixed model")
         data = self.data(recipe)
-        if recipe.weights or recipe.unweighted:
-            own = own.weighted(data.weights(own.weights))
+        if (weights := data.weights(self.own_weights(data))) != own.weights:
+            own = own.weighted(weights)
         if recipe.unweighted:
             own = replace(
                 own, per_row={k: v for k, v in own.per_row.items() if k != "freq_weights"}
@@ -97,7 +107,7 @@ class RegressionRefitter(Refitter):
         is_whole = not (data.edits.selects or recipe.lags)
         require(estimator.model != "GLS" or is_whole, "its sigma covers every row")
         per_row = {name: data.on_rows(code) for name, code in estimator.per_row.items()}
-        model = data.model(replace(estimator, per_row=per_row))
+        model, formula = self.model(data, replace(estimator, per_row=per_row))
         fitting = estimator.fitting | self._covariance.keywords(data, estimator)
         if estimator.model == "NegativeBinomial" and recipe.changes_only("estimator"):
             fitting |= _start_for_negative_binomial(self.results, self.own)
@@ -112,7 +122,7 @@ class RegressionRefitter(Refitter):
             how = call("residnorm.diagnose", how, **options)
         is_lost = not estimator.takes_cov_type and self._covariance.cov_type != "nonrobust"
         caveat = "Its standard errors are its own, and not of your kind." if is_lost else ""
-        return replace(data.refit(how), caveat=caveat)
+        return replace(data.refit(how, formula), caveat=caveat)
 
     def _may_overflow(self, recipe: Recipe) -> bool:
         """Poisson starts each slope at 0.001, which is far too much for a large square."""

@@ -83,9 +83,6 @@ class CorrelatedCells(ErrorModel):
         errors = (shocks @ self._root)[:, self._subjects, self._cells]
         return self.projection.keep_tested(self.residuals(errors))
 
-    def mean_b2(self) -> float:
-        return math.nan
-
     def fitted_magnitude(self, observations: Floats) -> Floats:
         return np.ones(len(observations))
 

@@ -167,9 +167,8 @@ class ManyGroups(Source):
             return self.constant_finding if check.name == "variance" else super()._judge(check)
         if self.constant_finding is None:
             finding = shape.finding_under(self, shape.judged_model(self))
-            # On a coarse gauge the p-value is partly noise, and for Sarkadi's values wholly.
-            is_clear = finding.pvalue < DECISIVE_PVALUE and self.data.groups.approach != "sarkadi"
-            is_doubtful = self.data.gauge.is_coarse and not is_clear
+            # On a coarse gauge the p-value is partly noise.
+            is_doubtful = self.data.gauge.is_coarse and not finding.pvalue < DECISIVE_PVALUE
             return replace(finding, flagged=False) if is_doubtful else finding
         # No spread can be fitted to a constant group, so the others are scaled without it.
         try:

@@ -13,7 +13,7 @@ class PartsVerdict(Verdict):
     """This verdict is that of the worst part. Its table is of the whitened residuals."""
 
     def __init__(self, whole: Diagnosis, tested: Sequence[Verdict]) -> None:
-        self._whole, self._count = whole, len(tested)
+        self._whole = whole
         self._worst = worst = min(tested, key=lambda verdict: verdict.pvalue)
         self.pvalue = least_of(worst.pvalue, len(tested))
         self.method = worst.method.removesuffix(", approximate") + ", approximate"
@@ -29,12 +29,6 @@ class PartsVerdict(Verdict):
     @property
     def shape(self) -> str:
         return self._worst.shape
-
-    @property
-    def source(self) -> str:
-        if self._count == 1:
-            return "that of the one part that could be tested"
-        return f"the least p-value of {self._count} parts, with Šidák's adjustment"
 
     @property
     def table(self) -> pd.DataFrame:
