@@ -118,13 +118,15 @@ def test_the_accessor_and_statsmodels_agree(rng):
     for _ in range(cases):
         frame, plain, formula = random_case(rng)
         fit = statsmodels_fit(frame, formula)
-        if fit is None:
-            # Then the reference is statsmodels on the complete rows, in NumPy's dtypes.
-            if re.search("shift|rank|min|fillna|isna|isin|astype|[<>=]", formula):
-                continue
-            used = [name for name in frame if re.search(rf"\b{name}\b", formula)]
-            fit = smf.ols(formula, plain[frame[used].notna().all(axis=1)]).fit()
         try:
+            if fit is None:
+                # Then the reference is statsmodels on the complete rows, in NumPy's dtypes.
+                rows = frame.normality.diagnose(formula, **QUICK).residuals.index
+                used = [name for name in frame if re.search(rf"\b{name}\b", formula)]
+                whole = frame[used].notna().all(axis=1)
+                if not whole.loc[rows].all() or re.search("shift|rank|min", formula):
+                    continue
+                fit = smf.ols(formula, plain[whole]).fit()
             assert_tests(frame, formula, fit)
             compared += 1
         except InputError as error:
@@ -173,6 +175,16 @@ def test_a_term_that_cannot_take_a_missing_value_says_to_drop_the_rows(frame, te
     assert_tests(frame.dropna(subset=["age"]), f"y ~ {term}", fit)
 
 
+def test_a_spline_of_a_column_with_a_gap(frame, engine):
+    fit = smf.ols("y ~ bs(dose, df=4)", frame.drop(3)).fit()
+    frame["dose"] = gap(frame.dose)
+    if engine == "patsy":
+        with pytest.raises(InputError, match=re.escape("df.dropna(subset=['dose'])")):
+            frame.normality.diagnose("y ~ bs(dose, df=4)")
+        frame = frame.dropna(subset=["dose"])
+    assert_tests(frame, "y ~ bs(dose, df=4)", fit)
+
+
 def test_a_gap_among_repeated_labels_loses_one_row(frame):
     frame = frame.assign(dose=gap(frame.dose)).set_axis(np.arange(N) % 7)
     formula = "y ~ dose + C(arm)"
@@ -197,7 +209,7 @@ def in_other_forms(frame):
         ("C(key)", "C(k)", False),
         ("I(key - 1152921504606846976)", "k", False),
         ("I(large**4 / 1e24)", "I(k**4)", False),
-        ("I(date - date.min())", "I(date.dt.dayofyear)", False),
+        ("I(date - date.min())", "I(date.dt.day_of_year)", False),
         ("arm", "k", True),
         ("I(arm * 2)", "k", True),
         ("I(arm + arm)", "k", True),

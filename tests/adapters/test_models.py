@@ -448,8 +448,7 @@ def test_effects_after_a_bar_are_refused(regression, formula):
 @pytest.mark.parametrize(
     ("terms", "same_as"),
     [
-        ("center(x)", "x"),
-        ("bs(x, df=4)", "bs(x, df=4)"),
+        ("center(w) + x", "w + x"),
         ("\u00b5g", "x"),
         ("Q('a|b')", "x"),
         ("x + I((w > 3) | (w < 1))", "x + I((w > 3) | (w < 1))"),

@@ -2,10 +2,10 @@
 
 import sys
 import traceback
-import unicodedata
 from collections import ChainMap
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -57,9 +57,7 @@ def evaluate(
     syntax.check_syntax(formula, labels)
     uses = syntax.uses(formula, labels, caller)
     # Python reads a name such as µg in its normal form.
-    spelt: dict[Any, Any] = {
-        unicodedata.normalize("NFKC", n): n for n in labels if isinstance(n, str)
-    }
+    spelt: dict[Any, Any] = {normalize("NFKC", n): n for n in labels if isinstance(n, str)}
     spelt |= {label: label for label in labels}
     own = {name: column_or_values(frame, spelt[name], str(name)) for name in uses if name in spelt}
     outside = {name: caller[name] for name in uses if name in caller and name not in own}
@@ -250,13 +248,29 @@ def _by_patsy(
             self.rows = np.flatnonzero(~np.any(missing, axis=0))
             return [value[self.rows] for value in values]
 
+    parsed = patsy.ModelDesc.from_formula(formula)
+    for term in parsed.lhs_termlist + parsed.rhs_termlist:
+        for factor in term.factors:
+            # patsy would run it twice: for its type, and for its values.
+            factor.eval = _once(factor.eval)
     gaps, environment = Gaps(), patsy.EvalEnvironment([names])
     endog, exog = patsy.dmatrices(
-        formula, pd.DataFrame(index=index), environment, gaps, return_type="dataframe"
+        parsed, pd.DataFrame(index=index), environment, gaps, return_type="dataframe"
     )
     infos = endog.design_info.factor_infos | exog.design_info.factor_infos
     factors = {f.code: (gaps.values.get(f.origin), info.categories) for f, info in infos.items()}
     return endog, exog, gaps.rows, factors
+
+
+def _once(function: Callable[..., Any]) -> Callable[..., Any]:
+    results: list[Any] = []
+
+    def remembered(*arguments: Any) -> Any:
+        if not results:
+            results.append(function(*arguments))
+        return results[0]
+
+    return remembered
 
 
 def _by_formulaic(

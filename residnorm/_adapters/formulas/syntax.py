@@ -227,7 +227,7 @@ def is_arithmetic(code: str, name: Any) -> bool:
     called = set(re.findall(r"(\w+)\s*\(", plain) + re.findall(r"\.([^\W\d]\w*)", plain))
     return (
         not re.search(r"""['"<>!%&|^~\[]|==""", plain)
-        and all(isinstance(getattr(np, word, 0), np.ufunc) for word in called - _NUMERIC)
+        and all(isinstance(vars(np).get(word), np.ufunc) for word in called - _NUMERIC)
         and name in names_in(code)
     )
 
