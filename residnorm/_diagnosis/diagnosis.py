@@ -28,6 +28,7 @@ from residnorm._diagnosis.panels.ordered import Ordered
 from residnorm._diagnosis.panels.records import Comparison, Panel
 from residnorm._diagnosis.remedy import Remedy
 from residnorm._diagnosis.rows.named import Outliers, Rows, deciding_rows, with_one_variance
+from residnorm._diagnosis.scores import DECISIVE_PVALUE
 from residnorm._fit import ordering
 from residnorm._fit.design.parts import with_regressors
 from residnorm._fit.design.public import Design
@@ -41,9 +42,6 @@ from residnorm._verdict.piles import Pile, piles
 from residnorm._verdict.rounding.entry import Rounding
 from residnorm._verdict.untested import NoVerdict, Untested
 from residnorm._verdict.verdict import BatteryVerdict, Verdict
-
-# A mean with a p-value this small is no close call, and ranks first among the causes.
-DECISIVE_PVALUE = 0.001
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from residnorm._base.parallel import map_blocks
 from residnorm._core.design.linear import Linear
 from residnorm._core.design.projection import Projection
 from residnorm._diagnosis.scores import (
+    LEAST_OWN_SHARE,
     THREADED_ROWS,
     neg_log_p_of,
     orthonormalizer,
@@ -29,8 +30,6 @@ ALL = slice(None)
 _Result = TypeVar("_Result")
 # Columns are made this many rows at a time, to bound memory and to share the work among threads.
 _BLOCK_ROWS = 8192
-# A row keeps at least this share of its variance, so that no residual is inflated without limit.
-_LEAST_SHARE = 0.05
 # Scaling up what is left of a column by more than this costs digits, which a second pass restores.
 _SAFE_SCALING = 30
 
@@ -122,8 +121,8 @@ class Extension:
 
         def spread_on(rows: slice, basis: Floats) -> Floats:
             residuals = self._values[rows]
-            before = np.maximum(1 - leverage[rows], _LEAST_SHARE)
-            after = np.maximum(before - np.einsum("ai,ai->i", basis, basis), _LEAST_SHARE)
+            before = np.maximum(1 - leverage[rows], LEAST_OWN_SHARE)
+            after = np.maximum(before - np.einsum("ai,ai->i", basis, basis), LEAST_OWN_SHARE)
             variances = blend * ((residuals - sums @ basis) / after) ** 2
             variances += (1 - blend) * residuals**2 / before
             basis *= np.sqrt(variances)

@@ -24,12 +24,16 @@ _Term = TypeVar("_Term")
 _Tested = TypeVar("_Tested", covariant=True)
 #: A column with less than this share of its square left is one that the model already has.
 REDUNDANT = 1e-9
-# Relative to their mean size, values that are this close differ by rounding error alone.
-_TIED = 1e-9
+#: Relative to their size, values that are this close differ by rounding error alone.
+TIED = 1e-9
 # Quantiles of a further error. An even number leaves out zero, where a value would meet itself.
 _BLURS = 10
 # Terms that span the same columns differ by less. The first wins, and not rounding error.
 _SAME_NEG_LOG_P = 1e-6
+#: A finding with a p-value this small is no close call.
+DECISIVE_PVALUE = 0.001
+#: A row keeps at least this share of its variance, so that no residual is inflated without limit.
+LEAST_OWN_SHARE = 0.05
 #: A test leaves this many degrees of freedom to judge its term against.
 LEAST_SPARE_DF = 3
 # As -log p. A term this strong will be added whatever the others show, so a weaker one can wait.
@@ -57,7 +61,7 @@ def normal_scores(values: Floats, blur: Floats | None = None) -> Floats:
     """
     order, n = np.argsort(values), len(values)
     ordered, scores = values[order], np.empty(n)
-    is_first = np.diff(ordered, prepend=-np.inf) > _TIED * np.abs(values).mean()
+    is_first = np.diff(ordered, prepend=-np.inf) > TIED * np.abs(values).mean()
     shares = (np.arange(n) + 0.5) / n
     if not is_first.all():
         starts = np.flatnonzero(is_first)

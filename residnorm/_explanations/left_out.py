@@ -22,6 +22,7 @@ from residnorm._diagnosis.explanation import Explanation
 from residnorm._diagnosis.formatting import label_text, told_apart
 from residnorm._diagnosis.model import Model
 from residnorm._diagnosis.rows.trimming import evenly_by_rank
+from residnorm._diagnosis.scores import DECISIVE_PVALUE
 from residnorm._explanations.moves import Move, largest_move
 from residnorm._fit.fit import Fit
 from residnorm._fit.nesting import are_same, is_nested
@@ -32,8 +33,6 @@ _LEAST_SHARE = 0.2
 _RESTATED = 0.99
 # So is one that sorts the rows as the response does, but for this share of slips.
 _OUT_OF_BAND = 0.02
-# Beyond doubt is this p-value, times the number of columns tried.
-_DOUBT = 1e-3
 # Columns are screened on a sample that holds some hundreds of pairs from groups of any size.
 _SAMPLE, _SAMPLE_PER_ROOT = 2000, 20
 # The screen ignores the regressors, which can hide much of a column's share.
@@ -98,7 +97,10 @@ def left_out_column(plain: Model) -> LeftOut | None:
         if share >= _SCREENED_SHARE and not _is_measurement(column, codes, ranks, share):
             screened.append((share, place))
     columns = (frame.iloc[:, place] for _, place in sorted(screened, reverse=True)[:_MOST_READ])
-    read = ((c.name, _grouping(plain, c.take(positions), _DOUBT / len(places))) for c in columns)
+    read = (
+        (c.name, _grouping(plain, c.take(positions), DECISIVE_PVALUE / len(places)))
+        for c in columns
+    )
     found = itertools.islice((_refitted(plain, name, f) for name, f in read if f), _MOST_REFITS)
     return max(filter(None, found), key=lambda column: column.share, default=None)
 

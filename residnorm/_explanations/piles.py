@@ -22,7 +22,10 @@ def explain(diagnosis: Diagnosis) -> Explanation | None:
         "This is the part for the other rows. The second part is a logit of whether the response "
         f"is {values}. If the pile hides values beyond it, fit a censored (Tobit) model."
     )
-    remedies = [Remedy("a two-part model", Recipe(piles=piles), note), *diagnosis.other_families()]
+    remedies = [
+        Remedy("a two-part model", Recipe(piles=tuple(pile.value for pile in piles)), note),
+        *diagnosis.other_families(),
+    ]
     return Explanation(
         cause=f"a pile of values at {piles[0].value:g}",
         phrase=piles[0].text,

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from residnorm._diagnosis.diagnosis import DECISIVE_PVALUE, Diagnosis
+from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.explanation import Explanation
 from residnorm._diagnosis.formatting import pvalue_phrase
 from residnorm._diagnosis.model import Model
 from residnorm._diagnosis.remedy import Remedy
-from residnorm._diagnosis.scores import least_of
+from residnorm._diagnosis.scores import DECISIVE_PVALUE, least_of
 from residnorm._fit.mixed_parts import ERRORS
 from residnorm._fit.recipe import Recipe
 from residnorm._verdict.rounding.entry import allow_for_rounding

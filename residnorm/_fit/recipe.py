@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from enum import Enum, auto
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -14,23 +14,6 @@ from residnorm._inputs.options import Settings
 FITTED = "fitted values"
 #: A cubic spline with two inner knots.
 SPLINE_DF = 5
-
-
-class Drift(Protocol):
-    """A drift is a straight trend in time, or a shift after this many distinct times."""
-
-    @property
-    def shift_after(self) -> int: ...
-
-
-class Pile(Protocol):
-    """A pile is the rows whose response lies at its least or its greatest value."""
-
-    @property
-    def value(self) -> float: ...
-
-    @property
-    def is_floor(self) -> bool: ...
 
 
 class Form(Enum):
@@ -90,7 +73,9 @@ class Recipe:
     cluster_variance: bool = False
     #: Terms whose effects differ between a mixed model's groups.
     random_slopes: tuple[str, ...] = ()
-    drift: Drift | None = None
+    #: A straight trend in time, or a shift of level after this many distinct times.
+    trend: bool = False
+    shift_after: int = 0
     season: int = 0
     lags: tuple[int, ...] = ()
     #: They multiply the fit's own.
@@ -102,9 +87,9 @@ class Recipe:
     alpha: float = 0.0
     cov_type: str = ""
     max_lag: int = 0
-    #: Rows left out: by position among the fit's, and those in a pile.
+    #: Rows left out: by position among the fit's, and those whose response has one of these values.
     dropped: tuple[int, ...] = ()
-    piles: tuple[Pile, ...] = ()
+    piles: tuple[float, ...] = ()
     estimator: Estimator = Estimator.SAME
     resolution: float = 0.0
     #: New code for a keyword of a call that has no formula, with {0} for its present value.
@@ -118,8 +103,12 @@ class Recipe:
         return set(self._changes()) <= set(names)
 
     @property
+    def drifts(self) -> bool:
+        return self.trend or bool(self.shift_after)
+
+    @property
     def is_formula_only(self) -> bool:
-        return self.changes_only(*TERMS, *EFFECTS, "response", "drift", "season", "lags")
+        return self.changes_only(*TERMS, *EFFECTS, *DRIFTS, "response", "season", "lags")
 
     @property
     def keeps_rows(self) -> bool:
@@ -193,6 +182,7 @@ def applied(template: str, values: Any, **names: Any) -> Any:
 
 ANY_CHANGE = tuple(field.name for field in fields(Recipe))
 TERMS = ("forms", "products", "intercept")
+DRIFTS = ("trend", "shift_after")
 EFFECTS = ("cluster_effects", "period_effects")
 GLM_ESTIMATORS = (
     Estimator.GAMMA,

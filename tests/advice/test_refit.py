@@ -68,7 +68,7 @@ def test_a_trial_that_fails_is_listed_with_its_error(monkeypatch):
 @pytest.mark.parametrize(
     ("target", "bug"),
     [
-        ("formula", lambda *_: undefined),  # noqa: F821
+        ("refit", lambda *_: undefined),  # noqa: F821
         ("frame", lambda *_, **__: "undefined"),
     ],
     ids=["in a refitter", "in its line"],

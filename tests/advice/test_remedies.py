@@ -119,8 +119,9 @@ def test_arrays(convert):
 def test_absorbed_effects_given_as_values():
     df = frame(200)
     absorb = df.g.to_numpy()
-    best = followed(df.normality.diagnose("bent ~ z", absorb=absorb), df=df, absorb=absorb).iloc[0]
-    assert "absorb=" in best.how and best.causes_after == ()
+    report = df.normality.diagnose("bent ~ z", absorb=absorb)
+    assert followed(report).causes_after.iloc[0] == ()
+    assert report.refit().design.df_resid == report.design.df_resid - 1
 
 
 def test_samples_and_tables():

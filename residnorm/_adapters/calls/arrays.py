@@ -27,7 +27,7 @@ class Arrays:
         named = [name for name, _ in recipe.forms] + [n for pair in recipe.products for n in pair]
         for name in named:
             require([*exog].count(name) == 1, f"{name} is not one column of its regressors")
-        by_row = edits.effects or recipe.drift
+        by_row = edits.effects or recipe.drifts
         require(edits.has_all_rows or not by_row, "the model has rows that the report lacks")
 
     def column(self, name: str) -> Floats:
@@ -56,8 +56,8 @@ class Arrays:
                 yield from ((f"{name}_spline{k}", x) for k, x in enumerate(powers, start=1))
         for first, second in recipe.products:
             yield f"{first}_{second}", self.column(first) * self.column(second)
-        if recipe.drift and time is not None:
-            order, shift = time.periods.codes, recipe.drift.shift_after
+        if recipe.drifts and time is not None:
+            order, shift = time.periods.codes, recipe.shift_after
             trend = time.times if time.times.dtype.kind in "iuf" else order
             yield "drift", np.asarray(order >= shift if shift else trend, np.float64)
         seasons = (

@@ -55,8 +55,8 @@ class Edits:
         """The rows of the new fit, in its order."""
         if self.is_reordered and self.fit.time is not None:
             return np.argsort(self.fit.time.steps, kind="stable")
-        if piled := [pile.value for pile in self.recipe.piles]:
-            return np.flatnonzero(~np.isin(self.fit.observations.as_recorded, piled))
+        if self.recipe.piles:
+            return np.flatnonzero(~np.isin(self.fit.observations.as_recorded, self.recipe.piles))
         return np.delete(np.arange(self.n), self.recipe.dropped) if self.selects else slice(None)
 
     def on_rows(self, values: Any) -> Any:

@@ -154,7 +154,7 @@ class FormulaData(CallData):
         if recipe.dropped:
             return f"np.delete(np.arange({self.edits.n}), {literal(list(recipe.dropped))})"
         if recipe.piles and (y := self.source.response or self._values_of(self.left)):
-            tests = [f"{y} {'>' if p.is_floor else '<'} {literal(p.value)}" for p in recipe.piles]
+            tests = [f"{y} != {literal(value)}" for value in recipe.piles]
             return tests[0] if len(tests) == 1 else f"({tests[0]}) & ({tests[1]})"
         return self.passed(lambda: self.edits.rows)
 
@@ -181,7 +181,7 @@ class FormulaData(CallData):
         if self.source.needs_all_rows:
             is_in_step = not edits.selects and (not has_arrays or self.source.gappy == [])
             require(is_in_step, "its formula depends on the other rows of its frame")
-        uses_rows = edits.effects or recipe.drift or recipe.season or recipe.lags
+        uses_rows = edits.effects or recipe.drifts or recipe.season or recipe.lags
         uses_rows = uses_rows or any(form is Form.SMOOTH for _, form in recipe.forms)
         is_whole = self.source.needs_all_rows or not (uses_rows or has_arrays or edits.selects)
         frame = self.whole if is_whole else self.complete

@@ -36,8 +36,8 @@ class FormulaEditor:
         added = [self.dummies(factor) for factor in effects]
         for factor in self._data.edits.effects:
             right = self._without_constants(right, factor)
-        if recipe.drift:
-            added.append(self._drift(recipe.drift.shift_after))
+        if recipe.drifts:
+            added.append(self._drift(recipe.shift_after))
         if recipe.season:
             steps = f"np.arange(len({self._any_column()}))"
             added.append(f"{self.function('C')}({steps} % {recipe.season})")

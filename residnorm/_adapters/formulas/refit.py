@@ -12,7 +12,7 @@ from residnorm._adapters.quoting import as_term
 from residnorm._adapters.statsmodels.estimators import Call
 from residnorm._adapters.statsmodels.regression_refits import FormulaRefitter
 from residnorm._fit.fit import Fit
-from residnorm._fit.recipe import EFFECTS, TERMS, Recipe
+from residnorm._fit.recipe import DRIFTS, EFFECTS, TERMS, Recipe
 from residnorm._fit.refitter import Refit, Refitter, require
 from residnorm._inputs.frames import column_or_values, is_label
 from residnorm._inputs.options import Settings
@@ -67,7 +67,8 @@ class FrameRefitter(Refitter):
     changes = (
         *TERMS,
         *EFFECTS,
-        *("response", "drift", "season", "lags"),
+        *DRIFTS,
+        *("response", "season", "lags"),
         *("weights", "unweighted", "dropped", "piles", "resolution"),
     )
 

@@ -22,15 +22,6 @@ class Sandwich:
         self, inference: Inference, projection: Projection, jackknife: Floats | None = None
     ) -> None:
         self.inference, self._projection, self._jackknife = inference, projection, jackknife
-        self._scores: dict[Grouping, tuple[Floats, Floats]] = {}
-
-    def score_weights(self, weights: Floats, clusters: Grouping) -> Floats:
-        """What multiplies the residuals in each cluster's score. A simulation asks many times."""
-        if self._jackknife is None:
-            return weights
-        if clusters not in self._scores or self._scores[clusters][0] is not weights:
-            self._scores[clusters] = weights, jackknife_weights(self._jackknife, weights, clusters)
-        return self._scores[clusters][1]
 
     def variances(self, weights: Floats, residuals: Floats) -> Floats:
         """A row for each set of residuals, and a column for each row of `weights`."""
@@ -40,23 +31,29 @@ class Sandwich:
             return np.repeat(squares[:, None], len(weights), axis=1)
         if cov_type == "cluster":
             variances = sum(
-                factor * _squared_sums(clusters, self.score_weights(weights, clusters), residuals)
+                factor * self._by_clusters(weights, residuals, clusters)
                 for factor, clusters in self._cluster_terms
             )
             return np.asarray(np.maximum(variances, 0))
         if cov_type == "HAC":
             return np.maximum(self._with_lags(weights, residuals), 0)
-        return np.asarray((residuals * residuals * self.row_factors) @ (weights * weights).T)
+        return np.asarray((residuals * residuals * self._row_factors) @ (weights * weights).T)
+
+    def _by_clusters(self, weights: Floats, residuals: Floats, clusters: Grouping) -> Floats:
+        if self._jackknife is not None:
+            weights = jackknife_weights(self._jackknife, weights, clusters)
+        scores = (clusters.sums(residuals * row) for row in weights)
+        return np.column_stack([row_dots(own, own) for own in scores])
 
     @lazy
-    def row_factors(self) -> Floats | float:
+    def _row_factors(self) -> Floats | float:
         """What multiplies each squared residual in HC0 to HC3."""
         projection, power = self._projection, _LEVERAGE_POWERS[self.inference.cov_type]
         if power:
             return np.where(projection.tested, 1 - projection.leverage, np.inf) ** -power
         return projection.n_rows / projection.df_resid if self.inference.cov_type == "HC1" else 1.0
 
-    def cluster_factor(self, clusters: Grouping) -> float:
+    def _cluster_factor(self, clusters: Grouping) -> float:
         rows, df = self._projection.n_rows, self._projection.df_resid
         # Absorbed effects are left out of the count, as most libraries do for nested ones.
         df = max(df, rows - getattr(self._projection, "width", 0))
@@ -71,7 +68,7 @@ class Sandwich:
                 cells = some[0].grouping
                 for other in some[1:]:
                     cells = Grouping(_cells(cells.codes, other.codes))
-                terms.append((-math.pow(-1, count) * self.cluster_factor(cells), cells))
+                terms.append((-math.pow(-1, count) * self._cluster_factor(cells), cells))
         return terms
 
     def _with_lags(self, weights: Floats, residuals: Floats) -> Floats:
@@ -101,19 +98,3 @@ class Sandwich:
 
 def _cells(first: Ints, second: Ints) -> Ints:
     return pd.factorize(pair_codes(first, second), sort=True)[0]
-
-
-def _squared_sums(clusters: Grouping, weights: Floats, residuals: Floats) -> Floats:
-    if clusters.rank == len(clusters.codes):
-        return np.asarray((residuals * residuals) @ (weights * weights).T)
-    if clusters.order is not None:
-        weights, residuals = (
-            values.take(clusters.order, axis=1) for values in (weights, residuals)
-        )
-    if len(residuals) * len(clusters.codes) < 200 * clusters.rank:
-        sums = (np.add.reduceat(residuals * row, clusters.starts, axis=1) for row in weights)
-        return np.column_stack([row_dots(some, some) for some in sums])
-    total = np.zeros((len(residuals), len(weights)))
-    for start, end in zip(clusters.starts, clusters.starts + clusters.sizes, strict=True):
-        total += np.square(residuals[:, start:end] @ weights[:, start:end].T)
-    return total

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from residnorm._base.arrays import Floats
+from residnorm._core.design.power_profile import DROP_95
 from residnorm._core.design.projection import Projection
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.remedy import Remedy
@@ -21,9 +22,6 @@ _POWERS = {
     2.0: "np.square({0})",
 }
 _LOG, _LOGIT = "np.log({0})", "np.log({0} / (1 - {0}))"
-# In log-likelihood, half of the 95% point of chi-squared on one degree of freedom (Box and Cox
-# 1964). A new scale must gain this much, and another must beat the log, which is easy to read.
-_CLEAR_GAIN = 1.92
 # Powers of values that span more would overflow.
 _MOST_DECADES = 60
 # Over a narrower range, as of years, a log or a power is all but a line.
@@ -85,7 +83,7 @@ def with_gains(diagnosis: Diagnosis) -> list[tuple[float, Remedy]]:
         found.append((likelihood(logs), remedy(_LOG)))
     # These powers are points of Box and Cox's profile, and its peak is no lower.
     plain = likelihood(z)
-    rules_out = max(value for value, _ in found) - plain > _CLEAR_GAIN
+    rules_out = max(value for value, _ in found) - plain > DROP_95
     if y.min() > 0:
         for names in _sets_to_log(diagnosis):
             recipe = Recipe(response=_LOG, forms=tuple((n, Form.LOG) for n in names))
@@ -96,8 +94,9 @@ def with_gains(diagnosis: Diagnosis) -> list[tuple[float, Remedy]]:
     if y.min() > 0 and 0.5 < y.max() < 1:
         slope = math.exp(np.log(y * (1 - y)).mean()) / unit
         found.append((likelihood(np.log(y / (1 - y)) * slope), remedy(_LOGIT)))
-    gains = [(value - plain, remedy) for value, remedy in found if value - plain > _CLEAR_GAIN]
-    gains.sort(key=lambda pair: -pair[0] - _CLEAR_GAIN * (pair[1].recipe.response == _LOG))
+    # A new scale must gain clearly (Box and Cox 1964), and so must any other over the log.
+    gains = [(value - plain, remedy) for value, remedy in found if value - plain > DROP_95]
+    gains.sort(key=lambda pair: -pair[0] - DROP_95 * (pair[1].recipe.response == _LOG))
     # A lesser power is no better a scale, but only a less bad one.
     return [
         (gain, replace(r, rules_out_scale=rules_out and (not place or r.recipe.response == _LOG)))
@@ -125,4 +124,4 @@ def _for_forecasts(diagnosis: Diagnosis, y: Floats) -> list[tuple[float, Remedy]
     remedy = Remedy(
         _LOG.format(diagnosis.fit.origin.response_name), Recipe(response=_LOG), _RESCALED
     )
-    return [(gain, remedy)] if gain > _CLEAR_GAIN else []
+    return [(gain, remedy)] if gain > DROP_95 else []

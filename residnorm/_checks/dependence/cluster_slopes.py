@@ -20,7 +20,7 @@ from residnorm._diagnosis import scores
 from residnorm._diagnosis.allowances import AddedTerms, Dependence, VaryingSlope
 from residnorm._diagnosis.finding import Finding
 from residnorm._diagnosis.model import Model
-from residnorm._diagnosis.scores import Tested
+from residnorm._diagnosis.scores import LEAST_OWN_SHARE, Tested
 from residnorm._fit.nesting import are_same, is_nested
 from residnorm._fit.random_effects import OwnSlopes
 from residnorm._fit.recipe import FITTED
@@ -35,8 +35,6 @@ _NEGLIGIBLE, _THROUGH_THE_MEAN = 0.05, 0.6
 _SHARE = 0.1
 # Beside the slopes, other absorbed factors must be written out as dummies.
 _MOST_DUMMY_VALUES = 4_000_000
-# A row of leverage near one has a residual that is mostly rounding error.
-_LEAST_OWN_SHARE = 0.05
 
 
 def finding(model: Model, alpha: float) -> Finding | None:
@@ -138,7 +136,7 @@ def tests(model: Model) -> list[Tested[VaryingSlope]]:
     model = model.allowing(variance=None)
     means, (remove, leverage) = clusters.on(model.rows).grouping, _within(model, clusters)
     residuals, fitted = remove(model.residuals), means.sums(leverage)
-    squares = residuals**2 / np.maximum(1 - leverage, _LEAST_OWN_SHARE)
+    squares = residuals**2 / np.maximum(1 - leverage, LEAST_OWN_SHARE)
     margin = 1 + _NEGLIGIBLE + _THROUGH_THE_MEAN * fitted / np.maximum(means.sizes - fitted, 1)
     found = []
     for variable in _candidates(model, clusters):

@@ -12,15 +12,12 @@ from residnorm._checks.mean.terms import Pattern, Term
 from residnorm._diagnosis import scores
 from residnorm._diagnosis.allowances import AddedTerms
 from residnorm._diagnosis.model import ENOUGH_UNITS, Model
-from residnorm._diagnosis.scores import Tested, sum_of_squares
+from residnorm._diagnosis.scores import DECISIVE_PVALUE, Tested, sum_of_squares
 from residnorm._fit.periods import by_period
 from residnorm._fit.regressors import Factor
 
 # For `sandwich_neg_log_p`: the largest that kept the level, with skewed regressors and errors.
 _BLEND, _BLEND_IF_DISCRETE = 0.85, 0.5
-# At this level, a missing intercept comes before any other term, and the periods' effects before
-# any that they include.
-_FIRST_BELOW = 1e-3
 # A cluster keeps this share of its variance at least, however much the fit takes.
 _LEAST_CLUSTER_SHARE = 0.1
 # Unequal spread cannot imitate the effects of levels whose sizes vary by less than this share;
@@ -65,11 +62,12 @@ def survey(model: Model, expected: Mapping[Term, float], floor: float, with_fitt
     neg_log_ps = dict(intercept) | scores.neg_log_ps_of(every, neg_log_p, expected, floor)
     tested = [[Tested(term, neg_log_ps[term]) for term in family] for family in families]
     best, pvalue = scores.strongest([*tested, intercept], [more_curves, more_products, 0, 0, 0, 0])
+    # A clear intercept comes before any other term, and the periods before any that they include.
     for term in in_periods:
         # The test of a term that all units share takes each unit for new evidence.
-        if best and neg_log_ps[term] > -math.log(_FIRST_BELOW) and best.is_within(term):
+        if best and neg_log_ps[term] > -math.log(DECISIVE_PVALUE) and best.is_within(term):
             best = term
-    if intercept and intercept[0].neg_log_p > -math.log(_FIRST_BELOW):
+    if intercept and intercept[0].neg_log_p > -math.log(DECISIVE_PVALUE):
         best = intercept[0].term
     return Survey(best, pvalue, neg_log_ps)
 

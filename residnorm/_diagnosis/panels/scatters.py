@@ -20,6 +20,7 @@ from residnorm._diagnosis.panels.abscissa import Abscissa
 from residnorm._diagnosis.panels.correlogram import Lags
 from residnorm._diagnosis.panels.null_bands import Curve, Shuffler, banded
 from residnorm._diagnosis.panels.smooths import SLOT, Smoother
+from residnorm._diagnosis.sizes import OUTLYING
 from residnorm._fit.fit import Fit
 from residnorm._fit.recipe import FITTED
 from residnorm._fit.timeline import Timeline
@@ -28,8 +29,6 @@ from residnorm._fit.timeline import Timeline
 MOST_LEVELS, _MOST_RANKS = 30, 400
 # A band allows for a choice among this many terms at most, or it would hide what the check found.
 _MOST_CHOICES = 3
-# In mean distances from the median. Normal errors hardly reach it, and an outlier counts no more.
-_LARGEST_SIZE = 5.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -100,7 +99,7 @@ def _distances(batch: Floats) -> Floats:
 
 def clipped_sizes(batch: Floats) -> Floats:
     distances = _distances(batch)
-    return np.asarray(np.minimum(distances, _LARGEST_SIZE * distances.mean(axis=1, keepdims=True)))
+    return np.asarray(np.minimum(distances, OUTLYING * distances.mean(axis=1, keepdims=True)))
 
 
 def _scatter(shuffler: Shuffler, against: Abscissa, alpha: float | None) -> Scatter:

@@ -15,7 +15,7 @@ from residnorm._base.arrays import Floats, Ints, median
 from residnorm._core.design.linear import Linear
 from residnorm._diagnosis.rows.deletion import Deletion, bonferroni
 from residnorm._diagnosis.rows.trimming import trimmed_residuals
-from residnorm._diagnosis.scores import f_neg_log_p, sum_of_squares
+from residnorm._diagnosis.scores import TIED, f_neg_log_p, sum_of_squares
 
 # Outliers are at most this many, or this share if that is more. More are a part of the population.
 _FEW, _FEW_SHARE = 10, 0.1
@@ -28,7 +28,7 @@ _DRAGGED = 0.6
 _MOST_ROUNDS = 12
 # The rows left out times the design's width, which bounds the memory of a deletion.
 _MOST_VALUES = 10_000_000
-_NORMAL_MEDIAN_SIZE, _TIED = 0.6745, 1e-9
+_NORMAL_MEDIAN_SIZE = 0.6745
 
 
 def without_outliers(design: Linear, residuals: Floats, alpha: float) -> Deletion:
@@ -78,7 +78,7 @@ class _Search:
     def worst(self) -> Ints:
         """The row with the largest residual, and any that is tied with it."""
         sizes = np.abs(self._without(np.empty(0, np.intp)).t)
-        rows = np.flatnonzero(sizes >= (1 - _TIED) * sizes.max())
+        rows = np.flatnonzero(sizes >= (1 - TIED) * sizes.max())
         return _largest(sizes, rows, self._most_suspects)
 
     def first_suspects(self, residuals: Floats) -> Ints:
@@ -134,4 +134,4 @@ def _largest(sizes: Floats, rows: Ints, most: int) -> Ints:
     if len(rows) <= most:
         return rows
     first_lost = -np.partition(-sizes[rows], max(most, 0))[max(most, 0)]
-    return np.asarray(rows[sizes[rows] > first_lost * (1 + _TIED)])
+    return np.asarray(rows[sizes[rows] > first_lost * (1 + TIED)])

@@ -7,7 +7,7 @@ import numpy as np
 from residnorm._base.arrays import Floats, Ints
 from residnorm._diagnosis.formatting import label_text
 from residnorm._diagnosis.panels.null_bands import Curve
-from residnorm._diagnosis.panels.scatters import Scatter
+from residnorm._diagnosis.panels.scatters import MOST_LEVELS, Scatter
 from residnorm._diagnosis.panels.smooths import Smoother
 from residnorm._report.plots import canvas
 from residnorm._report.plots.canvas import ALERT, BAND, DATA, OUTSIDE, PLAIN, REFERENCE
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 # More than these would crowd the plot: rows joined by a line, labels, and named levels.
 _MOST_JOINED = 400
 _MOST_LABELS = 3
-_MOST_TICKS = 30
 # A smooth and band that take up less than this share of the height are also shown magnified.
 _TOO_FINE = 0.06
 # Shares of the height: the top of the points below a strip, and the bottom of the strip.
@@ -91,13 +90,13 @@ def _set_x_axis(ax: "Axes", scatter: Scatter) -> Floats:
     name = label_text(against.name)
     if against.levels is not None:
         count = len(against.levels)
-        names = [label_text(level) for level in against.levels[:_MOST_TICKS].tolist()]
+        names = [label_text(level) for level in against.levels[:MOST_LEVELS].tolist()]
         names = [text if len(text) <= 18 else f"{text[:9]}…{text[-8:]}" for text in names]
         is_tight = 6 * max(map(len, names)) * count > canvas.size_in_points(ax)[0]
         slanted: dict[str, Any] = (
             {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_tight else {}
         )
-        if count <= _MOST_TICKS:
+        if count <= MOST_LEVELS:
             ax.set_xticks(range(count), names, fontsize="small", **slanted, **PLAIN)
         else:
             ax.set_xticks([])

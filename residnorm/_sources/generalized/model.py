@@ -19,6 +19,7 @@ from residnorm._diagnosis import scores
 from residnorm._diagnosis.allowances import Allowances
 from residnorm._diagnosis.fitted_values import FittedValues
 from residnorm._diagnosis.model import Model
+from residnorm._diagnosis.scores import LEAST_OWN_SHARE
 from residnorm._fit.fit import Fit
 from residnorm._fit.quantile_observations import QuantileObservations
 from residnorm._fit.regressors import Factor
@@ -123,7 +124,9 @@ class GeneralizedModel(Model):
         if self.observations.is_binary or self.observations.has_class_weights:
             # Fitting pushes probabilities outward, and so understates the variance that they claim.
             variance *= (self.n_fit / df) ** 0.8
-        parts = basis * (self.residuals / np.sqrt(np.maximum(1 - self.projection.leverage, 0.05)))
+        parts = basis * (
+            self.residuals / np.sqrt(np.maximum(1 - self.projection.leverage, LEAST_OWN_SHARE))
+        )
         spread = _OBSERVED_SHARE * (parts @ parts.T)
         spread += (1 - _OBSERVED_SHARE) * variance * np.eye(len(basis))
         components = scores.orthonormalizer(spread, np.diag(spread)) @ (basis @ self.residuals)

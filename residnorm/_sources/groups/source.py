@@ -18,10 +18,10 @@ from residnorm._core.design.projection import LEAST_N
 from residnorm._core.design.residuals import Residuals
 from residnorm._core.nulls.tabulated import TabulatedNull
 from residnorm._diagnosis.allowances import Allowances
-from residnorm._diagnosis.diagnosis import DECISIVE_PVALUE
 from residnorm._diagnosis.finding import Finding
 from residnorm._diagnosis.formatting import pvalue_phrase
 from residnorm._diagnosis.rows.named import Outliers, Rows, with_one_variance
+from residnorm._diagnosis.scores import DECISIVE_PVALUE
 from residnorm._fit.fit import Fit
 from residnorm._fit.regressors import Regressors
 from residnorm._inputs.options import Settings
