@@ -11,7 +11,7 @@ import statsmodels.api as sm
 
 import residnorm
 from residnorm._advice.estimates.estimates import estimates_of
-from residnorm._diagnosis.rows.rivals import Rivals
+from residnorm._diagnosis.rows.competing import CompetingModels
 from residnorm._explanations.left_out import left_out_column
 from residnorm._explanations.modes import modes
 from study import real_fits
@@ -131,7 +131,11 @@ def scenarios() -> None:
 def _named_by_variant(fit: Any) -> list[set[int]]:
     found = []
     for change in VARIANTS.values():
-        with contextlib.nullcontext() if change is None else mock.patch.object(Rivals, *change):
+        with (
+            contextlib.nullcontext()
+            if change is None
+            else mock.patch.object(CompetingModels, *change)
+        ):
             found.append({*residnorm.diagnose(fit, **QUICK)._diagnosis.named.positions})
     return found
 
@@ -178,7 +182,8 @@ def sweep() -> None:
     show(
         "rows_rivals",
         [
-            {"rivals": variant} | {k: percent(v[:, place].mean(), len(v)) for k, v in rates.items()}
+            {"competing models": variant}
+            | {k: percent(v[:, place].mean(), len(v)) for k, v in rates.items()}
             for place, variant in enumerate(VARIANTS)
         ],
         f"Of the sweep's {count} least-squares fits, rows are apart in "

@@ -107,7 +107,7 @@ def spread_line(variable: Variable) -> Floats:
 
 
 def spread_bases(variable: Variable, line: Floats) -> list[Columns]:
-    """That line, and then broken lines in the ranks too.
+    """The bases for log σ: that line, and then ever finer broken lines in the ranks.
 
     A cubic would fit the few outermost rows' own errors, and give those rows wild weights.
     """
@@ -132,7 +132,7 @@ def spread_bases(variable: Variable, line: Floats) -> list[Columns]:
 
 
 def _knot_counts(variable: Variable, most: int) -> list[int]:
-    """For splines of at most this many columns."""
+    """The numbers of inner knots whose splines have at most this many columns."""
     most = min(most, _MOST_VALUES // len(variable.values), 2 * variable.distinct - 1)
     return [count for count in _INNER_KNOTS if count + 3 <= most]
 

@@ -93,7 +93,7 @@ class Allowances:
     by_check: Mapping[str, Allowance] = field(default_factory=dict)
 
     def changing(self, **changes: Allowance | None) -> "Allowances":
-        """With the allowances of these checks replaced. None removes one."""
+        """These allowances, with those of some checks replaced. None removes one."""
         merged = {**self.by_check, **changes}
         return Allowances(
             {n: a for form in _FORMS for n, a in merged.items() if isinstance(a, form)}
@@ -131,6 +131,6 @@ class Allowances:
 
     @lazy
     def processes(self) -> list[Process]:
-        """All that the model whitens by. The one in time comes last, since it can lose rows."""
+        """The processes to whiten by. The one in time comes last, since it can lose rows."""
         others = [own for own in self.by_check.values() if isinstance(own, Process)]
         return [*others, *filter(None, [self.serial])]

@@ -39,5 +39,5 @@ class CoefficientWeights:
         self.units: Floats = lengths * (plain.unit / sizes) / (1 if scale is None else scale.max())
 
     def weights(self, places: Ints) -> Floats:
-        """For some coefficients, one a row, each of length one."""
+        """The rows' weights in some coefficients: a row of length one for each coefficient."""
         return np.asarray(self.directions[places] @ self.basis)

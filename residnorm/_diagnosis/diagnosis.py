@@ -270,7 +270,7 @@ class Diagnosis(ABC):
 
     @lazy
     def _outliers(self) -> Outliers | None:
-        """None where the residuals have no null distribution, and so no outliers."""
+        """The search for outliers; None where the residuals have no null distribution."""
         if isinstance(self.fitted, Untested):
             return None
         fit, is_linear = self.fit, self.fitted.errors.is_linear
@@ -294,7 +294,7 @@ class Diagnosis(ABC):
 
     @lazy
     def deciding(self) -> dict[int, int]:
-        """For the place of each slope that one row fixes alone, that row's."""
+        """The row that alone fixes a slope, by that slope's place among the regressors."""
         fit, projection = self.fit, self.fitted.projection
         has_slopes = fit.kind.has_coefficients and fit.regressors.names and not fit.part
         if not has_slopes or fit.observations.whiten or projection.n == projection.n_rows:
@@ -311,7 +311,7 @@ class Diagnosis(ABC):
 
     @property
     def each_group(self) -> pd.DataFrame | None:
-        """For many small groups, a table with a row for each."""
+        """A table with a row for each group, if the fit is of many small groups."""
         return None
 
     @property
@@ -340,7 +340,7 @@ class Diagnosis(ABC):
         return None
 
     def calibration(self) -> Comparison | None:
-        """For a binary response, which has no Q-Q plot: its outcomes against their predictions."""
+        """A binary response's outcomes against their predictions, in place of its Q-Q plot."""
         return None
 
     @lazy
@@ -359,7 +359,7 @@ class Diagnosis(ABC):
 
     @property
     def errors_if_right(self) -> tuple[Floats, Floats] | None:
-        """For a model of its own variances: the true standard errors, and the df of the printed."""
+        """The true standard errors and the printed ones' df, if a model of the variances holds."""
         return None
 
     def seconds_to_refit(self) -> float:

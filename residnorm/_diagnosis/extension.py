@@ -85,7 +85,7 @@ class Extension:
 
     @property
     def coefficients(self) -> Floats:
-        """Those of the columns, were the design to gain them."""
+        """The columns' coefficients, were the design to gain them."""
         return np.asarray(self.components @ self._transform)
 
     @property
@@ -95,7 +95,7 @@ class Extension:
         return np.hstack(blocks) if len(blocks) > 1 else blocks[0]
 
     def _on_blocks(self, work: Callable[[slice, Floats], Floats]) -> list[Floats]:
-        """work(rows, the basis on those rows), for blocks that cover all the rows."""
+        """The results of work(rows, the basis on those rows), for blocks that cover all rows."""
         design, transform = self._design, self._transform
         if self._left is not None:
             return [work(ALL, transform @ self._left)]

@@ -50,7 +50,7 @@ class Finding:
     #: Where extra variance grows with the trials, the correlation of two trials in one row.
     correlation: float = math.nan
     #: A check whose fault would explain this one's evidence nearly as well.
-    rival: str = ""
+    confounded_with: str = ""
     #: In a mixed model, the part that it is about.
     part: str = ""
     allows_for: tuple[str, ...] = ()

@@ -45,7 +45,7 @@ def figure(value: float, digits: int = 3) -> str:
 
 
 def figures_for(value: float, half_width: float) -> Callable[[float], str]:
-    """It gives an interval's limits the digits to tell them apart, however narrow it is."""
+    """A formatter with the digits to tell an interval's limits apart, however narrow it is."""
     if not 0 < half_width < abs(value) / 50:
         return figure
     digits = min(2 + math.floor(math.log10(abs(value)) - math.log10(half_width) + 0.3), 15)
@@ -67,7 +67,7 @@ def label_text(label: object, most: int = _LONGEST_LABEL) -> str:
 
 
 def shortened(text: str, most: int) -> str:
-    """Both ends stay, since the dummies of one factor differ only at theirs."""
+    """The text with its middle cut out, since the dummies of one factor differ at their ends."""
     head = (most - 1) // 2
     return text if len(text) <= most else f"{text[:head]}…{text[head + 1 - most :]}"
 
@@ -77,7 +77,7 @@ def listed(items: Sequence[str], joint: str = "and") -> str:
 
 
 def capitalized(text: str) -> str:
-    """With a capital first letter. The others keep their case, as labels must."""
+    """The text with a capital first letter. The others keep their case, as labels must."""
     return text[:1].upper() + text[1:]
 
 

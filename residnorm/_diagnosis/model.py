@@ -68,7 +68,7 @@ class Model:
         self.residuals[self.projection.tested] = residuals.values[0]
 
     def allowing(self, **changes: Allowance | None) -> "Model":
-        """With the allowances for some checks replaced; None removes one."""
+        """The model with the allowances for some checks replaced. None removes one."""
         allowed = self.allowed.changing(**changes)
         if allowed == self.allowed or not allowed.names:
             return self if allowed.names else self._plain
@@ -91,7 +91,7 @@ class Model:
 
     @property
     def with_terms_alone(self) -> "Model":
-        """With the terms that were added to its mean, and no other allowance."""
+        """The model with the terms that were added to its mean, and no other allowance."""
         return self.allowing(**dict.fromkeys(self.allowed.beyond_terms))
 
     @lazy
@@ -100,7 +100,7 @@ class Model:
         return {}
 
     def adding(self, terms: AddedTerms) -> "Model":
-        """With more terms in its mean."""
+        """The model with more terms in its mean."""
         own = self.allowed.by_check.get("mean")
         return self.allowing(mean=own.plus(terms) if isinstance(own, AddedTerms) else terms)
 
@@ -225,7 +225,7 @@ class Model:
         return Extension(self.projection, lambda rows: columns(rows) * scale[rows], values)
 
     def column_of(self, variable: Variable) -> Floats:
-        """Standardized, and then whitened as the regressors are."""
+        """A variable's column, standardized and then whitened as the regressors are."""
         return np.asarray(self.transform(variable.standardized()[None])[0])
 
     @property
@@ -295,7 +295,7 @@ class Model:
 
     @lazy
     def across_clusters(self) -> "Model | None":
-        """With its other allowances but no mean for each dependent cluster, if it has those."""
+        """The model without its means for dependent clusters; None if it has no such means."""
         dependence = self.allowed.dependence
         if dependence is None or dependence.clusters is None:
             return None
@@ -351,7 +351,7 @@ class Model:
 
     @property
     def resistant(self) -> Floats:
-        """As `standardized`, but from a fit that a few large errors do not tilt."""
+        """The standardized residuals of a fit that a few large errors do not tilt."""
         return self.standardized if self.is_discrete else self._ranking.resistant
 
     @lazy
@@ -371,7 +371,7 @@ class Model:
 
     @lazy
     def scores(self) -> Floats:
-        """Residuals as they would be with normal errors, so that F tests hold for any errors."""
+        """The residuals' normal scores, projected again, on which F tests hold for any errors."""
         return self.residuals if self.is_discrete else self._ranking.scores()
 
     @lazy
@@ -393,7 +393,7 @@ class Model:
 
     @lazy
     def fitted(self) -> FittedValues:
-        """With the terms added to the mean, and no other allowance."""
+        """The fitted values, with the terms added to the mean and no other allowance."""
         if self.allowed.beyond_terms:
             return self.with_terms_alone.fitted
         observations, scale = self.fit.observations, self._own_scale

@@ -19,7 +19,7 @@ _HUBER_STEPS = 4
 # In median absolute deviations: 1.5 standard deviations of normal errors.
 _HUBER_REACH = 2.2
 # No tilt shows once the degrees of freedom are this many times the square of the rank.
-_TILT_FADES = 200
+_TILT_GONE = 200
 # A leverage is high past this many times the mean, and by more than a trifle.
 _USUAL_LEVERAGES, _TRIFLE = 2, 4e-4
 # The standard deviation of the fit's own error at a leverage of one, in median absolute deviations.
@@ -44,7 +44,7 @@ class Ranking:
     def resistant(self) -> Floats:
         projection, plain = self._projection, self._standardized
         rank = projection.n_rows - projection.df_resid
-        if projection.df_resid > _TILT_FADES * rank**2 or not self._heaviness:
+        if projection.df_resid > _TILT_GONE * rank**2 or not self._heaviness:
             return plain
         residuals = self._residuals[None].copy()
         for _ in range(_HUBER_STEPS):

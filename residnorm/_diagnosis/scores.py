@@ -55,7 +55,7 @@ def sum_of_squares(values: Floats) -> float:
 
 
 def normal_scores(values: Floats, blur: Floats | None = None) -> Floats:
-    """Values that differ by rounding error alone share a score.
+    """The normal scores of the values' ranks. Those that are tied share one.
 
     A value with a further normal error, of standard deviation `blur`, gets its mean rank.
     """
@@ -76,7 +76,7 @@ def normal_scores(values: Floats, blur: Floats | None = None) -> Floats:
 
 
 def powers(ranks: Floats, degree: int, out: Floats | None = None) -> Floats:
-    """From the first power up, one a row. Those of ranks are bounded, whatever the values."""
+    """The powers from one to `degree`, one a row. Those of ranks are always bounded."""
     rows = np.empty((degree, len(ranks))) if out is None else out
     rows[:1] = ranks
     for k in range(1, degree):
@@ -85,7 +85,7 @@ def powers(ranks: Floats, degree: int, out: Floats | None = None) -> Floats:
 
 
 def find_ranks(variables: Sequence[Variable]) -> None:
-    """Ahead of their use, on threads if there are rows enough to repay them."""
+    """Compute the variables' ranks ahead of their use, on threads if they have many rows."""
     if variables and len(variables[0].values) > THREADED_ROWS:
         list(map_blocks(lambda variable: variable.ranks, variables, label="", progress=False))
 

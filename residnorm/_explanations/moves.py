@@ -21,7 +21,7 @@ class Move:
 
 
 def largest_move(plain: Model, weights: CoefficientWeights, shifts: Floats) -> Move | None:
-    """Of a least-squares fit's coefficients that leave their 95% intervals; a slope, if any."""
+    """The largest move of a coefficient out of its 95% interval, and of a slope if any."""
     regressors, df = plain.fit.regressors, plain.projection.df_resid
     errors = weights.units * math.sqrt(plain.residuals @ plain.residuals / df)
     # Dividing the shifts cannot overflow, as multiplying the errors could.

@@ -9,7 +9,7 @@ from residnorm._fit.recipe import Recipe
 
 
 def explain(diagnosis: Diagnosis) -> Explanation | None:
-    """Its remedies are comparisons, and neither is ever the next step."""
+    """The named rows, with remedies that are only comparisons and never the next step."""
     if not (rows := tuple(sorted(diagnosis.named.positions.tolist()))):
         return Explanation() if diagnosis.named else None
     note = "This only shows what those rows do to the fit. Check them against their source."

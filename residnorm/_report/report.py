@@ -377,16 +377,17 @@ class Report:
         -------
         DataFrame
             Indexed by `remedy`, and empty for a clean report. `how` is a Python expression for
-            the new fit, or for its report where you made no fit. It calls your fitted model
-            `fit`, your frame `df` and your sample `y`, and the other arguments that you gave,
-            such as `X` and `scale`, by their names. It uses `np`, `sm`, `smf` and `residnorm`.
+            the new fit, or for its report where you made no fit. With a formula it is your own
+            call, changed: it calls your fitted model `fit` and your frame `df`, and uses `np`,
+            `sm`, `smf` and `residnorm`. Where there is no formula, or the change needs values
+            that are not in its frame, it is ``report.refit("…")``.
             `formula` is the new formula, or None. `causes_after` holds the causes
             that the refit has and its standard errors do not handle, or None if it was not
             checked. `note` says what to bear in mind, or why the trial failed.
 
         See Also
         --------
-        refit : Runs a row's line.
+        refit : Makes a row's change.
         impact : What the causes cost, if they are left.
 
         Examples
@@ -400,7 +401,7 @@ class Report:
         return self._remedies.table.copy()
 
     def refit(self, remedy: str | None = None) -> Any:
-        """Make the change in one row of `remedies`, and return what that row's line gives.
+        """Make the change in one row of `remedies`, and return the new fit.
 
         Parameters
         ----------

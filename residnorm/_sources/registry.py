@@ -22,5 +22,5 @@ SOURCES: tuple[type[Source], ...] = (
 
 
 def diagnosis_of(fit: Fit, settings: Settings, **grid: Any) -> Diagnosis:
-    """From the source that takes this kind of fit."""
+    """The diagnosis by the source that takes this kind of fit."""
     return next(s for s in SOURCES if fit.kind in s.takes).of(fit, settings, **grid)

@@ -114,7 +114,7 @@ class Source(Diagnosis):
         return weights.estimated_weights(self.plain) if is_linear else None
 
     def residuals_under(self, model: Model) -> tuple[Floats, ErrorModel]:
-        """The null repeats the fit of any spread."""
+        """The tested residuals, and a null that repeats the fit of any spread."""
         own, spread = model.fit.observations.errors, model.allowed.spread
         if not model.allowed.names:
             return model.projection.keep_tested(model.residuals), own

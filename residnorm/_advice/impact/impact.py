@@ -69,7 +69,7 @@ class Impact:
     def _has_process(self) -> bool:
         """Whether a `FittedErrors` can hold the faults that were found."""
         diagnosis, fit = self._diagnosis, self._diagnosis.fit
-        if "mean" in diagnosis.causes or fit.kind.has_subjects:
+        if "mean" in diagnosis.causes or diagnosis.model.allowed.terms or fit.kind.has_subjects:
             return False
         if diagnosis.errors_if_right is not None:
             return self._model_holds and fit.inference.is_robust

@@ -82,22 +82,24 @@ class Proposal:
         """Whether a cause is one that the wrong scale for the response can produce."""
         diagnosis, causes = self._diagnosis, self.causes
         is_shape = "shape" in causes and not diagnosis.shape_explanation
-        is_shape |= diagnosis.findings["dependence"].rival == "shape"
+        is_shape |= diagnosis.findings["dependence"].confounded_with == "shape"
         return is_shape or "mean" in causes or "variance" in causes
 
     def _add_new_scales(self) -> None:
         diagnosis, fit = self._diagnosis, self._diagnosis.fit
         # What subjects' own effects leave in the residuals only seems to suit a new scale.
         dependence = diagnosis.findings["dependence"]
-        is_misleading = fit.kind.has_subjects and dependence.flagged and not dependence.rival
+        is_misleading = (
+            fit.kind.has_subjects and dependence.flagged and not dependence.confounded_with
+        )
         if not fit.kind.can_rescale or fit.claimed_scale is not None or is_misleading:
             return
         # A strong power would hide a typo, so the scale is chosen on the other rows.
         clean = estimates_of(diagnosis).rest if diagnosis.named else diagnosis
         gains = [] if clean is None else clean.new_scales()
         # Where no term would mend the mean, a new scale is the one thing that may.
-        rival = 0.0 if self._by_cause.get("mean") == [] else _gain_of_findings(diagnosis)
-        if gains and gains[0][0] > _SHARE_TO_LEAD * rival:
+        of_findings = 0.0 if self._by_cause.get("mean") == [] else _gain_of_findings(diagnosis)
+        if gains and gains[0][0] > _SHARE_TO_LEAD * of_findings:
             self._leading += [remedy for _, remedy in gains]
         else:
             self._further += [remedy for _, remedy in gains]

@@ -9,7 +9,7 @@ _LEAST_ROWS_FOR_GARCH = 100
 
 
 def for_a_series(diagnosis: Diagnosis) -> list[Remedy]:
-    """Heavy tails in a series are most often a changing spread too."""
+    """A GARCH model, if the spread drifts or the tails are heavy, which often means the same."""
     variance, shape = diagnosis.findings["variance"], diagnosis.findings["shape"]
     drifts = variance.term != FITTED if variance.flagged else shape.tails > 0
     if not drifts or diagnosis.plain.n_fit < _LEAST_ROWS_FOR_GARCH:
@@ -18,7 +18,7 @@ def for_a_series(diagnosis: Diagnosis) -> list[Remedy]:
 
 
 def garch(diagnosis: Diagnosis, note: str) -> Remedy:
-    """With Student's errors, if the tails stay heavy when the spread is allowed for."""
+    """The GARCH remedy. It has Student's errors if the tails stay heavy beside the spread."""
     keywords = (("dist", '"t"'),) if diagnosis.findings["shape"].tails > 0 else ()
     recipe = Recipe(estimator=Estimator.GARCH, keywords=keywords)
     return Remedy("a GARCH model", recipe, f"{note} Needs the arch package.")

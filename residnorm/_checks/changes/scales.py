@@ -63,7 +63,7 @@ def with_gains(diagnosis: Diagnosis) -> list[tuple[float, Remedy]]:
         return []
 
     def likelihood(values: Floats, projection: Projection = model.projection) -> float:
-        """`values` have a Jacobian of one."""
+        """The normal log-likelihood of a new response, which is scaled to a Jacobian of one."""
         if fit.groups is not None:
             return fit.groups.log_likelihood(values)
         left = projection.project(model.transform(values[None]))[0]
@@ -113,7 +113,7 @@ def _sets_to_log(diagnosis: Diagnosis) -> list[tuple[str, ...]]:
 
 
 def _for_forecasts(diagnosis: Diagnosis, y: Floats) -> list[tuple[float, Remedy]]:
-    """Without a design to project on, compare the errors of the transformed forecasts."""
+    """The log, if the forecasts' relative errors are clearly likelier than their plain ones."""
     forecasts = np.asarray(diagnosis.fit.predictions)
     usable = forecasts > 0
     if y.min() <= 0 or usable.mean() < 0.9:

@@ -6,7 +6,7 @@ from residnorm._fit.recipe import Recipe
 
 
 def for_trials(diagnosis: Diagnosis, check: str) -> list[Remedy]:
-    """Correlated trials give a proportion an extra variance that grows with their number."""
+    """Williams's weights, if this check found a correlation between the trials of a row."""
     correlation = diagnosis.findings[check].correlation
     if not correlation > 0:
         return []

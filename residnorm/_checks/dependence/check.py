@@ -24,7 +24,7 @@ class Correlation(SearchedCheck):
         return ordering.with_ordering(fit, **given)
 
     def applies(self, fit: Fit) -> bool:
-        """A fit can know its own times and clusters, so every report has its row."""
+        """Always true, since a fit can know its own times and clusters."""
         return True
 
     def before_the_search(self, model: Model, alpha: float) -> Model:

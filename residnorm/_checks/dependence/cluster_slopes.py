@@ -55,7 +55,7 @@ def finding(model: Model, alpha: float) -> Finding | None:
 
 
 def allow(model: Model, alpha: float) -> Model:
-    """With the slopes that clearly differ: all recorded for their cost, and some absorbed."""
+    """The model that records the slopes that clearly differ, and absorbs those that it can."""
     if model.is_exhausted or not (slopes := tuple(slope for slope, _ in _clear(model, alpha))):
         return model
     found = replace(model.allowed.dependence or Dependence(), slopes=slopes)

@@ -68,7 +68,7 @@ def allow(model: Model, found: Finding, alpha: float) -> Model:
 
 
 def _filtered(model: Model, alpha: float) -> Model:
-    """With a filter too, if correlation in time is left at this level."""
+    """The model with a filter too, if correlation in time is left at this level."""
     time = model.fit.time
     if time is None or model.is_exhausted:
         return model
@@ -84,7 +84,7 @@ def _filtered(model: Model, alpha: float) -> Model:
 def _do_slopes_lead(
     model: Model, slopes: Finding, other: Finding | None, pvalue: float, alpha: float
 ) -> bool:
-    """Slopes in time and serial correlation imitate each other: each is judged given the other."""
+    """Whether the slopes are the finding. They and serial correlation imitate each other."""
     time = model.fit.time
     if other is None or time is None or other.is_within_clusters or pvalue > alpha:
         return not pvalue <= max(_BEYOND_DOUBT, slopes.pvalue)

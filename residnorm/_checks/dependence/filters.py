@@ -61,7 +61,7 @@ def mean_square(model: Model) -> float:
 
 
 def _spread_of_innovations(model: Model) -> Floats:
-    """Weights that belong to the innovations apply to each row's lags as they do to the row."""
+    """The innovations' spread, which weights each row's lags as it does the row."""
     spread = model.allowed.spread
     return np.ones(model.n_fit) if spread is None or spread.scales_errors else spread.sigma
 

@@ -32,7 +32,7 @@ def spans_dependence(diagnosis: Diagnosis) -> bool:
 
 
 def _in_reach(time: Timeline, lag: int, inference: Inference) -> bool:
-    """HAC errors take the rows as they come, which need not be their order in time."""
+    """Whether rows this lag apart lie within the kernel, which takes the rows as they come."""
     later = np.flatnonzero(time.earlier(lag) >= 0)
     earlier = time.earlier(lag)[later]
     periods = np.arange(len(time.steps)) if inference.periods is None else inference.periods

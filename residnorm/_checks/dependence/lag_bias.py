@@ -59,7 +59,7 @@ def _probes(model: Model, time: Timeline) -> Floats:
 
 
 def canonical_order(model: Model, time: Timeline) -> Ints:
-    """By unit and time, with the units shuffled in a way that the rows' order does not affect."""
+    """The rows by unit and time, with the units shuffled whatever the order of the rows."""
     if time.units is None:
         return time.order
     units = time.units.grouping

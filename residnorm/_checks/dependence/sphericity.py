@@ -21,7 +21,7 @@ WOULD_DISTORT = "the lack of sphericity would distort it"
 
 
 def check(observations: RepeatedObservations, alpha: float) -> Finding:
-    """The effect is epsilon, of the within effect that most surely lacks sphericity."""
+    """The finding on the within effect that most surely lacks sphericity. Its size is epsilon."""
     worst, pvalue = _worst(observations.effects)
     if worst is None:
         has_contrasts = any(effect.df_num > 1 for effect in observations.effects)
@@ -33,7 +33,7 @@ def check(observations: RepeatedObservations, alpha: float) -> Finding:
         pattern=Pattern.SPHERICITY,
         term=worst.name,
         effect=worst.epsilon,
-        rival="shape" if pvalue <= alpha and _may_need_a_log(observations, alpha) else "",
+        confounded_with="shape" if pvalue <= alpha and _may_need_a_log(observations, alpha) else "",
     )
 
 
@@ -42,7 +42,7 @@ def _worst(effects: Sequence[WithinEffect]) -> tuple[WithinEffect | None, float]
 
 
 def _may_need_a_log(observations: RepeatedObservations, alpha: float) -> bool:
-    """Mauchly's test also rejects for skewed errors, and then passes on their log."""
+    """Whether the log of the response is spherical, since skewed errors also fail the test."""
     response = observations.response
     if response.min() <= 0:
         return False
@@ -51,7 +51,7 @@ def _may_need_a_log(observations: RepeatedObservations, alpha: float) -> bool:
 
 
 def allow(model: Model, observations: RepeatedObservations) -> Model:
-    """Whitening by so rough an estimate would hide any shape, so the null is correlated instead."""
+    """The model with a correlated null. Whitening by so rough an estimate would hide any shape."""
     subjects, cells = observations.subjects, observations.cells
     table = np.empty((subjects.size, cells.size))
     table[subjects.codes, cells.codes] = model.residuals

@@ -63,7 +63,7 @@ def _inflation(model: Model) -> float:
 
 
 def _pvalue(ratio: float, deviations: Floats, worth: float, df: int, blocks: Ints | None) -> float:
-    """`deviations` are the squared errors over their mean, less one: `worth` independent ones."""
+    """The ratio's p-value. The squares' `deviations` count as `worth` independent ones."""
     share, prior, weight, power = _TOO_WIDE if ratio > 1 else _TOO_NARROW
     variance = float(deviations.var(ddof=1))
     variance = (worth * variance * max(variance / 2, 1) ** power + weight * prior) / (
@@ -82,7 +82,7 @@ def _pvalue(ratio: float, deviations: Floats, worth: float, df: int, blocks: Int
 
 
 def _blocks(fit: Fit, findings: dict[str, Finding]) -> tuple[str, Ints] | None:
-    """If a finding ties the errors' sizes together: its name, and nearly independent blocks."""
+    """The check that ties the errors' sizes together, if any, and nearly independent blocks."""
     dependence, variance = findings["dependence"], findings["variance"]
     if not dependence.flagged and not (variance.flagged and variance.term == RECENT_ERRORS):
         return None

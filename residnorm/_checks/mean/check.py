@@ -14,6 +14,7 @@ from residnorm._checks.mean import curves
 from residnorm._checks.mean.remedies import REMEDIES
 from residnorm._checks.mean.terms import Pattern
 from residnorm._checks.mean.wandering import against_wandering
+from residnorm._diagnosis.allowances import AddedTerms
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Finding, Words
 from residnorm._diagnosis.model import Model
@@ -45,9 +46,9 @@ class Mean(SearchedCheck):
         return model, replace(finding, effect=effect)
 
     def to_test(self, model: Model, findings: dict[str, Finding], alpha: float) -> Model:
-        added, time = model.allowed.terms, model.fit.time
+        added, time = model.allowed.by_check.get(self.name), model.fit.time
         by_date = model.allowed.dependence and time and time.is_shared
-        if (model.allowed.serial or by_date) and added and added.simplest:
+        if (model.allowed.serial or by_date) and isinstance(added, AddedTerms) and added.simplest:
             # A flexible trend soaks up serial correlation, and would then be confirmed by the
             # little that it left.
             simpler = model.allowing(mean=added.simplest, dependence=None)

@@ -108,11 +108,12 @@ def _may_curve_again(terms: tuple[MissingTerm, ...]) -> bool:
 
 def _first_selection(model: Model) -> _Selection | None:
     """The terms chosen in a large plain fit. A few false ones do no harm, so weights keep them."""
-    return None if model.allowed.dependence else model.plain.kept.get(_Selection)
+    has_others = {*model.allowed.names} - {"mean", "variance"}
+    return None if has_others else model.plain.kept.get(_Selection)
 
 
 def _resumed(first: _Selection, model: Model, with_fitted: bool) -> _Selection:
-    """Go on in another model that has those terms. Their own shapes may need mending."""
+    """The selection, continued in another model that has its terms."""
     if len(first.terms) == _MOST_TERMS_ADDED or model.is_exhausted:
         return replace(first, model=model)
     taken = {Term(Pattern(term.pattern), term.parts) for term in first.terms}
@@ -124,7 +125,7 @@ def _resumed(first: _Selection, model: Model, with_fitted: bool) -> _Selection:
 
 
 def _whole_survey(model: Model) -> Survey:
-    """The check's survey is also the first step of the allowance, so the model keeps it."""
+    """The survey of every term. The model keeps it, since the allowance starts from it too."""
     if Survey not in model.kept:
         model.kept[Survey] = survey(model, _as_in_the_plain_fit(model), 0, with_fitted=True)
     found: Survey = model.kept[Survey]

@@ -75,7 +75,7 @@ def _best_first(options: list[tuple[float, Remedy]]) -> list[Remedy]:
 
 
 def _for_periods(fit: Fit) -> list[Remedy]:
-    """None where the effects would take away a slope, other than that of a trend."""
+    """Fixed effects for the periods, unless they would take away any slope but a trend's."""
     assert fit.time is not None
     periods = fit.time.periods
     lost = list(by_period(fit, periods))
@@ -119,7 +119,7 @@ def _cost(model: Model, columns: Floats) -> float:
 
 
 def for_mixed(diagnosis: Diagnosis) -> list[Remedy]:
-    """An interaction with the groups is a random effect, and not a fixed term."""
+    """The terms for a mixed model, in which an interaction with the groups is a random effect."""
     random, pair = diagnosis.fit.random, diagnosis.findings["mean"].factors
     assert random is not None
     if random.groups.name not in pair:

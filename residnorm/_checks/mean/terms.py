@@ -69,7 +69,7 @@ class Term:
 
     @property
     def levels(self) -> Factor | None:
-        """For an identifier or periods: the factor that needs a mean for each level."""
+        """The factor that needs a mean for each level, if the term is an identifier or periods."""
         if self.pattern not in (Pattern.IDENTIFIER, Pattern.PERIODS):
             return None
         (part,) = self.parts
@@ -185,7 +185,7 @@ def products(model: Model, values: Floats) -> tuple[list[Term], int]:
 def _promise_of_products(
     model: Model, values: Floats, blocks: list[Callable[[slice], Floats]]
 ) -> Floats:
-    """Every pair's score comes from two matrix products, if its projection is ignored."""
+    """A rough score for every pair's product, which ignores its projection on the design."""
     sizes = np.array([len(block(slice(1))) for block in blocks])
     width, (spread, scale) = int(sizes.sum()), _on_all_rows(model, values)
     variance = sum_of_squares(values) / model.projection.df_resid
@@ -219,7 +219,7 @@ def identifiers(model: Model) -> list[Term]:
 
 
 def period_effects(model: Model) -> list[Term]:
-    """With a trend among the regressors, a few periods are left to the test of its curve."""
+    """The periods' effects, unless they are few and the test of a trend's curve covers them."""
     if (periods := periods_of(model.fit)) is None:
         return []
     is_curve = periods.size < _LEAST_IDENTIFIER_LEVELS and trends(model.fit, periods)

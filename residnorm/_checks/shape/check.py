@@ -78,7 +78,7 @@ class Shape(Check):
 
 
 def _thrifty(settings: Settings, errors: ErrorModel) -> Settings:
-    """Fewer draws for a band, where each repeats a costly fit."""
+    """The settings for a band, with fewer draws where each repeats a costly fit."""
     if settings.n_resamples or settings.uses_tables(errors) or settings.uses_large_sample(errors):
         return settings
     beyond = np.clip(_BAND_VALUES / errors.cost / errors.projection.n * settings.alpha, 10, 100)

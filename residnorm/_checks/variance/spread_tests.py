@@ -51,7 +51,7 @@ class Units:
 
 
 def among_units(sizes: Floats, columns: Floats, units: Units, has_lead: bool) -> float:
-    """For sizes that are alike within a unit, since one large error enlarges all its residuals."""
+    """-log p for a trend in the sizes, which one large error enlarges throughout its unit."""
     lengths = np.einsum("ai,ai->a", columns, columns)
     columns -= columns.mean(axis=1, keepdims=True)
     if not sizes.std() > 1e-9 * sizes.mean():
@@ -80,7 +80,7 @@ def among_units(sizes: Floats, columns: Floats, units: Units, has_lead: bool) ->
 
 
 def _shuffled_covariance(sizes: Floats, columns: Floats, units: Units) -> Floats:
-    """Of `columns @ sizes`, were alike units shuffled, and the rows within each."""
+    """The covariance of `columns @ sizes`, were alike units shuffled, and the rows in each."""
     each, alike = units.each, units.alike
     count = alike.sums(1 / each.to_rows(each.sizes * 1.0))
     sizes_within, within = each.remove(sizes), each.remove(columns)

@@ -54,7 +54,7 @@ class Zeros(Check):
         )
 
     def notes(self, diagnosis: Diagnosis) -> list[str]:
-        if not any(diagnosis.findings[name].rival for name in ("dispersion", "zeros")):
+        if not any(diagnosis.findings[name].confounded_with for name in ("dispersion", "zeros")):
             return []
         return ["A model of overdispersion and one of excess zeros fit these data about as well."]
 

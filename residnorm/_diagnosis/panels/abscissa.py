@@ -44,7 +44,7 @@ class Abscissa:
 
     @property
     def known(self) -> Any:
-        """Selects the rows that are not missing."""
+        """An index of the rows that are not missing."""
         known = True if self.values is None else np.isfinite(self.values)
         known = known & (True if self.codes is None else self.codes >= 0)
         return slice(None) if np.all(known) else known
@@ -95,7 +95,7 @@ def of_time(time: Timeline) -> Abscissa:
 
 
 def of_factor(factor: Factor, fit: Fit) -> Abscissa:
-    """Dummy columns do not name their base level, but the user's own column does."""
+    """A factor's abscissa, from the user's column if possible, since dummies lack a base level."""
     column = min(mentioned(factor.name), default="") if "(" in factor.name else factor.name
     try:
         own = of_column(factor.name, values_for(fit, column, "against"), as_labels=True)

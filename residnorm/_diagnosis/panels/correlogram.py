@@ -46,7 +46,7 @@ class Lags:
         return np.asarray(self.products(batch) / self._pairs / squares[:, None])
 
     def curve(self, shuffler: Shuffler, sizes: Statistic | None, alpha: float) -> Curve:
-        """Of the residuals or, with `sizes`, of that function of them."""
+        """The correlogram of the residuals, or with `sizes` of that function of them."""
 
         def values(batch: Floats) -> Floats:
             batch = batch if sizes is None else sizes(batch)
@@ -61,7 +61,7 @@ class Lags:
         return Curve(self.correlations(own)[0], expected, expected - margin, expected + margin)
 
     def _made_by_the_fit(self, shuffler: Shuffler) -> Floats:
-        """The residuals' covariance is -H off the diagonal, and random vectors sum it by lag."""
+        """The correlations that fitting causes: the sums of -H by lag, from random vectors."""
         projection = shuffler.model.projection
         rng = stream(shuffler.settings.seed, Purpose.BAND, 3)
         probes = rng.standard_normal((_PROBES, projection.n_rows))

@@ -111,7 +111,7 @@ class Shuffler:
 
 
 def banded(observed: Floats, draws: Floats, alpha: float) -> Curve:
-    """Limits that are one multiple of each point's spread, which may differ up and down."""
+    """A curve in its simultaneous band: one multiple of each point's spread, up and down."""
     count, expected = len(draws), draws.mean(axis=0)
     spreads, scores = [], np.zeros(count)
     for side in (-1, 1):

@@ -24,7 +24,7 @@ def scatter_of(
     of_sizes: bool = False,
     model: Model | None = None,
 ) -> Scatter:
-    """`model` is the one that the check judged, if `judged_by` does not give that."""
+    """A check's scatter. `model` is the one that it judged, if `judged_by` does not give that."""
     model = model or judged_by(diagnosis, check)
     shuffler = Shuffler(model, diagnosis.settings, of_sizes)
     scatter = scatter_under(shuffler, diagnosis.findings[check], choose, against, at_finding)

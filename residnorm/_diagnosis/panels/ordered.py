@@ -29,7 +29,7 @@ class Ordered:
     def of(
         cls, residuals: Floats, labels: "pd.Index[Any]", outliers: Ints, **details: Any
     ) -> "Ordered":
-        """From residuals in the order of their rows, and the places of the outliers among them."""
+        """The Q-Q data of residuals in the order of their rows, given the outliers' places."""
         order, ranks = np.argsort(residuals), np.empty(len(residuals), np.intp)
         ranks[order] = np.arange(len(order))
         observed = (residuals[order] - residuals.mean()) / residuals.std()

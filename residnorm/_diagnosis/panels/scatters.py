@@ -70,7 +70,7 @@ Chooser: TypeAlias = Callable[[Shuffler, Finding, bool], tuple[Abscissa, Timelin
 def scatter_under(
     shuffler: Shuffler, finding: Finding, choose: Chooser, against: Any, at_finding: bool
 ) -> Scatter:
-    """With `at_finding`, the band allows for the choice among terms, as the p-value does."""
+    """A model's scatter. With `at_finding`, its band allows for the choice among terms."""
     model, alpha, time = shuffler.model, shuffler.settings.alpha, None
     if against is not None:
         x = abscissa.chosen_by_user(model, against)
@@ -103,7 +103,7 @@ def clipped_sizes(batch: Floats) -> Floats:
 
 
 def _scatter(shuffler: Shuffler, against: Abscissa, alpha: float | None) -> Scatter:
-    """Without `alpha`, the points alone."""
+    """The points, with a smooth and its band if `alpha` is given."""
     model, residuals, of_sizes = shuffler.model, shuffler.residuals, shuffler.of_sizes
     against = against.on(model.tested_rows)
     known = against.known
@@ -153,7 +153,7 @@ def _scatter(shuffler: Shuffler, against: Abscissa, alpha: float | None) -> Scat
 
 
 def _positions(against: Abscissa) -> Floats:
-    """Each level has a slot, in which its rows go by their value, or else are spread evenly."""
+    """The rows' places on the axis. In a level's slot they go by value, or are spread evenly."""
     values, codes = against.values, against.codes
     if codes is None:
         assert values is not None

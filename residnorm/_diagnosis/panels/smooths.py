@@ -32,7 +32,7 @@ class Smoother:
 
     @lazy
     def weights(self) -> Floats:
-        """From the sums of the basis times some values, to the smooth of those values."""
+        """The matrix that takes the sums of the basis times some values to their smooth."""
         return np.asarray(self.at_points @ _inverse_gram(self.basis))
 
     def sums(self, batch: Floats) -> Floats:

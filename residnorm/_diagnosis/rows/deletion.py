@@ -100,17 +100,17 @@ class Deletion:
 
     @property
     def sizes(self) -> Floats:
-        """As |t|, but the rows left out get no credit for the fit's own error at their place."""
+        """Each row's |t|, with no credit to those left out for the fit's own error there."""
         sizes = np.abs(self.t)
         own = np.abs(self.errors[self.rows]) * math.sqrt(self.df / self.squares)
         sizes[self.rows] = np.maximum(sizes[self.rows], own)
         return sizes
 
     def pvalues(self, rows: Ints) -> Floats:
-        """Bonferroni's, for rows that were left out."""
+        """The Bonferroni p-values of rows that were left out."""
         return np.asarray(2 * self.design.n * scipy.special.stdtr(self.df, -np.abs(self.t[rows])))
 
 
 def _inverse(values: Floats) -> Floats:
-    """As in a pseudoinverse, that of nothing is nothing."""
+    """The reciprocals, with zero for a value that is zero up to rounding error."""
     return np.asarray(1 / np.where(values > FITTED_EXACTLY, values, np.inf))

@@ -1,4 +1,4 @@
-"""A report names the outliers that stand clear of the rest, and that no rival explains."""
+"""A report names the outliers that stand clear of the rest, and that no other model explains."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,8 +11,8 @@ from residnorm._core.design.error_model import ErrorModel
 from residnorm._diagnosis.allowances import Allowances
 from residnorm._diagnosis.coefficients import CoefficientWeights
 from residnorm._diagnosis.model import LEAST_DF_LEFT, Model
+from residnorm._diagnosis.rows.competing import CompetingModels, above_the_gap
 from residnorm._diagnosis.rows.deletion import Deletion, as_linear
-from residnorm._diagnosis.rows.rivals import Rivals, above_the_gap
 from residnorm._diagnosis.rows.search import without_outliers
 from residnorm._fit.design import Design
 from residnorm._fit.fit import Fit
@@ -58,18 +58,18 @@ class Outliers:
         return self._as_rows(self._fit.rows)
 
     def named(self, checked: Allowances) -> Rows:
-        """`checked` holds the curve and the spread that the checks found."""
+        """The rows to name. `checked` holds the curve and the spread that the checks found."""
         model, fit = self._model, self._fit
         if not len(fit.rows) or not len(rows := above_the_gap(fit.sizes, fit.rows)):
             return Rows.none()
         if len(rows) < len(fit.rows):
             fit = Deletion(fit.design, model.residuals, rows)
-        rivals = Rivals(model, fit, self._alpha)
+        models = CompetingModels(model, fit, self._alpha)
         if model.fit.kind.has_family:
-            # The other rivals are least-squares fits, whose likelihood a count does not have.
-            is_explained = fit.df < LEAST_DF_LEFT or rivals.tail_explains()
+            # The other models are least-squares fits, whose likelihood a count lacks.
+            is_explained = fit.df < LEAST_DF_LEFT or models.tail_explains()
         else:
-            is_explained = rivals.explain(checked)
+            is_explained = models.explain(checked)
         return Rows.none() if is_explained else self._as_rows(rows)
 
     def _as_rows(self, rows: Ints) -> Rows:
@@ -82,7 +82,7 @@ def with_one_variance(fit: Fit, observations: Observations) -> Model:
     """The model of these rows, were their groups to share a variance.
 
     Scaled by its own spread, no value of a small group can be far out, not even a slip of the
-    decimal point. So the search takes one variance, and the groups' own are a rival.
+    decimal point. So the search takes one variance, and the groups' own compete.
     """
     design = Design(ErrorModel(observations.projection), observations.labels)
     observations = replace(observations, design=design)

@@ -82,7 +82,7 @@ class _Search:
         return _largest(sizes, rows, self._most_suspects)
 
     def first_suspects(self, residuals: Floats) -> Ints:
-        """From a trimmed fit. It cannot trim within absorbed groups, so each gives its worst."""
+        """The suspects of a trimmed fit. It cannot trim within groups, so each gives its worst."""
         sizes, groups = np.abs(residuals) * self._design.tested, self._design.grouping
         rows = self._suspects(sizes, slice(None), self._most_suspects)
         if groups is None:
@@ -92,7 +92,7 @@ class _Search:
         return np.asarray(rows[sizes[rows] > _DRAGGED * worst[groups.codes[rows]]])
 
     def grown(self, rows: Ints) -> Ints:
-        """With the further suspects that show as the worst are left out."""
+        """These rows, and the further suspects that show as the worst are left out."""
         for _ in range(_MOST_ROUNDS):
             fit = self._without(rows)
             sizes = np.abs(fit.t)

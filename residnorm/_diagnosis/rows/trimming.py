@@ -30,7 +30,7 @@ def evenly_by_rank(values: Floats, count: int) -> Ints:
 
 
 def trimmed_residuals(basis: Floats, residuals: Floats) -> list[Floats]:
-    """From each start, after concentration steps (Rousseeuw and Van Driessen 2006)."""
+    """The residuals from each start's concentration steps (Rousseeuw and Van Driessen 2006)."""
     rows = evenly_by_rank(np.abs(residuals), max(_SAMPLE, _SAMPLE_PER_REGRESSOR * len(basis)))
     x, y, rank = basis[:, rows], residuals[rows], len(basis)
 

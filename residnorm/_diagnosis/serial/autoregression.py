@@ -35,7 +35,7 @@ class Autoregression(SerialProcess):
 
     @lazy
     def _recursion(self) -> tuple[Floats, Floats]:
-        """In the timeline's order: the banded system, and each innovation's share of the variance.
+        """The banded system and each innovation's share of the variance, in the timeline's order.
 
         A unit's first rows use the shorter predictors of Levinson's recursion, so that it starts
         in the stationary state. Missing times are closed up.
@@ -57,7 +57,7 @@ class Autoregression(SerialProcess):
         return self._solved(band, innovations, np.sqrt(shares))
 
     def variances(self, of_innovations: Floats) -> Floats:
-        """Exact for one lag. For more, the memory is taken to fall geometrically."""
+        """The errors' variances: exact for one lag, and for more with a geometric memory."""
         shares = self._recursion[1]
         band = np.zeros((2, len(shares)), order="F")
         band[1, :-1] = shares[1:] - 1
@@ -71,7 +71,7 @@ class Autoregression(SerialProcess):
 
 
 def _predictors(coefficients: Floats) -> Floats | None:
-    """Row k predicts from k lags. None if the process is not safely stationary."""
+    """Levinson's predictors, with k lags in row k; None if the process is not safely stationary."""
     order = len(coefficients)
     predictors = np.zeros((order + 1, order))
     predictors[order] = coefficients

@@ -45,7 +45,7 @@ class ExponentialCorrelation(SerialProcess):
         return kept, scipy.linalg.cholesky_banded(band, lower=True, check_finite=False)
 
     def whiten(self, columns: Floats) -> Floats:
-        """Rows of one occasion share its innovation, so that their order plays no part."""
+        """The innovations. The rows of one occasion share its own, so their order plays no part."""
         if not len(columns):
             return columns
         occasions, (kept, factor) = self.time.occasions.grouping, self._factor
@@ -66,7 +66,7 @@ class ExponentialCorrelation(SerialProcess):
 
     @property
     def log_determinant(self) -> float:
-        """Of the errors' correlation matrix."""
+        """The log determinant of the errors' correlation matrix."""
         sizes = self.time.occasions.grouping.sizes
         between = 2 * np.log(self._factor[1][0]).sum() + np.log(sizes).sum()
         return float(between + (sizes - 1).sum() * math.log(self.noise))

@@ -97,7 +97,7 @@ class GeneralizedModel(Model):
         return "quantile" if of_sizes and self.observations.has_distribution else "Pearson"
 
     def own_errors(self, of_sizes: bool) -> Callable[[np.random.Generator, int], Floats] | None:
-        """A Pearson residual's shape goes with its mean, so each row is drawn from its own law."""
+        """What draws each row's Pearson residual from its own law, which follows its mean."""
         if of_sizes or not self.observations.has_distribution or self.allowed.spread is not None:
             return None
         fit = self.regression

@@ -47,7 +47,7 @@ class Generalized(Source):
 
     @classmethod
     def of(cls, fit: Fit, settings: Settings, **grid: Any) -> Source:
-        """Its verdict waits, since the null refits every draw and the causes seldom need it."""
+        """The diagnosis. Its verdict is left until needed, since its null refits every draw."""
         return cls(fit, settings)
 
     def __init__(self, fit: Fit, settings: Settings) -> None:
@@ -71,7 +71,7 @@ class Generalized(Source):
         return GeneralizedModel(self.fit, own.refitted()) if own.family.free else self.plain
 
     def _search(self) -> tuple[dict[str, Finding], Model]:
-        """The family is chosen allowing for the mean and dependence, and they allowing for it."""
+        """Choose the family allowing for the mean and dependence, and judge those under it."""
         fit, start, settings = self.fit, self._start, self.settings
         family = self.plain.regression.family
         own: tuple[str, ...] = () if family.free else ("dispersion",)
@@ -94,8 +94,8 @@ class Generalized(Source):
             widened = wanted
             model = self._under(wide, widened, beyond) if widened else start
             findings, model = search(model, settings.alpha)
-            before, allowed = given.allowed.names, model.allowed
-            given = start.allowing(mean=allowed.terms, dependence=allowed.dependence)
+            before, allowed = given.allowed.names, model.allowed.changing(variance=None)
+            given = start.allowing(**allowed.by_check)
             if given.allowed.names == before or given.is_exhausted:
                 break
 

@@ -90,7 +90,7 @@ def _likelier_growth(fit: Regression, alpha: float) -> tuple[Finding, Regression
 
 
 def _at_likeliest_scale(fit: Regression) -> Regression:
-    """Pearson's estimate of the scale would handicap its form in a contest of likelihoods."""
+    """The fit at its likeliest scale, since Pearson's would handicap it in a test of likelihood."""
 
     def at(log_factor: float) -> Regression:
         scale = 1 + (fit.family.scale - 1) * math.exp(log_factor)
@@ -103,7 +103,7 @@ def _at_likeliest_scale(fit: Regression) -> Regression:
 
 
 def _correlation_of_trials(fit: Regression) -> float:
-    """Zero, unless the extra variance grows with numbers of trials that differ."""
+    """The correlation of a row's trials; zero unless the rows' numbers of trials differ."""
     family = fit.family
     return (
         float(family.alpha) if isinstance(family, Proportions) and np.ptp(family.weights) else 0.0
@@ -137,7 +137,7 @@ def _spread_and_zeros(
     alone, found[other] = found[other], _given(fits[lead], other, lead, settings)
     if not found[other].flagged:
         if other in fits and _log_likelihood(fits[lead]) - _log_likelihood(fits[other]) < _DECISIVE:
-            found[lead] = replace(found[lead], rival=other)
+            found[lead] = replace(found[lead], confounded_with=other)
         return found, fits[lead], ""
     if (both := _allowing(fits[lead], found[other])) is None:
         return found, fits[lead].under(replace(fits[lead].family, free=frozenset({"scale"}))), other

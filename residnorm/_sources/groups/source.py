@@ -59,7 +59,7 @@ class ManyGroups(Source):
 
     @lazy
     def piles(self) -> tuple[Pile, ...]:
-        """Groups that lie wholly in a pile are left out of the tests, but belong to it."""
+        """The piles among all the values, with those of groups that the tests leave out."""
         values, codes = self.data.groups.sampled.values, self.data.groups.sampled.factor.codes
 
         def is_one_group(pile: Pile) -> bool:
@@ -73,7 +73,7 @@ class ManyGroups(Source):
 
     @lazy
     def named(self) -> Rows:
-        """Sarkadi's values are not the user's rows, so those are named by their labels alone."""
+        """The named outliers. Sarkadi's values are not the user's rows, so they get only labels."""
         groups = self.data.groups
         if groups.approach != "sarkadi":
             return super().named

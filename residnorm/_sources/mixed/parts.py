@@ -44,7 +44,7 @@ def errors_part(parts: MixedParts, settings: Settings) -> Diagnosis:
 def effects_part(
     parts: MixedParts, term: RandomTerm, errors: Diagnosis, added: Floats | None = None
 ) -> Diagnosis:
-    """`added` holds further fixed regressors, one a row."""
+    """The diagnosis of one term's effects. `added` holds further fixed regressors, one a row."""
     fit, settings = parts.effects(term, added), errors.settings
     observations, count = fit.observations, len(fit.observations.labels)
     if reason := _obstacle(fit, f"too few of them can be estimated ({count})"):

@@ -62,7 +62,7 @@ class Mixed(Source):
 
     @property
     def _names(self) -> list[str]:
-        """The searched checks, in the order of a report's rows, which starts with the mean."""
+        """The searched checks, in the order of a report's rows."""
         return [check.name for check in CHECKS if check in searched_checks(self.fit)]
 
     @lazy
@@ -117,8 +117,10 @@ class Mixed(Source):
         parts, model = list(self.parts.values()), self.plain
         for _ in range(2):
             tested = [part for part in parts if not part.verdict.obstacle]
-            for check in self._names[1:]:
-                found[check] = self._strongest(check, [(p.searched[check], p) for p in tested])
+            for check in (name for name in self._names if name != "mean"):
+                found[check] = self._strongest(
+                    check, [(p.searched[check], p) for p in tested if check in p.searched]
+                )
             flagged = holm({check: pair[0] for check, pair in found.items()}, self.settings.alpha)
             if "mean" not in flagged or model is not self.plain:
                 break
@@ -198,7 +200,7 @@ class Mixed(Source):
 
     @lazy
     def named(self) -> Rows:
-        """Whitening mixes a group's rows, so these are sought among the errors."""
+        """The outliers among the errors, since whitening mixes a group's rows."""
         return self._errors.named
 
     @lazy

@@ -40,7 +40,7 @@ class Repeated(Source):
             if not math.isnan(e.pvalue)
         ]
         notes = [f"Sphericity of {'; of '.join(tested)}."] if tested else []
-        if self.findings["dependence"].rival:
+        if self.findings["dependence"].confounded_with:
             notes.append(
                 "The log of the response shows no lack of sphericity: skewed errors can imitate it."
             )

@@ -1,4 +1,4 @@
-"""A rival is a plainer reason than bad data why some rows lie far from a straight-line fit.
+"""A competing model is a plainer reason than bad data why some rows lie far from the fit.
 
 The far rows of a curve are outliers too, as are those with most spread, the largest values of a
 response that needs a log, and the ends of a heavy tail. Naming them would invite deleting good
@@ -26,7 +26,7 @@ _LEAST_RATIO = 1.3
 # In log-likelihood: bad rows must win by this, which is odds of 20. Few degrees of freedom ask for
 # more, since the other rows can then be close by chance. docs/calibration/rows.md has the rates.
 _MARGIN = 3.0
-# Each rival costs a refit, so only the regressors in which the rows are most unusual get one.
+# Each model costs a refit, so only the regressors in which the rows are most unusual get one.
 _MOST_VARIABLES = 3
 # Some curve or spread reaches any remote row that turns back, so the other rows must show it by
 # this gain in log-likelihood, which is p = 0.001.
@@ -66,8 +66,8 @@ def _weighted(plain: Model, sigma: Floats) -> Model:
     return plain.allowing(variance=Spread(sigma, AddedTerms(np.empty((0, plain.n_fit)))))
 
 
-class Rivals:
-    """These are the rivals to the rows that `found` leaves out of the model."""
+class CompetingModels:
+    """These are the models that compete with bad data, for the rows that `found` leaves out."""
 
     def __init__(self, model: Model, found: Deletion, alpha: float) -> None:
         self._model, self._found, self._alpha, self._n = model, found, alpha, found.design.n
@@ -78,7 +78,7 @@ class Rivals:
         self._price = math.log(self._n) / 2
 
     def explain(self, checked: Allowances) -> bool:
-        """`checked` holds the curve and the spread that the checks found."""
+        """Whether any of them explains the rows. `checked` holds the checks' curve and spread."""
         if self._is_next_value() or any(self._logs()):
             return True
         if self._found.df < LEAST_DF_LEFT:
@@ -86,7 +86,7 @@ class Rivals:
         return self.tail_explains() or any(self._curves(checked)) or any(self._spreads(checked))
 
     def _is_next_value(self) -> bool:
-        """Of a response with few values, such as a count of rare events."""
+        """Whether the rows merely hold the next value of a discrete response."""
         found, response = self._found, self._model.fit.observations.as_recorded
         if not self._model.is_discrete or len(response) != self._model.n_fit:
             return False
@@ -94,7 +94,7 @@ class Rivals:
         return _is_most((np.abs(_beyond(response, found)) < _STEPS * step) & ~self._is_remote)
 
     def tail_explains(self) -> bool:
-        """The other rows may have a heavy tail of their own, beyond which these still lie."""
+        """Whether the rows are the end of a heavy tail that the other rows have too."""
         found = self._found
         others = self._errors[found.kept & found.design.tested]
         alone, whole = tail.johnson_likelihoods(others, self._errors[found.rows])
@@ -115,7 +115,7 @@ class Rivals:
         cost: int,
         is_bent: bool = False,
     ) -> bool:
-        """`slopes` are the logs of each row's Jacobian, and `cost` counts further parameters.
+        """Whether one model explains the rows, given its log Jacobians and its parameters' `cost`.
 
         A check's own finding `is_bent` to the far rows, so the other rows must bear it out.
         """
@@ -123,10 +123,10 @@ class Rivals:
         likelihood = tail.normal_likelihood(sum_of_squares(residuals), self._n) + slopes.sum()
         if likelihood - cost * self._price < self._least_likelihood:
             return False
-        rival = Deletion(as_linear(design), residuals, found.rows)
-        is_near = np.abs(rival.t[found.rows]) <= bonferroni(self._n, rival.df, self._alpha)
+        other = Deletion(as_linear(design), residuals, found.rows)
+        is_near = np.abs(other.t[found.rows]) <= bonferroni(self._n, other.df, self._alpha)
         if cost:
-            gain = (self._n - len(found.rows)) / 2 * math.log(found.squares / rival.squares)
+            gain = (self._n - len(found.rows)) / 2 * math.log(found.squares / other.squares)
             is_borne_out = gain + slopes[found.kept].sum() >= _CLEAR_GAIN + cost - 1
             is_near &= is_borne_out | ~(self._turns_back | is_bent)
             is_near &= ~(self._turns_back & self._is_remote)
@@ -177,7 +177,7 @@ class Rivals:
 
     @lazy
     def _fitted(self) -> Floats:
-        """Those of the fit without the rows, in the units of the residuals."""
+        """The fitted values without the rows, in the units of the residuals."""
         model, observations = self._model, self._model.fit.observations
         if model.fit.predictions is not None:
             return model.fit.predictions / model.unit
