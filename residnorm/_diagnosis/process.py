@@ -27,6 +27,10 @@ class Process(ABC):
         """The rows whose innovations are not known, as the first of a series may not be."""
         return np.empty(0, np.intp)
 
+    def weakened(self, share: float) -> "Process":
+        """The process with less correlation: none at 0, and all at 1. By default it keeps all."""
+        return self
+
     def variances(self, of_innovations: Floats) -> Floats:
         """The errors' variances, given the innovations'. By default each keeps its own."""
         return of_innovations

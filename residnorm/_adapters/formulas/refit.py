@@ -10,7 +10,10 @@ from residnorm._adapters.formulas.editor import FormulaEditor
 from residnorm._adapters.pyfixest.refit import FixestRefitter
 from residnorm._adapters.quoting import as_term
 from residnorm._adapters.statsmodels.estimators import Call
-from residnorm._adapters.statsmodels.regression_refits import FormulaRefitter
+from residnorm._adapters.statsmodels.regression_refits import (
+    FormulaRefitter,
+    least_squares_refitters,
+)
 from residnorm._fit.fit import Fit
 from residnorm._fit.recipe import DRIFTS, EFFECTS, TERMS, Recipe
 from residnorm._fit.refitter import Refit, Refitter, require
@@ -59,6 +62,9 @@ def frame_refitters(fit: Fit, settings: Settings) -> Iterator[Refitter]:
     yield GarchRefitter(fit)
     yield FormulaRefitter(fit, settings, source, Call("OLS"), weights=weights)
     yield FixestRefitter.for_our_fit(fit, source, weights)
+    if not absorb:
+        # Neither library reads a frame with pd.NA, but statsmodels takes our own arrays.
+        yield from least_squares_refitters(fit, settings)
 
 
 class FrameRefitter(Refitter):

@@ -81,11 +81,17 @@ class ArrayRefitter(RegressionRefitter[CallData]):
         whitened = (scale * observations.as_recorded)[None]
         return observations.as_recorded - observations.projection.project(whitened)[0] / scale
 
+    def _given_labels(self) -> dict[str, Any]:
+        """The user's label for each regressor's name, which is always text."""
+        given = None if self.results is None else self.results.model.data.orig_exog
+        return {str(label): label for label in getattr(given, "columns", ())}
+
     def model(self, data: CallData, estimator: Call) -> tuple[str, None]:
         edits, keywords = data.edits, estimator.keywords | estimator.per_row
         endog = data.passed(lambda: edits.on_rows(data.recipe.new_response(self._endog)))
         endog = data.on_rows("fit.model.data.orig_endog") if estimator.has_trials else endog
-        exog = data.passed(Arrays(edits, self._exog).exog)
+        arrays = Arrays(edits, self._exog)
+        exog = data.passed(lambda: arrays.exog().rename(columns=self._given_labels()))
         # A fit of bare arrays is refitted on bare arrays.
         if self.results is not None and self.results.model.data.row_labels is None:
             endog, exog = (f"np.asarray({code})" for code in (endog, exog))

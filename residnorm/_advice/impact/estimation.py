@@ -8,6 +8,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from residnorm._advice.impact.fitted_errors import Effect, FittedErrors
 from residnorm._base.arrays import Floats, row_dots
@@ -30,6 +31,7 @@ def estimate(diagnosis: Diagnosis) -> FittedErrors:
         own = FittedErrors(sigma, serial=serial)
         if allowed.spread is not None and not allowed.spread.scales_errors:
             own = FittedErrors(np.ones(plain.n_fit), serial=serial, inner=sigma)
+        own = _tempered(plain, own, factors[-1]) if factors else own
         process = _with_effects(plain, own, factors)
     elif factors:
         process = _with_effects(plain, FittedErrors(sigma), factors)
@@ -60,6 +62,33 @@ def _factors_with_effects(diagnosis: Diagnosis) -> list[Factor]:
         if not checked and 1 < factor.size <= len(factor.codes) / 2 and not any(is_fitted):
             factors.append(factor)
     return sorted(factors, key=lambda factor: factor.size)
+
+
+def _tempered(plain: Model, own: FittedErrors, clusters: Factor) -> FittedErrors:
+    """Weaken a serial process that alone would set the clusters' means too far apart.
+
+    The check estimated it within the clusters, where a correlation near one is hard to see.
+    """
+    assert own.serial is not None
+    serial, size = own.serial, max(SIMULATED_VALUES // plain.n_fit, 1)
+
+    def weakened(share: float) -> FittedErrors:
+        return replace(own, serial=serial.weakened(share))
+
+    def excess(share: float) -> float:
+        """The share of the squares that lies within the clusters: observed, less simulated."""
+        process = weakened(share)
+        spread = np.sqrt(process.own_variances)
+        drawn = plain.projection.project(process.draw(stream(0, Purpose.IMPACT, 1), size))
+        observed, simulated = (
+            np.square(Grouping(clusters.codes, 1 / spread).remove(z)).sum() / np.square(z).sum()
+            for z in (plain.residuals[None] / spread, drawn / spread)
+        )
+        return float(observed - simulated)
+
+    if not excess(1) > 0 > excess(0):
+        return own
+    return weakened(scipy.optimize.brentq(excess, 0, 1, xtol=1 / math.sqrt(SIMULATED_VALUES)))
 
 
 def _with_effects(plain: Model, own: FittedErrors, factors: list[Factor]) -> FittedErrors:

@@ -59,7 +59,8 @@ def _has_finite_errors(result: Any) -> bool:
     """Whether its standard errors are finite. A mixed model's variances need none."""
     for name in ("bse_fe", "bse", "std_errors", "std_err", "se"):
         if (errors := getattr(result, name, None)) is not None:
-            return bool(np.isfinite(np.asarray(errors() if callable(errors) else errors)).all())
+            errors = errors() if callable(errors) else errors
+            return bool(np.isfinite(np.asarray(errors, np.float64)).all())
     return True
 
 

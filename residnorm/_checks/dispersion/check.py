@@ -70,11 +70,12 @@ class Dispersion(Check):
             )
         if finding.judged is None or fit.generalized is None:
             return words
-        own = f"{variance_ratio(fit.generalized):.3g}"
+        own = variance_ratio(fit.generalized)
+        is_alike = f"{own:.2g}" == f"{ratio:.2g}"
         return replace(
             words,
             method="a Pearson-type statistic, against a parametric bootstrap",
-            as_fitted="" if own == f"{ratio:.3g}" else f"the fit's own dispersion is {own}",
+            as_fitted="" if is_alike else f"the fit's own dispersion is {own:.3g}",
         )
 
     def notes(self, diagnosis: Diagnosis) -> list[str]:

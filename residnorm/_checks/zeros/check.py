@@ -39,8 +39,9 @@ class Zeros(Check):
     def words(self, diagnosis: Diagnosis, finding: Finding) -> Words:
         assert finding.judged is not None and diagnosis.fit.generalized is not None
         zeros, expected = zero_counts(finding.judged)
-        shown, own = map(_count_text, (expected, zero_counts(diagnosis.fit.generalized)[1]))
-        seen = f"{counted(zeros, 'zero')}, against {shown} expected"
+        own = zero_counts(diagnosis.fit.generalized)[1]
+        seen = f"{counted(zeros, 'zero')}, against {_count_text(expected)} expected"
+        as_fitted = f"the fit itself expects {_count_text(own)}"
         return Words(
             seen=seen,
             found=f"that the data have {seen}",
@@ -50,7 +51,7 @@ class Zeros(Check):
             absent="excess or missing zeros",
             method="a parametric bootstrap of their number",
             names_allowances=True,
-            as_fitted="" if own == shown else f"the fit itself expects {own}",
+            as_fitted="" if round(own) == round(expected) else as_fitted,
         )
 
     def notes(self, diagnosis: Diagnosis) -> list[str]:

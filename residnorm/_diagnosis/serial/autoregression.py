@@ -1,6 +1,6 @@
 """An autoregression predicts each error from earlier ones of its unit, at evenly spaced times."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy
@@ -32,6 +32,9 @@ class Autoregression(SerialProcess):
         for lag, coefficient in zip(self.lags, self.coefficients, strict=True):
             innovations -= coefficient * columns[:, self.time.earlier(lag)]
         return innovations
+
+    def weakened(self, share: float) -> "Autoregression":
+        return replace(self, coefficients=self.coefficients * share ** np.array(self.lags))
 
     @lazy
     def _recursion(self) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ differences are correlated only with their neighbours, so a banded Cholesky fact
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -43,6 +43,9 @@ class ExponentialCorrelation(SerialProcess):
         band[0] = (1 - self.noise) * (1 - kept**2) + own + kept**2 * np.roll(own, 1)
         band[1, :-1] = -kept[1:] * own[:-1]
         return kept, scipy.linalg.cholesky_banded(band, lower=True, check_finite=False)
+
+    def weakened(self, share: float) -> "ExponentialCorrelation":
+        return replace(self, noise=1 - share * (1 - self.noise))
 
     def whiten(self, columns: Floats) -> Floats:
         """The innovations. The rows of one occasion share its own, so their order plays no part."""
