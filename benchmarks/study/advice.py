@@ -154,7 +154,7 @@ def _changed_by(stage: Stage, truth: dict[str, float]) -> set[str]:
     if recipe.response or recipe.lags or is_link:
         return set(truth)
     terms = {name for name, _ in recipe.forms} | {name for pair in recipe.products for name in pair}
-    moves_origin = terms or recipe.cluster_effects or recipe.drift or recipe.season
+    moves_origin = terms or recipe.cluster_effects or recipe.drifts or recipe.season
     return terms | ({"Intercept"} if moves_origin else set())
 
 

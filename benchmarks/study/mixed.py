@@ -10,7 +10,6 @@ from statsmodels.regression.mixed_linear_model import VCSpec
 
 from residnorm._adapters.statsmodels.mixed import mixed_linear
 from residnorm._analyses.diagnose import report_on
-from residnorm._fit.ordering import with_ordering
 from residnorm._inputs.options import read_options
 from study.trials import percent, repeat, show
 
@@ -89,7 +88,7 @@ def mixed_trial(rng: np.random.Generator, name: str) -> list[float]:
     fit, time = simulated(rng, *CASES[name][:3])
     checked = rng.random() < CHECKED / CASES[name][3]
     settings = read_options({"tests": "core", "n_resamples": 199, "rng": rng})
-    report = report_on(with_ordering(mixed_linear(fit), time if checked else None, None), settings)
+    report = report_on(mixed_linear(fit), settings, {"time": time} if checked else {})
     pvalues = [report.pvalue, *(part.pvalue for part in report.parts.values()), np.nan][:4]
     if not checked:
         return pvalues + [np.nan] * 4

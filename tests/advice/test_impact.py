@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import residnorm
 from residnorm._advice.impact import confidence, impact
+from residnorm._advice.impact.estimation import estimate
 from residnorm._advice.impact.sandwich import Sandwich
 from residnorm._diagnosis.coefficients import CoefficientWeights
 
@@ -158,12 +159,13 @@ def test_a_mean_with_equal_clusters_is_a_t_test_on_their_means(size, use_t, corr
     [("skewed", "nonrobust"), ("skewed", "HC3"), ("fanned", "HC0"), ("shared", "cluster")],
 )
 def test_the_ratio_agrees_with_the_simulation_where_it_takes_over(monkeypatch, response, cov_type):
-    data = responses(impact._MOST_ROWS_SIMULATED)
+    data = responses(impact._MANY_ROWS)
     options = {"groups": data["g"]} if cov_type == "cluster" else None
     fit = smf.ols(f"{response} ~ x + z", data).fit(cov_type=cov_type, cov_kwds=options)
     monkeypatch.setattr(confidence, "_FEWEST_DRAWS", 20_000)
+    monkeypatch.setattr(confidence, "_FEWEST_IF_LONG", 20_000)
     simulated = diagnose(fit).impact()
-    monkeypatch.setattr(impact, "_MOST_ROWS_SIMULATED", 0)
+    monkeypatch.setattr(impact.Impact, "_is_large", True)
     assert_allclose(diagnose(fit).impact(), simulated, atol=0.01)
 
 
@@ -319,3 +321,29 @@ def test_equal_groups_of_unequal_spread_cost_only_the_predictions(rng):
 def test_few_rows_cannot_vouch_for_a_far_tail(n, is_known, rng):
     impact = diagnose(rng.standard_t(5, n)).impact(level=0.9973)
     assert impact.loc["prediction", "all"].notna().tolist() == [is_known] * 3
+
+
+def test_many_rows_in_a_few_unequal_clusters(rng):
+    """The ratio of the standard errors is ten points too hopeful here."""
+    groups = np.maximum(np.arange(2500) % 38 - 18, 0)
+    responses = 2 * rng.normal(size=(2000, 20))[:, groups] + rng.normal(size=(2000, 2500))
+    options = {"cov_type": "cluster", "cov_kwds": {"groups": groups}}
+    fit = sm.OLS(responses[0], np.ones(2500)).fit(**options)
+    scores = (responses - responses.mean(axis=1, keepdims=True)) @ np.eye(20)[groups]
+    errors = np.linalg.norm(scores, axis=1)
+    limits = np.diff(fit.conf_int()).item() / 2 * errors / errors[0]
+    true = np.mean(np.abs(responses.mean(axis=1)) < limits)
+    found = diagnose(fit).impact().coverage["confidence"].item()
+    assert found == pytest.approx(true, abs=3 * np.sqrt(2 * true * (1 - true) / 2000))
+
+
+def test_lags_cannot_set_the_units_further_apart_than_they_are(rng):
+    """Within each unit the errors look like a random walk, but the units' means are alike."""
+    unit, time = np.divmod(np.arange(400), 20)
+    walks = rng.normal(size=(20, 20)).cumsum(axis=1)
+    y = (walks - 0.5 * walks.mean(axis=1, keepdims=True)).ravel()
+    fit = sm.OLS(y, sm.add_constant(rng.normal(size=400))).fit()
+    process = estimate(diagnose(fit, time=time, cluster=unit)._diagnosis)
+    drawn, observed = process.draw(rng, 200).reshape(200, 20, 20), fit.resid.reshape(1, 20, 20)
+    simulated, real = (e.var(axis=2).mean(axis=1) / e.var(axis=(1, 2)) for e in (drawn, observed))
+    assert abs(simulated.mean() - real.item()) < simulated.std()

@@ -363,3 +363,38 @@ def test_the_sentence_keeps_the_verdict_apart_from_the_causes():
     assert (curved.causes, curved.reject, skewed.reject) == (("mean",), False, True)
     assert "rejected" not in curved.sentence()
     assert "rejected" in skewed.sentence()
+
+
+@pytest.mark.parametrize(("dtype", "scale"), [("int16", 100), ("int32", 3e4), ("int64", 2e9)])
+def test_the_square_of_an_integer_does_not_overflow(rng, dtype, scale):
+    x = (rng.uniform(1, 5, 200) * scale).astype(dtype)
+    df = pd.DataFrame({"x": x, "y": (x / scale) ** 2 + rng.normal(size=200)})
+    again = residnorm.diagnose(smf.ols("y ~ x", df).fit()).refit("the square of x")
+    np.testing.assert_allclose(again.model.exog[:, -1], (1.0 * x) ** 2)
+
+
+def test_a_refit_keeps_labels_that_are_not_text(rng):
+    exog = pd.DataFrame(sm.add_constant(rng.normal(size=200)))
+    model = sm.OLS(np.exp(exog[1]) * rng.normal(size=200), exog)
+    again = residnorm.diagnose(model.fit()).refit("robust standard errors")
+    pd.testing.assert_series_equal(again.bse, model.fit(cov_type=again.cov_type).bse)
+
+
+def test_a_nullable_frame_with_gaps_gets_the_remedies_of_statsmodels(rng):
+    df = pd.DataFrame({"x": rng.normal(size=200)})
+    df["y"] = (np.exp(df.x) * rng.normal(size=200)).mask(df.index == 3)
+    again = df.convert_dtypes().normality.diagnose("y ~ x").refit("robust standard errors")
+    np.testing.assert_allclose(again.bse, smf.ols("y ~ x", df).fit(cov_type="HC3").bse)
+
+
+def test_rows_are_left_out_of_a_weighted_fit_that_dropped_some(rng):
+    iv = pytest.importorskip("linearmodels.iv")
+    df = pd.DataFrame({"const": 1.0, "x": rng.normal(size=100), "w": rng.uniform(1, 2, 100)})
+    df["y"] = (df.x + rng.normal(size=100) + 30 * (df.index == 50)).mask(df.index == 3)
+
+    def fit(rows):
+        return iv.IV2SLS(rows.y, rows[["const", "x"]], None, None, weights=rows.w).fit()
+
+    report = residnorm.diagnose(fit(df))
+    again = report.refit(report.remedies().index[-1])
+    np.testing.assert_allclose(again.params, fit(df.drop(index=50)).params)

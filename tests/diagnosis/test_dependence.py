@@ -199,6 +199,13 @@ def test_an_autoregression_is_drawn_stationary_in_each_unit():
     np.testing.assert_allclose(root.T @ root, expected, atol=1e-12)
 
 
+def test_an_autoregression_fades_across_missing_times():
+    steps = np.array([0, 1, 2, 30, 31, 34, 35])
+    process = Autoregression(Timeline("t", steps, pd.Index(steps)), (1,), np.array([0.9]))
+    root = process.draw(np.eye(7))
+    np.testing.assert_allclose(root.T @ root, 0.9 ** np.abs(steps - steps[:, None]), atol=1e-12)
+
+
 def test_an_exponential_correlation_is_drawn_as_it_is_whitened(rng):
     clock, units = rng.integers(0, 9, 30) ** 1.5, rng.integers(0, 2, 30)
     steps = np.unique(clock, return_inverse=True)[1]

@@ -100,6 +100,16 @@ class FormulaData(CallData):
     def column(self, label: str) -> str:
         return f"{self.complete}[{literal(label)}]"
 
+    def may_overflow(self, code: str) -> bool:
+        """Whether this code uses a column of integers that cannot hold its own squares."""
+        for label in text.names_in(code) & self.columns:
+            values = self.source.frame[label]
+            if pd.api.types.is_integer_dtype(values):
+                largest = np.iinfo(getattr(values.dtype, "numpy_dtype", values.dtype)).max
+                if values.astype(float).abs().max() ** 2 > largest:
+                    return True
+        return False
+
     def new_column(self, name: str, code: str) -> str:
         """Add a column to the frame, and give its label."""
         while is_label(self.source.frame, name) or self._added.get(name, code) != code:

@@ -115,7 +115,9 @@ class FormulaEditor:
             x = text.operand(code)
             if form is Form.SQUARE:
                 x = f"({x} - {centre!r})" if (centre := self._data.edits.centre(name)) else x
-                right += f" + {self.function('I')}({x}**2)"
+                # A float exponent keeps a column of integers from overflowing.
+                power = "2.0" if self._data.may_overflow(code) else "2"
+                right += f" + {self.function('I')}({x}**{power})"
                 continue
             if form is Form.LOG:
                 new[name] = f"{self.function('np')}.log({x})"

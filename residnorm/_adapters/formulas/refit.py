@@ -61,10 +61,10 @@ def frame_refitters(fit: Fit, settings: Settings) -> Iterator[Refitter]:
     yield FrameRefitter(fit, settings, source, absorb, weights)
     yield GarchRefitter(fit)
     yield FormulaRefitter(fit, settings, source, Call("OLS"), weights=weights)
-    yield FixestRefitter.for_our_fit(fit, source, weights)
     if not absorb:
-        # Neither library reads a frame with pd.NA, but statsmodels takes our own arrays.
+        # statsmodels reads no frame with pd.NA, but it takes our arrays.
         yield from least_squares_refitters(fit, settings)
+    yield FixestRefitter.for_our_fit(fit, source, weights)
 
 
 class FrameRefitter(Refitter):

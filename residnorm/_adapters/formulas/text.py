@@ -112,7 +112,7 @@ def without_terms(right: str, is_unwanted: Callable[[str], object]) -> str:
 
 def without_powers(right: str, code: str) -> str:
     """Less the squares and cubes of a regressor that are added on their own."""
-    powers = [_squeezed(f"I({code}**{power})") for power in (2, 3)]
+    powers = [_squeezed(f"I({code}**{power})") for power in (2, 2.0, 3)]
     return without_terms(right, lambda term: _squeezed(term) in powers)
 
 

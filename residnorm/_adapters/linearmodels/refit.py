@@ -54,6 +54,8 @@ class LinearModelsRefitter(Refitter):
             part.dataframe if self._is_panel else part.pandas
             for part in (model.dependent, model.exog, model.weights)
         )
+        # The weights lose their labels where rows were dropped.
+        self._weights = self._weights.set_axis(self._exog.index)
         require(tuple(map(str, self._exog)) == fit.regressors.names, "it absorbs slopes")
         self._own: dict[str, Any] = {
             name: True for name in ("entity_effects", "time_effects") if getattr(model, name, False)

@@ -18,6 +18,8 @@ from residnorm._diagnosis.diagnosis import Diagnosis
 
 # A million values take some 30 ms, and 2,000 draws give a coverage to half a point.
 _VALUES, _FEWEST_DRAWS, _MOST_DRAWS = 1_000_000, 2_000, 20_000
+# Past this many values a long simulation gets fewer draws, which still give it to two points.
+_MOST_VALUES, _FEWEST_IF_LONG = 20_000_000, 500
 
 
 def critical_value(level: float, df: float) -> float:
@@ -80,6 +82,7 @@ class Confidence:
             tail = scipy.special.stdtr(self._projection.df_resid, -critical)
             return np.column_stack([tail, tail])
         size = min(max(_VALUES // self._plain.n_fit, _FEWEST_DRAWS), _MOST_DRAWS)
+        size = min(size, max(_MOST_VALUES // self._plain.n_fit, _FEWEST_IF_LONG))
         errors, standard_errors = self._draws(weights, size)
         limits = critical * standard_errors
         if self._process.pool is not None:

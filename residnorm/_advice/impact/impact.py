@@ -1,7 +1,7 @@
 """This module finds how often a fit's own intervals cover, or why that cannot be known.
 
-Where the faults make a simple process for the errors, a small fit's intervals are tried on it.
-Otherwise the robust standard error stands in for the true one (Buja and others 2019).
+Where the faults make a simple process for the errors, the intervals are tried on it. Otherwise,
+and in large samples, the robust standard error stands in for the true one (Buja and others 2019).
 """
 
 from dataclasses import dataclass, field
@@ -22,8 +22,9 @@ from residnorm._advice.impact.fitted_errors import FittedErrors
 from residnorm._base.arrays import Floats, Ints, lazy
 from residnorm._diagnosis.diagnosis import Diagnosis
 
-# With more rows, the ratio of the standard errors does as well as a simulation.
-_MOST_ROWS_SIMULATED = 2_000
+# The ratio does as well as a simulation with more rows, if they are independent or their robust
+# error has more degrees of freedom. With few clusters it can be over ten points too hopeful.
+_MANY_ROWS, _MANY_DF = 2_000, 200
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,14 @@ class Impact:
     def _process(self) -> FittedErrors:
         return estimate(self._diagnosis)
 
+    @property
+    def _is_large(self) -> bool:
+        if self._diagnosis.plain.n_fit <= _MANY_ROWS:
+            return False
+        return self._process.is_independent or bool(
+            np.mean(self.estimates.robust.df > _MANY_DF) > 0.5
+        )
+
     def _confidence_obstacle(self) -> str:
         fit = self._diagnosis.fit
         if reason := self.estimates.obstacle:
@@ -116,7 +125,7 @@ class Impact:
             is_tried = self._has_process and (
                 inference.cov_type == "nonrobust" or inference.is_robust
             )
-            is_tried &= self._diagnosis.plain.n_fit <= _MOST_ROWS_SIMULATED
+            is_tried = is_tried and not self._is_large
             method = self._on_process if is_tried else self._by_ratio
             shares[is_known] = method(places[is_known], level)
         if len(lacking := places[np.isnan(shares[:, 0])]):

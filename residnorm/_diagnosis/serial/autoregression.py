@@ -41,19 +41,25 @@ class Autoregression(SerialProcess):
         """The banded system and each innovation's share of the variance, in the timeline's order.
 
         A unit's first rows use the shorter predictors of Levinson's recursion, so that it starts
-        in the stationary state. Missing times are closed up.
+        in the stationary state. So do the rows after missing times, the first of which is
+        predicted from the last before them. That is exact for one lag.
         """
         order, n = max(self.lags), len(self.time.steps)
         coefficients = np.zeros(order)
         coefficients[np.array(self.lags) - 1] = self.coefficients
         while (predictors := _predictors(coefficients)) is None:
             coefficients *= 0.995 ** np.arange(1, order + 1)
-        starts = np.maximum.accumulate(np.arange(n) * np.isinf(self.time.gaps))
+        # A gap of zero starts a unit.
+        gaps = np.diff(self.time.steps[self.time.order], prepend=0) * np.isfinite(self.time.gaps)
+        starts = np.maximum.accumulate(np.arange(n) * (gaps != 1))
         orders = np.minimum(np.arange(n) - starts, order)
         band = np.zeros((order + 1, n), order="F")
         for lag in range(1, order + 1):
             band[lag, :-lag] = -predictors[:, lag - 1][orders[lag:]]
-        return band, np.cumprod(np.append(1, 1 - np.diagonal(predictors[1:]) ** 2))[orders]
+        across = _correlations(predictors, int(gaps.max()))[gaps] * (gaps > 1)
+        band[1, :-1] -= across[1:]
+        shares = np.cumprod(np.append(1, 1 - np.diagonal(predictors[1:]) ** 2))[orders]
+        return band, shares * (1 - across**2)
 
     def draw(self, innovations: Floats) -> Floats:
         band, shares = self._recursion
@@ -71,6 +77,15 @@ class Autoregression(SerialProcess):
         given = values.take(order, axis=1) * factors
         solved[:, order] = scipy.linalg.lapack.dtbtrs(band, given.T, "L", "N", "U")[0].T
         return solved
+
+
+def _correlations(predictors: Floats, last: int) -> Floats:
+    """The autocorrelations from lag 0 to `last`, by the Yule–Walker equations."""
+    found = np.ones(last + 1)
+    for lag in range(1, last + 1):
+        order = min(lag, len(predictors) - 1)
+        found[lag] = predictors[order, :order] @ found[lag - order : lag][::-1]
+    return found
 
 
 def _predictors(coefficients: Floats) -> Floats | None:
