@@ -23,8 +23,10 @@ from residnorm._base.arrays import Floats, Ints, lazy
 from residnorm._diagnosis.diagnosis import Diagnosis
 
 # The ratio does as well as a simulation with more rows, if they are independent or their robust
-# error has more degrees of freedom. With few clusters it can be over ten points too hopeful.
+# error has this many degrees of freedom. With few clusters it can be over ten points too hopeful.
 _MANY_ROWS, _MANY_DF = 2_000, 200
+# Under serial correlation it needs more, for the robust error to see past a correlation of 0.99.
+_MANY_SERIAL_ROWS = 100_000
 
 
 @dataclass(frozen=True)
@@ -91,10 +93,11 @@ class Impact:
 
     @property
     def _is_large(self) -> bool:
-        if self._diagnosis.plain.n_fit <= _MANY_ROWS:
+        is_serial = self._diagnosis.model.allowed.serial is not None
+        if self._diagnosis.plain.n_fit <= (_MANY_SERIAL_ROWS if is_serial else _MANY_ROWS):
             return False
         return self._process.is_independent or bool(
-            np.mean(self.estimates.robust.df > _MANY_DF) > 0.5
+            np.mean(self.estimates.robust.df >= _MANY_DF) > 0.5
         )
 
     def _confidence_obstacle(self) -> str:
