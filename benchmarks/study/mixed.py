@@ -62,8 +62,8 @@ def simulated(rng: np.random.Generator, second: str, skewed: str, size: float) -
     g, time = np.repeat(np.arange(GROUPS), sizes), np.concatenate([np.arange(k) for k in sizes])
     exog = np.column_stack([np.ones(len(g)), rng.normal(size=len(g)), rng.normal(size=GROUPS)[g]])
     z = {"": exog[:, :0], "slopes": exog[:, 1:2], "cells": np.eye(CELLS)[time % CELLS]}[second]
-    extension = z * draw(second or "none", (GROUPS, z.shape[1]))[g]
-    effects = draw("intercepts", GROUPS)[g] + extension.sum(axis=1)
+    further = z * draw(second or "none", (GROUPS, z.shape[1]))[g]
+    effects = draw("intercepts", GROUPS)[g] + further.sum(axis=1)
     y = exog.sum(axis=1) + size * effects + draw("errors", len(g))
 
     k, cells = 1 + (second == "slopes"), None

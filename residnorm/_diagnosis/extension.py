@@ -1,4 +1,4 @@
-"""Extension columns are ones that a model lacks. This module finds what they would add to it.
+"""An extension is a set of columns that a model lacks. This finds what they would add to it.
 
 Where the design keeps its basis written out, the columns are made a block of rows at a time, so
 that they stay in the cache and take no memory.

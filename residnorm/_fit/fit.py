@@ -41,7 +41,7 @@ class Fit:
     predictions: Floats | None = None
     #: The standard deviation claimed for each error of a forecast.
     claimed_scale: Floats | None = None
-    #: As given or as the model knows them. `ordering.discover` looks extension.
+    #: As given or as the model knows them. `ordering.discover` looks further.
     time: Timeline | None = None
     clusters: Factor | None = None
     #: The values of the checks' other options, each with an entry for every row.

@@ -20,7 +20,7 @@ from residnorm._core.families.family import TINY, Family, Parameter
 _LEAST_EXCESS = 1e-5
 # The relative step of a numerical derivative.
 _NUDGE = 1e-3
-# Extension from both ends, a beta distribution gives the beta-binomial's tail as well as a sum.
+# Further from both ends, a beta distribution gives the beta-binomial's tail as well as a sum.
 _LONGEST_SUM = 150
 
 
