@@ -33,6 +33,7 @@ from residnorm._fit import ordering
 from residnorm._fit.design.parts import with_regressors
 from residnorm._fit.design.public import Design
 from residnorm._fit.fit import Fit
+from residnorm._fit.mixed_parts import ERRORS
 from residnorm._fit.refitter import NoRefitError, Refitter
 from residnorm._fit.regressors import Factor
 from residnorm._inputs.options import Settings
@@ -175,6 +176,11 @@ class Diagnosis(ABC):
             )
         )
         return tuple(finding.check for finding in flagged)
+
+    @property
+    def of_errors(self) -> Diagnosis:
+        """The diagnosis of the errors: a mixed model's part for them, and otherwise itself."""
+        return self.parts.get(ERRORS, self)
 
     def behind(self, check: str) -> Diagnosis:
         """The diagnosis whose residuals this check judged: for a mixed model, a part's."""

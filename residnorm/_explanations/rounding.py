@@ -19,7 +19,7 @@ _LEAST_COARSENESS_BLAMED = 0.01
 
 def explain(diagnosis: Diagnosis) -> Explanation | None:
     # In a mixed model only the errors are rounded, and the other parts must pass as they are.
-    errors = diagnosis.parts.get(ERRORS, diagnosis)
+    errors = diagnosis.of_errors
     if [f.part for f in diagnosis.shapes if f.flagged] not in ([""], [ERRORS]):
         return None
     rounding, shape = errors.rounding, errors.findings["shape"]

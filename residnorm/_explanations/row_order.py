@@ -3,14 +3,11 @@
 from residnorm._checks.dependence.row_order import row_order_correlation
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.explanation import Explanation
-from residnorm._fit.mixed_parts import ERRORS
 
 
 def explain(diagnosis: Diagnosis) -> Explanation | None:
     finding = diagnosis.findings["dependence"]
-    if finding.flagged or not (
-        rho := row_order_correlation(diagnosis.parts.get(ERRORS, diagnosis))
-    ):
+    if finding.flagged or not (rho := row_order_correlation(diagnosis.of_errors)):
         return None
     options = "time=" if finding.tested else "time= or cluster="
     return Explanation(

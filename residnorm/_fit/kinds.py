@@ -42,6 +42,8 @@ TABLE = Kind("table", is_about_shape=True, can_change_family=True, has_coefficie
 #: Small groups, each with its own mean.
 GROUPS = Kind("groups", is_about_shape=True, has_coefficients=False)
 REGRESSION = Kind("regression", can_change_family=True)
+#: The kinds that are least-squares fits of the rows themselves.
+LEAST_SQUARES = (SAMPLE, TABLE, REGRESSION)
 SERIES = Kind("series")
 VOLATILITY = Kind("volatility", can_rescale=False)
 GENERALIZED = Kind(

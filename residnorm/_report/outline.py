@@ -110,7 +110,7 @@ def _facts(diagnosis: Diagnosis) -> list[str]:
 def _kurtosis(diagnosis: Diagnosis) -> str:
     """The b2 of the fit's own residuals, beside its moments for this design."""
     whose = f"the {ERRORS}' kurtosis " if diagnosis.parts else "kurtosis "
-    diagnosis = diagnosis.parts.get(ERRORS, diagnosis)
+    diagnosis = diagnosis.of_errors
     if diagnosis.fit.why_unchecked("shape") or diagnosis.verdict.obstacle:
         return ""
     b2 = diagnosis.fitted.kurtosis

@@ -27,8 +27,8 @@ class Arrays:
         named = [name for name, _ in recipe.forms] + [n for pair in recipe.products for n in pair]
         for name in named:
             require([*exog].count(name) == 1, f"{name} is not one column of its regressors")
-        by_row = edits.effects or recipe.drifts
-        require(edits.has_all_rows or not by_row, "the model has rows that the report lacks")
+        if edits.effects or recipe.drifts:
+            edits.require_all_rows()
 
     def column(self, name: str) -> Floats:
         values = self._exog[name].to_numpy()

@@ -34,7 +34,12 @@ class Edits:
         ways = [self.is_reordered, bool(recipe.piles), bool(recipe.dropped)]
         require(sum(ways) <= 1, "it would choose its rows in two ways")
         self.selects = any(ways)
-        require(self.has_all_rows or not self.selects, "the model has rows that the report lacks")
+        if self.selects:
+            self.require_all_rows()
+
+    def require_all_rows(self) -> None:
+        """A change that is made row by row needs the report to have all of the model's rows."""
+        require(self.has_all_rows, "the model has rows that the report lacks")
 
     def _is_out_of_order(self) -> bool:
         time, recipe = self.fit.time, self.recipe
@@ -78,7 +83,7 @@ class Edits:
             if fitted is None or self.recipe.response:
                 raise NoRefitError("its fitted values are not known")
             return lambda: applied(weights.template, np.ravel(fitted()))
-        require(self.has_all_rows, "the model has rows that the report lacks")
+        self.require_all_rows()
         if weights.levels:
             codes = self.factor(name).codes
             by_level = {codes[row]: weight for row, weight in weights.levels}

@@ -91,7 +91,7 @@ class FormulaData(CallData):
         """Code for the rows of the frame that the model kept."""
         source = self.source
         if source.gappy is None:
-            require(self.edits.has_all_rows, "the model has rows that the report lacks")
+            self.edits.require_all_rows()
             return self.passed(lambda: source.frame.iloc[source.positions])
         return (
             f"{self.whole}.dropna(subset={literal(source.gappy)})" if source.gappy else self.whole

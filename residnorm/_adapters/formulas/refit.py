@@ -12,7 +12,7 @@ from residnorm._adapters.quoting import as_term
 from residnorm._adapters.statsmodels.estimators import Call
 from residnorm._adapters.statsmodels.regression_refits import (
     FormulaRefitter,
-    least_squares_refitters,
+    on_own_arrays,
 )
 from residnorm._fit.fit import Fit
 from residnorm._fit.recipe import DRIFTS, EFFECTS, TERMS, Recipe
@@ -63,7 +63,7 @@ def frame_refitters(fit: Fit, settings: Settings) -> Iterator[Refitter]:
     yield FormulaRefitter(fit, settings, source, Call("OLS"), weights=weights)
     if not absorb:
         # statsmodels reads no frame with pd.NA, but it takes our arrays.
-        yield from least_squares_refitters(fit, settings)
+        yield on_own_arrays(fit, settings)
     yield FixestRefitter.for_our_fit(fit, source, weights)
 
 

@@ -101,8 +101,13 @@ class ArrayRefitter(RegressionRefitter[CallData]):
 
 def least_squares_refitters(fit: Fit, settings: Settings) -> Iterator[Refitter]:
     """The refitters of a least-squares fit that statsmodels did not make."""
+    yield GarchRefitter(fit)
+    yield on_own_arrays(fit, settings)
+
+
+def on_own_arrays(fit: Fit, settings: Settings) -> ArrayRefitter:
+    """The refitter that gives statsmodels the response and the regressors as we read them."""
     observations, regressors = fit.observations, fit.regressors
     exog = pd.DataFrame(regressors.columns.T, observations.labels, regressors.names, copy=False)
     own = Call("OLS").weighted("" if observations.row_scale is None else "row_scale**2")
-    yield GarchRefitter(fit)
-    yield ArrayRefitter(fit, settings, response_of(fit), exog, own)
+    return ArrayRefitter(fit, settings, response_of(fit), exog, own)

@@ -4,6 +4,7 @@ Residuals understate what a cluster shares, so each variance is that whose simul
 after the same fit, have the sums of squares that the real ones have.
 """
 
+import functools
 import math
 from dataclasses import replace
 
@@ -75,13 +76,16 @@ def _tempered(plain: Model, own: FittedErrors, clusters: Factor) -> FittedErrors
     def weakened(share: float) -> FittedErrors:
         return replace(own, serial=serial.weakened(share))
 
+    # The search for the root starts from the two ends, which have been tried by then.
+    @functools.cache
     def excess(share: float) -> float:
         """The share of the squares that lies within the clusters: observed, less simulated."""
         process = weakened(share)
         spread = np.sqrt(process.own_variances)
+        means = Grouping(clusters.codes, 1 / spread)
         drawn = plain.projection.project(process.draw(stream(0, Purpose.IMPACT, 1), size))
         observed, simulated = (
-            np.square(Grouping(clusters.codes, 1 / spread).remove(z)).sum() / np.square(z).sum()
+            np.square(means.remove(z)).sum() / np.square(z).sum()
             for z in (plain.residuals[None] / spread, drawn / spread)
         )
         return float(observed - simulated)

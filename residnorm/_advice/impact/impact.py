@@ -125,10 +125,8 @@ class Impact:
         if inference.is_robust or not self._model_holds:
             is_known &= ~np.isin(places, self._unjudged())
         if is_known.any():
-            is_tried = self._has_process and (
-                inference.cov_type == "nonrobust" or inference.is_robust
-            )
-            is_tried = is_tried and not self._is_large
+            can_repeat = inference.cov_type == "nonrobust" or inference.is_robust
+            is_tried = self._has_process and can_repeat and not self._is_large
             method = self._on_process if is_tried else self._by_ratio
             shares[is_known] = method(places[is_known], level)
         if len(lacking := places[np.isnan(shares[:, 0])]):

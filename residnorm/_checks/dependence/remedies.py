@@ -114,7 +114,7 @@ def for_mean_lags(diagnosis: Diagnosis) -> list[Remedy]:
 
 
 REMEDIES = {
-    **dict.fromkeys((kinds.SAMPLE, kinds.TABLE, kinds.REGRESSION), for_dependence),
+    **dict.fromkeys(kinds.LEAST_SQUARES, for_dependence),
     kinds.GENERALIZED: for_generalized,
     kinds.MIXED: for_mixed,
     kinds.SERIES: for_series,

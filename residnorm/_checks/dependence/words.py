@@ -6,7 +6,6 @@ from residnorm._checks.dependence.pattern import Pattern
 from residnorm._diagnosis.diagnosis import Diagnosis
 from residnorm._diagnosis.finding import Finding, Words
 from residnorm._diagnosis.formatting import label_text
-from residnorm._fit.mixed_parts import ERRORS
 from residnorm._fit.nesting import is_nested
 from residnorm._fit.regressors import Factor
 from residnorm._fit.repeated import RepeatedObservations
@@ -37,7 +36,7 @@ def words(diagnosis: Diagnosis, finding: Finding) -> Words:
         return usual
     if pattern is Pattern.SLOPES:
         return replace(usual, cause=f"missing random slopes of {term}")
-    if finding.part or (clusters := diagnosis.parts.get(ERRORS, diagnosis).fit.clusters) is None:
+    if finding.part or (clusters := diagnosis.of_errors.fit.clusters) is None:
         return usual
     where = _layout(clusters, fit.random.groups)
     seen = f"random effects of {term}, {where}, would take {finding.effect:.0%} of the variance"

@@ -151,7 +151,7 @@ def for_forecasts(diagnosis: Diagnosis) -> list[Remedy]:
 
 
 REMEDIES = {
-    **dict.fromkeys((kinds.SAMPLE, kinds.TABLE, kinds.REGRESSION, kinds.GENERALIZED), for_mean),
+    **dict.fromkeys((*kinds.LEAST_SQUARES, kinds.GENERALIZED), for_mean),
     kinds.MIXED: for_mixed,
     kinds.FORECAST: for_forecasts,
 }

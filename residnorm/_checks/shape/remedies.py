@@ -45,7 +45,7 @@ def for_innovations(diagnosis: Diagnosis) -> list[Remedy]:
 
 
 REMEDIES = {
-    **dict.fromkeys((kinds.SAMPLE, kinds.TABLE, kinds.REGRESSION), for_shape),
+    **dict.fromkeys(kinds.LEAST_SQUARES, for_shape),
     kinds.GENERALIZED: robust_errors.for_spread,
     kinds.SERIES: for_a_series,
     kinds.VOLATILITY: for_innovations,

@@ -156,7 +156,7 @@ def for_forecasts(diagnosis: Diagnosis) -> list[Remedy]:
 
 
 REMEDIES = {
-    **dict.fromkeys((kinds.SAMPLE, kinds.TABLE, kinds.REGRESSION), for_variance),
+    **dict.fromkeys(kinds.LEAST_SQUARES, for_variance),
     kinds.GROUPS: separate_variances,
     kinds.GENERALIZED: for_generalized,
     kinds.SERIES: for_a_series,

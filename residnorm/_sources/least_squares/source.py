@@ -16,18 +16,16 @@ from residnorm._fit.fit import Fit
 from residnorm._fit.origin import Origin
 from residnorm._sources.source import Source
 
-_WITH_PLAIN_ROWS = (kinds.SAMPLE, kinds.TABLE, kinds.REGRESSION)
-
 
 class LeastSquares(Source):
     """This source can also leave out rows, without the library that made the fit."""
 
-    takes = (*_WITH_PLAIN_ROWS, kinds.SERIES, kinds.VOLATILITY)
+    takes = (*kinds.LEAST_SQUARES, kinds.SERIES, kinds.VOLATILITY)
 
     def without(self, rows: Ints) -> Diagnosis | None:
         observations, settings = self.fit.observations, self.settings
         is_plain = observations.errors.is_linear and observations.whiten is None
-        if not is_plain or self.fit.kind not in _WITH_PLAIN_ROWS:
+        if not is_plain or self.fit.kind not in kinds.LEAST_SQUARES:
             return None
         rest = _on(self.fit, ~np.isin(np.arange(len(observations.labels)), rows))
         try:

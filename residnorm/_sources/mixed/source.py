@@ -60,10 +60,11 @@ class Mixed(Source):
         verdict = PartsVerdict(self, tested) if tested else None
         super().__init__(fit, residuals, settings, rounding, verdict)
 
-    @property
+    @lazy
     def _names(self) -> list[str]:
         """The searched checks, in the order of a report's rows."""
-        return [check.name for check in CHECKS if check in searched_checks(self.fit)]
+        searched = searched_checks(self.fit)
+        return [check.name for check in CHECKS if check in searched]
 
     @lazy
     def _within(self) -> Diagnosis | None:
